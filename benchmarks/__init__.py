@@ -1,0 +1,1 @@
+"""Speed, memory and accuracy against their targets. Run with `python -m benchmarks.NAME`."""

@@ -1,0 +1,30 @@
+"""The `counts` gradient and the whole default fit, on the annual chub file."""
+
+from benchmarks.measure import CHUB, Row, have_real_data, in_new_process, show
+from fishmark import _core
+
+_CODE = f"""
+data = fm.read_lsmr({str(CHUB / "HBC2011_ANNUAL.dat")!r})
+model = fm.LSMR(data, min_length=150, adult_length=200)
+best = model.fit()._estimate.x
+result = dict(
+    gradient=seconds(lambda: model.objective(best), calls=500, repeats=9),
+    fit=seconds(lambda: model.fit().abundance()),
+)
+"""
+
+
+def main() -> None:
+    rows: list[Row] = []
+    for level in reversed(_core.LEVELS):
+        found = in_new_process(_CODE, FISHMARK_SIMD=level)
+        rows += [
+            (f"value and gradient, {level}", f"{found['gradient'] * 1e6:.0f} µs", "100 µs"),
+            (f"whole fit with intervals, {level}", f"{found['fit']:.2f} s", "1.5 s"),
+            (f"peak memory, {level}", f"{found['mb']:.0f} MB", "300 MB"),
+        ]
+    show(rows)
+
+
+if __name__ == "__main__" and have_real_data():
+    main()

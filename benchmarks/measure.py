@@ -1,0 +1,59 @@
+"""What the benchmarks share: the real data's place, timers, and the table of results."""
+
+import json
+import os
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from fishmark import _core
+from fishmark.inference.curvature import available_cores
+
+ROOT = Path(__file__).parents[1]
+CHUB = Path(os.environ.get("FISHMARK_DATA", ROOT.parent / "shared")) / "data" / "chub"
+Row = tuple[str, str, str]  # what, measured, target
+
+
+def have_real_data() -> bool:
+    if not CHUB.is_dir():
+        print(f"Skipping the real data: {CHUB} is missing. Set FISHMARK_DATA.")
+    return CHUB.is_dir()
+
+
+def seconds(work: Callable[[], object], *, calls: int = 1, repeats: int = 5) -> float:
+    """The median time of one call."""
+    times = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        for _ in range(calls):
+            work()
+        times.append((time.perf_counter() - began) / calls)
+    return statistics.median(times)
+
+
+def in_new_process(code: str, **environment: str) -> dict[str, Any]:
+    """Runs code that sets `result`, a dictionary, and adds the process's peak memory in MB."""
+    script = (
+        f"import fishmark as fm, json\nfrom benchmarks.measure import peak_mb, seconds\n{code}\n"
+        "print(json.dumps(result | {'mb': peak_mb()}))"
+    )
+    command = [sys.executable, "-c", script]
+    output = subprocess.check_output(command, cwd=ROOT, env=os.environ | environment)
+    return json.loads(output.splitlines()[-1])
+
+
+def peak_mb() -> float:
+    """Linux only. Unlike getrusage, this does not inherit the peak of the parent process."""
+    status = Path("/proc/self/status").read_text()
+    return int(status.partition("VmHWM:")[2].split()[0]) / 1024
+
+
+def show(rows: Sequence[Row]) -> None:
+    print(f"{available_cores()} cores, {_core.LEVEL} core")
+    print(pd.DataFrame(rows, columns=["what", "measured", "target"]).to_string(index=False))

@@ -1,0 +1,36 @@
+#pragma once
+
+#include "bindings/convert.hpp"
+#include "fishmark/lsmr/model.hpp"
+
+namespace fishmark::bindings {
+
+inline std::shared_ptr<Model> make_lsmr(const py::dict& source) {
+  lsmr::Survey s;
+  s.edges = to_row(source, "edges");
+  s.first_fitted = source["first_fitted"].cast<Index>();
+  s.step_length = source["step_length"].cast<double>();
+  s.midpoint_start = source["midpoint_start"].cast<bool>();
+  s.group_shares = to_row(source, "group_shares");
+  s.gears = source["gears"].cast<Index>();
+  s.sample_step = to_indices(source, "sample_step");
+  s.sample_gear = to_indices(source, "sample_gear");
+  s.unmarked_catch = to_table(source, "unmarked_catch");
+  s.recaptures = to_table(source, "recaptures");
+  s.released_unmarked = to_table(source, "released_unmarked");
+  s.released_new = to_table(source, "released_new");
+  s.released_again = to_table(source, "released_again");
+  s.recruit_share = to_row(source, "recruit_share");
+  s.initial_years = source["initial_years"].cast<Index>();
+  s.tagging_loss_is_shedding = source["tagging_loss_is_shedding"].cast<bool>();
+  s.selectivity =
+      to_choice<lsmr::SelectivityForm>(source["selectivity"], {"logistic", "dome", "spline"});
+  s.selectivity_basis = to_table(source, "selectivity_basis");
+  s.deviation_basis = to_table(source, "deviation_basis");
+  s.prepare();
+  return std::make_shared<lsmr::Lsmr>(std::move(s));
+}
+
+inline void bind_lsmr(py::module_& module) { module.def("lsmr", &make_lsmr); }
+
+}  // namespace fishmark::bindings

@@ -1,0 +1,58 @@
+#pragma once
+
+#include "bindings/convert.hpp"
+#include "fishmark/inference/objective.hpp"
+
+namespace fishmark::bindings {
+
+inline AffineMap to_affine_map(const py::dict& source) {
+  return {to_indices(source, "rows"), to_indices(source, "columns"), to_row(source, "entries"),
+          to_row(source, "offset")};
+}
+
+inline Objective make_objective(std::shared_ptr<Model> model, const py::dict& source) {
+  require(model != nullptr, "an objective needs a workspace");
+  std::vector<Prior> priors;
+  for (const py::handle item : source["priors"]) {
+    const auto p = item.cast<py::tuple>();
+    priors.push_back({p[0].cast<Index>(), to_choice<Scale>(p[1], {"identity", "log", "logit"}),
+                      to_choice<Family>(p[2], {"normal", "lognormal", "beta", "gamma", "uniform"}),
+                      p[3].cast<double>(), p[4].cast<double>()});
+  }
+  return Objective(std::move(model), to_row(source, "lower"), to_row(source, "upper"),
+                   to_affine_map(source["design"]), to_affine_map(source["penalty"]),
+                   std::move(priors));
+}
+
+inline void bind_objective(py::module_& module) {
+  using Vector = py::array_t<double, py::array::c_style>;
+  static constexpr auto check = [](const Objective& objective, const Vector& vector) {
+    if (vector.ndim() == 1 && vector.size() == objective.size()) return;
+    throw std::invalid_argument("expected a flat vector of " + std::to_string(objective.size()) +
+                                " values");
+  };
+  py::class_<Objective>(module, "Objective", py::module_local())
+      .def(py::init(&make_objective))
+      .def("place",
+           [](Objective& objective, const Vector& x) {
+             check(objective, x);
+             return objective.place(x.data());
+           })
+      .def("value",
+           [](Objective& objective, const Vector& x) {
+             check(objective, x);
+             const py::gil_scoped_release release;
+             return objective.evaluate(x.data(), nullptr);
+           })
+      .def(
+          "evaluate",
+          [](Objective& objective, const Vector& x, Vector& gradient) {
+            check(objective, x), check(objective, gradient);
+            double* result = gradient.mutable_data();
+            const py::gil_scoped_release release;
+            return objective.evaluate(x.data(), result);
+          },
+          py::arg("x"), py::arg("gradient").noconvert());
+}
+
+}  // namespace fishmark::bindings

@@ -1,0 +1,91 @@
+// What every model gives the shared objective: named tables of numbers, and a chain of stages
+// that leads from the input tables to minus the log-likelihood.
+#pragma once
+
+#include <functional>
+#include <new>
+#include <utility>
+
+#include "fishmark/math/arrays.hpp"
+
+namespace fishmark {
+
+using Field = Eigen::Map<Table>;
+
+// A base for a model's tables. They lie in one block of memory, inputs first. A model holds two
+// of these: one for values, and one for the derivatives of the objective in those values.
+class Fields {
+ public:
+  struct Entry {
+    std::string name;
+    Field* field;
+    Index offset, rows, columns;
+  };
+
+  Fields() = default;
+  Fields(const Fields&) = delete;
+  Fields& operator=(const Fields&) = delete;
+
+  const std::vector<Entry>& entries() const { return entries_; }
+  auto inputs() { return memory_.head(input_size_); }
+  void clear() { memory_.setZero(); }
+
+ protected:
+  static Field unplaced() { return Field(nullptr, 0, 0); }
+
+  void add(const char* name, Field& field, Index rows, Index columns) {
+    entries_.push_back({name, &field, size_, rows, columns});
+    size_ += padded(rows * columns);
+  }
+  void end_inputs() { input_size_ = size_; }
+  void allocate() {
+    memory_ = Row::Zero(size_);
+    // Placement new is Eigen's way to point a map at other memory.
+    for (const Entry& e : entries_)
+      new (e.field) Field(memory_.data() + e.offset, e.rows, e.columns);
+  }
+
+ private:
+  std::vector<Entry> entries_;
+  Index size_ = 0, input_size_ = 0;
+  Row memory_;
+};
+
+// One thread's workspace for a model.
+class Model {
+ public:
+  struct Stage {
+    std::string name;
+    std::function<void()> forward;  // overwrites the values of the stage's results
+    std::function<void()> adjoint;  // adds to the derivatives of what the stage read
+  };
+
+  virtual ~Model() = default;
+  virtual Fields& values() = 0;
+  virtual Fields& derivatives() = 0;
+  const std::vector<Stage>& stages() const { return stages_; }
+
+  // Runs the first `size` stages.
+  void run(Index size) {
+    for (Index i = 0; i < size; ++i) stages_[i].forward();
+  }
+
+  // Minus the log-likelihood at values().inputs().
+  double evaluate() {
+    run(count(stages_));
+    return values().entries().back().field->sum();
+  }
+
+  // After evaluate(), leaves the gradient in derivatives().inputs().
+  void differentiate() {
+    derivatives().clear();
+    derivatives().entries().back().field->setOnes();
+    for (auto stage = stages_.rbegin(); stage != stages_.rend(); ++stage) stage->adjoint();
+  }
+
+ protected:
+  // The last field must hold the terms of minus the log-likelihood.
+  std::vector<Stage> stages_;
+};
+
+}  // namespace fishmark

@@ -1,0 +1,51 @@
+// The length-structured mark-recapture model, as a chain of stages.
+#pragma once
+
+#include <memory>
+
+#include "fishmark/lsmr/capture.hpp"
+#include "fishmark/lsmr/counts.hpp"
+#include "fishmark/lsmr/initial_state.hpp"
+#include "fishmark/lsmr/mortality.hpp"
+#include "fishmark/lsmr/population.hpp"
+#include "fishmark/lsmr/recruitment.hpp"
+#include "fishmark/lsmr/selectivity.hpp"
+#include "fishmark/lsmr/transition.hpp"
+
+namespace fishmark::lsmr {
+
+class Lsmr final : public Model {
+ public:
+  // The survey must have been prepared.
+  explicit Lsmr(Survey survey) : s_(std::move(survey)), values_(s_), derivatives_(s_) {
+    add<Transition>("transition");
+    add<Mortality>("mortality");
+    add<RecruitLengths>("recruit_lengths");
+    add<Selectivity>("selectivity");
+    add<Capture>("capture");
+    add<InitialState>("initial_state");
+    add<Population>("population");
+    add<ExpectedCatch>("unmarked_catch", &State::unmarked, &State::expected_unmarked);
+    add<CountLikelihood>("unmarked_counts", s_.unmarked_catch, &State::expected_unmarked,
+                         kUnmarkedTerm);
+    add<ExpectedCatch>("tagged_catch", &State::tags_at_large, &State::expected_recaptures);
+    add<CountLikelihood>("recapture_counts", s_.recaptures, &State::expected_recaptures,
+                         kRecaptureTerm);
+  }
+
+  Fields& values() override { return values_; }
+  Fields& derivatives() override { return derivatives_; }
+
+ private:
+  template <class Kind, class... Arguments>
+  void add(const char* name, const Arguments&... arguments) {
+    const auto stage = std::make_shared<Kind>(s_, arguments...);
+    stages_.push_back({name, [this, stage] { stage->forward(values_); },
+                       [this, stage] { stage->adjoint(values_, derivatives_); }});
+  }
+
+  const Survey s_;
+  State values_, derivatives_;
+};
+
+}  // namespace fishmark::lsmr

@@ -1,0 +1,179 @@
+// Unmarked fish and tags at large, step by step.
+//
+// Sampling replaces the expected catch with the one that was seen: the fish carried forward are
+// the uncaught ones and those that were let go. A caught fish's growth group is unknown, so it is
+// shared among the groups as the fish of its length and tag status are.
+#pragma once
+
+#include "fishmark/lsmr/state.hpp"
+#include "fishmark/math/triangular.hpp"
+
+namespace fishmark::lsmr {
+
+// The shares of fish and tags that come through release.
+struct Losses {
+  Losses(const Survey& s, const State& v)
+      : handled(1 - v.handling_mortality(0)),
+        lost(v.tagging_loss(0)),
+        kept(std::exp(-v.tag_shedding(0) * s.step_length)) {}
+
+  double handled;  // survive handling
+  double lost;     // of the newly tagged that did, die or shed the tag at once
+  double kept;     // of tags, stay on over a step
+};
+
+class Population {
+ public:
+  explicit Population(const Survey& survey)
+      : s_(survey),
+        carried_unmarked_(s_.steps * s_.groups, s_.width),
+        carried_tags_(s_.steps * s_.groups, s_.width),
+        transposed_(Table::Zero(s_.groups * s_.bins, s_.width)),
+        recruits_(s_.steps),
+        work_(s_.width),
+        d_unmarked_(s_.width),
+        d_tags_(s_.width) {}
+
+  void forward(State& v) {
+    const Losses losses(s_, v);
+    const double shed = s_.tagging_loss_is_shedding ? losses.lost : 0;
+    recruits_ = v.log_recruits.row(0).exp() * s_.recruit_share;
+    v.unmarked.topRows(s_.groups) = v.initial_numbers;
+    v.tags_at_large.topRows(s_.groups).setZero();
+    for (Index step = 0; step < s_.steps; ++step) {
+      share(v, step);
+      if (step + 1 == s_.steps) break;
+      const auto escape = 1 - v.capture_probability.row(step);
+      const auto marks = s_.released_new.row(step);
+      for (Index group = 0; group < s_.groups; ++group) {
+        const Index row = step * s_.groups + group, next = row + s_.groups;
+        work_ = v.tags_at_large.row(row) * escape +
+                losses.handled * ((1 - losses.lost) * marks * v.unmarked_share.row(row) +
+                                  s_.released_again.row(step) * v.tagged_share.row(row));
+        carried_tags_.row(row) = losses.kept * work_;
+        carried_unmarked_.row(row) = v.unmarked.row(row) * escape + (1 - losses.kept) * work_ +
+                                     losses.handled * v.unmarked_share.row(row) *
+                                         (s_.released_unmarked.row(step) + shed * marks);
+        times_upper<2>({row_data(carried_unmarked_, row), row_data(carried_tags_, row)},
+                       row_data(v.projection, group * s_.bins), s_.bins, 0,
+                       {row_data(v.unmarked, next), row_data(v.tags_at_large, next)});
+        v.unmarked.row(next) += recruits_[step] * v.recruit_lengths.row(group);
+      }
+    }
+  }
+
+  void adjoint(const State& v, State& d) {
+    for (Index top = 0; top < s_.groups * s_.bins; top += s_.bins) {
+      transpose_upper(row_data(v.projection, top), s_.bins, row_data(transposed_, top));
+    }
+    const Losses losses(s_, v);
+    for (Index step = s_.steps - 1; step >= 0; --step) {
+      for (Index group = 0; step + 1 < s_.steps && group < s_.groups; ++group) {
+        project_adjoint(v, d, step, group);
+        release_adjoint(v, d, losses, step, step * s_.groups + group);
+      }
+      share_adjoint(v, d, step);
+    }
+    d.initial_numbers += d.unmarked.topRows(s_.groups);
+    for (Index group = 0; group < s_.groups; ++group) {
+      OuterProducts d_projection(row_data(d.projection, group * s_.bins), s_.bins);
+      for (Index row = group; row < (s_.steps - 1) * s_.groups; row += s_.groups) {
+        d_projection.add(row_data(carried_unmarked_, row), row_data(d.unmarked, row + s_.groups));
+        d_projection.add(row_data(carried_tags_, row), row_data(d.tags_at_large, row + s_.groups));
+      }
+      d_projection.finish();
+    }
+  }
+
+ private:
+  // A trace of fish that keeps the shares defined in an empty bin.
+  static constexpr double kTrace = 1e-3;
+
+  // work_ ← 1 / (the fish of all groups, and the trace)
+  void invert_total(const Field& numbers, Index step) {
+    work_.setConstant(kTrace);
+    for (Index group = 0; group < s_.groups; ++group)
+      work_ += numbers.row(step * s_.groups + group);
+    work_ = work_.inverse();
+  }
+
+  void share(State& v, Index step) {
+    const Index top = step * s_.groups;
+    if (s_.groups == 1) {
+      v.unmarked_share.row(top).setOnes();
+      v.tagged_share.row(top).setOnes();
+      return;
+    }
+    invert_total(v.unmarked, step);
+    for (Index group = 0; group < s_.groups; ++group) {
+      v.unmarked_share.row(top + group) =
+          (v.unmarked.row(top + group) + kTrace * s_.group_shares[group]) * work_;
+    }
+    invert_total(v.tags_at_large, step);
+    for (Index row = top; row < top + s_.groups; ++row) {
+      v.tagged_share.row(row) =
+          (v.tags_at_large.row(row) + kTrace * v.unmarked_share.row(row)) * work_;
+    }
+  }
+
+  void share_adjoint(const State& v, State& d, Index step) {
+    if (s_.groups == 1) return;
+    const Index top = step * s_.groups, end = top + s_.groups;
+    const auto divide_adjoint = [&](const Field& shares, const Field& d_shares, Field& d_numbers) {
+      Row& d_mean = d_tags_;
+      d_mean.setZero();
+      for (Index row = top; row < end; ++row) d_mean += d_shares.row(row) * shares.row(row);
+      for (Index row = top; row < end; ++row) {
+        d_numbers.row(row) += (d_shares.row(row) - d_mean) * work_;
+      }
+    };
+    invert_total(v.tags_at_large, step);
+    divide_adjoint(v.tagged_share, d.tagged_share, d.tags_at_large);
+    for (Index row = top; row < end; ++row) {
+      d.unmarked_share.row(row) += kTrace * d.tagged_share.row(row) * work_;
+    }
+    invert_total(v.unmarked, step);
+    divide_adjoint(v.unmarked_share, d.unmarked_share, d.unmarked);
+  }
+
+  // Leaves the derivatives in the carried fish in d_unmarked_ and d_tags_.
+  void project_adjoint(const State& v, State& d, Index step, Index group) {
+    const Index row = step * s_.groups + group, next = row + s_.groups, top = group * s_.bins;
+    d.recruit_lengths.row(group) += recruits_[step] * d.unmarked.row(next);
+    d.log_recruits(step) +=
+        recruits_[step] * (d.unmarked.row(next) * v.recruit_lengths.row(group)).sum();
+    const ConstRows<2> d_next{row_data(d.unmarked, next), row_data(d.tags_at_large, next)};
+    times_lower<2>(d_next, row_data(transposed_, top), s_.bins, 0,
+                   {d_unmarked_.data(), d_tags_.data()});
+  }
+
+  void release_adjoint(const State& v, State& d, const Losses& losses, Index step, Index row) {
+    const double sheds = s_.tagging_loss_is_shedding ? 1 : 0;
+    d.tag_shedding(0) -= s_.step_length * (carried_tags_.row(row) * (d_tags_ - d_unmarked_)).sum();
+    d_tags_ = losses.kept * d_tags_ + (1 - losses.kept) * d_unmarked_;  // before shedding
+
+    const auto escape = 1 - v.capture_probability.row(step);
+    d.unmarked.row(row) += d_unmarked_ * escape;
+    d.tags_at_large.row(row) += d_tags_ * escape;
+    d.capture_probability.row(step) -=
+        d_unmarked_ * v.unmarked.row(row) + d_tags_ * v.tags_at_large.row(row);
+
+    const auto marks = s_.released_new.row(step);
+    work_ = d_tags_ * (1 - losses.lost) * marks +
+            d_unmarked_ * (s_.released_unmarked.row(step) + sheds * losses.lost * marks);
+    const auto d_again = d_tags_ * s_.released_again.row(step);
+    d.unmarked_share.row(row) += losses.handled * work_;
+    d.tagged_share.row(row) += losses.handled * d_again;
+    d.handling_mortality(0) -=
+        (work_ * v.unmarked_share.row(row) + d_again * v.tagged_share.row(row)).sum();
+    d.tagging_loss(0) +=
+        losses.handled *
+        (marks * v.unmarked_share.row(row) * (sheds * d_unmarked_ - d_tags_)).sum();
+  }
+
+  const Survey& s_;
+  Table carried_unmarked_, carried_tags_, transposed_;
+  Row recruits_, work_, d_unmarked_, d_tags_;
+};
+
+}  // namespace fishmark::lsmr

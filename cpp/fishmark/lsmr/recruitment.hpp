@@ -1,0 +1,41 @@
+// The lengths of recruits: a gamma density at the bins' midpoints, p ∝ x^(α−1) exp(−xα/μ) with
+// α = 1/cv², scaled to each growth group's share.
+#pragma once
+
+#include "fishmark/lsmr/state.hpp"
+
+namespace fishmark::lsmr {
+
+class RecruitLengths {
+ public:
+  explicit RecruitLengths(const Survey& survey)
+      : s_(survey), log_length_(s_.midpoints.log()), work_(s_.width) {}
+
+  void forward(State& v) {
+    const double shape = std::exp(-2 * v.log_recruit_cv(0));
+    for (Index group = 0; group < s_.groups; ++group) {
+      work_ =
+          (shape - 1) * log_length_ - shape * std::exp(-v.log_recruit_mean(group)) * s_.midpoints;
+      work_ = (work_ - work_.maxCoeff()).exp() * s_.in_grid;
+      v.recruit_lengths.row(group) = work_ * (s_.group_shares[group] / work_.sum());
+    }
+  }
+
+  void adjoint(const State& v, State& d) {
+    const double shape = std::exp(-2 * v.log_recruit_cv(0));
+    for (Index group = 0; group < s_.groups; ++group) {
+      const auto p = v.recruit_lengths.row(group);
+      const auto d_p = d.recruit_lengths.row(group);
+      work_ = p * (d_p - (p * d_p).sum() / s_.group_shares[group]);  // in the log density
+      const double relative = std::exp(-v.log_recruit_mean(group)) * (work_ * s_.midpoints).sum();
+      d.log_recruit_mean(group) += shape * relative;
+      d.log_recruit_cv(0) -= 2 * shape * ((work_ * log_length_).sum() - relative);
+    }
+  }
+
+ private:
+  const Survey& s_;
+  Row log_length_, work_;
+};
+
+}  // namespace fishmark::lsmr

@@ -1,0 +1,101 @@
+// The tables that LSMR's stages pass to one another.
+//
+// In an adjoint, `v` holds the values and `d` the derivatives of the objective in them.
+#pragma once
+
+#include "fishmark/inference/model.hpp"
+#include "fishmark/lsmr/survey.hpp"
+
+namespace fishmark::lsmr {
+
+enum Term : Index { kUnmarkedTerm, kRecaptureTerm, kTerms };
+
+struct State : Fields {
+  // Inputs.
+  Field log_linf = unplaced();  // by growth group
+  Field log_k = unplaced(), log_softness = unplaced(), log_growth_scale = unplaced();
+  Field log_mortality_length = unplaced();  // ln(M∞ · l∞)
+  Field log_recruit_mean = unplaced();      // by growth group
+  Field log_recruit_cv = unplaced();
+  Field log_recruits = unplaced();          // a year's, by the step after which they arrive
+  Field log_initial_recruits = unplaced();  // at equilibrium, then in each year before the first
+  Field initial_deviation = unplaced();
+  Field log_capture_rate = unplaced();  // by sample
+  // By gear: spline coefficients, or the log midpoint and log spread of each logistic limb.
+  Field selectivity_terms = unplaced();
+  Field selectivity_deviations = unplaced();  // by sample
+  Field log_dispersion = unplaced();
+  Field tagging_loss = unplaced(), handling_mortality = unplaced(), tag_shedding = unplaced();
+
+  // A square matrix for each growth group; with short steps, the same again for a whole year.
+  Field transition = unplaced();
+  Field projection = unplaced();       // survive, then grow
+  Field recruit_lengths = unplaced();  // by growth group; sums to 1 over all
+  Field log_selectivity = unplaced();  // by sample, over the window
+  Field sample_probability = unplaced();
+  Field capture_probability = unplaced();  // by step, for all gears together
+  Field initial_numbers = unplaced();      // by growth group
+  // By step and growth group, just before sampling.
+  Field unmarked = unplaced(), tags_at_large = unplaced();
+  Field unmarked_share = unplaced(), tagged_share = unplaced();  // each group's share of a bin
+  Field expected_unmarked = unplaced(), expected_recaptures = unplaced();  // by sample
+  Field likelihood = unplaced();                                           // by Term
+
+  explicit State(const Survey& s) {
+    const Index terms = s.selectivity == SelectivityForm::kSpline ? s.selectivity_basis.rows()
+                        : s.selectivity == SelectivityForm::kDome ? 4
+                                                                  : 2;
+    const Index matrix_rows = (s.short_steps() ? 2 : 1) * s.groups * s.bins;
+#define FISHMARK_ADD(field, rows, columns) add(#field, field, rows, columns)
+    FISHMARK_ADD(log_linf, 1, s.groups);
+    FISHMARK_ADD(log_k, 1, 1);
+    FISHMARK_ADD(log_softness, 1, 1);
+    FISHMARK_ADD(log_growth_scale, 1, 1);
+    FISHMARK_ADD(log_mortality_length, 1, 1);
+    FISHMARK_ADD(log_recruit_mean, 1, s.groups);
+    FISHMARK_ADD(log_recruit_cv, 1, 1);
+    FISHMARK_ADD(log_recruits, 1, s.steps);
+    FISHMARK_ADD(log_initial_recruits, 1, 1 + s.initial_years);
+    FISHMARK_ADD(initial_deviation, 1, s.width);
+    FISHMARK_ADD(log_capture_rate, 1, s.samples);
+    FISHMARK_ADD(selectivity_terms, s.gears, terms);
+    FISHMARK_ADD(selectivity_deviations, s.samples, s.deviation_basis.rows());
+    FISHMARK_ADD(log_dispersion, 1, 1);
+    FISHMARK_ADD(tagging_loss, 1, 1);
+    FISHMARK_ADD(handling_mortality, 1, 1);
+    FISHMARK_ADD(tag_shedding, 1, 1);
+    end_inputs();
+    FISHMARK_ADD(transition, matrix_rows, s.width);
+    FISHMARK_ADD(projection, matrix_rows, s.width);
+    FISHMARK_ADD(recruit_lengths, s.groups, s.width);
+    FISHMARK_ADD(log_selectivity, s.samples, s.window);
+    FISHMARK_ADD(sample_probability, s.samples, s.window);
+    FISHMARK_ADD(capture_probability, s.steps, s.width);
+    FISHMARK_ADD(initial_numbers, s.groups, s.width);
+    FISHMARK_ADD(unmarked, s.steps * s.groups, s.width);
+    FISHMARK_ADD(tags_at_large, s.steps * s.groups, s.width);
+    FISHMARK_ADD(unmarked_share, s.steps * s.groups, s.width);
+    FISHMARK_ADD(tagged_share, s.steps * s.groups, s.width);
+    FISHMARK_ADD(expected_unmarked, s.samples, s.window);
+    FISHMARK_ADD(expected_recaptures, s.samples, s.window);
+    FISHMARK_ADD(likelihood, 1, kTerms);
+#undef FISHMARK_ADD
+    allocate();
+  }
+};
+
+// The matrices in `transition` and `projection`.
+inline Index matrix_count(const Survey& s) { return (s.short_steps() ? 2 : 1) * s.groups; }
+inline Index yearly_matrix(const Survey& s, Index group) {
+  return s.short_steps() ? s.groups + group : group;
+}
+inline double matrix_years(const Survey& s, Index matrix) {
+  return matrix < s.groups ? s.step_length : 1;
+}
+
+template <class Array>
+auto* row_data(Array& table, Index row) {
+  return table.data() + row * table.cols();
+}
+
+}  // namespace fishmark::lsmr

@@ -1,0 +1,47 @@
+// The array types of the core. Rows are padded to whole blocks of lanes, so that no loop has a
+// scalar tail.
+#pragma once
+
+#include <Eigen/Core>
+#include <stdexcept>
+#include <string>
+#include <vector>
+
+namespace fishmark {
+
+using Index = Eigen::Index;
+using Indices = std::vector<Index>;
+using Row = Eigen::Array<double, 1, Eigen::Dynamic>;
+using Table = Eigen::Array<double, Eigen::Dynamic, Eigen::Dynamic, Eigen::RowMajor>;
+
+constexpr Index kLanes = 8;
+using Lanes = Eigen::Array<double, 1, kLanes>;
+
+constexpr Index block_start(Index index) { return index / kLanes * kLanes; }
+constexpr Index padded(Index size) { return block_start(size + kLanes - 1); }
+
+inline Eigen::Map<Lanes> lanes(double* data) { return Eigen::Map<Lanes>(data); }
+inline Eigen::Map<const Lanes> lanes(const double* data) { return Eigen::Map<const Lanes>(data); }
+
+template <class Container>
+Index count(const Container& container) {
+  return static_cast<Index>(container.size());
+}
+
+inline void require(bool holds, const std::string& message) {
+  if (!holds) throw std::invalid_argument(message);
+}
+
+inline void require_indices(const Indices& indices, Index begin, Index end,
+                            const std::string& name) {
+  for (Index index : indices) require(begin <= index && index < end, name + " is out of range");
+}
+
+// The columns of `table` from `first` on, with zeros added up to `width`.
+inline Table pad_columns(const Table& table, Index first, Index width) {
+  Table result = Table::Zero(table.rows(), width);
+  result.leftCols(table.cols() - first) = table.rightCols(table.cols() - first);
+  return result;
+}
+
+}  // namespace fishmark

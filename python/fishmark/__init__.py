@@ -1,0 +1,63 @@
+"""Fish abundance, recruitment, mortality and growth from mark-recapture data.
+
+The names in ``__all__`` are the public interface. The subpackages are internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from fishmark.errors import FitWarning, InputError
+
+if TYPE_CHECKING:
+    from fishmark.data.captures import Captures, read_captures
+    from fishmark.data.counts import LengthCounts
+    from fishmark.data.lsmr_file import read_lsmr
+    from fishmark.inference.priors import Beta, Gamma, LogNormal, Normal, Uniform
+    from fishmark.models.loading import load
+    from fishmark.models.lsmr.fit import LSMRFit
+    from fishmark.models.lsmr.model import LSMR
+    from fishmark.simulation.simulator import Simulation, simulate
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "LSMR",
+    "Beta",
+    "Captures",
+    "FitWarning",
+    "Gamma",
+    "InputError",
+    "LSMRFit",
+    "LengthCounts",
+    "LogNormal",
+    "Normal",
+    "Simulation",
+    "Uniform",
+    "load",
+    "read_captures",
+    "read_lsmr",
+    "simulate",
+]
+
+# Names are imported on first use, so that `fishmark --help` does not wait for pandas.
+_HOMES = {
+    "data.captures": ("Captures", "read_captures"),
+    "data.counts": ("LengthCounts",),
+    "data.lsmr_file": ("read_lsmr",),
+    "inference.priors": ("Beta", "Gamma", "LogNormal", "Normal", "Uniform"),
+    "models.loading": ("load",),
+    "models.lsmr.fit": ("LSMRFit",),
+    "models.lsmr.model": ("LSMR",),
+    "simulation.simulator": ("Simulation", "simulate"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"fishmark.{module}"), name)
+    raise AttributeError(f"module 'fishmark' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

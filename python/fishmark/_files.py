@@ -1,0 +1,57 @@
+"""Reading files with clear errors, and writing a folder of outputs all at once."""
+
+import os
+import tempfile
+import tomllib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from fishmark.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+
+def read_bytes(path: PathLike, size: int = -1) -> bytes:
+    try:
+        with open(path, "rb") as file:
+            return file.read(size)
+    except FileNotFoundError:
+        raise InputError(f"{path}: no such file. Check the name and the folder.") from None
+    except IsADirectoryError:
+        raise InputError(f"{path} is a folder. Give the name of a file.") from None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
+
+
+def read_toml(path: PathLike) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_bytes(path).decode("utf-8-sig"))
+    except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
+        raise InputError(f"{path} is not a valid TOML file: {error}.") from None
+
+
+@contextmanager
+def output_folder(folder: PathLike, *, stale: Iterable[str] = ()) -> Iterator[Path]:
+    """Gives a scratch folder whose files move into `folder` once all have been written.
+
+    Files named in `stale` belong to an earlier output, and go if the new one lacks them.
+    """
+    target = Path(folder)
+    try:
+        target.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".writing-", dir=target) as scratch:
+            yield Path(scratch)
+            written = {file.name: file for file in Path(scratch).iterdir()}
+            for name in written:
+                if (target / name).is_dir():
+                    raise InputError(f"{target / name} is a folder. Move it, or change --out.")
+            for name, file in written.items():
+                file.replace(target / name)
+            for name in set(stale) - set(written):
+                (target / name).unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write to {target} ({error.strerror}). Choose another folder with --out."
+        ) from None

@@ -1,0 +1,50 @@
+"""The command line: thin commands over the Python interface."""
+
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+import fishmark
+from fishmark.cli import lsmr, simulation
+from fishmark.cli.common import BAD_INPUT
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (lsmr.demo, lsmr.fit, simulation.simulate):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from fishmark import _core
+
+        print(f"fishmark {fishmark.__version__} ({_core.LEVEL} core)")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Fish abundance, recruitment, mortality and growth from mark-recapture data.
+
+    Lengths are in mm. Start with `fishmark demo`.
+    """
+
+
+def main() -> None:
+    warnings.simplefilter("ignore", fishmark.FitWarning)  # the commands print them in full
+    try:
+        app(prog_name="fishmark")
+    except fishmark.InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(BAD_INPUT)

@@ -1,0 +1,97 @@
+"""The commands `fit` and `demo`."""
+
+import sys
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import fishmark as fm
+from fishmark.cli.common import (
+    DEFAULT_OUT,
+    NO_FIT,
+    Config,
+    NoReport,
+    Out,
+    Seed,
+    merge_settings,
+    progress_bar,
+)
+
+
+def fit(
+    data: Annotated[Path, typer.Argument(help="A capture table, or an LSMR .dat file.")],
+    adult_length: Annotated[
+        float | None, typer.Option(metavar="MM", help="Count fish from this length as adults.")
+    ] = None,
+    min_length: Annotated[
+        float | None, typer.Option(metavar="MM", help="Fit the catches from this length up.")
+    ] = None,
+    bin_width: Annotated[
+        float | None, typer.Option(metavar="MM", help="Width of the length bins.")
+    ] = None,
+    step: Annotated[
+        str | None, typer.Option(metavar="year|quarter|month", help="The model's time step.")
+    ] = None,
+    recaptures: Annotated[
+        str | None, typer.Option(metavar="counts", help="The likelihood of the recaptures.")
+    ] = None,
+    config: Config = None,
+    no_report: NoReport = False,
+    out: Out = DEFAULT_OUT,
+) -> None:
+    """Estimate abundance with the length-structured model (LSMR).
+
+    Lengths and bins that are not given are chosen from the data.
+    """
+    from fishmark.data.detect import read_data
+
+    settings = merge_settings(
+        config,
+        adult_length=adult_length,
+        min_length=min_length,
+        bin_width=bin_width,
+        step=step,
+        recaptures=recaptures,
+    )
+    with progress_bar() as progress:
+        result = fm.LSMR(read_data(data), **settings).fit(progress=progress)
+    result.save(out, report=not no_report)
+    print(f"{result}\n\nWritten to {out}")
+    _exit_unless_converged(result)
+
+
+def demo(seed: Seed = 1, no_report: NoReport = False, out: Out = DEFAULT_OUT) -> None:
+    """Simulate a chub-like programme, fit it, and compare with the truth."""
+    from fishmark._files import output_folder
+
+    with progress_bar() as progress:
+        simulation = fm.simulate("chub", seed)
+        model = fm.LSMR(simulation.captures, adult_length=simulation.adult_length)
+        result = model.fit(progress=progress)
+    with output_folder(out, stale=["abundance.png"]) as scratch:
+        simulation.save(scratch)
+        result.save(scratch, report=False)
+        if not no_report:
+            result.plot(simulation.truth).savefig(scratch / "abundance.png", dpi=150)
+
+    adults = result.abundance().merge(simulation.truth[["year", "adults"]])
+    truth = adults.pop("adults")
+    error = adults["estimate"] / truth - 1
+    held = int(truth.between(adults["lower"], adults["upper"]).sum())
+    table = adults.drop(columns="se").assign(truth=truth, error=error.map("{:+.1%}".format))
+    notes = [
+        str(simulation),
+        f"Mean absolute error: {error.abs().mean():.1%}. The 95% interval holds the truth in "
+        f"{held} of {len(truth)} years.",
+    ]
+    summary = replace(result._summary(), notes=notes, tables=[("Adults and the truth", table)])
+    print(f"{summary.text()}\n\nWritten to {out}")
+    _exit_unless_converged(result)
+
+
+def _exit_unless_converged(result: "fm.LSMRFit") -> None:
+    if not result.converged:
+        print(f"Error: {result.warnings[0]}", file=sys.stderr)
+        raise typer.Exit(NO_FIT)

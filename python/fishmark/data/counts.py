@@ -1,0 +1,75 @@
+"""Catches binned by gear, step and length: all that LSMR sees of the data."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fishmark._arrays import Flags, Floats, Integers
+
+STEPS_PER_YEAR = {"year": 1, "quarter": 4, "month": 12}
+_COUNTS = ("unmarked", "marked", "recaptures", "removed_unmarked", "removed_tagged")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class LengthCounts:
+    """Fish caught, in arrays by gear, step and length bin. A fish counts once a step."""
+
+    source: str
+    edges: Floats  # mm; one more than the bins
+    first_year: int
+    steps_per_year: int
+    gears: tuple[str, ...]
+    unmarked: Integers  # caught without a tag
+    marked: Integers  # those of them that were let go with one
+    recaptures: Integers  # tagged in an earlier step
+    removed_unmarked: Integers  # not let go
+    removed_tagged: Integers
+    effort: Floats | None = None  # by gear and step
+
+    @property
+    def years(self) -> Integers:
+        """The year of each step."""
+        return self.first_year + np.arange(self.unmarked.shape[1]) // self.steps_per_year
+
+    def __repr__(self) -> str:
+        return (
+            f"{self.source}: {self.unmarked.sum():,} unmarked fish and {self.recaptures.sum():,} "
+            f"recaptures, {self.first_year} to {self.years[-1]}, {len(self.gears)} gear(s), "
+            f"{len(self.edges) - 1} bins from {self.edges[0]:g} to {self.edges[-1]:g} mm"
+        )
+
+
+def first_bin_from(edges: Floats, length: float) -> int:
+    """The first bin whose lower edge is at least `length`; the number of bins if none is."""
+    return int(np.searchsorted(edges[:-1], length - 1e-9))
+
+
+def sampled(counts: LengthCounts, first_fitted: int) -> Flags:
+    """By gear and step: it had effort or, where none is given, a catch in the fitted range."""
+    if counts.effort is not None:
+        return counts.effort > 0
+    return np.asarray((counts.unmarked + counts.recaptures)[:, :, first_fitted:].any(axis=2))
+
+
+def step_labels(counts: LengthCounts) -> list[str]:
+    """`1990` for a year, and `1990.2` for its second quarter or month."""
+    n = counts.steps_per_year
+    return [f"{year}" if n == 1 else f"{year}.{t % n + 1}" for t, year in enumerate(counts.years)]
+
+
+def counts_to_json(counts: LengthCounts) -> dict[str, Any]:
+    return {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in vars(counts).items()}
+
+
+def counts_from_json(saved: Mapping[str, Any]) -> LengthCounts:
+    return LengthCounts(
+        source=saved["source"],
+        edges=np.array(saved["edges"], dtype=float),
+        first_year=saved["first_year"],
+        steps_per_year=saved["steps_per_year"],
+        gears=tuple(saved["gears"]),
+        effort=None if saved["effort"] is None else np.array(saved["effort"], dtype=float),
+        **{name: np.array(saved[name], dtype=np.int64) for name in _COUNTS},
+    )

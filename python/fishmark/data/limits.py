@@ -1,0 +1,19 @@
+"""The sizes beyond which input is refused, before anything is allocated for it."""
+
+from fishmark.errors import InputError
+
+LIMITS = {"rows": 20_000_000, "bins": 500, "steps": 1_000, "gears": 20}
+_REMEDIES = {
+    "rows": "Split the table, or filter it in the database.",
+    "bins": "Use wider bins.",
+    "steps": "Use longer steps or fewer years.",
+    "gears": "Put the gears into groups.",
+}
+
+
+def check_limit(name: str, size: float, source: str) -> None:
+    if size > LIMITS[name]:
+        raise InputError(
+            f"{source}: {size:,.0f} {name} are over the limit of {LIMITS[name]:,} {name}. "
+            f"{_REMEDIES[name]}"
+        )

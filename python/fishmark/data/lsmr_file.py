@@ -1,0 +1,100 @@
+"""The data file of the original LSMR program."""
+
+import numpy as np
+
+from fishmark._arrays import Floats, Integers
+from fishmark._files import PathLike
+from fishmark.data.admb import NumberStream
+from fishmark.data.counts import STEPS_PER_YEAR, LengthCounts
+from fishmark.data.limits import check_limit
+from fishmark.errors import InputError
+
+
+def read_lsmr(path: PathLike) -> LengthCounts:
+    """Reads catches by gear, step and length from an LSMR `.dat` file."""
+    stream = NumberStream(path)
+    first_year, last_year = stream.years()
+    per_year = _steps_per_year(stream)
+    steps = (last_year - first_year + 1) * per_year
+    check_limit("steps", steps, stream.source)
+    gears = stream.integer("number of gears", least=1)
+    check_limit("gears", gears, stream.source)
+    edges = _edges(stream)
+    bins = len(edges) - 1
+
+    shapes = stream.integers("rows and columns of each gear", 2 * gears).reshape(gears, 2)
+    stream.refuse((shapes != steps) & [True, False], f"rows do not match the {steps} steps")
+    stream.refuse(
+        ~np.isin(shapes - bins, (1, 2)) & [False, True],
+        f"columns do not match the {bins} bins, the year and perhaps the step",
+    )
+    effort = np.array(
+        [stream.numbers(f"effort of gear {g + 1}", steps, least=0) for g in range(gears)]
+    )
+
+    step = np.arange(steps)
+    labels = np.column_stack([first_year + step // per_year, step % per_year + 1])
+    total, marked, recaptures = (
+        np.array(
+            [
+                _matrix(stream, f"{section} of gear {g + 1}", labels[:, : columns - bins], bins)
+                for g, columns in enumerate(shapes[:, 1])
+            ]
+        )
+        for section in ("total catches", "new marks", "recaptures")
+    )
+    stream.finish()
+
+    if (excess := np.argwhere(marked + recaptures > total)).size:
+        g, t, j = excess[0]
+        raise InputError(
+            f"{stream.source}: in the section 'total catches of gear {g + 1}', row {t + 1} "
+            f"({labels[t, 0]}) has {total[g, t, j]} fish at {edges[j]:g} mm, fewer than its "
+            f"{marked[g, t, j]} new marks and {recaptures[g, t, j]} recaptures. Correct the counts."
+        )
+    return LengthCounts(
+        source=stream.source,
+        edges=edges,
+        first_year=first_year,
+        steps_per_year=per_year,
+        gears=tuple(f"gear{g + 1}" for g in range(gears)),
+        unmarked=total - recaptures,
+        marked=marked,
+        recaptures=recaptures,
+        removed_unmarked=np.zeros_like(total),
+        removed_tagged=np.zeros_like(total),
+        effort=effort,
+    )
+
+
+def _steps_per_year(stream: NumberStream) -> int:
+    length = stream.numbers("step in years", 1)[0]
+    for steps in STEPS_PER_YEAR.values():
+        if abs(length - 1 / steps) < 0.005 / steps:
+            return steps
+    raise stream.error(0, "must be 1, 0.25 or 0.0833: a year, a quarter or a month")
+
+
+def _edges(stream: NumberStream) -> Floats:
+    bins = stream.integer("number of bins", least=2)
+    check_limit("bins", bins, stream.source)
+    centimetres = stream.numbers("lower bin edges", bins, least=0)
+    stream.refuse(centimetres > 10_000, "is too long for a fish, in cm")
+    lower = np.round(10 * centimetres, 6)
+    stream.refuse(np.diff(lower, prepend=-1) <= 0, "is not above the edge before it")
+    return np.append(lower, 2 * lower[-1] - lower[-2])
+
+
+def _matrix(stream: NumberStream, section: str, labels: Integers, bins: int) -> Integers:
+    steps, leading = labels.shape
+    rows = stream.integers(section, steps * (leading + bins)).reshape(steps, -1)
+    wrong = np.zeros(rows.shape, dtype=bool)
+    wrong[:, :leading] = rows[:, :leading] != labels
+    if wrong.any():
+        row = int(np.argmax(wrong.any(axis=1)))
+        stream.refuse(
+            wrong,
+            f"stands where row {row + 1} should begin with {' '.join(map(str, labels[row]))}. "
+            "A row before it has too few or too many numbers",
+        )
+    return rows[:, leading:]

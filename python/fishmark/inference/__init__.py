@@ -1,0 +1,1 @@
+"""Parameters, optimisation, intervals and saving, written once for all models."""

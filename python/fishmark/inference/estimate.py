@@ -1,0 +1,173 @@
+"""A whole estimation: several starts, the spreads, and a verdict on the best minimum."""
+
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import ExitStack
+from dataclasses import dataclass
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from fishmark._arrays import Floats
+from fishmark.inference.curvature import flat_directions, hessian
+from fishmark.inference.optimise import (
+    ROUGH,
+    TOLERANCE,
+    Minimum,
+    Point,
+    examine,
+    minimise,
+    polish,
+    restart,
+)
+from fishmark.inference.problem import Problem
+from fishmark.inference.spreads import largest_change, update_spreads
+
+Progress = Callable[[str, float], None]  # what is being done, and the share that is finished
+
+_SPREAD_UPDATES = 6
+_SPREADS_SETTLED = 0.05
+_RIVAL_WITHIN = 30.0  # units of the objective
+_SAME_WITHIN = 1.0  # standard errors
+
+
+@dataclass(frozen=True)
+class Rival:
+    """Another local minimum, at the spreads of the best one."""
+
+    x: Floats
+    excess: float  # of its objective
+
+
+@dataclass(frozen=True)
+class Estimate:
+    x: Floats
+    spreads: Mapping[str, float]
+    objective: float
+    log_likelihood: float
+    covariance: Floats | None  # of the coordinates; None unless the fit converged
+    failure: str | None  # why it did not
+    rivals: tuple[Rival, ...] = ()
+
+
+def estimate(
+    problem: Problem,
+    start: Floats,
+    restarts: Sequence[Mapping[str, float]] = (),
+    *,
+    curvature: Floats | None = None,
+    threads: int = 1,
+    progress: Progress | None = None,
+) -> Estimate:
+    """Fits from `start`, then looks for other minima at the spreads found there.
+
+    Each restart moves some named parameters of the first minimum. `curvature` is a guess at the
+    Hessian, which saves computing one at the start.
+    """
+    report = progress or (lambda _stage, _share: None)
+    with ExitStack() as stack:
+        # The matrices are too small to gain from BLAS threads, which also change the rounding.
+        stack.enter_context(threadpool_limits(1, user_api="blas"))
+        pool = None
+        if threads > 1:
+            pool = ThreadPoolExecutor(threads)
+            stack.callback(pool.shutdown, cancel_futures=True)
+
+        report("Fitting", 0.0)
+        if curvature is None:
+            curvature = hessian(problem, start, pool)
+        first = minimise(problem, start, curvature, pool, ROUGH)
+        report("Estimating spreads", 0.25)
+        problem, best = _settle(problem, first.x, pool)
+
+        others = []
+        for i, changes in enumerate(restarts):
+            report("Trying other starts", 0.6 + 0.3 * i / len(restarts))
+            moved = problem.coordinates(changes, base=best.x)
+            held = np.flatnonzero(moved != best.x)
+            others.append(restart(problem, moved, held, best.hessian, pool))
+        report("Checking the fit", 0.9)
+        problem, best, others = _promote(problem, best, others, pool)
+        rivals = _rivals(problem, best, others, pool) if best.converged else ()
+        root = best.root if best.converged else None
+        return Estimate(
+            x=best.x,
+            spreads=problem.spreads,
+            objective=best.value,
+            log_likelihood=problem.log_likelihood(best.x),
+            covariance=None if root is None else root @ root.T,
+            failure=None if best.converged else _explain(problem, best),
+            rivals=rivals,
+        )
+
+
+def _settle(problem: Problem, x: Floats, pool: Executor | None) -> tuple[Problem, Minimum]:
+    """Alternates between the spreads and the parameters, and ends at a checked minimum."""
+    minimum = examine(problem, x, pool)
+    for _ in range(_SPREAD_UPDATES):
+        if minimum.distance > 1:
+            minimum = polish(problem, minimum, pool)
+        spreads, curvature = update_spreads(problem, minimum)
+        if largest_change(problem.spreads, spreads) < _SPREADS_SETTLED:
+            break
+        problem = problem.with_spreads(spreads)
+        minimum = examine(problem, minimise(problem, minimum.x, curvature, pool, 0.01).x, pool)
+    return problem, polish(problem, minimum, pool)
+
+
+def _promote(
+    problem: Problem, best: Minimum, others: list[Point], pool: Executor | None
+) -> tuple[Problem, Minimum, list[Point]]:
+    """While another start does better, settles there and refits the rest at its spreads."""
+    for _ in range(3):
+        others = _distinct(problem, best, others)
+        if not others or (best.converged and others[0].value > best.value - TOLERANCE):
+            break
+        new_problem, challenger = _settle(problem, others[0].x, pool)
+        if best.converged and not challenger.converged:
+            others = others[1:]
+            continue
+        rest = [best.x, *(point.x for point in others[1:])]
+        problem, best = new_problem, challenger
+        others = [minimise(problem, x, best.hessian, pool, ROUGH) for x in rest]
+    return problem, best, _distinct(problem, best, others)
+
+
+def _distinct(problem: Problem, best: Minimum, points: list[Point]) -> list[Point]:
+    """The points that differ from the best and from each other, lowest first."""
+    error = np.full(best.x.size, 0.05) if best.root is None else np.linalg.norm(best.root, axis=1)
+    # Folding maps several coordinates to one working value, so those are what is compared.
+    error = np.maximum(error * np.abs(problem.stretch(best.x)), 1e-3)
+    seen, kept = [problem.working(best.x)[problem.free]], []
+    for point in sorted((p for p in points if np.isfinite(p.value)), key=lambda p: p.value):
+        place = problem.working(point.x)[problem.free]
+        if all((np.abs(place - other) > _SAME_WITHIN * error).any() for other in seen):
+            seen.append(place)
+            kept.append(point)
+    return kept
+
+
+def _rivals(
+    problem: Problem, best: Minimum, others: list[Point], pool: Executor | None
+) -> tuple[Rival, ...]:
+    near = [point for point in others if point.value - best.value < _RIVAL_WITHIN]
+    checked = [polish(problem, examine(problem, point.x, pool), pool) for point in near]
+    minima = [Point(m.x, m.value, settled=True) for m in checked if m.converged]
+    return tuple(Rival(p.x, p.value - best.value) for p in _distinct(problem, best, minima))
+
+
+def _explain(problem: Problem, minimum: Minimum) -> str:
+    if not np.isfinite(minimum.value):
+        return (
+            "The model cannot be evaluated at its start values. Check the fixed and initial values."
+        )
+    if minimum.root is None:
+        blame, fault = flat_directions(minimum.hessian), "the data do not determine"
+    else:
+        step = minimum.root @ (minimum.gradient @ minimum.root)
+        blame, fault = step**2 / (minimum.root**2).sum(axis=1), "the optimiser was still moving"
+    worst = [i for i in np.argsort(-blame)[:4] if blame[i] >= 0.2 * blame.max()]
+    return (
+        f"The fit did not converge: {fault} {', '.join(problem.names[i] for i in worst)}. "
+        "Fix these parameters or give them priors, or try a simpler model."
+    )

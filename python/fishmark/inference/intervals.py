@@ -1,0 +1,52 @@
+"""Standard errors and 95% intervals by the delta method."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from fishmark._arrays import Floats
+from fishmark.inference.parameters import Scale, to_natural
+
+Z95 = 1.959963984540054
+Columns = dict[str, Floats]
+
+
+def jacobian(function: Callable[[Floats], Floats], x: Floats) -> Floats:
+    """Forward differences of a function that returns a new array. The last axis runs over `x`."""
+    centre = function(x)
+    result = np.empty((x.size, *centre.shape))
+    for i in range(x.size):
+        moved = x.copy()
+        moved[i] += 1e-7
+        result[i] = (function(moved) - centre) / (moved[i] - x[i])
+    return np.ascontiguousarray(np.moveaxis(result, 0, -1))
+
+
+def delta_variance(slopes: Floats, covariance: Floats | None) -> Floats:
+    """The variance of each row's quantity; missing where there is no covariance."""
+    if covariance is None:
+        return np.full(len(slopes), np.nan)
+    return np.maximum(np.sum((slopes @ covariance) * slopes, axis=1), 0.0)
+
+
+def count_interval(known: Floats, unseen: Floats, variance: Floats) -> Columns:
+    """For a number of fish: log-normal in the unseen part, so never below the known part."""
+    with np.errstate(over="ignore"):
+        factor = np.exp(Z95 * np.sqrt(np.log1p(variance / np.maximum(unseen, 1e-100) ** 2)))
+    return {
+        "estimate": known + unseen,
+        "se": np.sqrt(variance),
+        "lower": known + unseen / factor,
+        "upper": known + unseen * factor,
+    }
+
+
+def scaled_interval(
+    scale: Scale, working: float, error: float, lower: float = -np.inf, upper: float = np.inf
+) -> tuple[float, float, float, float]:
+    """Estimate, standard error and limits on the natural scale, from a normal working value."""
+    value, low, high = to_natural(scale, working + Z95 * error * np.array([0, -1, 1]))
+    if np.isnan(error):
+        value = float(to_natural(scale, np.array(working)))
+    slope = {"identity": 1.0, "log": value, "logit": value * (1 - value)}[scale]
+    return value, slope * error, np.maximum(low, lower), np.minimum(high, upper)

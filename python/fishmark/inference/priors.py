@@ -1,0 +1,108 @@
+"""Prior distributions, stated on a parameter's natural scale."""
+
+from dataclasses import asdict, astuple, dataclass
+from typing import Any
+
+from fishmark import _checks as check
+from fishmark.errors import InputError
+
+
+@dataclass(frozen=True)
+class Normal:
+    """A normal prior."""
+
+    mean: float
+    sd: float
+
+    def __post_init__(self) -> None:
+        check.number("A normal prior's mean", self.mean)
+        check.number("A normal prior's sd", self.sd, above=0)
+
+
+@dataclass(frozen=True)
+class LogNormal:
+    """A log-normal prior. `sd` is the standard deviation of the logarithm."""
+
+    median: float
+    sd: float
+
+    def __post_init__(self) -> None:
+        check.number("A log-normal prior's median", self.median, above=0)
+        check.number("A log-normal prior's sd", self.sd, above=0)
+
+
+@dataclass(frozen=True)
+class Beta:
+    """A beta prior, with mean a / (a + b)."""
+
+    a: float
+    b: float
+
+    def __post_init__(self) -> None:
+        check.number("A beta prior's a", self.a, above=0)
+        check.number("A beta prior's b", self.b, above=0)
+
+
+@dataclass(frozen=True)
+class Gamma:
+    """A gamma prior, with mean shape / rate."""
+
+    shape: float
+    rate: float
+
+    def __post_init__(self) -> None:
+        check.number("A gamma prior's shape", self.shape, above=0)
+        check.number("A gamma prior's rate", self.rate, above=0)
+
+
+@dataclass(frozen=True)
+class Uniform:
+    """A uniform prior, which also bounds the parameter."""
+
+    lower: float
+    upper: float
+
+    def __post_init__(self) -> None:
+        lower = check.number("A uniform prior's lower", self.lower)
+        check.number("A uniform prior's upper", self.upper, above=lower)
+
+
+Prior = Normal | LogNormal | Beta | Gamma | Uniform
+_FAMILIES: dict[str, type[Prior]] = {
+    "normal": Normal,
+    "lognormal": LogNormal,
+    "beta": Beta,
+    "gamma": Gamma,
+    "uniform": Uniform,
+}
+
+
+def support(prior: Prior | None) -> tuple[float, float]:
+    if isinstance(prior, Uniform):
+        return prior.lower, prior.upper
+    if isinstance(prior, Beta):
+        return 0.0, 1.0
+    return 0.0 if isinstance(prior, LogNormal | Gamma) else -float("inf"), float("inf")
+
+
+def for_core(prior: Prior) -> tuple[Any, ...]:
+    return type(prior).__name__.lower(), *astuple(prior)
+
+
+def prior_to_json(prior: Prior) -> dict[str, Any]:
+    numbers = {name: float(value) for name, value in asdict(prior).items()}
+    return {"distribution": type(prior).__name__.lower(), **numbers}
+
+
+def as_prior(name: str, value: Any) -> Prior:
+    """Takes a prior, or a table such as {distribution = "normal", mean = 400, sd = 20}."""
+    if isinstance(value, Prior):
+        return value
+    entries = check.table(f"The prior of {name}", value)
+    family = check.choice(
+        f"The distribution of {name}'s prior", entries.pop("distribution", None), _FAMILIES
+    )
+    try:
+        return check.build(_FAMILIES[family], entries, "entry")
+    except InputError as error:
+        raise InputError(f"The prior of {name}: {error}") from None

@@ -1,0 +1,180 @@
+"""A model's objective over its free parameters, ready for an optimiser or a sampler."""
+
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fishmark import _core
+from fishmark._arrays import Floats, Integers
+from fishmark.errors import InputError, unknown_name
+from fishmark.inference.parameters import fold, to_natural, to_working, unfold
+from fishmark.inference.priors import for_core
+from fishmark.inference.structure import Structure
+
+if TYPE_CHECKING:
+    from fishmark._core._portable import Objective, Workspace
+
+
+@dataclass(frozen=True)
+class _Evaluator:
+    workspace: "Workspace"
+    values: dict[str, Floats]
+    objective: "Objective"
+    spreads: Mapping[str, float]
+
+
+class Problem:
+    """Safe to share between threads: each gets a workspace of its own."""
+
+    def __init__(
+        self,
+        core: str,
+        data: dict[str, Any],
+        structure: Structure,
+        fixed_spreads: Mapping[str, float],
+    ) -> None:
+        self._core, self._data, self._local = core, data, threading.local()
+        self.structure = structure
+        self.parameters = parameters = structure.parameters
+        self.free = np.flatnonzero([not p.fixed for p in parameters])
+        self.names = [parameters[i].name for i in self.free]
+        self.index = {p.name: i for i, p in enumerate(parameters)}
+        self._initial = np.array([to_working(p.scale, p.start) for p in parameters])
+        self.lower = np.array([to_working(p.scale, p.lower) for p in parameters])[self.free]
+        self.upper = np.array([to_working(p.scale, p.upper) for p in parameters])[self.free]
+        self.column = np.full(len(parameters), -1)  # each parameter's coordinate, or -1
+        self.column[self.free] = np.arange(self.free.size)
+
+        spreads = {penalty.name: penalty.typical_spread for penalty in structure.penalties}
+        for name in fixed_spreads:
+            if name not in spreads:
+                raise unknown_name("spread", name, spreads)
+        self.fixed_spreads = frozenset(fixed_spreads)
+        self.spreads: Mapping[str, float] = spreads | dict(fixed_spreads)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_local"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _local=threading.local())
+
+    def with_spreads(self, spreads: Mapping[str, float]) -> "Problem":
+        """The same problem at other spreads. It shares this one's workspaces."""
+        other = object.__new__(Problem)
+        vars(other).update(vars(self), spreads={**self.spreads, **spreads})
+        return other
+
+    def coordinates(
+        self, natural: Mapping[str, float] | None = None, base: Floats | None = None
+    ) -> Floats:
+        """The start values, or `base`, with some free parameters set by name."""
+        if base is None:
+            base = unfold(self._initial[self.free], self.lower, self.upper)
+        result = base.copy()
+        for name, value in (natural or {}).items():
+            if name in self.index and (i := self.column[self.index[name]]) >= 0:
+                working = np.array([to_working(self.parameters[self.index[name]].scale, value)])
+                result[i] = unfold(working, self.lower[i : i + 1], self.upper[i : i + 1])[0]
+        return result
+
+    def working(self, x: Floats) -> Floats:
+        """The working values of all parameters, fixed ones included."""
+        values = self._initial.copy()
+        values[self.free] = fold(x, self.lower, self.upper)[0]
+        return values
+
+    def stretch(self, x: Floats) -> Floats:
+        """The slope of each free parameter's working value in its coordinate."""
+        return fold(x, self.lower, self.upper)[1]
+
+    def natural(self, x: Floats) -> dict[str, float]:
+        return {
+            p.name: p.start if p.fixed else float(to_natural(p.scale, value))
+            for p, value in zip(self.parameters, self.working(x), strict=True)
+        }
+
+    def evaluate(self, x: ArrayLike) -> tuple[float, Floats]:
+        x = np.asarray(x, dtype=float)
+        if x.shape != self.free.shape:
+            raise InputError(
+                f"The objective takes a flat vector of {self.free.size} values, one for each of "
+                f"parameter_names, not an array of shape {x.shape}."
+            )
+        gradient = np.empty(x.size)
+        return self._evaluator().objective.evaluate(x, gradient), gradient
+
+    def value(self, x: Floats) -> float:
+        return self._evaluator().objective.value(x)
+
+    def inputs(self, x: Floats) -> dict[str, Floats]:
+        """As `tables`, with only the core's inputs brought up to date."""
+        evaluator = self._evaluator()
+        evaluator.objective.place(x)
+        return evaluator.values
+
+    def tables(self, x: Floats, through: str | None = None) -> dict[str, Floats]:
+        """Views of the core's tables at `x`, good until this thread's next evaluation."""
+        values, workspace = self.inputs(x), self._evaluator().workspace
+        workspace.run_through(through or workspace.stages()[-1])
+        return values
+
+    def log_likelihood(self, x: Floats) -> float:
+        return -float(self.tables(x)["likelihood"].sum())
+
+    def _evaluator(self) -> _Evaluator:
+        last: _Evaluator | None = getattr(self._local, "evaluator", None)
+        if last is not None and last.spreads is self.spreads:
+            return last
+        make: Callable[[dict[str, Any]], Workspace] = getattr(_core.native, self._core)
+        workspace = make(self._data) if last is None else last.workspace
+        objective = _core.native.Objective(workspace, self._describe(workspace))
+        self._local.evaluator = new = _Evaluator(
+            workspace, workspace.values(), objective, self.spreads
+        )
+        return new
+
+    def _describe(self, workspace: "Workspace") -> dict[str, Any]:
+        offsets = workspace.offsets()
+        links = [
+            (offsets[link.target] + link.positions, link.parameters, link.weights)
+            for link in self.structure.links
+        ]
+        residuals = sum(len(penalty.contrasts) for penalty in self.structure.penalties)
+        return {
+            "lower": self.lower,
+            "upper": self.upper,
+            "design": self._affine_map(links, workspace.input_size()),
+            "penalty": self._affine_map(list(self._penalty_entries()), residuals),
+            "priors": [
+                (self.column[i], p.scale, *for_core(p.prior))
+                for i, p in enumerate(self.parameters)
+                if p.prior and not p.fixed
+            ],
+        }
+
+    def _penalty_entries(self) -> Iterator[tuple[Integers, Integers, Floats]]:
+        top = 0
+        for penalty in self.structure.penalties:
+            rows, columns = np.nonzero(penalty.contrasts)
+            weights = penalty.contrasts[rows, columns] / self.spreads[penalty.name]
+            yield top + rows, penalty.parameters[columns], weights
+            top += len(penalty.contrasts)
+
+    def _affine_map(
+        self, blocks: list[tuple[Integers, Integers, Floats]], size: int
+    ) -> dict[str, Any]:
+        """Sparse entries over the free parameters; the fixed ones move into the offset."""
+        nothing = (np.zeros(0, int), np.zeros(0, int), np.zeros(0))
+        rows, sources, weights = (np.concatenate(p) for p in zip(nothing, *blocks, strict=True))
+        free = self.column[sources] >= 0
+        constants = (weights * self._initial[sources])[~free]
+        return {
+            "rows": rows[free],
+            "columns": self.column[sources[free]],
+            "entries": weights[free],
+            "offset": np.bincount(rows[~free], constants, minlength=size),
+        }

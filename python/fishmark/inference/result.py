@@ -1,0 +1,164 @@
+"""What the result of every model has: a verdict, parameters with intervals, and saving."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+import fishmark
+from fishmark._arrays import Floats
+from fishmark._files import PathLike, output_folder
+from fishmark.inference import storage
+from fishmark.inference.estimate import Estimate
+from fishmark.inference.intervals import delta_variance, jacobian, scaled_interval
+from fishmark.inference.problem import Problem
+from fishmark.inference.summary import Summary
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_PLOT_FILE = "abundance.png"
+
+
+class Fit(ABC):
+    """A fitted model. `warnings` lists every reason to doubt it."""
+
+    _model_name: ClassVar[str]
+
+    def __init__(self, problem: Problem, estimate: Estimate) -> None:
+        self._problem = problem.with_spreads(estimate.spreads)
+        self._estimate = estimate
+        self.warnings: list[str] = [estimate.failure] if estimate.failure else []
+
+    @property
+    def converged(self) -> bool:
+        """Whether the gradient vanishes, the Hessian is positive definite, and the data suffice."""
+        return self._estimate.failure is None
+
+    @property
+    def log_likelihood(self) -> float:
+        """At the estimates, without priors or penalties."""
+        return self._estimate.log_likelihood
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        """Estimates, standard errors and 95% intervals on natural scales, as `parameters.csv`."""
+        return self._parameters.copy()
+
+    @abstractmethod
+    def plot(self) -> "Figure":
+        """The main result as a matplotlib figure."""
+
+    def save(self, folder: PathLike, *, report: bool = True) -> None:
+        """Writes the tables, `fit.json` and, with `report`, the figure."""
+        with output_folder(folder, stale=[_PLOT_FILE]) as scratch:
+            for name, table in {**self._tables(), "parameters": self.parameters}.items():
+                table.to_csv(scratch / f"{name}.csv", index=False, lineterminator="\n")
+            storage.write_document(scratch / storage.FIT_FILE, self._document())
+            if report:
+                self.plot().savefig(scratch / _PLOT_FILE, dpi=150)
+
+    def __repr__(self) -> str:
+        return self._summary().text()
+
+    def _repr_html_(self) -> str:
+        return self._summary().html()
+
+    @abstractmethod
+    def _summary(self) -> Summary: ...
+
+    @abstractmethod
+    def _tables(self) -> dict[str, pd.DataFrame]:
+        """The model's CSV outputs, by name."""
+
+    @abstractmethod
+    def _saved_model(self) -> dict[str, Any]:
+        """The settings and data that rebuild the model."""
+
+    def _derived(self, natural: Mapping[str, float]) -> dict[str, float]:
+        """Positive functions of the parameters, to be listed with them."""
+        return {}
+
+    @property
+    def _covariance(self) -> Floats | None:
+        return self._estimate.covariance
+
+    @cached_property
+    def _parameters(self) -> pd.DataFrame:
+        problem, x = self._problem, self._estimate.x
+        errors = np.full(len(problem.parameters), np.nan)
+        if self._covariance is not None:
+            errors[problem.free] = np.sqrt(np.diag(self._covariance)) * np.abs(problem.stretch(x))
+        for name in self._on_bounds():
+            errors[problem.index[name]] = np.nan
+        rows = [
+            (p.name, p.start, 0.0, p.start, p.start)
+            if p.fixed
+            else (p.name, *scaled_interval(p.scale, working, error, p.lower, p.upper))
+            for p, working, error in zip(
+                problem.parameters, problem.working(x), errors, strict=True
+            )
+        ]
+        single = sum("[" not in p.name for p in problem.parameters)
+        rows.sort(key=lambda row: "[" in row[0])
+        rows[single:single] = self._derived_rows() + [
+            (f"spread[{name}]", value, np.nan, np.nan, np.nan)
+            for name, value in problem.spreads.items()
+        ]
+        return pd.DataFrame(rows, columns=["name", "estimate", "se", "lower", "upper"])
+
+    def _derived_rows(self) -> list[tuple[str, float, float, float, float]]:
+        problem, x = self._problem, self._estimate.x
+        single = [(i, p) for i, p in enumerate(problem.parameters) if "[" not in p.name]
+
+        def logs(at: Floats) -> Floats:
+            working = problem.working(at)
+            natural = {p.name: scaled_interval(p.scale, working[i], 0)[0] for i, p in single}
+            return np.log(list(self._derived(natural).values()))
+
+        columns = np.array([problem.column[i] for i, p in single if not p.fixed], dtype=int)
+
+        def logs_of_single(values: Floats) -> Floats:
+            moved = x.copy()
+            moved[columns] = values
+            return logs(moved)
+
+        block = None if self._covariance is None else self._covariance[np.ix_(columns, columns)]
+        errors = np.sqrt(delta_variance(jacobian(logs_of_single, x[columns]), block))
+        names = self._derived(problem.natural(x))
+        return [
+            (name, *scaled_interval("log", value, error))
+            for name, value, error in zip(names, logs(x), errors, strict=True)
+        ]
+
+    def _on_bounds(self) -> Sequence[str]:
+        problem = self._problem
+        working = problem.working(self._estimate.x)[problem.free]
+        room = np.minimum(working - problem.lower, problem.upper - working)
+        near = room < 1e-5 * np.minimum(problem.upper - problem.lower, 1)
+        return [problem.names[i] for i in np.flatnonzero(near)]
+
+    def _bound_warnings(self) -> list[str]:
+        problem = self._problem
+        natural = problem.natural(self._estimate.x)
+        return [
+            f"{name} is on its bound, at {natural[name]:.4g}. It has no standard error, and the "
+            "other intervals take it as known. Widen the bound, or fix it on purpose."
+            for name in self._on_bounds()
+            if problem.parameters[problem.index[name]].warn_on_bound
+        ]
+
+    def _document(self) -> dict[str, Any]:
+        return {
+            "format_version": storage.FORMAT_VERSION,
+            "fishmark_version": fishmark.__version__,
+            "model": self._model_name,
+            "converged": self.converged,
+            "log_likelihood": storage.finite_or_none(self.log_likelihood),
+            "warnings": self.warnings,
+            **self._saved_model(),
+            "estimates": storage.estimate_to_json(self._estimate, self._problem.parameters),
+        }

@@ -1,0 +1,93 @@
+"""The spreads of penalised deviations, by approximate marginal likelihood.
+
+Fellner-Schall updates are iterated on the quadratic approximation of the objective, which needs
+no new Hessian. Each spread has a gamma prior of shape 2 whose mode is its typical value. That
+keeps it about one standard error away from zero, where the deviations' uncertainty would vanish,
+and leaves it at the typical value when the data say nothing.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from fishmark._arrays import Floats, Integers
+from fishmark.inference.curvature import inverse_root
+from fishmark.inference.optimise import Minimum
+from fishmark.inference.problem import Problem
+
+_ITERATIONS = 6
+_LARGEST_FACTOR = 4.0  # of change in one update, beyond which the approximation is not trusted
+
+
+@dataclass(frozen=True)
+class _Term:
+    name: str
+    typical: float
+    columns: Integers
+    slopes: Floats  # of the contrasts in the coordinates
+    contrasts: Floats  # at the minimum
+    precision: Floats  # at a spread of 1
+    rank: int
+
+
+def update_spreads(problem: Problem, minimum: Minimum) -> tuple[Mapping[str, float], Floats]:
+    """Better spreads, and the Hessian as it would be with them."""
+    terms = _estimated_terms(problem, minimum.x)
+    old = problem.spreads
+    spreads, curvature, gradient, root = dict(old), minimum.hessian, minimum.gradient, minimum.root
+    for _ in range(_ITERATIONS if terms else 0):
+        if root is None:
+            break
+        shift = -root @ (gradient @ root)
+        proposed = dict(spreads)
+        for term in terms:
+            spread = spreads[term.name]
+            block = root[term.columns]
+            used = term.rank - np.sum((block @ block.T) * term.precision) / spread**2
+            size = np.sum((term.contrasts + term.slopes @ shift[term.columns]) ** 2)
+            target = np.sqrt((size + spread**2) / (max(used, 0) + spread / term.typical))
+            limits = old[term.name] / _LARGEST_FACTOR, old[term.name] * _LARGEST_FACTOR
+            proposed[term.name] = float(np.clip(target, *limits))
+
+        new_curvature, gradient = minimum.hessian.copy(), minimum.gradient.copy()
+        for term in terms:
+            change = proposed[term.name] ** -2 - old[term.name] ** -2
+            new_curvature[np.ix_(term.columns, term.columns)] += change * term.precision
+            gradient[term.columns] += change * (term.contrasts @ term.slopes)
+        root = inverse_root(new_curvature)
+        settled = largest_change(spreads, proposed) < 0.01
+        if root is not None or spreads == old:
+            spreads, curvature = proposed, new_curvature
+        if settled:
+            break
+    return spreads, curvature
+
+
+def largest_change(old: Mapping[str, float], new: Mapping[str, float]) -> float:
+    return max((abs(float(np.log(new[name] / old[name]))) for name in old), default=0.0)
+
+
+def _estimated_terms(problem: Problem, x: Floats) -> list[_Term]:
+    working, stretch = problem.working(x), problem.stretch(x)
+    terms = []
+    for penalty in problem.structure.penalties:
+        columns = problem.column[penalty.parameters]
+        free = columns >= 0
+        if penalty.name in problem.fixed_spreads or not free.any():
+            continue
+        slopes = penalty.contrasts[:, free] * stretch[columns[free]]
+        contrasts = penalty.contrasts @ working[penalty.parameters]
+        # The rows of a penalty are independent, and fixed parameters count as known deviations.
+        terms.append(
+            _Term(
+                penalty.name,
+                penalty.typical_spread,
+                columns[free],
+                slopes,
+                contrasts,
+                slopes.T @ slopes,
+                len(contrasts),
+            )
+        )
+    return terms

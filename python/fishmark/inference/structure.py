@@ -1,0 +1,70 @@
+"""How a model's parameters feed its core, and which of them are penalised together."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fishmark._arrays import Floats, Integers
+from fishmark.inference.parameters import Parameter
+from fishmark.inference.priors import Prior
+
+
+@dataclass(frozen=True)
+class Link:
+    """Adds `weights · working values` at some flat positions of one of the core's inputs."""
+
+    target: str
+    positions: Integers
+    parameters: Integers
+    weights: Floats
+
+
+@dataclass(frozen=True)
+class Penalty:
+    """Each row of `contrasts · working values` is normal about zero, with one common spread."""
+
+    name: str
+    parameters: Integers
+    contrasts: Floats
+    typical_spread: float  # the start value, and the scale of the spread's weak prior
+
+
+@dataclass
+class Structure:
+    parameters: list[Parameter] = field(default_factory=list)
+    links: list[Link] = field(default_factory=list)
+    penalties: list[Penalty] = field(default_factory=list)
+
+    def add(self, parameter: Parameter) -> int:
+        self.parameters.append(parameter)
+        return len(self.parameters) - 1
+
+    def add_all(self, parameters: Iterable[Parameter]) -> Integers:
+        return np.array([self.add(parameter) for parameter in parameters], dtype=np.int64)
+
+    def add_deviations(
+        self, family: str, labels: Iterable[object], prior: Prior | None = None
+    ) -> Integers:
+        return self.add_all(
+            Parameter(f"{family}[{label}]", 0.0, "identity", prior=prior) for label in labels
+        )
+
+    def link(
+        self, target: str, parameters: ArrayLike, positions: ArrayLike = 0, weights: ArrayLike = 1.0
+    ) -> None:
+        """The three arrays are broadcast against each other."""
+        at, source, weight = (
+            a.ravel() for a in np.broadcast_arrays(positions, parameters, weights)
+        )
+        used = weight != 0
+        self.links.append(Link(target, at[used], source[used], weight[used].astype(float)))
+
+    def penalise(
+        self, name: str, parameters: Integers, spread: float, contrasts: Floats | None = None
+    ) -> None:
+        """By default the parameters themselves are the normal deviations."""
+        contrasts = np.eye(parameters.size) if contrasts is None else contrasts
+        if contrasts.size:
+            self.penalties.append(Penalty(name, parameters.ravel(), contrasts, spread))

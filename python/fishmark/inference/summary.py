@@ -1,0 +1,57 @@
+"""A result in words and tables, for a terminal or a notebook. The verdict comes first."""
+
+import html
+import math
+import textwrap
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Integral
+
+import pandas as pd
+
+_WIDTH = 100
+_LABELS = ("year", "step")  # numbers that take no thousands separator
+
+
+def show_number(value: float) -> str:
+    """Three significant figures, or a whole number from 100 up."""
+    if math.isnan(value):
+        return "-"
+    return f"{value:,.0f}" if 99.95 <= abs(value) < 1e12 else f"{value:#.3g}" if value else "0"
+
+
+def wrap(text: str, indent: str = "  ") -> str:
+    return textwrap.fill(
+        text, _WIDTH, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
+    )
+
+
+def _readable(table: pd.DataFrame) -> pd.DataFrame:
+    labels = [name for name in table if name in _LABELS or table[name].dtype.kind not in "iuf"]
+    return pd.DataFrame({n: table[n].map(str if n in labels else _show_cell) for n in table})
+
+
+def _show_cell(value: float) -> str:
+    return f"{value:,}" if isinstance(value, Integral) else show_number(value)
+
+
+@dataclass(frozen=True)
+class Summary:
+    verdict: str
+    warnings: Sequence[str] = ()
+    notes: Sequence[str] = ()
+    tables: Sequence[tuple[str, pd.DataFrame]] = ()
+
+    def text(self) -> str:
+        lines = [self.verdict, *(f"Warning: {warning}" for warning in self.warnings)]
+        blocks = ["\n".join(map(wrap, lines)), "\n".join(map(wrap, self.notes))]
+        blocks += [f"{title}\n{_readable(t).to_string(index=False)}" for title, t in self.tables]
+        return "\n\n".join(block for block in blocks if block)
+
+    def html(self) -> str:
+        parts = [f"<p><strong>{html.escape(self.verdict)}</strong></p>"]
+        parts += [f"<p><strong>Warning:</strong> {html.escape(w)}</p>" for w in self.warnings]
+        parts += [f"<p>{html.escape(note)}</p>" for note in self.notes]
+        for title, table in self.tables:
+            parts += [f"<h4>{html.escape(title)}</h4>", _readable(table).to_html(index=False)]
+        return "\n".join(parts)

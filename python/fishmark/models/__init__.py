@@ -1,0 +1,1 @@
+"""The models: settings, start values and derived quantities."""

@@ -1,0 +1,1 @@
+"""The length-structured mark-recapture model."""

@@ -1,0 +1,96 @@
+"""The LSMR model: data and settings in, an objective and a fit out."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from fishmark import _checks as check
+from fishmark._arrays import Floats
+from fishmark.data.captures import Captures
+from fishmark.data.counts import LengthCounts
+from fishmark.errors import FitWarning, InputError
+from fishmark.inference.curvature import available_cores
+from fishmark.inference.estimate import estimate
+from fishmark.models.lsmr.fit import LSMRFit
+from fishmark.models.lsmr.grid import choose_grid
+from fishmark.models.lsmr.review import describe_choices, review
+from fishmark.models.lsmr.settings import Settings
+from fishmark.models.lsmr.starts import guess, other_starts
+from fishmark.models.lsmr.structure import build_problem
+from fishmark.models.lsmr.survey import Survey
+
+
+class LSMR:
+    """The length-structured mark-recapture model.
+
+    `data` is a capture table or the counts from `read_lsmr`. The usual settings, in mm, are
+    `adult_length`, `min_length` (where the fitted range starts) and `bin_width`; any that is left
+    out is chosen from the data. `fixed`, `bounds`, `priors` and `initial` are dictionaries by
+    parameter name. The manual lists all the settings.
+    """
+
+    def __init__(self, data: Captures | LengthCounts | pd.DataFrame, **settings: Any) -> None:
+        asked = check.build(Settings, settings)
+        if isinstance(data, pd.DataFrame):
+            data = Captures(data)
+        if not isinstance(data, Captures | LengthCounts):
+            raise InputError(
+                f"LSMR takes a capture table or binned counts, not {type(data).__name__}. Read "
+                "the file with fishmark.read_captures or fishmark.read_lsmr."
+            )
+        self._survey = Survey(*choose_grid(data, asked))
+        self._survey.check()
+        self._notes = describe_choices(self._survey, asked)
+        self._guess = guess(self._survey)
+        self._problem = build_problem(self._survey, self._guess)
+
+    @property
+    def data(self) -> LengthCounts:
+        """The binned catches."""
+        return self._survey.counts
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """All the settings, with those that were chosen from the data."""
+        return self._survey.settings._to_json()
+
+    @property
+    def parameter_names(self) -> list[str]:
+        """The free parameters, in the order of `start`."""
+        return list(self._problem.names)
+
+    @property
+    def start(self) -> Floats:
+        """Start values as a flat vector without bounds. Positive parameters are logarithms."""
+        return self._problem.coordinates()
+
+    def objective(self, vector: ArrayLike) -> tuple[float, Floats]:
+        """Minus the log-likelihood plus priors and penalties, and its gradient.
+
+        The value is infinite where the model cannot be evaluated. Spreads that are not fixed
+        stand at their start values.
+        """
+        return self._problem.evaluate(vector)
+
+    def fit(
+        self, *, threads: int | None = None, progress: Callable[[str, float], None] | None = None
+    ) -> LSMRFit:
+        """Estimates the parameters, from several starts.
+
+        `threads` is all cores by default, and does not change the result. `progress` is called
+        with the stage of the work and the share that is done.
+        """
+        threads = available_cores() if threads is None else check.whole("threads", threads, least=1)
+        problem, survey = self._problem, self._survey
+        others = other_starts(self._guess, (survey.settings.starts or 3) - 1)
+        found = estimate(problem, self.start, others, threads=threads, progress=progress)
+        fit = review(LSMRFit(survey, problem, found, self._notes))
+        if not fit.converged:
+            warnings.warn(fit.warnings[0], FitWarning, stacklevel=2)
+        return fit
+
+    def __repr__(self) -> str:
+        return "\n".join([f"LSMR with {len(self.parameter_names)} parameters.", *self._notes])

@@ -1,0 +1,113 @@
+"""What to tell the user about an LSMR fit: the choices made, and each reason for doubt."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fishmark.data.counts import step_labels
+from fishmark.inference.summary import show_number
+from fishmark.models.lsmr.fit import LSMRFit
+from fishmark.models.lsmr.settings import Settings
+from fishmark.models.lsmr.survey import Survey
+
+_TOO_FEW_RECAPTURES = 5
+_FEW_RECAPTURES = 50
+_IMPRECISE_CV = 0.3
+_HOPELESS_CV = 1.0
+
+
+def describe_choices(survey: Survey, asked: Settings) -> list[str]:
+    counts, settings = survey.counts, survey.settings
+
+    def origin(name: str) -> str:
+        wanted = getattr(asked, name)
+        if wanted is None:
+            return f" (chosen from the data; set --{name.replace('_', '-')})"
+        return "" if wanted == getattr(settings, name) else f" (the first bin edge from {wanted:g})"
+
+    widths = np.diff(counts.edges)
+    notes = [
+        f"Data: {int((counts.unmarked * survey.fitted).sum()):,} unmarked fish and "
+        f"{int(survey.recaptures.sum()):,} recaptures in the fitted range, {counts.first_year} to "
+        f"{counts.years[-1]}, by {settings.step}. Gears: {', '.join(counts.gears)}.",
+        f"Bins: {widths.size} from {counts.edges[0]:g} to {counts.edges[-1]:g} mm, "
+        f"{'' if np.ptp(widths) < 1e-6 else 'mostly '}{np.median(widths):g} mm wide.",
+        f"Fitted range: from {settings.min_length:g} mm{origin('min_length')}.",
+        f"Adults: from {settings.adult_length:g} mm{origin('adult_length')}.",
+    ]
+    return notes
+
+
+def review(fit: LSMRFit) -> LSMRFit:
+    """The fit with its warnings, and marked as failed if the data cannot support it."""
+    recaptures = int(fit._survey.recaptures.sum())
+    if fit.converged and (recaptures < _TOO_FEW_RECAPTURES or _typical_cv(fit) > _HOPELESS_CV):
+        failure = (
+            f"The data cannot support an estimate: {recaptures:,} recapture(s) leave capture_rate, "
+            "recruits and mortality to their priors, and the standard error of abundance is "
+            f"{_typical_cv(fit):.0%} of the estimate. Add years of data, or fix mortality and "
+            "growth from other studies."
+        )
+        estimate = replace(fit._estimate, failure=failure, covariance=None, rivals=())
+        fit = LSMRFit(fit._survey, fit._problem, estimate, fit._notes)
+    fit.warnings += _data_warnings(fit._survey)
+    if fit.converged:
+        fit.warnings += _rival_warnings(fit) + fit._bound_warnings()
+        if (cv := _typical_cv(fit)) > _IMPRECISE_CV:
+            fit.warnings.append(
+                f"Abundance is poorly determined: its standard error is typically {cv:.0%} of the "
+                "estimate, and the default priors may matter."
+            )
+    return fit
+
+
+def _typical_cv(fit: LSMRFit) -> float:
+    adults = fit.abundance()[fit._survey.sampled.any(axis=0)]
+    return float((adults["se"] / adults["estimate"]).median())
+
+
+def _data_warnings(survey: Survey) -> list[str]:
+    counts, found = survey.counts, []
+    recaptures = counts.recaptures.sum(axis=(0, 2))
+    marks = counts.marked.sum(axis=(0, 2))
+    if (impossible := np.flatnonzero(recaptures > np.cumsum(marks) - marks)).size:
+        step = impossible[0]
+        found.append(
+            f"{step_labels(counts)[step]} has {recaptures[step]:,} recaptures, more than the "
+            f"{marks[:step].sum():,} fish tagged before it. The data seem to count a fish more "
+            f"than once in a {survey.settings.step}, so the estimates are not to be trusted. Bin "
+            "them again from the capture table."
+        )
+    if (total := survey.recaptures.sum()) < _FEW_RECAPTURES:
+        found.append(
+            f"There are only {total} recapture(s). The estimates lean on the priors, and the "
+            "intervals are rough."
+        )
+    if (steps := survey.sampled.any(axis=0).sum()) < 4:
+        found.append(
+            f"Only {steps} {survey.settings.step}s were sampled, too few to separate mortality "
+            "well from capture probability. Consider fixing mortality."
+        )
+    return found
+
+
+def _rival_warnings(fit: LSMRFit) -> list[str]:
+    """Only for rivals that would change a conclusion; `fit.rivals()` lists them all."""
+    adults, best = fit.abundance(), fit.parameters.set_index("name")
+    found = []
+    for rival in fit._estimate.rivals:
+        numbers, values = fit._adults(rival.x), fit._headline(rival.x)
+        if (np.abs(numbers - adults["estimate"]) < adults["se"]).all() and not any(
+            abs(value - best["estimate"][name]) > 2 * best["se"][name] + 1e-9
+            for name, value in values.items()
+        ):
+            continue
+        found.append(
+            f"A rival optimum fits {rival.excess:.1f} log-likelihood units worse, penalties "
+            f"included. It has recruits near {values['recruit_mean']:.0f} mm (against "
+            f"{best['estimate']['recruit_mean']:.0f}), k {values['k']:.3f} (against "
+            f"{best['estimate']['k']:.3f}) and {show_number(numbers[-1])} adults in "
+            f"{fit.data.years[-1]} (against {show_number(adults['estimate'].iloc[-1])}). The "
+            "intervals describe the better optimum alone."
+        )
+    return found

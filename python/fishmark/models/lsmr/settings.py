@@ -1,0 +1,64 @@
+"""LSMR's settings. `None` means that the data decide."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+from fishmark import _checks as check
+from fishmark.data.counts import STEPS_PER_YEAR
+from fishmark.errors import InputError
+from fishmark.inference.parameters import ParameterSettings
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(ParameterSettings):
+    min_length: float | None = None
+    adult_length: float | None = None
+    bin_width: float | None = None
+    edges: Sequence[float] | None = None
+    step: str | None = None
+    recaptures: str | None = None
+    growth_start: str = "uniform"
+    selectivity: str = "spline"
+    selectivity_coefficients: int = 8
+    selectivity_deviations: int | None = None
+    initial_years: int = 15
+    initial_deviations: int = 6
+    starts: int | None = None
+    memory_limit_gb: float = 4.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.min_length is not None:
+            self._set("min_length", check.number("min_length", self.min_length, least=0))
+        for name in ("adult_length", "bin_width", "memory_limit_gb"):
+            if getattr(self, name) is not None or name == "memory_limit_gb":
+                self._set(name, check.number(name, getattr(self, name), above=0))
+        if self.edges is not None:
+            self._set("edges", self._checked_edges())
+
+        if self.step is not None:
+            check.choice("step", self.step, STEPS_PER_YEAR)
+        if self.recaptures is not None:
+            check.choice("recaptures", self.recaptures, ("counts",))
+        check.choice("growth_start", self.growth_start, ("uniform", "midpoint"))
+        check.choice("selectivity", self.selectivity, ("spline", "logistic", "dome"))
+        if self.selectivity_deviations is None:
+            self._set("selectivity_deviations", 6 if self.selectivity == "spline" else 0)
+        for name, least, most in (
+            ("selectivity_coefficients", 2, 50),
+            ("selectivity_deviations", 0, 50),
+            ("initial_years", 0, 200),
+            ("initial_deviations", 0, 500),
+        ):
+            self._set(name, check.whole(name, getattr(self, name), least=least, most=most))
+        if self.starts is not None:
+            self._set("starts", check.whole("starts", self.starts, least=1, most=1000))
+
+    def _checked_edges(self) -> tuple[float, ...]:
+        if self.bin_width is not None:
+            raise InputError("Give either edges or bin_width, not both.")
+        edges = [check.number("An edge", e, least=0) for e in check.sequence("edges", self.edges)]
+        if len(edges) < 3 or any(low >= high for low, high in pairwise(edges)):
+            raise InputError("edges must be three or more lengths, each above the one before.")
+        return tuple(edges)

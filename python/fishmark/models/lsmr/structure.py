@@ -1,0 +1,140 @@
+"""LSMR's parameters: their names, weak default priors, penalties, and places in the core."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from fishmark.data.counts import step_labels
+from fishmark.errors import InputError
+from fishmark.inference.parameters import Parameter, apply_settings
+from fishmark.inference.priors import LogNormal, Normal
+from fishmark.inference.problem import Problem
+from fishmark.inference.structure import Structure
+from fishmark.models.lsmr.starts import Guess
+from fishmark.models.lsmr.survey import Survey, spline_basis
+
+
+def _positive(
+    name: str, centre: float, sd: float, lower: float = -np.inf, upper: float = np.inf
+) -> Parameter:
+    centre = float(centre)
+    return Parameter(name, centre, "log", float(lower), float(upper), prior=LogNormal(centre, sd))
+
+
+def build_problem(survey: Survey, guess: Guess, saved: Sequence[Parameter] = ()) -> Problem:
+    """`saved` has the parameters of a stored fit, which replace today's defaults."""
+    structure = Structure()
+    _add_life_history(structure, survey, guess)
+    _add_recruitment(structure, survey, guess)
+    _add_capture(structure, survey, guess)
+    if survey.settings.selectivity == "spline":
+        _add_spline_selectivity(structure, survey, guess)
+    else:
+        _add_logistic_selectivity(structure, survey, guess)
+    _add_selectivity_deviations(structure, survey)
+    structure.parameters = apply_settings(structure.parameters, survey.settings)
+    if saved:
+        if [p.name for p in saved] != [p.name for p in structure.parameters]:
+            raise InputError("its parameters do not match its settings and data")
+        structure.parameters = list(saved)
+    return Problem("lsmr", survey.for_core(), structure, survey.settings.spreads)
+
+
+def _add_life_history(s: Structure, survey: Survey, guess: Guess) -> None:
+    width = float(np.median(np.diff(survey.counts.edges)))
+    mortality = s.add(_positive("mortality", guess.mortality, 1.5))
+    linf = s.add(_positive("linf", guess.linf, 0.5))
+    s.link("log_mortality_length", [mortality, linf])
+    s.link("log_linf", linf)
+    s.link("log_k", s.add(_positive("k", guess.k, 1.5)))
+    s.link("log_softness", s.add(_positive("softness", guess.linf / 10, 1.0)))
+    # Data with no variation in growth drive the gamma scale to zero.
+    s.link("log_growth_scale", s.add(_positive("growth_scale", guess.linf / 50, 2.0, width / 100)))
+    s.link("log_recruit_mean", s.add(_positive("recruit_mean", guess.recruit_mean, 0.5)))
+    s.link("log_recruit_cv", s.add(_positive("recruit_cv", 0.15, 0.7)))
+
+
+def _add_recruitment(s: Structure, survey: Survey, guess: Guess) -> None:
+    counts, settings = survey.counts, survey.settings
+    # Recruits arrive between two steps, and belong to the year in which they are first present.
+    years, year_index = np.unique(counts.years[1:], return_inverse=True)
+    steps = np.arange(year_index.size)
+    s.link("log_recruits", s.add(_positive("recruits", guess.recruits, 3.0)), steps)
+    deviations = s.add_deviations("recruitment_deviation", years)
+    s.link("log_recruits", deviations[year_index], steps)
+
+    before = np.arange(settings.initial_years + 1)
+    s.link(
+        "log_initial_recruits", s.add(_positive("initial_recruits", guess.recruits, 3.0)), before
+    )
+    earlier = s.add_deviations(
+        "initial_recruitment_deviation", counts.first_year - settings.initial_years + before[1:]
+    )
+    s.link("log_initial_recruits", earlier, before[1:])
+    s.penalise("recruitment", np.concatenate([earlier, deviations]), 0.6)
+
+    bins = survey.midpoints.size
+    basis = spline_basis(survey.midpoints, min(settings.initial_deviations, bins))
+    basis = np.eye(bins) if len(basis) == bins else basis
+    smooth = s.add_deviations("initial_deviation", range(1, len(basis) + 1))
+    s.link("initial_deviation", smooth[:, None], np.arange(bins), basis)
+    s.penalise("initial_state", smooth, 0.5)
+
+
+def _add_capture(s: Structure, survey: Survey, guess: Guess) -> None:
+    s.link("log_dispersion", s.add(Parameter("dispersion", 10.0, prior=LogNormal(100.0, 3.0))))
+    gears, labels = survey.counts.gears, step_labels(survey.counts)
+    rates = s.add_all(
+        _positive(f"capture_rate[{gears[gear]} {labels[step]}]", rate, 3.0)
+        for gear, step, rate in zip(*survey.samples, guess.capture_rates, strict=True)
+    )
+    s.link("log_capture_rate", rates, np.arange(rates.size))
+
+
+def _add_spline_selectivity(s: Structure, survey: Survey, guess: Guess) -> None:
+    basis = survey.selectivity_basis
+    size, used = len(basis), np.unique(survey.samples[0])
+    coefficients = []
+    for gear in used:
+        # The capture rates carry the level, so the coefficient at the usual catch is held at zero.
+        anchor = basis[:, np.searchsorted(survey.midpoints, guess.typical_lengths[gear])].argmax()
+        name = survey.counts.gears[gear]
+        own = s.add_all(
+            Parameter(
+                f"selectivity[{name} {i + 1}]",
+                0.0,
+                "identity",
+                fixed=bool(i == anchor),
+                prior=Normal(0.0, 10.0),
+            )
+            for i in range(size)
+        )
+        s.link("selectivity_terms", own, gear * size + np.arange(size))
+        coefficients.append(own)
+    bends = np.diff(np.eye(size), 2, axis=0)
+    s.penalise("selectivity", np.concatenate(coefficients), 0.7, block_diag(*[bends] * used.size))
+
+
+def _add_logistic_selectivity(s: Structure, survey: Survey, guess: Guess) -> None:
+    for gear in np.unique(survey.samples[0]):
+        typical, spread = guess.typical_lengths[gear], guess.linf / 15
+        terms = [("l50", 0.8 * typical, 0.7), ("selectivity_spread", spread, 1.0)]
+        if survey.settings.selectivity == "dome":
+            terms += [("falling_l50", guess.linf, 0.7), ("falling_spread", spread, 1.0)]
+        name = survey.counts.gears[gear]
+        own = s.add_all(_positive(f"{family}[{name}]", *prior) for family, *prior in terms)
+        s.link("selectivity_terms", own, gear * len(terms) + np.arange(len(terms)))
+
+
+def _add_selectivity_deviations(s: Structure, survey: Survey) -> None:
+    size = len(survey.deviation_basis)
+    gear, step = survey.samples
+    pairs, pair_index = np.unique([gear, survey.counts.years[step]], axis=1, return_inverse=True)
+    deviations = s.add_deviations(
+        "selectivity_deviation",
+        (f"{survey.counts.gears[g]} {year} {i + 1}" for g, year in pairs.T for i in range(size)),
+    ).reshape(pairs.shape[1], size)
+    positions = np.arange(gear.size * size).reshape(gear.size, size)
+    s.link("selectivity_deviations", deviations[pair_index.ravel()], positions)
+    s.penalise("selectivity_deviation", deviations, 0.3)

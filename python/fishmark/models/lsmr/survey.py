@@ -1,0 +1,156 @@
+"""The binned data as the core takes them, and the checks that they can be fitted at all."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fishmark._arrays import Flags, Floats, Integers
+from fishmark.data.counts import LengthCounts, first_bin_from, sampled, step_labels
+from fishmark.errors import InputError
+from fishmark.models.lsmr.settings import Settings
+
+
+def spline_basis(x: Floats, size: int) -> Floats:
+    """`size` evenly spaced B-splines over the range of `x`, a row each; cubic if there is room."""
+    from scipy.interpolate import BSpline
+
+    if size < 2:
+        return np.ones((size, x.size))
+    degree = min(3, size - 1)
+    place = (x - x[0]) / (x[-1] - x[0]) * (size - degree)
+    knots = np.arange(-degree, size + 1, dtype=float)
+    return np.asarray(BSpline.design_matrix(place, knots, degree).toarray().T, dtype=float)
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """Counts with their settings, all choices made. A sample is one gear in one step."""
+
+    counts: LengthCounts
+    settings: Settings
+
+    @cached_property
+    def midpoints(self) -> Floats:
+        return (self.counts.edges[:-1] + self.counts.edges[1:]) / 2
+
+    @cached_property
+    def first_fitted(self) -> int:
+        return first_bin_from(self.counts.edges, self.settings.min_length or 0)
+
+    @cached_property
+    def first_adult(self) -> int:
+        return first_bin_from(self.counts.edges, self.settings.adult_length or 0)
+
+    @cached_property
+    def fitted(self) -> Flags:
+        return np.arange(self.midpoints.size) >= self.first_fitted
+
+    @cached_property
+    def sampled(self) -> Flags:
+        return sampled(self.counts, self.first_fitted)
+
+    @cached_property
+    def samples(self) -> tuple[Integers, Integers]:
+        """The gear and the step of each sample."""
+        gear, step = np.nonzero(self.sampled)
+        return gear, step
+
+    @cached_property
+    def unmarked(self) -> Integers:
+        """The catch that the population knows of: in the fitted range, or let go with a tag."""
+        return np.where(self.fitted, self.counts.unmarked, self.counts.marked)
+
+    @cached_property
+    def recaptures(self) -> Integers:
+        return self.counts.recaptures * self.fitted
+
+    @cached_property
+    def selectivity_basis(self) -> Floats:
+        spline = self.settings.selectivity == "spline"
+        return self._fitted_basis(self.settings.selectivity_coefficients if spline else 0)
+
+    @cached_property
+    def deviation_basis(self) -> Floats:
+        return self._fitted_basis(self.settings.selectivity_deviations or 0)
+
+    def _fitted_basis(self, size: int) -> Floats:
+        lengths = self.midpoints[self.fitted]
+        return np.pad(
+            spline_basis(lengths, min(size, lengths.size)), ((0, 0), (self.first_fitted, 0))
+        )
+
+    def for_core(self) -> dict[str, Any]:
+        counts, settings = self.counts, self.settings
+        gear, step = self.samples
+        untagged = counts.unmarked - counts.marked - counts.removed_unmarked
+        return {
+            "edges": counts.edges,
+            "first_fitted": self.first_fitted,
+            "step_length": 1 / counts.steps_per_year,
+            "midpoint_start": settings.growth_start == "midpoint",
+            "group_shares": np.ones(1),
+            "gears": len(counts.gears),
+            "sample_step": step,
+            "sample_gear": gear,
+            "unmarked_catch": counts.unmarked[gear, step],
+            "recaptures": counts.recaptures[gear, step],
+            "released_unmarked": untagged.sum(axis=0) * self.fitted,
+            "released_new": counts.marked.sum(axis=0),
+            "released_again": (counts.recaptures - counts.removed_tagged).sum(axis=0) * self.fitted,
+            "recruit_share": np.full(len(counts.years), 1 / counts.steps_per_year),
+            "initial_years": settings.initial_years,
+            "tagging_loss_is_shedding": False,
+            "selectivity": settings.selectivity,
+            "selectivity_basis": self.selectivity_basis,
+            "deviation_basis": self.deviation_basis,
+        }
+
+    def check(self) -> None:
+        """Refuses data that the model cannot use, or a model too large for the memory limit."""
+        counts, labels = self.counts, step_labels(self.counts)
+        catch = (counts.unmarked + counts.recaptures)[:, :, self.fitted].sum(axis=2)
+        if (unexplained := np.argwhere((catch > 0) & ~self.sampled)).size:
+            gear, step = unexplained[0]
+            raise InputError(
+                f"{counts.source}: {counts.gears[gear]} caught {catch[gear, step]} fish in "
+                f"{labels[step]}, but its effort there is 0. Correct the effort or the catch."
+            )
+        caught = np.flatnonzero(catch.sum(axis=0))
+        if caught.size < 2:
+            raise InputError(
+                f"{counts.source} has catches in a single {self.settings.step} "
+                f"({labels[caught[0]]}). LSMR follows tagged fish from one {self.settings.step} "
+                "to the next, so it needs at least two: add the other years' data."
+            )
+        if not self.recaptures[:, np.argmax(counts.marked.any(axis=(0, 2))) + 1 :].any() or (
+            not counts.marked.any()
+        ):
+            raise InputError(
+                f"{counts.source} has no recaptures: no fish of {self.settings.min_length:g} mm or "
+                f"more was caught with a tag from an earlier {self.settings.step}. Abundance "
+                "cannot be estimated without them. Check that the data include the recaptures, and "
+                "that the tag column names the fish and not the capture."
+            )
+        if (bins := self.fitted.sum()) < 3:
+            raise InputError(
+                f"The fitted range of {counts.source} has only {bins} bin(s), and growth needs "
+                "at least 3. Lower --min-length, or use narrower bins."
+            )
+        if (needed := self._bytes_needed() / 2**30) > self.settings.memory_limit_gb:
+            raise InputError(
+                f"{counts.source}: this model needs about {needed:.3g} GB, over memory_limit_gb = "
+                f"{self.settings.memory_limit_gb:g}. Use wider bins, longer steps, fewer gears or "
+                "fewer selectivity_deviations, or raise that setting."
+            )
+
+    def _bytes_needed(self) -> float:
+        counts = self.counts
+        bins, steps, samples = self.midpoints.size, len(counts.years), int(self.sampled.sum())
+        gear, step = self.samples
+        gear_years = len(set(zip(gear, counts.years[step], strict=True)))
+        parameters = 50 + samples + steps + gear_years * len(self.deviation_basis)
+        workspace = bins * (40 * bins + 20 * steps + 20 * samples)
+        # A few Hessians, and the slopes of the numbers at length.
+        return 8.0 * (workspace + 10 * parameters**2 + 2 * parameters * steps * bins)

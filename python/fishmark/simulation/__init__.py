@@ -1,0 +1,1 @@
+"""The individual-based simulator, its scenarios, and studies."""

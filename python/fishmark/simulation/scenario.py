@@ -1,0 +1,242 @@
+"""Scenarios: a fish, a monitoring programme, and ways to break the estimators' assumptions."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from fishmark import _checks as check
+from fishmark._files import PathLike, read_toml
+from fishmark.errors import InputError, unknown_name
+
+_MOST_FISH = 2e7
+
+
+@dataclass(frozen=True, kw_only=True)
+class Gear:
+    """Catches with chance `effort · selectivity`. Effort cycles between its low and high."""
+
+    name: str
+    effort_low: float
+    effort_high: float
+    l50: float
+    spread: float
+    effort_cycle: float = 22.0  # years
+    falling_l50: float | None = None  # the right limb of a dome
+    falling_spread: float | None = None
+    drift: float = 0.0  # SD of the yearly log shift of the whole curve
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str) or not self.name.strip():
+            raise InputError(f"A gear's name must be text, not {self.name!r}.")
+        for name in ("effort_low", "effort_high", "drift"):
+            check.number(name, getattr(self, name), least=0, most=1)
+        limb = () if self.falling_l50 is None else ("falling_l50", "falling_spread")
+        for name in ("l50", "spread", "effort_cycle", *limb):
+            check.number(name, getattr(self, name), above=0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario:
+    """The defaults are the scenario of Martell (2011). Lengths are mm and rates are per year."""
+
+    first_year: int = 1950
+    first_sampled: int = 1989
+    last_year: int = 2011
+    unsampled_years: Sequence[int] = ()
+    max_age: int = 50
+
+    recruits: float = 300.0  # the median
+    recruit_sd: float = 0.9  # of the logarithm
+    recruit_trend: float = 0.0  # this and the other trends: of the logarithm, from first_sampled
+    recruit_age: int = 0
+    recruit_length: float | None = 40.0  # None puts each recruit on its own growth curve
+    recruit_length_sd: float = 4.0
+    length_zero_age: float = 0.0  # the age at which a growth curve passes through zero
+
+    linf: float = 400.0
+    linf_cv: float = 0.1
+    k: float = 0.18
+    mortality: float = 0.08
+    by_age: bool = False  # survival and capture follow the mean length at a fish's age
+
+    gears: Sequence[Gear] = (
+        Gear(name="net", effort_low=0.04, effort_high=0.2, l50=100, spread=15),
+    )
+    tagging_length: float = 150.0
+    record_untagged: bool = True
+    measurement_sd: float = 0.0
+    adult_length: float = 200.0
+
+    tag_shedding: float = 0.0
+    handling_mortality: float = 0.0  # the share of released fish that die
+    tagging_loss: float = 0.0  # the share of newly tagged fish that die
+    catchability_sd: float = 0.0  # between fish, of the log capture rate, for life
+    skip_chance: float = 0.0  # that a fish is out of reach in a year
+    growth_trend: float = 0.0
+    mortality_trend: float = 0.0
+    passes: int | Sequence[int] = 1  # in each year; a list is taken in turn
+    removal_passes: int = 0  # the last passes of a year, whose catch is not let go
+    trap_response: float = 0.0  # added to the logit of capture once a fish was caught that year
+
+    def __post_init__(self) -> None:
+        check.whole("first_year", self.first_year, least=1, most=9999)
+        check.whole("first_sampled", self.first_sampled, least=max(self.first_year, 1700))
+        check.whole("last_year", self.last_year, least=self.first_sampled, most=2200)
+        for year in check.sequence("unsampled_years", self.unsampled_years):
+            check.whole("An unsampled year", year, least=self.first_sampled, most=self.last_year)
+        check.whole("max_age", self.max_age, least=check.whole("recruit_age", self.recruit_age))
+        check.whole("removal_passes", self.removal_passes)
+        for passes in self.passes_by_year or (0,):
+            check.whole("passes", passes, least=1, most=50)
+        for name in ("by_age", "record_untagged"):
+            check.flag(name, getattr(self, name))
+        for names, limits in _NUMBERS:
+            for name in names:
+                if name != "recruit_length" or self.recruit_length is not None:
+                    check.number(name, getattr(self, name), **limits)
+        check.number("length_zero_age", self.length_zero_age)
+        if self.recruit_length is None and self.length_zero_age >= self.recruit_age:
+            raise InputError(
+                "length_zero_age must be below recruit_age, or recruits have no length."
+            )
+        gears = tuple(
+            gear if isinstance(gear, Gear) else check.build(Gear, check.table("A gear", gear))
+            for gear in check.sequence("gears", self.gears)
+        )
+        if not gears or len({gear.name for gear in gears}) < len(gears):
+            raise InputError("A scenario needs at least one gear, and each needs its own name.")
+        object.__setattr__(self, "gears", gears)
+        rise = max(self.recruit_trend, 0) * (self.last_year - self.first_sampled)
+        if math.log(self.recruits) + self.recruit_sd**2 / 2 + rise > math.log(_MOST_FISH):
+            raise InputError(
+                f"The scenario has more than {_MOST_FISH:,.0f} recruits a year, the limit for a "
+                "simulation of single fish. Lower recruits, recruit_sd or recruit_trend."
+            )
+
+    @property
+    def passes_by_year(self) -> tuple[int, ...]:
+        several = isinstance(self.passes, Sequence)
+        return check.sequence("passes", self.passes if several else [self.passes])
+
+
+_NUMBERS: tuple[tuple[tuple[str, ...], dict[str, float]], ...] = (
+    (("recruits", "recruit_length", "linf", "k", "adult_length"), {"above": 0}),
+    (("recruit_length_sd", "mortality", "tagging_length", "measurement_sd"), {"least": 0}),
+    (("recruit_sd", "catchability_sd", "tag_shedding"), {"least": 0, "most": 5}),
+    (("linf_cv", "handling_mortality", "tagging_loss", "skip_chance"), {"least": 0, "most": 1}),
+    (("recruit_trend", "growth_trend", "mortality_trend"), {"least": -1, "most": 1}),
+    (("trap_response",), {"least": -20, "most": 20}),
+)
+
+_CHUB: dict[str, Any] = {
+    "recruits": 14_000,
+    "recruit_sd": 0.5,
+    "mortality": 0.13,
+    "gears": (
+        Gear(name="hoop", effort_low=0.06, effort_high=0.26, l50=130, spread=20),
+        Gear(name="trammel", effort_low=0.02, effort_high=0.06, l50=280, spread=30, effort_cycle=9),
+    ),
+    "record_untagged": False,
+    "measurement_sd": 6.0,
+}
+
+SCENARIOS: dict[str, dict[str, Any]] = {
+    "martell": {},
+    "chub": _CHUB,
+    "minnow": {
+        "first_year": 1985,
+        "first_sampled": 1997,
+        "max_age": 10,
+        "recruits": 30_000,
+        "recruit_sd": 0.6,
+        "recruit_length": 35,
+        "linf": 100,
+        "k": 0.6,
+        "mortality": 0.55,
+        "gears": (Gear(name="seine", effort_low=0.12, effort_high=0.3, l50=50, spread=6),),
+        "tagging_length": 55,
+        "record_untagged": False,
+        "measurement_sd": 1.5,
+        "adult_length": 70,
+    },
+    "sturgeon": {
+        "first_year": 1860,
+        "first_sampled": 1987,
+        "max_age": 120,
+        "recruits": 900,
+        "recruit_sd": 0.7,
+        "recruit_length": 200,
+        "recruit_length_sd": 25,
+        "linf": 2000,
+        "k": 0.05,
+        "mortality": 0.03,
+        "gears": (Gear(name="setline", effort_low=0.04, effort_high=0.12, l50=650, spread=90),),
+        "tagging_length": 600,
+        "record_untagged": False,
+        "measurement_sd": 15.0,
+        "adult_length": 1200,
+    },
+    "small": {
+        "first_sampled": 1998,
+        "unsampled_years": (2001, 2005, 2006),
+        "recruits": 900,
+        "recruit_sd": 0.6,
+        "mortality": 0.12,
+        "gears": (
+            Gear(name="hoop", effort_low=0.1, effort_high=0.25, l50=130, spread=20, effort_cycle=7),
+        ),
+        "record_untagged": False,
+        "measurement_sd": 5.0,
+    },
+    "dome": _CHUB
+    | {
+        "first_sampled": 1992,
+        "recruits": 8000,
+        "gears": (
+            Gear(
+                name="hoop",
+                effort_low=0.12,
+                effort_high=0.35,
+                l50=160,
+                spread=20,
+                falling_l50=340,
+                falling_spread=45,
+                drift=0.1,
+            ),
+        ),
+    },
+    "coggins": _CHUB
+    | {
+        "last_year": 2008,
+        "recruits": 4000,
+        "recruit_sd": 0.0,
+        "recruit_age": 2,
+        "recruit_length": None,
+        "length_zero_age": -0.87,
+        "linf": 455,
+        "k": 0.12,
+        "by_age": True,
+        "gears": (Gear(name="hoop", effort_low=0.1, effort_high=0.3, l50=150, spread=20),),
+        "tagging_length": 0,
+    },
+}
+
+ScenarioLike = Scenario | PathLike | Mapping[str, Any]
+
+
+def as_scenario(scenario: ScenarioLike, changes: Mapping[str, Any]) -> Scenario:
+    """From a name, a TOML file or a table. In the last two, `base` names the one to start from."""
+    if isinstance(scenario, Scenario):
+        values = asdict(scenario)
+    elif isinstance(scenario, Mapping):
+        values = dict(scenario)
+    elif scenario not in SCENARIOS and (Path(scenario).suffix or Path(scenario).is_file()):
+        values = read_toml(scenario)
+    else:
+        values = {"base": scenario}
+    base = values.pop("base", "martell")
+    if not isinstance(base, str) or base not in SCENARIOS:
+        raise unknown_name("scenario", base, SCENARIOS)
+    return check.build(Scenario, SCENARIOS[base] | values | dict(changes), "scenario setting")

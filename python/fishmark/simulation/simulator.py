@@ -1,0 +1,93 @@
+"""Runs a scenario, and keeps the truth beside the capture table."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fishmark import _checks as check
+from fishmark._arrays import Integers
+from fishmark._files import PathLike, output_folder
+from fishmark.errors import InputError
+from fishmark.simulation.population import Population
+from fishmark.simulation.programme import Programme
+from fishmark.simulation.scenario import Scenario, ScenarioLike, as_scenario
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Simulation:
+    """A simulated programme. The truth is counted each year just before sampling."""
+
+    captures: pd.DataFrame  # as a field database would give it
+    truth: pd.DataFrame  # by year: adults, total, recruits, mortality, adult_mortality
+    truth_at_length: pd.DataFrame  # year, length rounded down to a whole mm, number
+    truth_at_age: pd.DataFrame  # year, age, number
+    true_ages: pd.DataFrame  # the tag, date and age of each row of `captures`
+    adult_length: float
+
+    def save(self, folder: PathLike) -> None:
+        """Writes each table as a CSV file of its own name."""
+        with output_folder(folder) as scratch:
+            for name, table in vars(self).items():
+                if isinstance(table, pd.DataFrame):
+                    table.to_csv(scratch / f"{name}.csv", index=False, lineterminator="\n")
+
+    def __repr__(self) -> str:
+        years, adults = self.truth["year"], self.truth["adults"]
+        return (
+            f"Simulated {len(self.captures):,} captures of {self.captures['tag'].nunique():,} "
+            f"tagged fish, {years.min()} to {years.max()}, from a population of {adults.min():,} "
+            f"to {adults.max():,} adults ({self.adult_length:g} mm and over)."
+        )
+
+
+def simulate(scenario: ScenarioLike = "chub", seed: int = 1, **changes: Any) -> Simulation:
+    """Follows single fish through a monitoring programme.
+
+    `scenario` is a name, a TOML file or a dictionary. Other keywords change its settings, as in
+    `simulate("chub", tag_shedding=0.05)`.
+    """
+    return run(as_scenario(scenario, changes), np.random.default_rng(check.whole("seed", seed)))
+
+
+def run(scenario: Scenario, random: np.random.Generator) -> Simulation:
+    if len(set(scenario.unsampled_years)) > scenario.last_year - scenario.first_sampled:
+        raise InputError("The scenario samples no year. Shorten unsampled_years.")
+    fish = Population(scenario, random)
+    programme = Programme(fish)
+    truth, at_length, at_age = [], [], []
+    for year in range(scenario.first_year, scenario.last_year + 1):
+        recruits = fish.advance(year)
+        if year < scenario.first_sampled:
+            continue
+        mortality = fish.mortality(year + 1)
+        truth.append(
+            {
+                "year": year,
+                "adults": int((fish.length >= scenario.adult_length).sum()),
+                "total": len(fish),
+                "recruits": recruits,
+                "mortality": mortality,
+                "adult_mortality": mortality * scenario.linf / scenario.adult_length,
+            }
+        )
+        at_length.append(_tally(year, "length", fish.length.astype(np.int64)))
+        at_age.append(_tally(year, "age", fish.age))
+        if year not in scenario.unsampled_years:
+            programme.sample(year)
+    table = programme.table()
+    return Simulation(
+        captures=table.drop(columns="age"),
+        truth=pd.DataFrame(truth),
+        truth_at_length=pd.concat(at_length, ignore_index=True),
+        truth_at_age=pd.concat(at_age, ignore_index=True),
+        true_ages=table[["tag", "date", "age"]],
+        adult_length=scenario.adult_length,
+    )
+
+
+def _tally(year: int, name: str, values: Integers) -> pd.DataFrame:
+    numbers = np.bincount(values)
+    present = np.flatnonzero(numbers)
+    return pd.DataFrame({"year": year, name: present, "number": numbers[present]})

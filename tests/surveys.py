@@ -1,0 +1,106 @@
+"""Random surveys and inputs for the core, and the one checker that every adjoint goes through."""
+
+import numpy as np
+
+
+def random_survey(
+    random, *, bins=13, steps=6, gears=2, groups=1, uneven=False, empty=(), **changes
+):
+    widths = random.uniform(8, 40, bins) if uneven else np.full(bins, 25.0)
+    pairs = [(g, t) for g in range(gears) for t in range(steps) if t not in empty]
+    gear, step = np.array(pairs).T
+    first = changes.get("first_fitted", min(3, bins - 1))
+    fitted = np.arange(bins) >= first
+
+    def catch(rows, mean):
+        return random.negative_binomial(1, 1 / (1 + mean), (rows, bins))
+
+    return {
+        "edges": 50 + np.concatenate([[0], np.cumsum(widths)]),
+        "first_fitted": first,
+        "step_length": 1.0,
+        "midpoint_start": False,
+        "group_shares": random.dirichlet(np.full(groups, 5)),
+        "gears": gears,
+        "sample_step": step,
+        "sample_gear": gear,
+        "unmarked_catch": catch(len(pairs), 15),
+        "recaptures": catch(len(pairs), 3),
+        "released_unmarked": catch(steps, 2) * fitted,
+        "released_new": catch(steps, 20),
+        "released_again": catch(steps, 5) * fitted,
+        "recruit_share": random.uniform(0.2, 1, steps),
+        "initial_years": 3,
+        "tagging_loss_is_shedding": False,
+        "selectivity": "spline",
+        "selectivity_basis": random.random((4, bins)) * fitted,
+        "deviation_basis": random.random((3, bins)) * fitted,
+    } | changes
+
+
+def set_inputs(workspace, survey, random, **natural):
+    """Plausible random inputs. `natural` sets some exactly, as in linf=300."""
+    values = workspace.values()
+    centres = {
+        "linf": 300,
+        "k": 0.25,
+        "softness": 30,
+        "growth_scale": 12,
+        "mortality_length": 60,
+        "recruit_mean": 120,
+        "recruit_cv": 0.2,
+        "recruits": 900,
+        "initial_recruits": 900,
+        "capture_rate": 0.15,
+        "dispersion": 8,
+    }
+    for name, centre in centres.items():
+        table = values[f"log_{name}"]
+        noise = 0 if name in natural else random.normal(0, 0.2, table.shape)
+        table[:] = np.log(natural.get(name, centre)) + noise
+    for name in ("initial_deviation", "selectivity_terms", "selectivity_deviations"):
+        values[name][:] = random.normal(0, 0.3, values[name].shape)
+    if survey["selectivity"] != "spline":
+        terms = values["selectivity_terms"]
+        terms += np.log([150, 25, 300, 40])[: terms.shape[1]]
+    for name in ("tagging_loss", "handling_mortality", "tag_shedding"):
+        values[name][:] = natural.get(name, random.uniform(0.02, 0.2))
+    workspace.run_through(workspace.stages()[-1])
+    return values
+
+
+def slope(function, step):
+    """The derivative at zero by five-point differences."""
+    near, far = (function(k * step) - function(-k * step) for k in (1, 2))
+    return (8 * near - far) / (12 * step)
+
+
+def check_stage(workspace, stage, reads, writes, random, step=1e-4):
+    """Compares a stage's adjoint with finite differences, one table that it reads at a time."""
+    values, derivatives = workspace.values(), workspace.derivatives()
+    weights = {name: random.normal(size=values[name].shape) for name in writes}
+    workspace.forward(stage)
+    size = sum(np.abs(weights[name] * values[name]).sum() for name in writes)
+    if "likelihood" in writes:
+        size = max(size, 1)
+    for name, table in derivatives.items():
+        table[:] = weights.get(name, 0)
+    workspace.adjoint(stage)
+    touched = {name for name, table in derivatives.items() if table.any()}
+    assert touched <= {*reads, *writes}, f"{stage} reads more than it is tested for"
+
+    for name in reads:
+        table, centre = values[name], values[name].copy()
+        direction = random.normal(size=centre.shape)
+        if not name.startswith("log_"):
+            direction *= centre  # keeps signs and structural zeros
+
+        def output(distance, table=table, centre=centre, direction=direction):
+            table[:] = centre + distance * direction
+            workspace.forward(stage)
+            return sum((weights[written] * values[written]).sum() for written in writes)
+
+        numeric, exact = slope(output, step), (derivatives[name] * direction).sum()
+        output(0)
+        rounding = 1e-13 * size / step
+        assert abs(exact - numeric) <= 1e-6 * abs(numeric) + rounding, (stage, name, exact, numeric)

@@ -1,0 +1,113 @@
+import numpy as np
+import pytest
+
+import fishmark as fm
+from surveys import check_stage, random_survey, set_inputs, slope
+
+LOSSES = "tagging_loss handling_mortality tag_shedding"
+# What each stage reads, and what it writes.
+STAGES = {
+    "transition": ("log_linf log_k log_softness log_growth_scale", "transition"),
+    "mortality": ("transition log_mortality_length", "projection"),
+    "recruit_lengths": ("log_recruit_mean log_recruit_cv", "recruit_lengths"),
+    "selectivity": ("selectivity_terms selectivity_deviations", "log_selectivity"),
+    "capture": ("log_selectivity log_capture_rate", "sample_probability capture_probability"),
+    "initial_state": (
+        "projection recruit_lengths log_initial_recruits initial_deviation",
+        "initial_numbers",
+    ),
+    "population": (
+        f"initial_numbers projection recruit_lengths log_recruits capture_probability {LOSSES}",
+        "unmarked tags_at_large unmarked_share tagged_share",
+    ),
+    "unmarked_catch": ("unmarked sample_probability", "expected_unmarked"),
+    "unmarked_counts": ("expected_unmarked log_dispersion", "likelihood"),
+    "tagged_catch": ("tags_at_large sample_probability", "expected_recaptures"),
+    "recapture_counts": ("expected_recaptures log_dispersion", "likelihood"),
+}
+
+# Changes to the survey, and inputs that are set exactly.
+CASES = {
+    "plain": ({}, {}),
+    "logistic": ({"selectivity": "logistic"}, {}),
+    "dome": ({"selectivity": "dome"}, {}),
+    "midpoint start": ({"midpoint_start": True}, {}),
+    "quarters": ({"step_length": 0.25}, {}),
+    "growth groups": ({"groups": 3, "step_length": 0.25, "tagging_loss_is_shedding": True}, {}),
+    "uneven bins": ({"uneven": True}, {}),
+    "uneven bins from the midpoint": ({"uneven": True, "midpoint_start": True}, {}),
+    "whole blocks": ({"bins": 16, "first_fitted": 8}, {}),
+    "many bins": ({"bins": 43, "first_fitted": 11}, {"linf": 900}),
+    "two bins": ({"bins": 2, "first_fitted": 0}, {}),
+    "empty steps": ({"empty": (0, 2, 3, 5)}, {}),
+    "one gear": ({"gears": 1}, {}),
+    "two steps": ({"steps": 2, "initial_years": 0}, {}),
+    "tiny shapes": ({}, {"k": 1e-6, "growth_scale": 50}),
+    "vanishing shapes": ({}, {"linf": 100, "softness": 0.3}),
+    "huge shapes": ({}, {"growth_scale": 0.01}),
+    "huge shapes from the midpoint": ({"midpoint_start": True}, {"growth_scale": 0.02}),
+    "nearly Poisson": ({}, {"dispersion": 1e9}),
+    "very overdispersed": ({}, {"dispersion": 0.01}),
+    "nearly all caught": ({}, {"capture_rate": 8}),
+    "nearly none caught": ({}, {"capture_rate": 1e-3}),
+}
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("case", CASES)
+def test_each_stage_matches_finite_differences(level, case, seed):
+    random = np.random.default_rng(seed)
+    changes, inputs = CASES[case]
+    survey = random_survey(random, **changes)
+    workspace = level.lsmr(survey)
+    assert np.isfinite(set_inputs(workspace, survey, random, **inputs)["likelihood"]).all()
+    for stage in workspace.stages():
+        reads, writes = STAGES[stage]
+        check_stage(workspace, stage, reads.split(), writes.split(), random)
+
+
+def test_the_checker_notices_a_wrong_adjoint(level):
+    random = np.random.default_rng(0)
+    survey = random_survey(random)
+    workspace = level.lsmr(survey)
+    set_inputs(workspace, survey, random)
+
+    class SlightlyWrong:
+        values, derivatives, forward = workspace.values, workspace.derivatives, workspace.forward
+
+        def adjoint(self, stage):
+            workspace.adjoint(stage)
+            workspace.derivatives()["log_k"][:] *= 1.0001
+
+    reads, writes = STAGES["transition"]
+    with pytest.raises(AssertionError, match="log_k"):
+        check_stage(SlightlyWrong(), "transition", reads.split(), [writes], random)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {},
+        {"selectivity": "dome", "selectivity_deviations": 3, "growth_start": "midpoint"},
+        {"step": "quarter", "bin_width": 25, "adult_length": 210},
+        {
+            "selectivity": "logistic",
+            "fixed": {"linf": 390, "recruitment_deviation[2000]": 0.3},
+            "bounds": {"k": (0.05, 0.9), "recruits": (None, 1e4), "softness": (5, None)},
+            "priors": {
+                "mortality": fm.Beta(2, 9),
+                "recruit_mean": fm.Normal(130, 20),
+                "dispersion": fm.Gamma(2, 0.1),
+                "recruit_cv": fm.Uniform(0.02, 0.5),
+            },
+        },
+    ],
+)
+def test_the_whole_gradient_matches_finite_differences(level, small, settings):
+    model = fm.LSMR(small.captures, **settings)
+    x = model.start + np.random.default_rng(0).normal(0, 0.1, model.start.size)
+    numeric = [
+        slope(lambda step, unit=unit: model.objective(x + step * unit)[0], 1e-4)
+        for unit in np.eye(x.size)
+    ]
+    np.testing.assert_allclose(model.objective(x)[1], numeric, rtol=1e-6, atol=1e-6)

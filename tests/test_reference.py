@@ -1,0 +1,92 @@
+"""LSMR against outside values, and on the real humpback chub data."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import fishmark as fm
+from surveys import random_survey, set_inputs
+
+
+def at_reference(data, reference, case, gears, **settings):
+    """A fit with every parameter fixed at the reference values."""
+    fixed = dict(reference["parameters"], softness=reference["parameters"]["linf"] / 10)
+    fixed["growth_scale"] = fixed.pop("beta")
+    for family in ("recruitment", "initial_recruitment", "initial"):
+        fixed[f"{family}_deviation"] = 0
+    settings = {"selectivity": "logistic", "adult_length": 200} | settings
+    names = fm.LSMR(data, **settings).parameter_names
+    for i, gear in enumerate(gears):
+        fixed |= {f"l50[{gear}]": case["l50"][i], f"selectivity_spread[{gear}]": case["spread"][i]}
+        rates = [name for name in names if name.startswith(f"capture_rate[{gear} ")]
+        fixed |= dict.fromkeys(rates, case["capture_rate"][i])
+    model = fm.LSMR(data, **settings | {"fixed": settings.get("fixed", {}) | fixed})
+    assert model.parameter_names == []
+    fit = model.fit()
+    adults = fit.abundance().set_index("year")["estimate"]
+    for year, expected in case["adults"].items():
+        assert adults[int(year)] == pytest.approx(expected, rel=1e-7)
+    return fit, fit._problem.tables(model.start)["likelihood"][0]
+
+
+def test_transition_rows(level, reference):
+    given, random = reference["parameters"], np.random.default_rng(0)
+    for row in reference["transition_rows"]:
+        survey = random_survey(
+            random,
+            bins=45,
+            edges=np.arange(50.0, 501, 10),
+            step_length=row["step"],
+            midpoint_start=row["start"] == "midpoint",
+        )
+        growth = {"linf": given["linf"], "k": given["k"], "growth_scale": given["beta"]}
+        values = set_inputs(
+            level.lsmr(survey), survey, random, softness=given["linf"] / 10, **growth
+        )
+        j = (row["from_mm"] - 50) // 10
+        np.testing.assert_allclose(values["transition"][j, j : j + 6], row["first_six_bins"], 1e-7)
+
+
+def test_counts_likelihood(level, reference, chub):
+    case = reference["counts"]
+    data = fm.read_lsmr(chub / case["data"])
+    fit, terms = at_reference(data, reference, case, data.gears, min_length=150)
+    np.testing.assert_allclose(terms, [case["nll_unmarked"], case["nll_recaptures"]], rtol=1e-7)
+    assert fit.log_likelihood == -terms.sum()
+    # The fish tagged under 150 mm come back into the recruitment; 1989's have no row.
+    early = data.marked[:, :, :10].sum(axis=(0, 2))
+    assert early.sum() == 6673
+    np.testing.assert_allclose(fit.recruitment()["estimate"], 3000 + early[1:])
+
+
+def test_the_chub_follow_their_known_course(cli, chub, tmp_path):
+    data = chub / "HBC2011_ANNUAL.dat"
+    code, out, _ = cli("fit", data, "--min-length", 150, "--adult-length", 200)
+    assert code == 0
+    folder = tmp_path / "fishmark-out"
+    adults = pd.read_csv(folder / "abundance.csv", index_col="year")["estimate"]
+    assert adults[1989] > 10_000
+    assert 3000 < adults.min() < 5000
+    assert abs(adults.idxmin() - 2001) <= 1
+    assert 6000 < adults[2008] < 10_000
+    assert json.loads((folder / "fit.json").read_text())["converged"]
+
+    fit = fm.load(folder)
+    assert 124 < fit.parameters.set_index("name")["estimate"]["recruit_mean"] < 144
+    assert fit.rivals()["recruit_mean"].between(150, 170).any()
+    assert (fit.rivals()["objective_excess"] > 0).all()
+    assert out.index("rival optimum") < out.index("year estimate")
+
+
+def test_the_annual_file_needs_no_lengths(chub):
+    settings = fm.LSMR(fm.read_lsmr(chub / "HBC2011_ANNUAL.dat")).settings
+    assert (settings["min_length"], settings["adult_length"]) == (150, 200)
+
+
+def test_the_quarterly_file_is_not_to_be_trusted(chub):
+    data = fm.read_lsmr(chub / "HBC2011qtr.dat")
+    fit = fm.LSMR(data, selectivity="logistic", starts=1).fit()
+    assert any("1989.2 has 105 recaptures" in warning for warning in fit.warnings)
+    assert list(fit.abundance()["step"][:5]) == [1, 2, 3, 4, 1]
