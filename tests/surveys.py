@@ -15,7 +15,7 @@ def random_survey(
     def catch(rows, mean):
         return random.negative_binomial(1, 1 / (1 + mean), (rows, bins))
 
-    return {
+    survey = {
         "edges": 50 + np.concatenate([[0], np.cumsum(widths)]),
         "first_fitted": first,
         "step_length": 1.0,
@@ -29,13 +29,23 @@ def random_survey(
         "released_unmarked": catch(steps, 2) * fitted,
         "released_new": catch(steps, 20),
         "released_again": catch(steps, 5) * fitted,
+        "histories": False,
         "recruit_share": random.uniform(0.2, 1, steps),
         "initial_years": 3,
         "tagging_loss_is_shedding": False,
         "selectivity": "spline",
         "selectivity_basis": random.random((4, bins)) * fitted,
         "deviation_basis": random.random((3, bins)) * fitted,
-    } | changes
+    }
+
+    sample = random.choice(np.flatnonzero(step > 0), 10 * bins)
+    release, start = random.integers(step[sample]), random.integers(bins, size=sample.size)
+    end = np.clip(start + random.integers(-1, 5, sample.size), first, bins - 1)
+    fish = random.integers(3, size=(sample.size, 2))
+    np.add.at(survey["released_new"], (release, start), fish[:, 0])
+    np.add.at(survey["released_again"], (release, start), fish[:, 1])
+    paths = {"release_step": release, "release_bin": start, "sample": sample, "bin": end}
+    return survey | {f"path_{k}": v for k, v in (paths | {"fish": fish}).items()} | changes
 
 
 def set_inputs(workspace, survey, random, **natural):
@@ -53,6 +63,7 @@ def set_inputs(workspace, survey, random, **natural):
         "initial_recruits": 900,
         "capture_rate": 0.15,
         "dispersion": 8,
+        "measurement_sd": 9,
     }
     for name, centre in centres.items():
         table = values[f"log_{name}"]
@@ -63,6 +74,7 @@ def set_inputs(workspace, survey, random, **natural):
     if survey["selectivity"] != "spline":
         terms = values["selectivity_terms"]
         terms += np.log([150, 25, 300, 40])[: terms.shape[1]]
+    values["logit_outlier_share"][:] = random.normal(-4, 0.5)
     for name in ("tagging_loss", "handling_mortality", "tag_shedding"):
         values[name][:] = natural.get(name, random.uniform(0.02, 0.2))
     workspace.run_through(workspace.stages()[-1])
@@ -92,7 +104,7 @@ def check_stage(workspace, stage, reads, writes, random, step=1e-4):
     for name in reads:
         table, centre = values[name], values[name].copy()
         direction = random.normal(size=centre.shape)
-        if not name.startswith("log_"):
+        if not name.startswith("log"):
             direction *= centre  # keeps signs and structural zeros
 
         def output(distance, table=table, centre=centre, direction=direction):

@@ -24,6 +24,19 @@ STAGES = {
     "unmarked_counts": ("expected_unmarked log_dispersion", "likelihood"),
     "tagged_catch": ("tags_at_large sample_probability", "expected_recaptures"),
     "recapture_counts": ("expected_recaptures log_dispersion", "likelihood"),
+    "measurement": ("log_measurement_sd", "length_error measured_bin"),
+    "measured_catch": ("expected_unmarked measured_bin", "measured_unmarked"),
+    "measured_counts": ("measured_unmarked log_dispersion", "likelihood"),
+    "returns": ("projection capture_probability length_error tag_shedding", "return_chance"),
+    "paths": (
+        "projection capture_probability sample_probability length_error measured_bin "
+        "logit_outlier_share tag_shedding",
+        "path_chance",
+    ),
+    "histories": (
+        "path_chance return_chance unmarked_share tagged_share tagging_loss handling_mortality",
+        "likelihood",
+    ),
 }
 
 # Changes to the survey, and inputs that are set exactly.
@@ -46,6 +59,8 @@ CASES = {
     "vanishing shapes": ({}, {"linf": 100, "softness": 0.3}),
     "huge shapes": ({}, {"growth_scale": 0.01}),
     "huge shapes from the midpoint": ({"midpoint_start": True}, {"growth_scale": 0.02}),
+    "exact lengths": ({}, {"measurement_sd": 0.01}),
+    "rough lengths": ({"bins": 21, "groups": 2}, {"measurement_sd": 200}),
     "nearly Poisson": ({}, {"dispersion": 1e9}),
     "very overdispersed": ({}, {"dispersion": 0.01}),
     "nearly all caught": ({}, {"capture_rate": 8}),
@@ -55,10 +70,11 @@ CASES = {
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("case", CASES)
-def test_each_stage_matches_finite_differences(level, case, seed):
+@pytest.mark.parametrize("histories", [False, True])
+def test_each_stage_matches_finite_differences(level, histories, case, seed):
     random = np.random.default_rng(seed)
     changes, inputs = CASES[case]
-    survey = random_survey(random, **changes)
+    survey = random_survey(random, histories=histories, **changes)
     workspace = level.lsmr(survey)
     assert np.isfinite(set_inputs(workspace, survey, random, **inputs)["likelihood"]).all()
     for stage in workspace.stages():

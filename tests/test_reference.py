@@ -10,6 +10,11 @@ import fishmark as fm
 from surveys import random_survey, set_inputs
 
 
+@pytest.fixture(scope="module")
+def chub_table(chub):
+    return pd.read_csv(chub / "GCMRC_ASMR_TAG_HISTORY_ALL.csv", dtype=str)
+
+
 def at_reference(data, reference, case, gears, **settings):
     """A fit with every parameter fixed at the reference values."""
     fixed = dict(reference["parameters"], softness=reference["parameters"]["linf"] / 10)
@@ -59,6 +64,25 @@ def test_counts_likelihood(level, reference, chub):
     early = data.marked[:, :, :10].sum(axis=(0, 2))
     assert early.sum() == 6673
     np.testing.assert_allclose(fit.recruitment()["estimate"], 3000 + early[1:])
+
+
+@pytest.mark.parametrize("index", [0, 1])
+def test_histories_likelihood(level, reference, chub_table, index):
+    case = reference["histories"][index]
+    gears = ("COR", "LCR") if index else ("all",)
+    fit, terms = at_reference(
+        fm.Captures(chub_table.rename(columns={"RIV": "gear"}) if index else chub_table),
+        reference,
+        case,
+        gears,
+        min_length=case["min_length"],
+        edges=range(50, 501, 10),
+        growth_groups=1,
+        fixed={name: case[name] for name in ("measurement_sd", "outlier_share")},
+    )
+    totals = fit.data.unmarked.sum(), fit.data.recaptures.sum()
+    assert totals == (case["unmarked_total"], case["recaptures_total"])
+    np.testing.assert_allclose(terms, [case["nll_unmarked"], case["nll_histories"]], rtol=1e-7)
 
 
 def test_the_chub_follow_their_known_course(cli, chub, tmp_path):

@@ -20,6 +20,12 @@ inline std::shared_ptr<Model> make_lsmr(const py::dict& source) {
   s.released_unmarked = to_table(source, "released_unmarked");
   s.released_new = to_table(source, "released_new");
   s.released_again = to_table(source, "released_again");
+  s.histories = source["histories"].cast<bool>();
+  s.path_release_step = to_indices(source, "path_release_step");
+  s.path_release_bin = to_indices(source, "path_release_bin");
+  s.path_sample = to_indices(source, "path_sample");
+  s.path_bin = to_indices(source, "path_bin");
+  s.path_fish = to_table(source, "path_fish");
   s.recruit_share = to_row(source, "recruit_share");
   s.initial_years = source["initial_years"].cast<Index>();
   s.tagging_loss_is_shedding = source["tagging_loss_is_shedding"].cast<bool>();

@@ -5,10 +5,14 @@
 
 #include "fishmark/lsmr/capture.hpp"
 #include "fishmark/lsmr/counts.hpp"
+#include "fishmark/lsmr/histories.hpp"
 #include "fishmark/lsmr/initial_state.hpp"
+#include "fishmark/lsmr/measurement.hpp"
 #include "fishmark/lsmr/mortality.hpp"
+#include "fishmark/lsmr/paths.hpp"
 #include "fishmark/lsmr/population.hpp"
 #include "fishmark/lsmr/recruitment.hpp"
+#include "fishmark/lsmr/returns.hpp"
 #include "fishmark/lsmr/selectivity.hpp"
 #include "fishmark/lsmr/transition.hpp"
 
@@ -26,11 +30,21 @@ class Lsmr final : public Model {
     add<InitialState>("initial_state");
     add<Population>("population");
     add<ExpectedCatch>("unmarked_catch", &State::unmarked, &State::expected_unmarked);
-    add<CountLikelihood>("unmarked_counts", s_.unmarked_catch, &State::expected_unmarked,
-                         kUnmarkedTerm);
-    add<ExpectedCatch>("tagged_catch", &State::tags_at_large, &State::expected_recaptures);
-    add<CountLikelihood>("recapture_counts", s_.recaptures, &State::expected_recaptures,
-                         kRecaptureTerm);
+    if (s_.histories) {
+      add<Measurement>("measurement");
+      add<MeasuredCatch>("measured_catch");
+      add<CountLikelihood>("measured_counts", s_.unmarked_catch, &State::measured_unmarked,
+                           kUnmarkedTerm);
+      add<Returns>("returns");
+      add<Paths>("paths");
+      add<HistoryLikelihood>("histories");
+    } else {
+      add<CountLikelihood>("unmarked_counts", s_.unmarked_catch, &State::expected_unmarked,
+                           kUnmarkedTerm);
+      add<ExpectedCatch>("tagged_catch", &State::tags_at_large, &State::expected_recaptures);
+      add<CountLikelihood>("recapture_counts", s_.recaptures, &State::expected_recaptures,
+                           kRecaptureTerm);
+    }
   }
 
   Fields& values() override { return values_; }

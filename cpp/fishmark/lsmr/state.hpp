@@ -26,6 +26,7 @@ struct State : Fields {
   Field selectivity_deviations = unplaced();  // by sample
   Field log_dispersion = unplaced();
   Field tagging_loss = unplaced(), handling_mortality = unplaced(), tag_shedding = unplaced();
+  Field log_measurement_sd = unplaced(), logit_outlier_share = unplaced();
 
   // A square matrix for each growth group; with short steps, the same again for a whole year.
   Field transition = unplaced();
@@ -39,7 +40,13 @@ struct State : Fields {
   Field unmarked = unplaced(), tags_at_large = unplaced();
   Field unmarked_share = unplaced(), tagged_share = unplaced();  // each group's share of a bin
   Field expected_unmarked = unplaced(), expected_recaptures = unplaced();  // by sample
-  Field likelihood = unplaced();                                           // by Term
+  // For the histories likelihood alone.
+  Field length_error = unplaced();  // B
+  Field measured_bin = unplaced();  // E₀ over the window, with a row for each measured bin
+  Field measured_unmarked = unplaced();
+  Field return_chance = unplaced();  // by step of release and growth group
+  Field path_chance = unplaced();    // by growth group and path
+  Field likelihood = unplaced();     // by Term
 
   explicit State(const Survey& s) {
     const Index terms = s.selectivity == SelectivityForm::kSpline ? s.selectivity_basis.rows()
@@ -64,6 +71,8 @@ struct State : Fields {
     FISHMARK_ADD(tagging_loss, 1, 1);
     FISHMARK_ADD(handling_mortality, 1, 1);
     FISHMARK_ADD(tag_shedding, 1, 1);
+    FISHMARK_ADD(log_measurement_sd, 1, 1);
+    FISHMARK_ADD(logit_outlier_share, 1, 1);
     end_inputs();
     FISHMARK_ADD(transition, matrix_rows, s.width);
     FISHMARK_ADD(projection, matrix_rows, s.width);
@@ -77,7 +86,15 @@ struct State : Fields {
     FISHMARK_ADD(unmarked_share, s.steps * s.groups, s.width);
     FISHMARK_ADD(tagged_share, s.steps * s.groups, s.width);
     FISHMARK_ADD(expected_unmarked, s.samples, s.window);
-    FISHMARK_ADD(expected_recaptures, s.samples, s.window);
+    if (s.histories) {
+      FISHMARK_ADD(length_error, s.bins, s.width);
+      FISHMARK_ADD(measured_bin, s.window, s.window);
+      FISHMARK_ADD(measured_unmarked, s.samples, s.window);
+      FISHMARK_ADD(return_chance, s.steps * s.groups, s.width);
+      FISHMARK_ADD(path_chance, s.groups, s.paths);
+    } else {
+      FISHMARK_ADD(expected_recaptures, s.samples, s.window);
+    }
     FISHMARK_ADD(likelihood, 1, kTerms);
 #undef FISHMARK_ADD
     allocate();

@@ -21,6 +21,12 @@ struct Survey {
   // By step: fish let go without a tag, with a new tag, and with an older one.
   Table released_unmarked, released_new, released_again;
 
+  // For the histories likelihood. A path leads from a release to the fish's next capture, and has
+  // two numbers of fish: those at their first release, and those at a later one.
+  bool histories = false;
+  Indices path_release_step, path_release_bin, path_sample, path_bin;
+  Table path_fish;
+
   Row recruit_share;  // of a year's recruits, those that arrive after each step
   Index initial_years = 0;
   bool tagging_loss_is_shedding = false;
@@ -29,7 +35,7 @@ struct Survey {
   Table selectivity_basis, deviation_basis;  // a row for each coefficient
 
   // Set by prepare().
-  Index bins = 0, width = 0, steps = 0, samples = 0, groups = 0;
+  Index bins = 0, width = 0, steps = 0, samples = 0, groups = 0, paths = 0;
   // Tables about capture hold only the window: the blocks of columns that touch the fitted range.
   Index window_start = 0, window = 0;
   Row midpoints;  // the padding repeats the last
@@ -52,6 +58,8 @@ struct Survey {
     require_indices(sample_gear, 0, gears, "sample_gear");
     require(recruit_share.size() == steps, "recruit_share needs a value for each step");
 
+    check_paths();
+
     width = padded(bins), window_start = block_start(first_fitted), window = width - window_start;
     pad(unmarked_catch, samples, window_start, "unmarked_catch");
     pad(recaptures, samples, window_start, "recaptures");
@@ -70,6 +78,22 @@ struct Survey {
   }
 
  private:
+  void check_paths() {
+    paths = path_fish.rows();
+    require(path_fish.cols() == 2 && count(path_release_step) == paths &&
+                count(path_release_bin) == paths && count(path_sample) == paths &&
+                count(path_bin) == paths,
+            "the tables of paths have the wrong shape");
+    require_indices(path_release_bin, 0, bins, "path_release_bin");
+    require_indices(path_sample, 0, samples, "path_sample");
+    require_indices(path_bin, first_fitted, bins, "path_bin");
+    for (Index path = 0; path < paths; ++path) {
+      require(
+          0 <= path_release_step[path] && path_release_step[path] < sample_step[path_sample[path]],
+          "path_release_step is out of range");
+    }
+  }
+
   void pad(Table& table, Index rows, Index first, const std::string& name) const {
     require(table.rows() == rows && table.cols() == bins, name + " has the wrong shape");
     table = pad_columns(table, first, width - first);

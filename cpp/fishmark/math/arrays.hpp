@@ -23,6 +23,21 @@ constexpr Index padded(Index size) { return block_start(size + kLanes - 1); }
 inline Eigen::Map<Lanes> lanes(double* data) { return Eigen::Map<Lanes>(data); }
 inline Eigen::Map<const Lanes> lanes(const double* data) { return Eigen::Map<const Lanes>(data); }
 
+// Over whole blocks from `begin` to `end`.
+EIGEN_ALWAYS_INLINE double dot(const double* a, const double* b, Index begin, Index end) {
+  Lanes sum = Lanes::Zero();
+  for (Index i = begin; i < end; i += kLanes) sum += lanes(a + i) * lanes(b + i);
+  return sum.sum();
+}
+
+EIGEN_ALWAYS_INLINE void dot_adjoint(double d_dot, const double* a, const double* b, Index begin,
+                                     Index end, double* d_a, double* d_b) {
+  for (Index i = begin; i < end; i += kLanes) {
+    lanes(d_a + i) += d_dot * lanes(b + i);
+    lanes(d_b + i) += d_dot * lanes(a + i);
+  }
+}
+
 template <class Container>
 Index count(const Container& container) {
   return static_cast<Index>(container.size());

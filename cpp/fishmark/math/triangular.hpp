@@ -58,6 +58,7 @@ void times_upper(const ConstRows<N>& in, const double* upper, Index size, Index 
 }
 
 // out = in · lower. With the transpose of `upper`, this is the adjoint of times_upper in its rows.
+// `out` may be `in`.
 template <std::size_t N>
 void times_lower(const ConstRows<N>& in, const double* lower, Index size, Index first,
                  const Rows<N>& out) {

@@ -101,4 +101,15 @@ def bin_captures(
         recaptures=tally(~seen.first),
         removed_unmarked=tally(seen.first & seen.removed),
         removed_tagged=tally(~seen.first & seen.removed),
+        paths=_paths(seen, length_bin, shape),
     )
+
+
+def _paths(seen: Encounters, length_bin: Integers, shape: tuple[int, int, int]) -> Integers:
+    end = np.flatnonzero(~seen.first)
+    start = end - 1
+    sizes = (*shape[1:], *shape)
+    places = seen.step[start], length_bin[start], seen.gear[end], seen.step[end], length_bin[end]
+    codes, path = np.unique(np.ravel_multi_index(places, sizes), return_inverse=True)
+    fish = [np.bincount(path[kind], minlength=codes.size) for kind in (seen.first[start], ~seen.first[start])]
+    return np.column_stack([*np.unravel_index(codes, sizes), *fish])

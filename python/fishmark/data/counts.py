@@ -27,6 +27,10 @@ class LengthCounts:
     removed_unmarked: Integers  # not let go
     removed_tagged: Integers
     effort: Floats | None = None  # by gear and step
+    # From a release to the fish's next capture; only a capture table has these. The columns are
+    # the step and bin of release, the gear, step and bin of capture, and the number of fish that
+    # were at their first release and at a later one.
+    paths: Integers | None = None
 
     @property
     def years(self) -> Integers:
@@ -64,6 +68,7 @@ def counts_to_json(counts: LengthCounts) -> dict[str, Any]:
 
 
 def counts_from_json(saved: Mapping[str, Any]) -> LengthCounts:
+    paths = saved["paths"]
     return LengthCounts(
         source=saved["source"],
         edges=np.array(saved["edges"], dtype=float),
@@ -71,5 +76,6 @@ def counts_from_json(saved: Mapping[str, Any]) -> LengthCounts:
         steps_per_year=saved["steps_per_year"],
         gears=tuple(saved["gears"]),
         effort=None if saved["effort"] is None else np.array(saved["effort"], dtype=float),
+        paths=None if paths is None else np.array(paths, dtype=np.int64).reshape(-1, 7),
         **{name: np.array(saved[name], dtype=np.int64) for name in _COUNTS},
     )

@@ -20,7 +20,7 @@ from fishmark.models.lsmr.review import describe_choices, review
 from fishmark.models.lsmr.settings import Settings
 from fishmark.models.lsmr.starts import guess, other_starts
 from fishmark.models.lsmr.structure import build_problem
-from fishmark.models.lsmr.survey import Survey
+from fishmark.models.lsmr.survey import Survey, choose_likelihood
 
 
 class LSMR:
@@ -41,7 +41,8 @@ class LSMR:
                 f"LSMR takes a capture table or binned counts, not {type(data).__name__}. Read "
                 "the file with fishmark.read_captures or fishmark.read_lsmr."
             )
-        self._survey = Survey(*choose_grid(data, asked))
+        counts, chosen = choose_grid(data, asked)
+        self._survey = Survey(counts, choose_likelihood(counts, chosen))
         self._survey.check()
         self._notes = describe_choices(self._survey, asked)
         self._guess = guess(self._survey)

@@ -18,12 +18,16 @@ class Settings(ParameterSettings):
     edges: Sequence[float] | None = None
     step: str | None = None
     recaptures: str | None = None
+    growth_groups: int | None = None
+    tagging_loss: str | None = None
     growth_start: str = "uniform"
     selectivity: str = "spline"
     selectivity_coefficients: int = 8
     selectivity_deviations: int | None = None
     initial_years: int = 15
     initial_deviations: int = 6
+    handling_mortality: float = 0.0
+    tag_shedding: float = 0.0
     starts: int | None = None
     memory_limit_gb: float = 4.0
 
@@ -34,13 +38,19 @@ class Settings(ParameterSettings):
         for name in ("adult_length", "bin_width", "memory_limit_gb"):
             if getattr(self, name) is not None or name == "memory_limit_gb":
                 self._set(name, check.number(name, getattr(self, name), above=0))
+        for name, most in (("handling_mortality", 0.99), ("tag_shedding", 10)):
+            self._set(name, check.number(name, getattr(self, name), least=0, most=most))
         if self.edges is not None:
             self._set("edges", self._checked_edges())
 
         if self.step is not None:
             check.choice("step", self.step, STEPS_PER_YEAR)
         if self.recaptures is not None:
-            check.choice("recaptures", self.recaptures, ("counts",))
+            check.choice("recaptures", self.recaptures, ("histories", "counts"))
+        if self.tagging_loss is not None:
+            check.choice("tagging_loss", self.tagging_loss, ("death", "shedding"))
+        if self.growth_groups is not None:
+            self._set("growth_groups", check.whole("growth_groups", self.growth_groups, least=1, most=15))
         check.choice("growth_start", self.growth_start, ("uniform", "midpoint"))
         check.choice("selectivity", self.selectivity, ("spline", "logistic", "dome"))
         if self.selectivity_deviations is None:

@@ -8,7 +8,7 @@ from scipy.linalg import block_diag
 from fishmark.data.counts import step_labels
 from fishmark.errors import InputError
 from fishmark.inference.parameters import Parameter, apply_settings
-from fishmark.inference.priors import LogNormal, Normal
+from fishmark.inference.priors import Beta, LogNormal, Normal
 from fishmark.inference.problem import Problem
 from fishmark.inference.structure import Structure
 from fishmark.models.lsmr.starts import Guess
@@ -26,6 +26,7 @@ def build_problem(survey: Survey, guess: Guess, saved: Sequence[Parameter] = ())
     """`saved` has the parameters of a stored fit, which replace today's defaults."""
     structure = Structure()
     _add_life_history(structure, survey, guess)
+    _add_handling(structure, survey, guess)
     _add_recruitment(structure, survey, guess)
     _add_capture(structure, survey, guess)
     if survey.settings.selectivity == "spline":
@@ -46,13 +47,36 @@ def _add_life_history(s: Structure, survey: Survey, guess: Guess) -> None:
     mortality = s.add(_positive("mortality", guess.mortality, 1.5))
     linf = s.add(_positive("linf", guess.linf, 0.5))
     s.link("log_mortality_length", [mortality, linf])
-    s.link("log_linf", linf)
+    scores = survey.growth_groups[0]
+    groups = np.arange(scores.size)
+    s.link("log_linf", linf, groups)
     s.link("log_k", s.add(_positive("k", guess.k, 1.5)))
     s.link("log_softness", s.add(_positive("softness", guess.linf / 10, 1.0)))
     # Data with no variation in growth drive the gamma scale to zero.
     s.link("log_growth_scale", s.add(_positive("growth_scale", guess.linf / 50, 2.0, width / 100)))
-    s.link("log_recruit_mean", s.add(_positive("recruit_mean", guess.recruit_mean, 0.5)))
+    s.link("log_recruit_mean", s.add(_positive("recruit_mean", guess.recruit_mean, 0.5)), groups)
     s.link("log_recruit_cv", s.add(_positive("recruit_cv", 0.15, 0.7)))
+    if scores.size > 1:
+        linf_cv = Parameter("linf_cv", 0.1, "identity", 0.0, 0.5, prior=Normal(0.1, 0.1))
+        s.link("log_linf", s.add(linf_cv), groups, scores)
+        head_start = Parameter("recruit_head_start", 0.05, "identity", prior=Normal(0.05, 0.05))
+        s.link("log_recruit_mean", s.add(head_start), groups, scores)
+
+
+def _add_handling(s: Structure, survey: Survey, guess: Guess) -> None:
+    settings = survey.settings
+    estimated = settings.tagging_loss is not None
+    for name, start, most, fixed in (
+        ("tagging_loss", 0.05 * estimated, 0.95, not estimated),
+        ("handling_mortality", settings.handling_mortality, 0.99, True),
+        ("tag_shedding", settings.tag_shedding, np.inf, True),
+    ):
+        s.link(name, s.add(Parameter(name, start, "identity", 0.0, most, fixed)))
+    if survey.histories:
+        width = float(np.median(np.diff(survey.counts.edges)))
+        s.link("log_measurement_sd", s.add(_positive("measurement_sd", width / 2, 1.0)))
+        outliers = Parameter("outlier_share", 0.01, "logit", prior=Beta(1.0, 50.0))
+        s.link("logit_outlier_share", s.add(outliers))
 
 
 def _add_recruitment(s: Structure, survey: Survey, guess: Guess) -> None:

@@ -1,6 +1,6 @@
 """The binned data as the core takes them, and the checks that they can be fitted at all."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +10,8 @@ from fishmark._arrays import Flags, Floats, Integers
 from fishmark.data.counts import LengthCounts, first_bin_from, sampled, step_labels
 from fishmark.errors import InputError
 from fishmark.models.lsmr.settings import Settings
+
+_GROWTH_GROUPS = 3
 
 
 def spline_basis(x: Floats, size: int) -> Floats:
@@ -22,6 +24,23 @@ def spline_basis(x: Floats, size: int) -> Floats:
     place = (x - x[0]) / (x[-1] - x[0]) * (size - degree)
     knots = np.arange(-degree, size + 1, dtype=float)
     return np.asarray(BSpline.design_matrix(place, knots, degree).toarray().T, dtype=float)
+
+
+def choose_likelihood(counts: LengthCounts, settings: Settings) -> Settings:
+    recaptures = settings.recaptures or ("counts" if counts.paths is None else "histories")
+    if recaptures == "histories":
+        if counts.paths is None:
+            raise InputError(
+                f"{counts.source} holds binned counts, and the histories likelihood follows single "
+                "fish. Use --recaptures counts, or start from the capture table."
+            )
+        if counts.recaptures[:, :, first_bin_from(counts.edges, settings.min_length or 0) :].sum() < counts.recaptures.sum():
+            raise InputError(
+                f"The histories of {counts.source} were binned for a lower min_length. Start from "
+                "the capture table."
+            )
+    groups = settings.growth_groups or (_GROWTH_GROUPS if recaptures == "histories" else 1)
+    return replace(settings, recaptures=recaptures, growth_groups=groups)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +85,21 @@ class Survey:
     def recaptures(self) -> Integers:
         return self.counts.recaptures * self.fitted
 
+    @property
+    def histories(self) -> bool:
+        return self.settings.recaptures == "histories"
+
+    @property
+    def paths(self) -> Integers:
+        paths = self.counts.paths
+        return paths if self.histories and paths is not None else np.zeros((0, 7), dtype=np.int64)
+
+    @cached_property
+    def growth_groups(self) -> tuple[Floats, Floats]:
+        """Standard normal scores and their shares, by Gauss-Hermite quadrature."""
+        scores, weights = np.polynomial.hermite_e.hermegauss(self.settings.growth_groups or 1)
+        return scores, weights / weights.sum()
+
     @cached_property
     def selectivity_basis(self) -> Floats:
         spline = self.settings.selectivity == "spline"
@@ -84,13 +118,15 @@ class Survey:
     def for_core(self) -> dict[str, Any]:
         counts, settings = self.counts, self.settings
         gear, step = self.samples
+        paths = self.paths
+        sample_of = np.cumsum(self.sampled).reshape(self.sampled.shape) - 1
         untagged = counts.unmarked - counts.marked - counts.removed_unmarked
         return {
             "edges": counts.edges,
             "first_fitted": self.first_fitted,
             "step_length": 1 / counts.steps_per_year,
             "midpoint_start": settings.growth_start == "midpoint",
-            "group_shares": np.ones(1),
+            "group_shares": self.growth_groups[1],
             "gears": len(counts.gears),
             "sample_step": step,
             "sample_gear": gear,
@@ -99,9 +135,15 @@ class Survey:
             "released_unmarked": untagged.sum(axis=0) * self.fitted,
             "released_new": counts.marked.sum(axis=0),
             "released_again": (counts.recaptures - counts.removed_tagged).sum(axis=0) * self.fitted,
+            "histories": self.histories,
+            "path_release_step": paths[:, 0],
+            "path_release_bin": paths[:, 1],
+            "path_sample": sample_of[paths[:, 2], paths[:, 3]],
+            "path_bin": paths[:, 4],
+            "path_fish": paths[:, 5:],
             "recruit_share": np.full(len(counts.years), 1 / counts.steps_per_year),
             "initial_years": settings.initial_years,
-            "tagging_loss_is_shedding": False,
+            "tagging_loss_is_shedding": settings.tagging_loss == "shedding",
             "selectivity": settings.selectivity,
             "selectivity_basis": self.selectivity_basis,
             "deviation_basis": self.deviation_basis,

@@ -1,0 +1,89 @@
+// Normal measurement error in length.
+#pragma once
+
+#include "fishmark/lsmr/state.hpp"
+
+namespace fishmark::lsmr {
+
+// B[j, i] is the chance that Normal(x_j, σ) falls in bin i; the end bins are open. E₀ is the same
+// with all that falls below the fitted range put into its first bin.
+class Measurement {
+ public:
+  explicit Measurement(const Survey& survey) : s_(survey), slope_(Table::Zero(s_.bins, s_.width)) {}
+
+  void forward(State& v) {
+    const double precision = std::exp(-v.log_measurement_sd(0));
+    v.measured_bin.setZero();
+    for (Index bin = 0; bin < s_.bins; ++bin) {
+      Tail below{0, 0};
+      for (Index to = 0; to < s_.bins; ++to) {
+        const double z = (s_.edges[to + 1] - s_.midpoints[bin]) * precision;
+        const Tail through = to + 1 < s_.bins ? normal_below(z) : Tail{1, 0};
+        v.length_error(bin, to) = through.chance - below.chance;
+        slope_(bin, to) = through.by_log_sd - below.by_log_sd;
+        below = through;
+        if (bin >= s_.first_fitted) folded(v, bin, to) += v.length_error(bin, to);
+      }
+    }
+  }
+
+  void adjoint(const State&, State& d) const {
+    double total = (d.length_error * slope_).sum();
+    for (Index bin = s_.first_fitted; bin < s_.bins; ++bin) {
+      for (Index to = 0; to < s_.bins; ++to) total += folded(d, bin, to) * slope_(bin, to);
+    }
+    d.log_measurement_sd(0) += total;
+  }
+
+ private:
+  // Beyond this the tail, 4e-11, is dropped, which makes B banded.
+  static constexpr double kFarthest = 6.5;
+
+  struct Tail {
+    double chance, by_log_sd;
+  };
+
+  static Tail normal_below(double z) {
+    if (std::abs(z) > kFarthest) return {z > 0 ? 1.0 : 0.0, 0};
+    return {std::erfc(-z * 0.70710678118654752) / 2,
+            -z * std::exp(-z * z / 2) * 0.39894228040143268};
+  }
+
+  double& folded(State& state, Index bin, Index to) const {
+    return state.measured_bin(std::max(to, s_.first_fitted) - s_.window_start,
+                              bin - s_.window_start);
+  }
+
+  const Survey& s_;
+  Table slope_;
+};
+
+// The unmarked catch by measured length: the catch by true length, times E₀.
+class MeasuredCatch {
+ public:
+  explicit MeasuredCatch(const Survey& survey) : s_(survey) {}
+
+  void forward(State& v) const {
+    for (Index sample = 0; sample < s_.samples; ++sample) {
+      for (Index to = 0; to < s_.window; ++to) {
+        v.measured_unmarked(sample, to) =
+            dot(row_data(v.expected_unmarked, sample), row_data(v.measured_bin, to), 0, s_.window);
+      }
+    }
+  }
+
+  void adjoint(const State& v, State& d) const {
+    for (Index sample = 0; sample < s_.samples; ++sample) {
+      for (Index to = 0; to < s_.window; ++to) {
+        dot_adjoint(d.measured_unmarked(sample, to), row_data(v.expected_unmarked, sample),
+                    row_data(v.measured_bin, to), 0, s_.window,
+                    row_data(d.expected_unmarked, sample), row_data(d.measured_bin, to));
+      }
+    }
+  }
+
+ private:
+  const Survey& s_;
+};
+
+}  // namespace fishmark::lsmr

@@ -1,0 +1,74 @@
+// The order of work for the paths that were observed.
+//
+// A cohort is the fish released at one step in one measured bin. Its length distribution is
+// needed only up to its last recapture, which at long gaps leaves few cohorts to carry. A node is
+// one cohort's distribution at one step.
+#pragma once
+
+#include <map>
+
+#include "fishmark/lsmr/survey.hpp"
+
+namespace fishmark::lsmr {
+
+struct PathPlan {
+  struct Hop {
+    Index cohort, bin, from, to;  // `from` and `to` are nodes
+  };
+  struct Ending {
+    Index path, cohort, bin, node, sighting;
+  };
+  struct Sighting {
+    Index sample, bin;
+  };
+  struct Step {
+    std::vector<Hop> hops;  // from this step to the next, by bin
+    std::vector<Ending> endings;
+    std::vector<Hop> arrivals;  // the cohorts released at the step before
+  };
+
+  std::vector<Step> steps;
+  std::vector<Sighting> sightings;  // the distinct ends of paths
+  Index cohorts = 0;
+  Index nodes;  // the first `bins` are one step after release, and serve every release step
+
+  explicit PathPlan(const Survey& s) : steps(s.steps), nodes(s.bins) {
+    std::map<std::pair<Index, Index>, Indices> paths_of;  // by bin and release step
+    for (Index path = 0; path < s.paths; ++path) {
+      paths_of[{s.path_release_bin[path], s.path_release_step[path]}].push_back(path);
+    }
+    struct Cohort {
+      Index bin, release, last, node;
+      const Indices* paths;
+    };
+    std::vector<Cohort> all;
+    for (const auto& [key, paths] : paths_of) {
+      Index last = 0;
+      for (Index path : paths) last = std::max(last, s.sample_step[s.path_sample[path]]);
+      all.push_back({key.first, key.second, last, key.first, &paths});
+    }
+    cohorts = count(all);
+
+    std::map<std::pair<Index, Index>, Index> sighting_of;
+    for (Index step = 1; step < s.steps; ++step) {
+      for (Index id = 0; id < cohorts; ++id) {
+        Cohort& c = all[id];
+        if (step <= c.release || step > c.last) continue;
+        if (step == c.release + 1) steps[step].arrivals.push_back({id, c.bin, c.node, c.node});
+        for (Index path : *c.paths) {
+          const Sighting end{s.path_sample[path], s.path_bin[path]};
+          if (s.sample_step[end.sample] != step) continue;
+          const auto [place, added] = sighting_of.insert({{end.sample, end.bin}, count(sightings)});
+          if (added) sightings.push_back(end);
+          steps[step].endings.push_back({path, id, c.bin, c.node, place->second});
+        }
+        if (step < c.last) {
+          steps[step].hops.push_back({id, c.bin, c.node, nodes});
+          c.node = nodes++;
+        }
+      }
+    }
+  }
+};
+
+}  // namespace fishmark::lsmr

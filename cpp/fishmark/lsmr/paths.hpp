@@ -1,0 +1,216 @@
+// The chance of each observed path: released in one measured bin, and next caught some steps
+// later by one gear in another.
+//
+//     α_{s+1} = B · kept · A,      α_{t+1} = α_t · diag(1 − π_t) · kept · A
+//     chance = α_t · diag(π of the sample) · E,      E = (1 − ε) E₀ + ε / (fitted bins)
+#pragma once
+
+#include "fishmark/lsmr/path_plan.hpp"
+#include "fishmark/lsmr/population.hpp"
+#include "fishmark/math/special.hpp"
+
+namespace fishmark::lsmr {
+
+class Paths {
+ public:
+  explicit Paths(const Survey& survey)
+      : s_(survey),
+        plan_(s_),
+        first_(s_.bins),
+        nodes_(Table::Zero(s_.groups * plan_.nodes, s_.width)),
+        sightings_(Table::Zero(count(plan_.sightings), s_.width)),
+        d_sightings_(sightings_),
+        d_cohorts_(plan_.cohorts, s_.width),
+        carry_(Table::Zero(s_.bins, s_.width)),
+        d_carry_(carry_),
+        d_arrivals_(carry_),
+        transposed_(carry_),
+        stay_(s_.width) {}
+
+  void forward(State& v) {
+    find_band(v);
+    const auto [right, wrong] = reading(v);
+    for (Index i = 0; i < sightings_.rows(); ++i) {
+      const auto [sample, bin] = plan_.sightings[i];
+      sightings_.row(i).tail(s_.window) =
+          v.sample_probability.row(sample) *
+          (right * v.measured_bin.row(bin - s_.window_start) + wrong);
+    }
+    for (Index group = 0; group < s_.groups; ++group) {
+      set_carry(v, group, kRelease);
+      for (Index bin = 0; bin < s_.bins; ++bin) {
+        times_upper<1>({row_data(v.length_error, bin)}, carry_.data(), s_.bins, first_[bin],
+                       {node(group, bin)});
+      }
+      for (Index step = 1; step < s_.steps; ++step) {
+        for (const auto& e : plan_.steps[step].endings) {
+          v.path_chance(group, e.path) = dot(node(group, e.node), row_data(sightings_, e.sighting),
+                                             first_seen(e.bin), s_.width);
+        }
+        set_carry(v, group, step);
+        in_fours(plan_.steps[step].hops, [&](const Four& hops) {
+          ConstRows<4> from;
+          Rows<4> to;
+          for (int i = 0; i < 4; ++i) {
+            from[i] = node(group, hops[i]->from), to[i] = node(group, hops[i]->to);
+          }
+          times_upper(from, carry_.data(), s_.bins, first_[hops[0]->bin], to);
+        });
+      }
+    }
+  }
+
+  void adjoint(const State& v, State& d) {
+    d_sightings_.setZero();
+    for (Index group = 0; group < s_.groups; ++group) {
+      transpose_upper(row_data(v.projection, group * s_.bins), s_.bins, transposed_.data());
+      d_cohorts_.setZero();
+      d_arrivals_.setZero();
+      for (Index step = s_.steps - 1; step > 0; --step) {
+        hop_adjoint(v, d, group, step);
+        for (const auto& e : plan_.steps[step].endings) {
+          dot_adjoint(d.path_chance(group, e.path), node(group, e.node),
+                      row_data(sightings_, e.sighting), first_seen(e.bin), s_.width,
+                      row_data(d_cohorts_, e.cohort), row_data(d_sightings_, e.sighting));
+        }
+        for (const auto& a : plan_.steps[step].arrivals) {
+          d_arrivals_.row(a.bin) += d_cohorts_.row(a.cohort);
+        }
+      }
+      release_adjoint(v, d, group);
+    }
+    sightings_adjoint(v, d);
+  }
+
+ private:
+  using Four = std::array<const PathPlan::Hop*, 4>;
+  static constexpr Index kRelease = -1;  // the step of a fish that has just been let go
+
+  double* node(Index group, Index index) { return row_data(nodes_, group * plan_.nodes + index); }
+  Index first_seen(Index bin) const { return std::max(block_start(first_[bin]), s_.window_start); }
+
+  // The weights of a right reading and of each wrong one.
+  std::pair<double, double> reading(const State& v) const {
+    const double outliers = logistic(v.logit_outlier_share(0));
+    return {1 - outliers, outliers / double(s_.bins - s_.first_fitted)};
+  }
+
+  // The last four are filled up by repeating a hop.
+  template <class Work>
+  static void in_fours(const std::vector<PathPlan::Hop>& hops, Work work) {
+    for (Index begin = 0; begin < count(hops); begin += 4) {
+      Four four;
+      for (Index i = 0; i < 4; ++i) four[i] = &hops[std::min(begin + i, count(hops) - 1)];
+      work(four);
+    }
+  }
+
+  // Fish do not shrink, so a cohort's nodes are zero before the first bin of its row of B. Those
+  // zeros are read but not always written, so they are restored when the band moves.
+  void find_band(const State& v) {
+    bool moved = false;
+    for (Index bin = s_.bins - 1, first = bin; bin >= 0; --bin) {
+      Index own = 0;
+      while (own < bin && v.length_error(bin, own) == 0) ++own;
+      first = std::min(first, own);
+      moved |= first != first_[bin];
+      first_[bin] = first;
+    }
+    if (moved) nodes_.setZero();
+  }
+
+  void set_stay(const State& v, Index step) {
+    stay_.setConstant(Losses(s_, v).kept);
+    if (step != kRelease) stay_ *= 1 - v.capture_probability.row(step);
+  }
+
+  // carry_ ← diag(stay) · A
+  void set_carry(const State& v, Index group, Index step) {
+    set_stay(v, step);
+    for (Index bin = 0; bin < s_.bins; ++bin) {
+      for (Index column = block_start(bin); column < s_.width; column += kLanes) {
+        lanes(&carry_(bin, column)) =
+            stay_[bin] * lanes(&v.projection(group * s_.bins + bin, column));
+      }
+    }
+  }
+
+  // Passes d_carry_ on and clears it, and leaves the transpose of the carry in carry_.
+  void carry_adjoint(const State& v, State& d, Index group, Index step) {
+    set_stay(v, step);
+    const double kept = Losses(s_, v).kept;
+    for (Index bin = 0, row = group * s_.bins; bin < s_.bins; ++bin, ++row) {
+      Lanes sum = Lanes::Zero();
+      for (Index column = block_start(bin); column < s_.width; column += kLanes) {
+        const Lanes d_carry = lanes(&d_carry_(bin, column));
+        sum += d_carry * lanes(&v.projection(row, column));
+        lanes(&d.projection(row, column)) += stay_[bin] * d_carry;
+        lanes(&d_carry_(bin, column)).setZero();
+      }
+      for (Index column = 0; column <= bin; column += kLanes) {
+        lanes(&carry_(bin, column)) = lanes(&transposed_(bin, column)) * lanes(&stay_[column]);
+      }
+      const double d_stay = sum.sum();
+      d.tag_shedding(0) -= s_.step_length * stay_[bin] * d_stay;
+      if (step != kRelease) d.capture_probability(step, bin) -= kept * d_stay;
+    }
+  }
+
+  void hop_adjoint(const State& v, State& d, Index group, Index step) {
+    const auto& hops = plan_.steps[step].hops;
+    if (hops.empty()) return;
+    OuterProducts d_carry(d_carry_.data(), s_.bins);
+    for (const auto& hop : hops) {
+      d_carry.add(node(group, hop.from), row_data(d_cohorts_, hop.cohort), first_[hop.bin]);
+    }
+    d_carry.finish();
+    carry_adjoint(v, d, group, step);
+    in_fours(hops, [&](const Four& four) {
+      ConstRows<4> from;
+      Rows<4> to;
+      for (int i = 0; i < 4; ++i) from[i] = to[i] = row_data(d_cohorts_, four[i]->cohort);
+      times_lower(from, carry_.data(), s_.bins, first_[four[0]->bin], to);
+    });
+  }
+
+  void release_adjoint(const State& v, State& d, Index group) {
+    OuterProducts d_carry(d_carry_.data(), s_.bins);
+    for (Index bin = 0; bin < s_.bins; ++bin) {
+      d_carry.add(row_data(v.length_error, bin), row_data(d_arrivals_, bin), first_[bin]);
+    }
+    d_carry.finish();
+    carry_adjoint(v, d, group, kRelease);
+    for (Index bin = 0; bin < s_.bins; ++bin) {
+      double* row = row_data(d_arrivals_, bin);
+      times_lower<1>({row}, carry_.data(), s_.bins, first_[bin], {row});
+      const Index reach = s_.width - first_[bin];
+      d.length_error.row(bin).tail(reach) += d_arrivals_.row(bin).tail(reach);
+    }
+  }
+
+  void sightings_adjoint(const State& v, State& d) {
+    const auto [right, wrong] = reading(v);
+    const double uniform = 1 / double(s_.bins - s_.first_fitted);
+    Lanes d_outliers = Lanes::Zero();
+    for (Index i = 0; i < sightings_.rows(); ++i) {
+      const auto [sample, bin] = plan_.sightings[i];
+      for (Index column = 0; column < s_.window; column += kLanes) {
+        const Lanes d_sighting = lanes(&d_sightings_(i, s_.window_start + column));
+        const Lanes measured = lanes(&v.measured_bin(bin - s_.window_start, column));
+        const Lanes d_reading = d_sighting * lanes(&v.sample_probability(sample, column));
+        lanes(&d.sample_probability(sample, column)) += d_sighting * (right * measured + wrong);
+        lanes(&d.measured_bin(bin - s_.window_start, column)) += right * d_reading;
+        d_outliers += d_reading * (uniform - measured);
+      }
+    }
+    d.logit_outlier_share(0) += right * (1 - right) * d_outliers.sum();
+  }
+
+  const Survey& s_;
+  const PathPlan plan_;
+  Indices first_;  // by release bin
+  Table nodes_, sightings_, d_sightings_, d_cohorts_, carry_, d_carry_, d_arrivals_, transposed_;
+  Row stay_;
+};
+
+}  // namespace fishmark::lsmr
