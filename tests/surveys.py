@@ -77,7 +77,7 @@ def set_inputs(workspace, survey, random, **natural):
     values["logit_outlier_share"][:] = random.normal(-4, 0.5)
     for name in ("tagging_loss", "handling_mortality", "tag_shedding"):
         values[name][:] = natural.get(name, random.uniform(0.02, 0.2))
-    workspace.run_through(workspace.stages()[-1])
+    workspace.evaluate()
     return values
 
 

@@ -118,8 +118,10 @@ def test_losses_apply_in_order(level, shed):
     np.testing.assert_allclose(unmarked[3], others @ growth + arrivals, rtol=1e-12)
 
 
-def test_levels_agree(level):
-    found, portable = (evaluated(build, {"groups": 2})[2] for build in (level, _portable))
+@pytest.mark.parametrize("histories", [False, True])
+def test_levels_agree(level, histories):
+    changes = {"groups": 2, "histories": histories}
+    found, portable = (evaluated(build, changes)[2] for build in (level, _portable))
     np.testing.assert_allclose(found["likelihood"], portable["likelihood"], rtol=1e-12)
 
 
@@ -127,7 +129,7 @@ def test_wild_parameters_give_a_finite_gradient_and_no_nan(level, small):
     model = fm.LSMR(small.captures)
     random, sound = np.random.default_rng(0), model.objective(model.start)
     for wild in (np.nan, np.inf, -np.inf, 1e300, 800, -800, 40, -40):
-        for i in [*range(16), *random.integers(model.start.size, size=4)]:
+        for i in [*range(18), *random.integers(model.start.size, size=4)]:
             x = model.start
             x[i] = wild
             value, gradient = model.objective(x)
@@ -149,10 +151,15 @@ def test_wild_parameters_give_a_finite_gradient_and_no_nan(level, small):
         {"recruit_share": np.ones(2)},
         {"released_again": np.zeros(13)},
         {"selectivity": "flat"},
+        {"path_bin": np.zeros(130)},
+        {"path_release_step": np.full(130, 5)},
+        {"path_fish": np.full((130, 2), 1000)},
     ],
 )
 def test_bindings_check_their_arguments(damage):
-    with pytest.raises(ValueError, match=r"edges|range|shape|whole|each step|dimensions|choice"):
+    with pytest.raises(
+        ValueError, match=r"edges|range|shape|whole|each step|dimensions|choice|released"
+    ):
         _portable.lsmr(random_survey(np.random.default_rng(0)) | damage)
 
 

@@ -1,6 +1,7 @@
 """LSMR against outside values, and on the real humpback chub data."""
 
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -102,6 +103,20 @@ def test_the_chub_follow_their_known_course(cli, chub, tmp_path):
     assert fit.rivals()["recruit_mean"].between(150, 170).any()
     assert (fit.rivals()["objective_excess"] > 0).all()
     assert out.index("rival optimum") < out.index("year estimate")
+
+
+def test_the_capture_table_fits_with_no_settings_and_shows_its_misfit(cli, chub, tmp_path):
+    code, out, _ = cli("fit", chub / "GCMRC_ASMR_TAG_HISTORY_ALL.csv", "--no-report")
+    assert code == 0
+    shortfall = re.search(r"Newly tagged fish are seen again (\d+)% less often", out)
+    fit = fm.load(tmp_path / "fishmark-out")
+    # The same comparison from the counts alone, within each year and bin.
+    released = fit._survey.releases
+    seen, share = released - fit._survey.never_seen, released / np.maximum(released.sum(axis=0), 1)
+    ratio = (seen[0] * share[1]).sum() / (seen[1] * share[0]).sum()
+    assert int(shortfall[1]) == pytest.approx(100 * (1 - ratio), abs=1.5)
+    assert fit.overdispersion > 2
+    assert fit.settings["growth_groups"] == 3
 
 
 def test_the_annual_file_needs_no_lengths(chub):

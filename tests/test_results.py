@@ -24,13 +24,13 @@ def test_length_ranges_add_up(small_fit):
         small_fit.abundance(min_length=100)
 
 
-def test_abundance_is_the_catch_plus_the_uncaught(small, small_fit):
+def test_abundance_sums_the_numbers_and_exceeds_the_catch(small, small_fit):
     numbers = small_fit.numbers().query("min_length >= 200")
-    uncaught = numbers.eval("(unmarked + tags_at_large) * (1 - capture_probability)")
+    present = (numbers["unmarked"] + numbers["tags_at_large"]).groupby(numbers["year"]).sum()
     caught = small.captures.query("length >= 200")["date"].dt.year.value_counts()
     adults = small_fit.abundance().set_index("year")
     caught = caught.reindex(adults.index, fill_value=0)
-    np.testing.assert_allclose(adults["estimate"], uncaught.groupby(numbers["year"]).sum() + caught)
+    np.testing.assert_allclose(adults["estimate"], present)
     assert (adults["lower"] > caught).all()
 
 

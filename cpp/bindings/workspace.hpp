@@ -40,7 +40,9 @@ inline void bind_workspace(py::module_& module) {
              for (const auto& stage : model.stages()) result.append(stage.name);
              return result;
            })
-      .def("run_through", [](Model& model, Name name) { model.run(find_stage(model, name) + 1); })
+      .def("held_inputs", [](const Model& model) { return py::cast(model.held_inputs()); })
+      .def("evaluate", &Model::evaluate, py::arg("held") = false)
+      .def("report", &Model::report)
       .def("forward",
            [](Model& model, Name name) { model.stages()[find_stage(model, name)].forward(); })
       .def("adjoint",

@@ -9,14 +9,16 @@ from typing import TYPE_CHECKING, Any
 from fishmark.errors import FitWarning, InputError
 
 if TYPE_CHECKING:
+    from fishmark._loading import load
     from fishmark.data.captures import Captures, read_captures
     from fishmark.data.counts import LengthCounts
     from fishmark.data.lsmr_file import read_lsmr
     from fishmark.inference.priors import Beta, Gamma, LogNormal, Normal, Uniform
-    from fishmark.models.loading import load
     from fishmark.models.lsmr.fit import LSMRFit
     from fishmark.models.lsmr.model import LSMR
     from fishmark.simulation.simulator import Simulation, simulate
+    from fishmark.simulation.study import study
+    from fishmark.simulation.study_result import Study
 
 __version__ = "0.1.0"
 
@@ -32,11 +34,13 @@ __all__ = [
     "LogNormal",
     "Normal",
     "Simulation",
+    "Study",
     "Uniform",
     "load",
     "read_captures",
     "read_lsmr",
     "simulate",
+    "study",
 ]
 
 # Names are imported on first use, so that `fishmark --help` does not wait for pandas.
@@ -45,10 +49,12 @@ _HOMES = {
     "data.counts": ("LengthCounts",),
     "data.lsmr_file": ("read_lsmr",),
     "inference.priors": ("Beta", "Gamma", "LogNormal", "Normal", "Uniform"),
-    "models.loading": ("load",),
+    "_loading": ("load",),
     "models.lsmr.fit": ("LSMRFit",),
     "models.lsmr.model": ("LSMR",),
     "simulation.simulator": ("Simulation", "simulate"),
+    "simulation.study": ("study",),
+    "simulation.study_result": ("Study",),
 }
 
 

@@ -52,40 +52,53 @@ class Fields {
 };
 
 // One thread's workspace for a model.
+//
+// Most parameters leave the costliest stages unchanged, or nearly so. A held evaluation skips
+// those stages, which makes the Hessian's columns for such parameters cheap. It must follow a full
+// evaluation with the same held inputs, and its derivatives in those inputs mean nothing.
 class Model {
  public:
+  using Work = std::function<void()>;
   struct Stage {
     std::string name;
-    std::function<void()> forward;  // overwrites the values of the stage's results
-    std::function<void()> adjoint;  // adds to the derivatives of what the stage read
+    Work forward;       // overwrites the values of the stage's results
+    Work adjoint;       // adds to the derivatives of what the stage read
+    Work held_adjoint;  // if there is one, a held evaluation runs it in place of the other two
   };
 
   virtual ~Model() = default;
   virtual Fields& values() = 0;
   virtual Fields& derivatives() = 0;
   const std::vector<Stage>& stages() const { return stages_; }
-
-  // Runs the first `size` stages.
-  void run(Index size) {
-    for (Index i = 0; i < size; ++i) stages_[i].forward();
-  }
+  const std::vector<std::string>& held_inputs() const { return held_inputs_; }
 
   // Minus the log-likelihood at values().inputs().
-  double evaluate() {
-    run(count(stages_));
+  double evaluate(bool held) {
+    for (const Stage& stage : stages_) {
+      if (!(held && stage.held_adjoint)) stage.forward();
+    }
     return values().entries().back().field->sum();
   }
 
   // After evaluate(), leaves the gradient in derivatives().inputs().
-  void differentiate() {
+  void differentiate(bool held) {
     derivatives().clear();
     derivatives().entries().back().field->setOnes();
-    for (auto stage = stages_.rbegin(); stage != stages_.rend(); ++stage) stage->adjoint();
+    for (auto stage = stages_.rbegin(); stage != stages_.rend(); ++stage) {
+      (held && stage->held_adjoint ? stage->held_adjoint : stage->adjoint)();
+    }
+  }
+
+  // After evaluate(), fills the tables that only the results need.
+  void report() {
+    for (const Work& work : reports_) work();
   }
 
  protected:
   // The last field must hold the terms of minus the log-likelihood.
   std::vector<Stage> stages_;
+  std::vector<Work> reports_;
+  std::vector<std::string> held_inputs_;
 };
 
 }  // namespace fishmark

@@ -88,11 +88,11 @@ class Objective {
 
   // `gradient` may be null. Where the model cannot be evaluated the value is infinite and the
   // gradient zero.
-  double evaluate(const double* coordinates, double* gradient) {
+  double evaluate(const double* coordinates, double* gradient, bool held = false) {
     [[maybe_unused]] const FlushSubnormals flush;
     if (!place(coordinates)) return refuse(gradient);
     penalty_.apply(working_.data(), residuals_.data());
-    double value = model_->evaluate() + residuals_.square().sum() / 2;
+    double value = model_->evaluate(held) + residuals_.square().sum() / 2;
     slope_.setZero();
     for (const Prior& prior : priors_) {
       const Differentiated term = prior.penalty(working_[prior.parameter]);
@@ -101,7 +101,7 @@ class Objective {
     if (!std::isfinite(value)) return refuse(gradient);
     if (!gradient) return value;
 
-    model_->differentiate();
+    model_->differentiate(held);
     design_.apply_adjoint(model_->derivatives().inputs().data(), slope_.data());
     penalty_.apply_adjoint(residuals_.data(), slope_.data());
     Eigen::Map<Row>(gradient, size()) = slope_ * stretch_;

@@ -12,24 +12,19 @@ namespace fishmark::lsmr {
 class HistoryLikelihood {
  public:
   explicit HistoryLikelihood(const Survey& survey) : s_(survey) {
-    Table unseen[2] = {s_.released_new, s_.released_again};
     std::vector<double> fish;
+    const auto add = [&](double number, Index step, Index bin, Index path, bool first) {
+      if (number > 0) fates_.push_back({cell(step, bin), path, first}), fish.push_back(number);
+    };
     for (Index path = 0; path < s_.paths; ++path) {
-      for (const bool first : {true, false}) {
-        const double number = s_.path_fish(path, !first);
-        const Index step = s_.path_release_step[path], bin = s_.path_release_bin[path];
-        unseen[!first](step, bin) -= number;
-        if (number > 0) fates_.push_back({cell(step, bin), path, first}), fish.push_back(number);
-      }
+      const Index step = s_.path_release_step[path], bin = s_.path_release_bin[path];
+      add(s_.path_fish(path, 0), step, bin, path, true);
+      add(s_.path_fish(path, 1), step, bin, path, false);
     }
-    for (const bool first : {true, false}) {
-      require((unseen[!first] >= 0).all(), "more fish were recaptured than released");
-      for (Index step = 0; step + 1 < s_.steps; ++step) {
-        for (Index bin = 0; bin < s_.bins; ++bin) {
-          const double number = unseen[!first](step, bin);
-          if (number > 0)
-            fates_.push_back({cell(step, bin), kNever, first}), fish.push_back(number);
-        }
+    for (Index step = 0; step + 1 < s_.steps; ++step) {
+      for (Index bin = 0; bin < s_.bins; ++bin) {
+        add(s_.never_seen_new(step, bin), step, bin, kNever, true);
+        add(s_.never_seen_again(step, bin), step, bin, kNever, false);
       }
     }
     fish_ = Row::Zero(padded(count(fish)));

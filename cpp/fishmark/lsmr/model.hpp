@@ -5,6 +5,7 @@
 
 #include "fishmark/lsmr/capture.hpp"
 #include "fishmark/lsmr/counts.hpp"
+#include "fishmark/lsmr/hindsight.hpp"
 #include "fishmark/lsmr/histories.hpp"
 #include "fishmark/lsmr/initial_state.hpp"
 #include "fishmark/lsmr/measurement.hpp"
@@ -22,8 +23,18 @@ class Lsmr final : public Model {
  public:
   // The survey must have been prepared.
   explicit Lsmr(Survey survey) : s_(std::move(survey)), values_(s_), derivatives_(s_) {
+    held_inputs_ = {"log_linf",
+                    "log_k",
+                    "log_softness",
+                    "log_growth_scale",
+                    "log_mortality_length",
+                    "log_measurement_sd",
+                    "logit_outlier_share",
+                    "tag_shedding"};
     add<Transition>("transition");
+    hold();
     add<Mortality>("mortality");
+    hold();
     add<RecruitLengths>("recruit_lengths");
     add<Selectivity>("selectivity");
     add<Capture>("capture");
@@ -32,12 +43,16 @@ class Lsmr final : public Model {
     add<ExpectedCatch>("unmarked_catch", &State::unmarked, &State::expected_unmarked);
     if (s_.histories) {
       add<Measurement>("measurement");
+      hold();
       add<MeasuredCatch>("measured_catch");
       add<CountLikelihood>("measured_counts", s_.unmarked_catch, &State::measured_unmarked,
                            kUnmarkedTerm);
       add<Returns>("returns");
-      add<Paths>("paths");
+      const auto paths = add<Paths>("paths");
+      hold([this, paths] { paths->held_adjoint(values_, derivatives_); });
       add<HistoryLikelihood>("histories");
+      reports_.push_back(
+          [this, hindsight = std::make_shared<Hindsight>(s_)] { hindsight->forward(values_); });
     } else {
       add<CountLikelihood>("unmarked_counts", s_.unmarked_catch, &State::expected_unmarked,
                            kUnmarkedTerm);
@@ -52,11 +67,14 @@ class Lsmr final : public Model {
 
  private:
   template <class Kind, class... Arguments>
-  void add(const char* name, const Arguments&... arguments) {
+  std::shared_ptr<Kind> add(const char* name, const Arguments&... arguments) {
     const auto stage = std::make_shared<Kind>(s_, arguments...);
     stages_.push_back({name, [this, stage] { stage->forward(values_); },
-                       [this, stage] { stage->adjoint(values_, derivatives_); }});
+                       [this, stage] { stage->adjoint(values_, derivatives_); }, nullptr});
+    return stage;
   }
+
+  void hold(Work adjoint = [] {}) { stages_.back().held_adjoint = std::move(adjoint); }
 
   const Survey s_;
   State values_, derivatives_;

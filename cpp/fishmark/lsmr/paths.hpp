@@ -60,7 +60,9 @@ class Paths {
     }
   }
 
-  void adjoint(const State& v, State& d) {
+  void adjoint(State& v, State& d) {
+    v.path_escapes.setZero();
+    v.path_captures.setZero();
     d_sightings_.setZero();
     for (Index group = 0; group < s_.groups; ++group) {
       transpose_upper(row_data(v.projection, group * s_.bins), s_.bins, transposed_.data());
@@ -82,8 +84,16 @@ class Paths {
     sightings_adjoint(v, d);
   }
 
+  // The adjoint in the capture probabilities with the fish left where the last full adjoint put
+  // them, as in an EM step. It ignores only that a fish's likely true lengths shift a little.
+  void held_adjoint(const State& v, State& d) const {
+    d.capture_probability += v.path_escapes / (1 - v.capture_probability).max(kTiny);
+    d.sample_probability -= v.path_captures / v.sample_probability.max(kTiny);
+  }
+
  private:
   using Four = std::array<const PathPlan::Hop*, 4>;
+  static constexpr double kTiny = 1e-290;
   static constexpr Index kRelease = -1;  // the step of a fish that has just been let go
 
   double* node(Index group, Index index) { return row_data(nodes_, group * plan_.nodes + index); }
@@ -136,7 +146,7 @@ class Paths {
   }
 
   // Passes d_carry_ on and clears it, and leaves the transpose of the carry in carry_.
-  void carry_adjoint(const State& v, State& d, Index group, Index step) {
+  void carry_adjoint(State& v, State& d, Index group, Index step) {
     set_stay(v, step);
     const double kept = Losses(s_, v).kept;
     for (Index bin = 0, row = group * s_.bins; bin < s_.bins; ++bin, ++row) {
@@ -152,11 +162,13 @@ class Paths {
       }
       const double d_stay = sum.sum();
       d.tag_shedding(0) -= s_.step_length * stay_[bin] * d_stay;
-      if (step != kRelease) d.capture_probability(step, bin) -= kept * d_stay;
+      if (step == kRelease) continue;
+      d.capture_probability(step, bin) -= kept * d_stay;
+      v.path_escapes(step, bin) -= stay_[bin] * d_stay;
     }
   }
 
-  void hop_adjoint(const State& v, State& d, Index group, Index step) {
+  void hop_adjoint(State& v, State& d, Index group, Index step) {
     const auto& hops = plan_.steps[step].hops;
     if (hops.empty()) return;
     OuterProducts d_carry(d_carry_.data(), s_.bins);
@@ -173,7 +185,7 @@ class Paths {
     });
   }
 
-  void release_adjoint(const State& v, State& d, Index group) {
+  void release_adjoint(State& v, State& d, Index group) {
     OuterProducts d_carry(d_carry_.data(), s_.bins);
     for (Index bin = 0; bin < s_.bins; ++bin) {
       d_carry.add(row_data(v.length_error, bin), row_data(d_arrivals_, bin), first_[bin]);
@@ -188,7 +200,7 @@ class Paths {
     }
   }
 
-  void sightings_adjoint(const State& v, State& d) {
+  void sightings_adjoint(State& v, State& d) {
     const auto [right, wrong] = reading(v);
     const double uniform = 1 / double(s_.bins - s_.first_fitted);
     Lanes d_outliers = Lanes::Zero();
@@ -200,6 +212,7 @@ class Paths {
         const Lanes d_reading = d_sighting * lanes(&v.sample_probability(sample, column));
         lanes(&d.sample_probability(sample, column)) += d_sighting * (right * measured + wrong);
         lanes(&d.measured_bin(bin - s_.window_start, column)) += right * d_reading;
+        lanes(&v.path_captures(sample, column)) -= d_reading * (right * measured + wrong);
         d_outliers += d_reading * (uniform - measured);
       }
     }

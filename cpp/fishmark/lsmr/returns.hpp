@@ -12,9 +12,8 @@ class Returns {
  public:
   explicit Returns(const Survey& survey)
       : s_(survey),
-        later_(Table::Zero(s_.steps * s_.groups, s_.width)),
-        ahead_(later_),
-        d_later_(later_),
+        ahead_(Table::Zero(s_.steps * s_.groups, s_.width)),
+        d_later_(ahead_),
         transposed_(Table::Zero(s_.bins, s_.width)),
         d_ahead_(s_.width) {}
 
@@ -25,12 +24,12 @@ class Returns {
       for (Index step = s_.steps - 1; step > 0; --step) {
         const Index row = step * s_.groups + group, before = row - s_.groups;
         const auto caught = v.capture_probability.row(step);
-        ahead_.row(row) = kept * (caught + (1 - caught) * later_.row(row));
+        ahead_.row(row) = kept * (caught + (1 - caught) * v.later_capture.row(row));
         times_lower<1>({row_data(ahead_, row)}, transposed_.data(), s_.bins, 0,
-                       {row_data(later_, before)});
+                       {row_data(v.later_capture, before)});
         for (Index bin = 0; bin < s_.bins; ++bin) {
           v.return_chance(before, bin) =
-              dot(row_data(v.length_error, bin), row_data(later_, before), 0, s_.width);
+              dot(row_data(v.length_error, bin), row_data(v.later_capture, before), 0, s_.width);
         }
       }
     }
@@ -46,14 +45,14 @@ class Returns {
         for (Index bin = 0; bin < s_.bins; ++bin) {
           if (d.return_chance(before, bin) == 0) continue;
           dot_adjoint(d.return_chance(before, bin), row_data(v.length_error, bin),
-                      row_data(later_, before), 0, s_.width, row_data(d.length_error, bin),
+                      row_data(v.later_capture, before), 0, s_.width, row_data(d.length_error, bin),
                       row_data(d_later_, before));
         }
         d_projection.add(row_data(d_later_, before), row_data(ahead_, row));
         times_upper<1>({row_data(d_later_, before)}, row_data(v.projection, group * s_.bins),
                        s_.bins, 0, {d_ahead_.data()});
         d.tag_shedding(0) -= s_.step_length * (d_ahead_ * ahead_.row(row)).sum();
-        d.capture_probability.row(step) += kept * d_ahead_ * (1 - later_.row(row));
+        d.capture_probability.row(step) += kept * d_ahead_ * (1 - v.later_capture.row(row));
         d_later_.row(row) = kept * d_ahead_ * (1 - v.capture_probability.row(step));
       }
       d_projection.finish();
@@ -62,7 +61,7 @@ class Returns {
 
  private:
   const Survey& s_;
-  Table later_, ahead_, d_later_, transposed_;  // ahead_ includes the factor `kept`
+  Table ahead_, d_later_, transposed_;  // ahead_ includes the factor `kept`
   Row d_ahead_;
 };
 

@@ -45,8 +45,13 @@ struct State : Fields {
   Field measured_bin = unplaced();  // E₀ over the window, with a row for each measured bin
   Field measured_unmarked = unplaced();
   Field return_chance = unplaced();  // by step of release and growth group
+  Field later_capture = unplaced();  // the same by true length
   Field path_chance = unplaced();    // by growth group and path
-  Field likelihood = unplaced();     // by Term
+  // The fish on observed paths, by true length: those that escape a step, and those that a sample
+  // takes. They are by-products of the gradient.
+  Field path_escapes = unplaced(), path_captures = unplaced();
+  Field uncaught_unmarked = unplaced(), unseen_tags = unplaced();  // by step, with hindsight
+  Field likelihood = unplaced();                                   // by Term
 
   explicit State(const Survey& s) {
     const Index terms = s.selectivity == SelectivityForm::kSpline ? s.selectivity_basis.rows()
@@ -91,7 +96,12 @@ struct State : Fields {
       FISHMARK_ADD(measured_bin, s.window, s.window);
       FISHMARK_ADD(measured_unmarked, s.samples, s.window);
       FISHMARK_ADD(return_chance, s.steps * s.groups, s.width);
+      FISHMARK_ADD(later_capture, s.steps * s.groups, s.width);
       FISHMARK_ADD(path_chance, s.groups, s.paths);
+      FISHMARK_ADD(path_escapes, s.steps, s.width);
+      FISHMARK_ADD(path_captures, s.samples, s.window);
+      FISHMARK_ADD(uncaught_unmarked, s.steps, s.width);
+      FISHMARK_ADD(unseen_tags, s.steps, s.width);
     } else {
       FISHMARK_ADD(expected_recaptures, s.samples, s.window);
     }

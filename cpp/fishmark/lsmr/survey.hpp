@@ -38,9 +38,10 @@ struct Survey {
   Index bins = 0, width = 0, steps = 0, samples = 0, groups = 0, paths = 0;
   // Tables about capture hold only the window: the blocks of columns that touch the fitted range.
   Index window_start = 0, window = 0;
-  Row midpoints;  // the padding repeats the last
-  Row in_grid;    // 1 in a bin and 0 in the padding
-  Row fitted;     // over the window, 1 in the fitted range
+  Row midpoints;                           // the padding repeats the last
+  Row in_grid;                             // 1 in a bin and 0 in the padding
+  Row fitted;                              // over the window, 1 in the fitted range
+  Table never_seen_new, never_seen_again;  // the releases that begin no path
 
   bool short_steps() const { return step_length != 1; }
 
@@ -58,8 +59,6 @@ struct Survey {
     require_indices(sample_gear, 0, gears, "sample_gear");
     require(recruit_share.size() == steps, "recruit_share needs a value for each step");
 
-    check_paths();
-
     width = padded(bins), window_start = block_start(first_fitted), window = width - window_start;
     pad(unmarked_catch, samples, window_start, "unmarked_catch");
     pad(recaptures, samples, window_start, "recaptures");
@@ -68,6 +67,7 @@ struct Survey {
     pad(released_again, steps, 0, "released_again");
     pad(selectivity_basis, selectivity_basis.rows(), window_start, "selectivity_basis");
     pad(deviation_basis, deviation_basis.rows(), window_start, "deviation_basis");
+    prepare_paths();
 
     midpoints = Row::Constant(width, (edges[bins - 1] + edges[bins]) / 2);
     midpoints.head(bins) = (edges.head(bins) + edges.tail(bins)) / 2;
@@ -78,7 +78,7 @@ struct Survey {
   }
 
  private:
-  void check_paths() {
+  void prepare_paths() {
     paths = path_fish.rows();
     require(path_fish.cols() == 2 && count(path_release_step) == paths &&
                 count(path_release_bin) == paths && count(path_sample) == paths &&
@@ -87,11 +87,16 @@ struct Survey {
     require_indices(path_release_bin, 0, bins, "path_release_bin");
     require_indices(path_sample, 0, samples, "path_sample");
     require_indices(path_bin, first_fitted, bins, "path_bin");
+    never_seen_new = released_new, never_seen_again = released_again;
     for (Index path = 0; path < paths; ++path) {
       require(
           0 <= path_release_step[path] && path_release_step[path] < sample_step[path_sample[path]],
           "path_release_step is out of range");
+      never_seen_new(path_release_step[path], path_release_bin[path]) -= path_fish(path, 0);
+      never_seen_again(path_release_step[path], path_release_bin[path]) -= path_fish(path, 1);
     }
+    require((never_seen_new >= 0).all() && (never_seen_again >= 0).all(),
+            "more fish were recaptured than released");
   }
 
   void pad(Table& table, Index rows, Index first, const std::string& name) const {

@@ -17,7 +17,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (lsmr.demo, lsmr.fit, simulation.simulate):
+for command in (lsmr.demo, lsmr.fit, simulation.simulate, simulation.study):
     app.command()(command)
 
 

@@ -35,7 +35,15 @@ def fit(
         str | None, typer.Option(metavar="year|quarter|month", help="The model's time step.")
     ] = None,
     recaptures: Annotated[
-        str | None, typer.Option(metavar="counts", help="The likelihood of the recaptures.")
+        str | None,
+        typer.Option(
+            metavar="histories|counts",
+            help="Follow each tagged fish (the default for a capture table), or fit binned counts.",
+        ),
+    ] = None,
+    tagging_loss: Annotated[
+        str | None,
+        typer.Option(metavar="death|shedding", help="Estimate this kind of loss at first tagging."),
     ] = None,
     config: Config = None,
     no_report: NoReport = False,
@@ -54,6 +62,7 @@ def fit(
         bin_width=bin_width,
         step=step,
         recaptures=recaptures,
+        tagging_loss=tagging_loss,
     )
     with progress_bar() as progress:
         result = fm.LSMR(read_data(data), **settings).fit(progress=progress)
@@ -65,16 +74,17 @@ def fit(
 def demo(seed: Seed = 1, no_report: NoReport = False, out: Out = DEFAULT_OUT) -> None:
     """Simulate a chub-like programme, fit it, and compare with the truth."""
     from fishmark._files import output_folder
+    from fishmark.inference.result import OPTIONAL_FILES, PLOT_FILE
 
     with progress_bar() as progress:
         simulation = fm.simulate("chub", seed)
         model = fm.LSMR(simulation.captures, adult_length=simulation.adult_length)
         result = model.fit(progress=progress)
-    with output_folder(out, stale=["abundance.png"]) as scratch:
+    with output_folder(out, stale=OPTIONAL_FILES) as scratch:
         simulation.save(scratch)
         result.save(scratch, report=False)
         if not no_report:
-            result.plot(simulation.truth).savefig(scratch / "abundance.png", dpi=150)
+            result.plot(simulation.truth).savefig(scratch / PLOT_FILE, dpi=150)
 
     adults = result.abundance().merge(simulation.truth[["year", "adults"]])
     truth = adults.pop("adults")

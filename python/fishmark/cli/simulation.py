@@ -1,11 +1,11 @@
-"""The command `simulate`."""
+"""The commands `simulate` and `study`."""
 
 from typing import Annotated
 
 import typer
 
 import fishmark as fm
-from fishmark.cli.common import DEFAULT_OUT, Out, Seed
+from fishmark.cli.common import DEFAULT_OUT, NO_FIT, Config, Out, Seed, merge_settings, progress_bar
 
 ScenarioOption = Annotated[
     str,
@@ -24,3 +24,36 @@ def simulate(scenario: ScenarioOption = "chub", seed: Seed = 1, out: Out = DEFAU
     simulation.save(out)
     print(Summary(str(simulation), tables=[("The truth", simulation.truth)]).text())
     print(f"\nWritten to {out}")
+
+
+def study(
+    scenario: ScenarioOption = "chub",
+    replicates: Annotated[int, typer.Option(help="How many programmes to simulate and fit.")] = 100,
+    seed: Seed = 1,
+    jobs: Annotated[
+        int | None, typer.Option(help="How many processes. The default is one for each core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
+    config: Config = None,
+    out: Out = DEFAULT_OUT,
+) -> None:
+    """Simulate and fit many times, and measure bias, error and coverage.
+
+    An interrupted study resumes when the command is given again.
+    """
+    with progress_bar() as progress:
+        result = fm.study(
+            scenario,
+            replicates,
+            seed,
+            settings=merge_settings(config),
+            out=out,
+            jobs=jobs,
+            scheduler=scheduler,
+            progress=progress,
+        )
+    print(f"{result}\n\nWritten to {out}")
+    if not result.replicates["converged"].any():
+        raise typer.Exit(NO_FIT)

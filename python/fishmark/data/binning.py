@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fishmark._arrays import Flags, Floats, Integers
 from fishmark.data.captures import Captures
@@ -25,6 +26,7 @@ class Encounters:
     gear: Integers
     first: Flags  # the fish had no tag when it was caught
     removed: Flags
+    repeat_sd: float | None
 
 
 def encounters(captures: Captures, steps_per_year: int = 1, min_length: float = 0) -> Encounters:
@@ -53,8 +55,10 @@ def encounters(captures: Captures, steps_per_year: int = 1, min_length: float = 
     length, removed = table["length"].to_numpy(), table["removed"].to_numpy()
 
     # Ties in time go to the shorter length and then to the gear, so row order never matters.
-    order = np.lexsort((gear, length, table["date"].to_numpy().view(np.int64), step, fish))
+    date = table["date"].to_numpy()
+    order = np.lexsort((gear, length, date.view(np.int64), step, fish))
     first = _changes(fish[order]) | (fish[order] < 0)
+    repeat_sd = _repeat_sd(date[order], length[order], first)
     counted = first | (length[order] >= min_length)
     order, first = order[counted], first[counted]
     opens = first | _changes(step[order])
@@ -72,7 +76,17 @@ def encounters(captures: Captures, steps_per_year: int = 1, min_length: float = 
         gear[order].astype(np.int64),
         first[opens],
         gone,
+        repeat_sd,
     )
+
+
+def _repeat_sd(date: NDArray[np.datetime64], length: Floats, first: Flags) -> float | None:
+    """From captures up to 20 days apart, without the few typing errors that would dominate."""
+    days = np.diff(date) / np.timedelta64(1, "D")
+    differences = np.abs(np.diff(length)[~first[1:] & (days > 0) & (days <= 20)])
+    if differences.size < 20:
+        return None
+    return float(np.quantile(differences, 0.8) / 1.2816 / np.sqrt(2)) or None
 
 
 def _changes(values: Integers) -> Flags:
@@ -102,6 +116,7 @@ def bin_captures(
         removed_unmarked=tally(seen.first & seen.removed),
         removed_tagged=tally(~seen.first & seen.removed),
         paths=_paths(seen, length_bin, shape),
+        repeat_sd=seen.repeat_sd,
     )
 
 
@@ -111,5 +126,8 @@ def _paths(seen: Encounters, length_bin: Integers, shape: tuple[int, int, int]) 
     sizes = (*shape[1:], *shape)
     places = seen.step[start], length_bin[start], seen.gear[end], seen.step[end], length_bin[end]
     codes, path = np.unique(np.ravel_multi_index(places, sizes), return_inverse=True)
-    fish = [np.bincount(path[kind], minlength=codes.size) for kind in (seen.first[start], ~seen.first[start])]
+    fish = [
+        np.bincount(path[kind], minlength=codes.size)
+        for kind in (seen.first[start], ~seen.first[start])
+    ]
     return np.column_stack([*np.unravel_index(codes, sizes), *fish])

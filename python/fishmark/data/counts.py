@@ -31,6 +31,7 @@ class LengthCounts:
     # the step and bin of release, the gear, step and bin of capture, and the number of fish that
     # were at their first release and at a later one.
     paths: Integers | None = None
+    repeat_sd: float | None = None  # of one measurement, from fish measured twice within days
 
     @property
     def years(self) -> Integers:
@@ -76,6 +77,7 @@ def counts_from_json(saved: Mapping[str, Any]) -> LengthCounts:
         steps_per_year=saved["steps_per_year"],
         gears=tuple(saved["gears"]),
         effort=None if saved["effort"] is None else np.array(saved["effort"], dtype=float),
+        repeat_sd=saved["repeat_sd"],
         paths=None if paths is None else np.array(paths, dtype=np.int64).reshape(-1, 7),
         **{name: np.array(saved[name], dtype=np.int64) for name in _COUNTS},
     )

@@ -7,7 +7,7 @@ from concurrent.futures import Executor
 import numpy as np
 from scipy import linalg
 
-from fishmark._arrays import Floats
+from fishmark._arrays import Floats, Integers
 from fishmark.inference.problem import Problem
 
 # Working values are of order 1 and gradients are good to about 1e-10, so this balances
@@ -24,19 +24,29 @@ def available_cores() -> int:
 
 
 def hessian(problem: Problem, x: Floats, pool: Executor | None = None) -> Floats:
-    """The result is the same with or without a pool of threads."""
+    """The costly coordinates' columns take a full gradient each, and the others a held one.
+
+    The result is the same with or without a pool of threads.
+    """
     began = time.perf_counter()
     gradient = problem.evaluate(x)[1]
     slow = time.perf_counter() - began > _SECONDS_WORTH_THREADS
+    costly, cheap = np.flatnonzero(problem.costly), np.flatnonzero(~problem.costly)
     result = np.empty((x.size, x.size))
 
-    def fill(first: int) -> None:
-        for i in range(first, min(first + 16, x.size)):
+    def fill(rows: Integers) -> None:
+        held = not problem.costly[rows[0]]
+        if held:
+            problem.evaluate(x)
+        for i in rows:
             moved = x.copy()
             moved[i] += _STEP
-            result[i] = (problem.evaluate(moved)[1] - gradient) / (moved[i] - x[i])
+            other = problem.held_gradient(moved) if held else problem.evaluate(moved)[1]
+            result[i] = (other - gradient) / (moved[i] - x[i])
 
-    list((pool.map if pool and slow else map)(fill, range(0, x.size, 16)))
+    batches = [cheap[i : i + 96] for i in range(0, cheap.size, 96)] + list(costly[:, None])
+    list((pool.map if pool and slow else map)(fill, batches))
+    result[np.ix_(cheap, costly)] = result[np.ix_(costly, cheap)].T
     return (result + result.T) / 2
 
 

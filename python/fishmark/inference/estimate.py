@@ -1,8 +1,8 @@
 """A whole estimation: several starts, the spreads, and a verdict on the best minimum."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,12 +21,12 @@ from fishmark.inference.optimise import (
     restart,
 )
 from fishmark.inference.problem import Problem
-from fishmark.inference.spreads import largest_change, update_spreads
+from fishmark.inference.spreads import damp, largest_change, update_spreads
 
 Progress = Callable[[str, float], None]  # what is being done, and the share that is finished
 
 _SPREAD_UPDATES = 6
-_SPREADS_SETTLED = 0.05
+_SPREADS_SETTLED = 0.1
 _RIVAL_WITHIN = 30.0  # units of the objective
 _SAME_WITHIN = 1.0  # standard errors
 
@@ -50,6 +50,25 @@ class Estimate:
     rivals: tuple[Rival, ...] = ()
 
 
+@contextmanager
+def _threads(threads: int) -> Iterator[Executor | None]:
+    # The matrices are too small to gain from BLAS threads, which also change the rounding.
+    with threadpool_limits(1, user_api="blas"):
+        pool = ThreadPoolExecutor(threads) if threads > 1 else None
+        try:
+            yield pool
+        finally:
+            if pool:
+                pool.shutdown(cancel_futures=True)
+
+
+def approach(problem: Problem, start: Floats, threads: int) -> tuple[Floats, Floats | None]:
+    """A point within a few standard errors of a minimum, and a Hessian from the way there."""
+    with _threads(threads) as pool:
+        point = minimise(problem, start, hessian(problem, start, pool), pool, 5.0)
+    return point.x, point.curvature
+
+
 def estimate(
     problem: Problem,
     start: Floats,
@@ -65,24 +84,17 @@ def estimate(
     Hessian, which saves computing one at the start.
     """
     report = progress or (lambda _stage, _share: None)
-    with ExitStack() as stack:
-        # The matrices are too small to gain from BLAS threads, which also change the rounding.
-        stack.enter_context(threadpool_limits(1, user_api="blas"))
-        pool = None
-        if threads > 1:
-            pool = ThreadPoolExecutor(threads)
-            stack.callback(pool.shutdown, cancel_futures=True)
-
-        report("Fitting", 0.0)
+    with _threads(threads) as pool:
+        report("Fitting", 0.15)
         if curvature is None:
             curvature = hessian(problem, start, pool)
         first = minimise(problem, start, curvature, pool, ROUGH)
-        report("Estimating spreads", 0.25)
+        report("Estimating spreads", 0.4)
         problem, best = _settle(problem, first.x, pool)
 
         others = []
         for i, changes in enumerate(restarts):
-            report("Trying other starts", 0.6 + 0.3 * i / len(restarts))
+            report("Trying other starts", 0.7 + 0.2 * i / len(restarts))
             moved = problem.coordinates(changes, base=best.x)
             held = np.flatnonzero(moved != best.x)
             others.append(restart(problem, moved, held, best.hessian, pool))
@@ -104,10 +116,13 @@ def estimate(
 def _settle(problem: Problem, x: Floats, pool: Executor | None) -> tuple[Problem, Minimum]:
     """Alternates between the spreads and the parameters, and ends at a checked minimum."""
     minimum = examine(problem, x, pool)
+    before = problem.spreads
     for _ in range(_SPREAD_UPDATES):
         if minimum.distance > 1:
             minimum = polish(problem, minimum, pool)
         spreads, curvature = update_spreads(problem, minimum)
+        spreads = damp(before, problem.spreads, spreads)
+        before = problem.spreads
         if largest_change(problem.spreads, spreads) < _SPREADS_SETTLED:
             break
         problem = problem.with_spreads(spreads)

@@ -4,8 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fishmark._arrays import Floats
+from fishmark._arrays import Flags, Floats
 from fishmark.inference.parameters import Scale, to_natural
+from fishmark.inference.problem import Problem
 
 Z95 = 1.959963984540054
 Columns = dict[str, Floats]
@@ -20,6 +21,23 @@ def jacobian(function: Callable[[Floats], Floats], x: Floats) -> Floats:
         moved[i] += 1e-7
         result[i] = (function(moved) - centre) / (moved[i] - x[i])
     return np.ascontiguousarray(np.moveaxis(result, 0, -1))
+
+
+def table_jacobian(
+    problem: Problem, quantity: Callable[[dict[str, Floats]], Floats], x: Floats
+) -> Floats:
+    """The same for a function of the core's tables, with held evaluations where they serve."""
+    problem.tables(x)
+    result = np.empty((*quantity(problem.tables(x, held=True)).shape, x.size))
+    for chosen, held in ((~problem.costly, True), (problem.costly, False)):
+
+        def at(values: Floats, chosen: Flags = chosen, held: bool = held) -> Floats:
+            moved = x.copy()
+            moved[chosen] = values
+            return quantity(problem.tables(moved, held=held))
+
+        result[..., chosen] = jacobian(at, x[chosen])
+    return result
 
 
 def delta_variance(slopes: Floats, covariance: Floats | None) -> Floats:

@@ -5,7 +5,7 @@ gradient for each parameter, so it is renewed only when the descent has used abo
 """
 
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import minimize
@@ -17,8 +17,8 @@ from fishmark.inference.problem import Problem
 # At a checked minimum, a Newton step would move no estimate by more than this many standard errors.
 TOLERANCE = 1e-3
 ROUGH = 0.03  # close enough to compare minima or to update spreads
-_RENEWALS = 8
-_LEAST_BUDGET = 80
+_RENEWALS = 15
+_LEAST_BUDGET = 50
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,7 @@ class Point:
     x: Floats
     value: float
     settled: bool  # the descent stopped of its own accord
+    curvature: Floats | None = None  # the last Hessian on the way
 
 
 @dataclass(frozen=True)
@@ -76,18 +77,16 @@ def minimise(
     problem: Problem, x: Floats, curvature: Floats, pool: Executor | None, tolerance: float
 ) -> Point:
     """Descends from `x`, starting with an approximate Hessian."""
-    budget = max(_LEAST_BUDGET, x.size // 2)
+    budget = max(_LEAST_BUDGET, x.size // 4)
     point = descend(problem, x, whitener(curvature), budget, tolerance)
     for _ in range(_RENEWALS):
         if point.settled:
             break
-        before = point.value
-        point = descend(
-            problem, point.x, whitener(hessian(problem, point.x, pool)), budget, tolerance
-        )
+        before, curvature = point.value, hessian(problem, point.x, pool)
+        point = descend(problem, point.x, whitener(curvature), budget, tolerance)
         if before - point.value < tolerance**2:
             break
-    return point
+    return replace(point, curvature=curvature)
 
 
 def restart(

@@ -3,13 +3,14 @@
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from fishmark import _core
-from fishmark._arrays import Floats, Integers
+from fishmark._arrays import Flags, Floats, Integers
 from fishmark.errors import InputError, unknown_name
 from fishmark.inference.parameters import fold, to_natural, to_working, unfold
 from fishmark.inference.priors import for_core
@@ -110,20 +111,38 @@ class Problem:
     def value(self, x: Floats) -> float:
         return self._evaluator().objective.value(x)
 
-    def inputs(self, x: Floats) -> dict[str, Floats]:
-        """As `tables`, with only the core's inputs brought up to date."""
+    @cached_property
+    def costly(self) -> Flags:
+        """The coordinates that move the stages which a held evaluation skips."""
+        held = self._evaluator().workspace.held_inputs()
+        costly = np.zeros(len(self.parameters), dtype=bool)
+        for link in self.structure.links:
+            costly[link.parameters] |= link.target in held
+        return costly[self.free]
+
+    def held_gradient(self, x: Floats) -> Floats:
+        """A cheap gradient near this thread's last `evaluate`, if no costly coordinate differs.
+
+        Its costly entries mean nothing.
+        """
+        gradient = np.empty(x.size)
+        self._evaluator().objective.evaluate(x, gradient, held=True)
+        return gradient
+
+    def tables(self, x: Floats, *, held: bool = False) -> dict[str, Floats]:
+        """Views of the core's tables at `x`, good until this thread's next evaluation."""
         evaluator = self._evaluator()
-        evaluator.objective.place(x)
+        if held:
+            evaluator.objective.place(x)
+            evaluator.workspace.evaluate(held=True)
+        else:
+            self.evaluate(x)
+        evaluator.workspace.report()
         return evaluator.values
 
-    def tables(self, x: Floats, through: str | None = None) -> dict[str, Floats]:
-        """Views of the core's tables at `x`, good until this thread's next evaluation."""
-        values, workspace = self.inputs(x), self._evaluator().workspace
-        workspace.run_through(through or workspace.stages()[-1])
-        return values
-
     def log_likelihood(self, x: Floats) -> float:
-        return -float(self.tables(x)["likelihood"].sum())
+        finite = np.isfinite(self.value(x))
+        return -float(self._evaluator().values["likelihood"].sum()) if finite else -np.inf
 
     def _evaluator(self) -> _Evaluator:
         last: _Evaluator | None = getattr(self._local, "evaluator", None)

@@ -20,7 +20,9 @@ from fishmark.inference.summary import Summary
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_PLOT_FILE = "abundance.png"
+PLOT_FILE = "abundance.png"
+# Not every fit writes these, and one left from an earlier fit would mislead.
+OPTIONAL_FILES = (PLOT_FILE, "goodness_of_fit.csv")
 
 
 class Fit(ABC):
@@ -31,6 +33,7 @@ class Fit(ABC):
     def __init__(self, problem: Problem, estimate: Estimate) -> None:
         self._problem = problem.with_spreads(estimate.spreads)
         self._estimate = estimate
+        self._inflation = 1.0  # of every variance
         self.warnings: list[str] = [estimate.failure] if estimate.failure else []
 
     @property
@@ -54,12 +57,12 @@ class Fit(ABC):
 
     def save(self, folder: PathLike, *, report: bool = True) -> None:
         """Writes the tables, `fit.json` and, with `report`, the figure."""
-        with output_folder(folder, stale=[_PLOT_FILE]) as scratch:
+        with output_folder(folder, stale=OPTIONAL_FILES) as scratch:
             for name, table in {**self._tables(), "parameters": self.parameters}.items():
                 table.to_csv(scratch / f"{name}.csv", index=False, lineterminator="\n")
             storage.write_document(scratch / storage.FIT_FILE, self._document())
             if report:
-                self.plot().savefig(scratch / _PLOT_FILE, dpi=150)
+                self.plot().savefig(scratch / PLOT_FILE, dpi=150)
 
     def __repr__(self) -> str:
         return self._summary().text()
@@ -84,7 +87,8 @@ class Fit(ABC):
 
     @property
     def _covariance(self) -> Floats | None:
-        return self._estimate.covariance
+        covariance = self._estimate.covariance
+        return None if covariance is None else covariance * self._inflation
 
     @cached_property
     def _parameters(self) -> pd.DataFrame:

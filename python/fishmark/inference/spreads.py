@@ -16,8 +16,8 @@ from fishmark.inference.curvature import inverse_root
 from fishmark.inference.optimise import Minimum
 from fishmark.inference.problem import Problem
 
-_ITERATIONS = 6
-_LARGEST_FACTOR = 4.0  # of change in one update, beyond which the approximation is not trusted
+_ITERATIONS = 10
+_LARGEST_FACTOR = 10.0  # of change in one update, beyond which the approximation is not trusted
 
 
 @dataclass(frozen=True)
@@ -62,6 +62,18 @@ def update_spreads(problem: Problem, minimum: Minimum) -> tuple[Mapping[str, flo
         if settled:
             break
     return spreads, curvature
+
+
+def damp(
+    before: Mapping[str, float], now: Mapping[str, float], proposed: Mapping[str, float]
+) -> Mapping[str, float]:
+    """A spread that turns back goes only half way, or it might swing for ever."""
+    return {
+        name: float(np.sqrt(new * now[name]))
+        if (new - now[name]) * (now[name] - before[name]) < 0
+        else new
+        for name, new in proposed.items()
+    }
 
 
 def largest_change(old: Mapping[str, float], new: Mapping[str, float]) -> float:

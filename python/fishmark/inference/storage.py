@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fishmark._files import PathLike, read_bytes
+from fishmark._files import read_bytes
 from fishmark.errors import InputError
 from fishmark.inference.estimate import Estimate, Rival
 from fishmark.inference.parameters import Parameter
@@ -65,19 +65,18 @@ def write_document(path: Path, document: Mapping[str, Any]) -> None:
     path.write_text("{\n" + ",\n".join(lines) + "\n}\n", encoding="utf-8")
 
 
-def read_document(folder: PathLike) -> tuple[Path, dict[str, Any]]:
-    path = Path(folder) / FIT_FILE if Path(folder).is_dir() else Path(folder)
+def read_document(path: Path, newest: int) -> dict[str, Any]:
     content = read_bytes(path)
     try:
         document = json.loads(content)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not a saved fit ({error}). Run the fit again.") from None
+        raise InputError(f"{path} is not a saved fit or study ({error}). Make it again.") from None
     version = document.get("format_version") if isinstance(document, dict) else None
     if not isinstance(version, int):
-        raise InputError(f"{path} is not a saved fit: it has no format_version.")
-    if version > FORMAT_VERSION:
+        raise InputError(f"{path} is not a saved fit or study: it has no format_version.")
+    if version > newest:
         raise InputError(
             f"{path} has format version {version}, and this fishmark reads up to "
-            f"{FORMAT_VERSION}. Upgrade fishmark."
+            f"{newest}. Upgrade fishmark."
         )
-    return path, document
+    return document

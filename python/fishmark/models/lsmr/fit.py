@@ -13,20 +13,23 @@ from fishmark._arrays import Floats
 from fishmark.data.counts import LengthCounts, counts_from_json, counts_to_json, first_bin_from
 from fishmark.errors import FitWarning, InputError
 from fishmark.inference.estimate import Estimate
-from fishmark.inference.intervals import count_interval, delta_variance, jacobian
+from fishmark.inference.intervals import count_interval, delta_variance, table_jacobian
 from fishmark.inference.problem import Problem
 from fishmark.inference.result import Fit
 from fishmark.inference.storage import estimate_from_json
 from fishmark.inference.summary import Summary, show_number
+from fishmark.models.lsmr.goodness import assess
 from fishmark.models.lsmr.settings import Settings
 from fishmark.models.lsmr.starts import guess
 from fishmark.models.lsmr.structure import build_problem
 from fishmark.models.lsmr.survey import Survey
+from fishmark.models.lsmr.uncaught import Tables, forecast, hindsight_variance, with_hindsight
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _HEADLINE = ("adult_mortality", "mortality", "linf", "k", "recruit_mean")
+_OPTIONAL = ("linf_cv", "measurement_sd", "tagging_loss")  # shown when they are estimated
 
 
 class LSMRFit(Fit):
@@ -39,6 +42,7 @@ class LSMRFit(Fit):
     ) -> None:
         super().__init__(problem, estimate)
         self._survey, self._notes = survey, list(notes)
+        self._poor_fit = False
 
     @property
     def data(self) -> LengthCounts:
@@ -58,14 +62,18 @@ class LSMRFit(Fit):
         Counts the bins whose lower edge is at least `min_length` and below `max_length`.
         """
         bins = self._bins(min_length, max_length)
-        uncaught = self._uncaught(self._estimate.x)[:, bins].sum(axis=1)
-        # The interval is for the fish that were really there, so the uncaught ones add their
-        # Poisson variance to that of the parameters.
-        slopes = self._slopes[0][:, bins].sum(axis=1)
-        variance = delta_variance(slopes, self._covariance) + uncaught
-        return pd.DataFrame(
-            self._times() | count_interval(self._caught[:, bins].sum(axis=1), uncaught, variance)
-        )
+        caught = self._caught[:, :, bins].sum(axis=(0, 2))
+        tables = self._core_tables(self._estimate.x)
+        uncaught = forecast(tables)[:, :, bins].sum(axis=(0, 2))
+        variance = delta_variance(self._slopes[:, :-1][:, bins].sum(axis=1), self._covariance)
+        if self._survey.histories:
+            variance += self._inflation * hindsight_variance(tables, bins)
+            # Where the later catches point elsewhere, the estimate is off by that much too.
+            informed = with_hindsight(tables) + tables.by_step("path_escapes")
+            variance += (informed[:, bins].sum(axis=1) - uncaught) ** 2
+        else:
+            variance += self._inflation * uncaught  # Poisson
+        return pd.DataFrame(self._times() | count_interval(caught, uncaught, variance))
 
     def recruitment(self) -> pd.DataFrame:
         """Recruits, by the year in which they are first present, with 95% intervals."""
@@ -75,13 +83,18 @@ class LSMRFit(Fit):
         # fitted recruits are net of them.
         early = counts.marked[:, :, ~self._survey.fitted].sum(axis=(0, 2))
         known = np.array([early[counts.years == year].sum() for year in years], dtype=float)
-        unseen = self._recruits(self._estimate.x)
-        variance = delta_variance(self._slopes[1], self._covariance) + unseen
+        steps = np.unique(counts.years[1:], return_index=True)[1]
+        unseen = np.exp(self._problem.tables(self._estimate.x)["log_recruits"][0, steps])
+        variance = (
+            delta_variance(self._slopes[steps, -1], self._covariance) + self._inflation * unseen
+        )
         return pd.DataFrame({"year": years} | count_interval(known, unseen, variance))
 
     def numbers(self) -> pd.DataFrame:
-        """Unmarked fish and tags at large just before sampling, by step and length bin."""
-        unmarked, tagged, probability = self._population(self._estimate.x)
+        """Unmarked fish and tags at large when sampling begins, by step and length bin."""
+        tables = self._core_tables(self._estimate.x)
+        unmarked, tagged = forecast(tables) + self._caught
+        probability = tables.by_step("capture_probability")
         steps, bins = unmarked.shape
         edges = self._survey.counts.edges
         return pd.DataFrame(
@@ -94,6 +107,17 @@ class LSMRFit(Fit):
                 "capture_probability": probability.ravel(),
             }
         )
+
+    @property
+    def overdispersion(self) -> float:
+        """The factor in every variance: 1 unless the fit is poor or the settings give one."""
+        return self._inflation
+
+    def goodness_of_fit(self) -> pd.DataFrame:
+        """Observed and expected recaptures: for new and old tags, by years at large, by length."""
+        if not self._survey.histories:
+            raise InputError("Goodness of fit needs the histories likelihood, and a capture table.")
+        return assess(self._core_tables(self._estimate.x)).table
 
     def rivals(self) -> pd.DataFrame:
         """Other optima that the starts reached: how much worse each is, and what it would mean."""
@@ -142,38 +166,30 @@ class LSMRFit(Fit):
         step = np.arange(len(counts.years)) % counts.steps_per_year + 1
         return {"year": counts.years, "step": step}
 
-    def _population(self, x: Floats) -> tuple[Floats, Floats, Floats]:
-        """Unmarked fish, tags at large and capture probability, by step and bin."""
-        tables = self._problem.tables(x, through="population")
-        steps, bins = self._caught.shape
-        unmarked, tagged = (
-            tables[name][:, :bins].reshape(steps, -1, bins).sum(axis=1)
-            for name in ("unmarked", "tags_at_large")
-        )
-        return unmarked, tagged, tables["capture_probability"][:, :bins].copy()
+    def _core_tables(self, x: Floats) -> Tables:
+        return Tables(self._survey, {k: v.copy() for k, v in self._problem.tables(x).items()})
 
     @cached_property
     def _caught(self) -> Floats:
-        survey = self._survey
-        return np.asarray((survey.unmarked + survey.recaptures).sum(axis=0), dtype=float)
-
-    def _uncaught(self, x: Floats) -> Floats:
-        unmarked, tagged, probability = self._population(x)
-        return (unmarked + tagged) * (1 - probability)
+        """Unmarked and tagged fish, by step and bin."""
+        return np.array([self._survey.unmarked, self._survey.recaptures], dtype=float).sum(axis=1)
 
     def _adults(self, x: Floats) -> Floats:
-        return (self._uncaught(x) + self._caught)[:, self._survey.first_adult :].sum(axis=1)
-
-    def _recruits(self, x: Floats) -> Floats:
-        counts = self._survey.counts
-        yearly = np.exp(self._problem.inputs(x)["log_recruits"][0, :-1])
-        return yearly[np.unique(counts.years[1:], return_index=True)[1]]
+        numbers = forecast(self._core_tables(x)) + self._caught
+        return numbers[:, :, self._survey.first_adult :].sum(axis=(0, 2))
 
     @cached_property
-    def _slopes(self) -> tuple[Floats, Floats]:
-        """Of the uncaught fish by step and bin, and of the recruits."""
-        x = self._estimate.x
-        return jacobian(self._uncaught, x), jacobian(self._recruits, x)
+    def _slopes(self) -> Floats:
+        """By step: of the uncaught fish in each bin and, in a last column, of the recruits."""
+
+        def numbers(raw: dict[str, Floats]) -> Floats:
+            tables = Tables(self._survey, raw)
+            fish = (
+                with_hindsight(tables) if self._survey.histories else forecast(tables).sum(axis=0)
+            )
+            return np.column_stack([fish, np.exp(raw["log_recruits"][0])])
+
+        return table_jacobian(self._problem, numbers, self._estimate.x)
 
     def _derived(self, natural: Mapping[str, float]) -> dict[str, float]:
         adult_length = self._survey.settings.adult_length or self._survey.midpoints[0]
@@ -185,11 +201,14 @@ class LSMRFit(Fit):
         return {name: natural[name] for name in _HEADLINE}
 
     def _tables(self) -> dict[str, pd.DataFrame]:
-        return {
+        tables = {
             "abundance": self.abundance(),
             "recruitment": self.recruitment(),
             "numbers": self.numbers(),
         }
+        if self._survey.histories and self.converged:
+            tables["goodness_of_fit"] = self.goodness_of_fit()
+        return tables
 
     def _summary(self) -> Summary:
         if not self.converged:
@@ -202,12 +221,19 @@ class LSMRFit(Fit):
             f"{last['year']:.0f}: {show_number(last['estimate'])} (95% interval "
             f"{show_number(last['lower'])} to {show_number(last['upper'])})."
         )
-        headline = self.parameters.set_index("name").loc[list(_HEADLINE)].reset_index()
+        shown = [*_HEADLINE, *(name for name in _OPTIONAL if name in self._problem.names)]
+        headline = self.parameters.set_index("name").loc[shown].reset_index()
         tables = [(f"Adults, {size}", adults), ("Parameters (per year, and mm)", headline)]
         return Summary(verdict, self.warnings, self._notes, tables)
 
     def _saved_model(self) -> dict[str, Any]:
-        return {"notes": self._notes, "settings": self.settings, "data": counts_to_json(self.data)}
+        return {
+            "notes": self._notes,
+            "poor_fit": self._poor_fit,
+            "overdispersion": self._inflation,
+            "settings": self.settings,
+            "data": counts_to_json(self.data),
+        }
 
     @classmethod
     def _restore(cls, document: Mapping[str, Any]) -> "LSMRFit":
@@ -218,4 +244,5 @@ class LSMRFit(Fit):
         problem.evaluate(estimate.x)  # finds damage now, and not on first use
         fit = cls(survey, problem, estimate, document["notes"])
         fit.warnings = list(document["warnings"])
+        fit._poor_fit, fit._inflation = document["poor_fit"], float(document["overdispersion"])
         return fit

@@ -13,12 +13,12 @@ from fishmark.data.captures import Captures
 from fishmark.data.counts import LengthCounts
 from fishmark.errors import FitWarning, InputError
 from fishmark.inference.curvature import available_cores
-from fishmark.inference.estimate import estimate
 from fishmark.models.lsmr.fit import LSMRFit
 from fishmark.models.lsmr.grid import choose_grid
 from fishmark.models.lsmr.review import describe_choices, review
+from fishmark.models.lsmr.search import search
 from fishmark.models.lsmr.settings import Settings
-from fishmark.models.lsmr.starts import guess, other_starts
+from fishmark.models.lsmr.starts import guess
 from fishmark.models.lsmr.structure import build_problem
 from fishmark.models.lsmr.survey import Survey, choose_likelihood
 
@@ -44,7 +44,7 @@ class LSMR:
         counts, chosen = choose_grid(data, asked)
         self._survey = Survey(counts, choose_likelihood(counts, chosen))
         self._survey.check()
-        self._notes = describe_choices(self._survey, asked)
+        self._asked = asked
         self._guess = guess(self._survey)
         self._problem = build_problem(self._survey, self._guess)
 
@@ -72,26 +72,32 @@ class LSMR:
         """Minus the log-likelihood plus priors and penalties, and its gradient.
 
         The value is infinite where the model cannot be evaluated. Spreads that are not fixed
-        stand at their start values.
+        stand at their start values, and the growth groups are as in `settings`.
         """
         return self._problem.evaluate(vector)
 
     def fit(
         self, *, threads: int | None = None, progress: Callable[[str, float], None] | None = None
     ) -> LSMRFit:
-        """Estimates the parameters, from several starts.
+        """Estimates the parameters.
 
         `threads` is all cores by default, and does not change the result. `progress` is called
         with the stage of the work and the share that is done.
         """
         threads = available_cores() if threads is None else check.whole("threads", threads, least=1)
-        problem, survey = self._problem, self._survey
-        others = other_starts(self._guess, (survey.settings.starts or 3) - 1)
-        found = estimate(problem, self.start, others, threads=threads, progress=progress)
-        fit = review(LSMRFit(survey, problem, found, self._notes))
+        survey, problem, found = search(
+            self._survey,
+            self._problem,
+            self._guess,
+            choose_groups=self._asked.growth_groups is None and self._survey.histories,
+            threads=threads,
+            progress=progress,
+        )
+        fit = review(LSMRFit(survey, problem, found, describe_choices(survey, self._asked)))
         if not fit.converged:
             warnings.warn(fit.warnings[0], FitWarning, stacklevel=2)
         return fit
 
     def __repr__(self) -> str:
-        return "\n".join([f"LSMR with {len(self.parameter_names)} parameters.", *self._notes])
+        notes = describe_choices(self._survey, self._asked)
+        return "\n".join([f"LSMR with {len(self.parameter_names)} parameters.", *notes])

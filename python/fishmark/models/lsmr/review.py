@@ -7,6 +7,7 @@ import numpy as np
 from fishmark.data.counts import step_labels
 from fishmark.inference.summary import show_number
 from fishmark.models.lsmr.fit import LSMRFit
+from fishmark.models.lsmr.goodness import assess
 from fishmark.models.lsmr.settings import Settings
 from fishmark.models.lsmr.survey import Survey
 
@@ -34,6 +35,7 @@ def describe_choices(survey: Survey, asked: Settings) -> list[str]:
         f"{'' if np.ptp(widths) < 1e-6 else 'mostly '}{np.median(widths):g} mm wide.",
         f"Fitted range: from {settings.min_length:g} mm{origin('min_length')}.",
         f"Adults: from {settings.adult_length:g} mm{origin('adult_length')}.",
+        f"Likelihood: {settings.recaptures}, with {settings.growth_groups} growth group(s).",
     ]
     return notes
 
@@ -51,7 +53,9 @@ def review(fit: LSMRFit) -> LSMRFit:
         estimate = replace(fit._estimate, failure=failure, covariance=None, rivals=())
         fit = LSMRFit(fit._survey, fit._problem, estimate, fit._notes)
     fit.warnings += _data_warnings(fit._survey)
+    fit._inflation = fit._survey.settings.overdispersion or 1.0
     if fit.converged:
+        fit.warnings += _misfit_warnings(fit) if fit._survey.histories else []
         fit.warnings += _rival_warnings(fit) + fit._bound_warnings()
         if (cv := _typical_cv(fit)) > _IMPRECISE_CV:
             fit.warnings.append(
@@ -59,6 +63,20 @@ def review(fit: LSMRFit) -> LSMRFit:
                 "estimate, and the default priors may matter."
             )
     return fit
+
+
+def _misfit_warnings(fit: LSMRFit) -> list[str]:
+    """Also widens the fit's intervals."""
+    goodness = assess(fit._core_tables(fit._estimate.x))
+    fit._poor_fit = bool(goodness.findings)
+    if not fit._poor_fit or fit._survey.settings.overdispersion or goodness.overdispersion < 1.01:
+        return goodness.findings
+    fit._inflation = goodness.overdispersion
+    return [
+        *goodness.findings,
+        f"Because of that misfit, the intervals are {np.sqrt(fit._inflation):.2f} times as wide, "
+        f"for a measured overdispersion of {fit._inflation:.2f}. That does not remove any bias.",
+    ]
 
 
 def _typical_cv(fit: LSMRFit) -> float:

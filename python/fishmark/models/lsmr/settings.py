@@ -28,6 +28,7 @@ class Settings(ParameterSettings):
     initial_deviations: int = 6
     handling_mortality: float = 0.0
     tag_shedding: float = 0.0
+    overdispersion: float | None = None
     starts: int | None = None
     memory_limit_gb: float = 4.0
 
@@ -40,6 +41,10 @@ class Settings(ParameterSettings):
                 self._set(name, check.number(name, getattr(self, name), above=0))
         for name, most in (("handling_mortality", 0.99), ("tag_shedding", 10)):
             self._set(name, check.number(name, getattr(self, name), least=0, most=most))
+        if self.overdispersion is not None:
+            self._set(
+                "overdispersion", check.number("overdispersion", self.overdispersion, least=1)
+            )
         if self.edges is not None:
             self._set("edges", self._checked_edges())
 
@@ -50,7 +55,9 @@ class Settings(ParameterSettings):
         if self.tagging_loss is not None:
             check.choice("tagging_loss", self.tagging_loss, ("death", "shedding"))
         if self.growth_groups is not None:
-            self._set("growth_groups", check.whole("growth_groups", self.growth_groups, least=1, most=15))
+            self._set(
+                "growth_groups", check.whole("growth_groups", self.growth_groups, least=1, most=15)
+            )
         check.choice("growth_start", self.growth_start, ("uniform", "midpoint"))
         check.choice("selectivity", self.selectivity, ("spline", "logistic", "dome"))
         if self.selectivity_deviations is None:

@@ -1,6 +1,7 @@
 """LSMR's parameters: their names, weak default priors, penalties, and places in the core."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -26,7 +27,7 @@ def build_problem(survey: Survey, guess: Guess, saved: Sequence[Parameter] = ())
     """`saved` has the parameters of a stored fit, which replace today's defaults."""
     structure = Structure()
     _add_life_history(structure, survey, guess)
-    _add_handling(structure, survey, guess)
+    _add_handling(structure, survey)
     _add_recruitment(structure, survey, guess)
     _add_capture(structure, survey, guess)
     if survey.settings.selectivity == "spline":
@@ -63,7 +64,7 @@ def _add_life_history(s: Structure, survey: Survey, guess: Guess) -> None:
         s.link("log_recruit_mean", s.add(head_start), groups, scores)
 
 
-def _add_handling(s: Structure, survey: Survey, guess: Guess) -> None:
+def _add_handling(s: Structure, survey: Survey) -> None:
     settings = survey.settings
     estimated = settings.tagging_loss is not None
     for name, start, most, fixed in (
@@ -74,7 +75,9 @@ def _add_handling(s: Structure, survey: Survey, guess: Guess) -> None:
         s.link(name, s.add(Parameter(name, start, "identity", 0.0, most, fixed)))
     if survey.histories:
         width = float(np.median(np.diff(survey.counts.edges)))
-        s.link("log_measurement_sd", s.add(_positive("measurement_sd", width / 2, 1.0)))
+        error = _positive("measurement_sd", width / 2, 1.0)
+        error = replace(error, start=max(survey.counts.repeat_sd or error.start, width / 4))
+        s.link("log_measurement_sd", s.add(error))
         outliers = Parameter("outlier_share", 0.01, "logit", prior=Beta(1.0, 50.0))
         s.link("logit_outlier_share", s.add(outliers))
 

@@ -34,7 +34,10 @@ def choose_likelihood(counts: LengthCounts, settings: Settings) -> Settings:
                 f"{counts.source} holds binned counts, and the histories likelihood follows single "
                 "fish. Use --recaptures counts, or start from the capture table."
             )
-        if counts.recaptures[:, :, first_bin_from(counts.edges, settings.min_length or 0) :].sum() < counts.recaptures.sum():
+        if (
+            counts.recaptures[:, :, first_bin_from(counts.edges, settings.min_length or 0) :].sum()
+            < counts.recaptures.sum()
+        ):
             raise InputError(
                 f"The histories of {counts.source} were binned for a lower min_length. Start from "
                 "the capture table."
@@ -95,10 +98,31 @@ class Survey:
         return paths if self.histories and paths is not None else np.zeros((0, 7), dtype=np.int64)
 
     @cached_property
+    def releases(self) -> Integers:
+        """Tagged fish let go, by kind of release (first, later), step and bin."""
+        again = (self.counts.recaptures - self.counts.removed_tagged) * self.fitted
+        return np.array([self.counts.marked.sum(axis=0), again.sum(axis=0)])
+
+    @cached_property
+    def never_seen(self) -> Integers:
+        """The releases that begin no path."""
+        left, paths = self.releases.copy(), self.paths
+        for kind in (0, 1):
+            np.subtract.at(left[kind], (paths[:, 0], paths[:, 1]), paths[:, 5 + kind])
+        return left
+
+    @cached_property
     def growth_groups(self) -> tuple[Floats, Floats]:
-        """Standard normal scores and their shares, by Gauss-Hermite quadrature."""
-        scores, weights = np.polynomial.hermite_e.hermegauss(self.settings.growth_groups or 1)
-        return scores, weights / weights.sum()
+        """Evenly spaced scores and their shares, which stand for a standard normal.
+
+        More groups lie both closer and further out. Gauss-Hermite nodes fit worse, since they
+        leave wide gaps where the fish are and spend groups where there are none.
+        """
+        groups = self.settings.growth_groups or 1
+        scores = (np.arange(groups) - (groups - 1) / 2) * 2.1 / np.sqrt(groups)
+        shares = np.exp(-(scores**2) / 2)
+        shares /= shares.sum()
+        return scores / (np.sqrt(shares @ scores**2) or 1), shares
 
     @cached_property
     def selectivity_basis(self) -> Floats:
@@ -133,8 +157,8 @@ class Survey:
             "unmarked_catch": counts.unmarked[gear, step],
             "recaptures": counts.recaptures[gear, step],
             "released_unmarked": untagged.sum(axis=0) * self.fitted,
-            "released_new": counts.marked.sum(axis=0),
-            "released_again": (counts.recaptures - counts.removed_tagged).sum(axis=0) * self.fitted,
+            "released_new": self.releases[0],
+            "released_again": self.releases[1],
             "histories": self.histories,
             "path_release_step": paths[:, 0],
             "path_release_bin": paths[:, 1],
@@ -180,19 +204,27 @@ class Survey:
                 f"The fitted range of {counts.source} has only {bins} bin(s), and growth needs "
                 "at least 3. Lower --min-length, or use narrower bins."
             )
-        if (needed := self._bytes_needed() / 2**30) > self.settings.memory_limit_gb:
+        if (needed := self.bytes_needed(self.settings.growth_groups or 1)) > self.memory_limit:
             raise InputError(
-                f"{counts.source}: this model needs about {needed:.3g} GB, over memory_limit_gb = "
+                f"{counts.source}: this model needs about {needed / 2**30:.3g} GB, over "
+                "memory_limit_gb = "
                 f"{self.settings.memory_limit_gb:g}. Use wider bins, longer steps, fewer gears or "
                 "fewer selectivity_deviations, or raise that setting."
             )
 
-    def _bytes_needed(self) -> float:
+    @property
+    def memory_limit(self) -> float:
+        return self.settings.memory_limit_gb * 2**30
+
+    def bytes_needed(self, groups: int) -> float:
         counts = self.counts
         bins, steps, samples = self.midpoints.size, len(counts.years), int(self.sampled.sum())
         gear, step = self.samples
         gear_years = len(set(zip(gear, counts.years[step], strict=True)))
         parameters = 50 + samples + steps + gear_years * len(self.deviation_basis)
-        workspace = bins * (40 * bins + 20 * steps + 20 * samples)
+        last_seen = np.zeros((steps, bins), dtype=np.int64)
+        np.maximum.at(last_seen, tuple(self.paths[:, :2].T), self.paths[:, 3] - self.paths[:, 0])
+        rows = groups * (20 * bins + 30 * steps + last_seen.sum()) + 2 * len(self.paths)
+        workspace = bins * (rows + 20 * bins + 20 * samples)
         # A few Hessians, and the slopes of the numbers at length.
         return 8.0 * (workspace + 10 * parameters**2 + 2 * parameters * steps * bins)

@@ -1,0 +1,99 @@
+// The fish that escaped capture at each step, given what was caught afterwards.
+//
+// The population recursion looks only back in time. But a fish caught later was alive before, so
+// part of the uncaught number is known, and an honest interval must not count that part as
+// uncertain. This is a report: the objective does not use it, and it has no adjoint.
+#pragma once
+
+#include "fishmark/lsmr/population.hpp"
+#include "fishmark/math/negative_binomial.hpp"
+
+namespace fishmark::lsmr {
+
+class Hindsight {
+ public:
+  explicit Hindsight(const Survey& survey)
+      : s_(survey),
+        found_(s_.steps, s_.width),
+        transposed_(Table::Zero(s_.bins, s_.width)),
+        weight_(s_.width),
+        work_(s_.width) {}
+
+  void forward(State& v) {
+    trace_catches(v);
+    v.uncaught_unmarked.setZero();
+    v.unseen_tags.setZero();
+    for (Index group = 0; group < s_.groups; ++group) {
+      add_unmarked(v, group);
+      add_unseen_tags(v, group);
+    }
+  }
+
+ private:
+  // found_ ← the observed unmarked catch for each fish present, traced back to its true length.
+  void trace_catches(const State& v) {
+    found_.setZero();
+    for (Index sample = 0; sample < s_.samples; ++sample) {
+      auto ratio = work_.tail(s_.window);
+      ratio.setZero();
+      for (Index bin = 0; bin < s_.window; ++bin) {
+        const double expected = v.measured_unmarked(sample, bin) + NegativeBinomial::kFloor;
+        ratio += s_.unmarked_catch(sample, bin) / expected * v.measured_bin.row(bin);
+      }
+      found_.row(s_.sample_step[sample]).tail(s_.window) +=
+          ratio * v.sample_probability.row(sample);
+    }
+  }
+
+  // Each expected fish is weighted by 1, less its chance of a later catch, plus its share of the
+  // later catches that were seen.
+  void add_unmarked(State& v, Index group) {
+    transpose_upper(row_data(v.projection, group * s_.bins), s_.bins, transposed_.data());
+    weight_.setZero();  // less the 1
+    for (Index step = s_.steps - 1; step >= 0; --step) {
+      const auto caught = v.capture_probability.row(step);
+      v.uncaught_unmarked.row(step) +=
+          v.unmarked.row(step * s_.groups + group) * (1 - caught) * (1 + weight_);
+      work_ = found_.row(step) - caught + (1 - caught) * weight_;
+      times_lower<1>({work_.data()}, transposed_.data(), s_.bins, 0, {weight_.data()});
+    }
+  }
+
+  // The released fish that were never seen again, as far as they are alive and tagged.
+  void add_unseen_tags(State& v, Index group) {
+    const Losses losses(s_, v);
+    const double first = losses.handled * (1 - losses.lost);
+    weight_.setZero();
+    for (Index step = 0; step < s_.steps; ++step) {
+      const Index row = step * s_.groups + group;
+      work_ = weight_ * (1 - v.capture_probability.row(step));
+      v.unseen_tags.row(step) += work_ * (1 - v.later_capture.row(row));
+      for (Index bin = 0; bin < s_.bins; ++bin) {
+        const double fish =
+            survivors(v, s_.never_seen_new, v.unmarked_share, first, step, group, bin) +
+            survivors(v, s_.never_seen_again, v.tagged_share, losses.handled, step, group, bin);
+        if (fish > 0) work_ += fish * v.length_error.row(bin);
+      }
+      work_ *= losses.kept;
+      times_upper<1>({work_.data()}, row_data(v.projection, group * s_.bins), s_.bins, 0,
+                     {weight_.data()});
+    }
+  }
+
+  // A group's part of the fish that came through release, over their chance of not being seen.
+  double survivors(const State& v, const Table& fish, const Field& shares, double through,
+                   Index step, Index group, Index bin) const {
+    if (fish(step, bin) == 0) return 0;
+    double seen = 0;
+    for (Index row = step * s_.groups; row < (step + 1) * s_.groups; ++row) {
+      seen += through * shares(row, bin) * v.return_chance(row, bin);
+    }
+    return fish(step, bin) * through * shares(step * s_.groups + group, bin) / (1 - seen);
+  }
+
+  const Survey& s_;
+  Table found_, transposed_;
+  Row weight_, work_;
+};
+
+}  // namespace fishmark::lsmr

@@ -1,0 +1,204 @@
+"""Goodness of fit of the histories: observed against expected recaptures.
+
+Each release ends in one next capture or in none, so the counts are multinomial given the
+releases, and Pearson's statistic applies.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc
+
+from fishmark._arrays import Floats
+from fishmark.models.lsmr.uncaught import Tables
+
+_LEVEL = 0.0025  # for each of four tests: one false alarm in a hundred sound fits
+_LEAST_EXPECTED = 5.0
+_LENGTH_CLASSES = 8
+_YEARS_AT_LARGE = (1, 2, 3, 4, 6, 9)  # the upper ends of all classes but the last
+
+
+@dataclass(frozen=True)
+class Goodness:
+    table: pd.DataFrame  # check, group, observed, expected, residual, p_value
+    overdispersion: float  # Pearson's statistic over its degrees of freedom, and at least 1
+    findings: list[str]  # one for each check that failed
+
+
+def assess(tables: Tables) -> Goodness:
+    survey = tables.survey
+    chance = (tables.through_release() * tables.by_group("return_chance")).sum(axis=2)
+    # By kind of release, step and bin: seen again, expected, and the binomial variance.
+    again = np.array(
+        [
+            survey.releases - survey.never_seen,
+            survey.releases * chance,
+            survey.releases * chance * (1 - chance),
+        ]
+    )
+    by_gap = _by_gap(tables)
+    statistic, freedom = _pearson(by_gap, survey.releases.sum(axis=2))
+    freedom -= int(survey.sampled[:, 1:].any(axis=0).sum()) + 1  # capture rates and mortality
+
+    checks = [
+        _new_against_old(again, survey.settings.tagging_loss),
+        _years_at_large(by_gap.sum(axis=(1, 2)), survey.counts.steps_per_year),
+        _release_length(again.sum(axis=(1, 2)), survey.counts.edges),
+    ]
+    findings = [finding for _, finding in checks if finding]
+    if freedom > 0 and chdtrc(freedom, statistic) < _LEVEL and not findings:
+        findings.append(
+            "Recaptures vary between release years more than chance allows. Survival or "
+            "catchability may differ between years or between groups of fish."
+        )
+    table = pd.concat([rows for rows, _ in checks], ignore_index=True)
+    return Goodness(table, max(statistic / freedom, 1.0) if freedom > 0 else 1.0, findings)
+
+
+def _by_gap(tables: Tables) -> Floats:
+    """Observed and expected next captures, by kind of release, its step, and steps at large."""
+    survey, escape = tables.survey, tables.escape
+    steps, paths = len(escape), survey.paths
+    result = np.zeros((2, 2, steps, steps))
+    for kind in (0, 1):
+        np.add.at(result[0, kind], (paths[:, 0], paths[:, 3] - paths[:, 0]), paths[:, 5 + kind])
+    released = tables.through_release() * survey.releases[:, :, None]
+    at_large = (released @ tables.by_step("length_error")).transpose(0, 2, 1, 3)
+    carry = tables.tags_kept * tables.projection
+    for step in range(1, steps):
+        present, earlier = at_large[:, :, :step] @ carry, np.arange(step)
+        result[1][:, earlier, step - earlier] = present.sum(axis=1) @ (1 - escape[step])
+        at_large[:, :, :step] = present * escape[step]
+    return result
+
+
+def _pool(columns: Floats) -> tuple[Floats, list[int]]:
+    """Joins neighbours until each expects enough. Also gives where each joined class begins."""
+    begins, running = [0], 0.0
+    left = columns[1].sum() - np.cumsum(columns[1])
+    for i, expected in enumerate(columns[1]):
+        running += expected
+        if running >= _LEAST_EXPECTED and left[i] >= _LEAST_EXPECTED:
+            begins.append(i + 1)
+            running = 0.0
+    return np.add.reduceat(columns, begins, axis=1), begins
+
+
+def _pearson(by_gap: Floats, releases: Floats) -> tuple[float, int]:
+    statistic, freedom = 0.0, 0
+    for kind, step in np.argwhere(by_gap[1].sum(axis=2) >= _LEAST_EXPECTED):
+        cells = by_gap[:, kind, step]
+        never = releases[kind, step] - cells.sum(axis=1)
+        observed, expected = _pool(np.column_stack([cells, never]))[0]
+        statistic += np.sum((observed - expected) ** 2 / expected)
+        freedom += len(observed) - 1
+    return statistic, freedom
+
+
+def _rows(check: str, groups: list[str], columns: Floats) -> pd.DataFrame:
+    """The fit nearly matches the total, which costs each check one degree of freedom."""
+    observed, expected, variance = columns
+    residual = (observed - expected) / np.sqrt(np.maximum(variance, 1e-12))
+    testable = len(groups) > 1 and expected.min() >= _LEAST_EXPECTED
+    # A common excess or shortfall is the same in every check, so it is taken out.
+    common = (residual * expected / np.sqrt(np.maximum(variance, 1e-12))).sum() ** 2
+    common /= max((expected**2 / np.maximum(variance, 1e-12)).sum(), 1e-12)
+    statistic = max((residual**2).sum() - common, 0)
+    return pd.DataFrame(
+        {
+            "check": check,
+            "group": groups,
+            "observed": observed.astype(int),
+            "expected": expected,
+            "residual": residual,
+            "p_value": chdtrc(len(groups) - 1, statistic) if testable else np.nan,
+        }
+    )
+
+
+def _fails(rows: pd.DataFrame) -> bool:
+    return bool(rows["p_value"].iloc[0] < _LEVEL)
+
+
+def _compare(rows: pd.DataFrame, i: int) -> str:
+    excess = rows["observed"].iloc[i] / rows["expected"].iloc[i] - 1
+    return f"{abs(excess):.0%} {'more' if excess > 0 else 'fewer'} than expected"
+
+
+def _new_against_old(again: Floats, tagging_loss: str | None) -> tuple[pd.DataFrame, str | None]:
+    """Compared within each step and bin, as Mantel and Haenszel do.
+
+    New tags are mostly on small fish, so a misfit in length would otherwise show up here too.
+    """
+    observed, expected, variance = again
+    share = expected / np.maximum(expected.sum(axis=0), 1e-300)
+    other = share[::-1]
+    contrast = np.sum(variance * other**2)
+    totals = observed.sum(axis=(1, 2)), (share * observed.sum(axis=0)).sum(axis=(1, 2))
+    # The two residuals are one contrast with opposite signs, so it must be counted once.
+    rows = _rows("tag", ["new", "old"], np.array([*totals, [contrast, contrast]]))
+    if rows["p_value"].notna().all():
+        rows["p_value"] = chdtrc(1, rows["residual"] ** 2)
+    if not _fails(rows):
+        return rows, None
+    new, old = (observed * other).sum(axis=(1, 2))
+    found = (
+        f"Newly tagged fish are seen again {abs(new - old) / max(old, 1e-9):.0%} "
+        f"{'less' if new < old else 'more'} often than previously tagged fish of the same size "
+        "and year."
+    )
+    if new > old and tagging_loss:
+        return rows, (
+            f"Once tagging_loss is allowed for, {found[0].lower()}{found[1:]} Its estimate is "
+            "probably too high, and stands in for some other misfit. Try fixing it lower."
+        )
+    if new > old:
+        return rows, f"{found} Repeated handling may harm fish, or teach them to avoid the gear."
+    remedy = "" if tagging_loss else " Estimate that loss with --tagging-loss death or shedding."
+    return rows, (
+        f"{found} This suggests deaths or shed tags just after tagging, or fish that differ in "
+        f"catchability.{remedy}"
+    )
+
+
+def _years_at_large(by_gap: Floats, steps_per_year: int) -> tuple[pd.DataFrame, str | None]:
+    years = -(-np.arange(1, by_gap.shape[1]) // steps_per_year)
+    starts = np.unique(np.searchsorted(_YEARS_AT_LARGE, years), return_index=True)[1]
+    columns, joined = _pool(np.add.reduceat(by_gap[:, 1:], starts, axis=1))
+    first = years[starts[joined]]
+    last = [*(first[1:] - 1), years[-1]]
+    groups = [f"{a}" if a == b else f"{a} to {b}" for a, b in zip(first, last, strict=True)]
+    rows = _rows("years at large", groups, columns[[0, 1, 1]])
+    if not _fails(rows):
+        return rows, None
+    residual = rows["residual"].to_numpy()
+    if residual[-1] > 2:
+        cause = "Some fish may be harder to catch than others, stay away for years, or live longer"
+    elif residual[0] < -2:
+        cause = "Fish may skip years, or avoid the gear soon after a capture"
+    else:
+        cause = "Tags may be shed over time (set tag_shedding), or some fish may be easier to catch"
+    worst = int(np.abs(residual).argmax())
+    return rows, (
+        f"Recaptures do not fall off with time at large as the model expects: after "
+        f"{groups[worst]} year(s) there are {_compare(rows, worst)}. {cause}."
+    )
+
+
+def _release_length(by_bin: Floats, edges: Floats) -> tuple[pd.DataFrame, str | None]:
+    share = (np.cumsum(by_bin[1]) - by_bin[1] / 2) / max(by_bin[1].sum(), 1e-12)
+    classes = np.minimum(share * _LENGTH_CLASSES, _LENGTH_CLASSES - 1).astype(int)
+    starts = np.unique(classes, return_index=True)[1]
+    columns, joined = _pool(np.add.reduceat(by_bin, starts, axis=1))
+    first = edges[np.maximum(starts[joined], np.argmax(by_bin[1] > 0))]
+    groups = [f"{a:g} to {b:g}" for a, b in zip(first, [*first[1:], edges[-1]], strict=True)]
+    rows = _rows("release length", groups, columns)
+    if not _fails(rows):
+        return rows, None
+    worst = int(rows["residual"].abs().argmax())
+    return rows, (
+        f"Recaptures do not follow length as the model expects: of fish released at "
+        f"{groups[worst]} mm, {_compare(rows, worst)} are seen again. Mortality may not be "
+        "inversely proportional to length, or tagging may harm some sizes more."
+    )

@@ -1,0 +1,112 @@
+"""The fish that were present and not caught: their expected number, and its own variance.
+
+An interval is for the fish that were really there. Its variance is that of the expected number,
+through the parameters, plus the variance of the real number about it.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fishmark._arrays import Floats
+from fishmark.models.lsmr.survey import Survey
+
+
+@dataclass(frozen=True)
+class Tables:
+    """The core's tables without padding. Axes run over step, growth group and bin."""
+
+    survey: Survey
+    raw: dict[str, Floats]
+
+    def by_step(self, name: str) -> Floats:
+        return self.raw[name][:, : self.survey.midpoints.size]
+
+    def by_group(self, name: str) -> Floats:
+        table = self.by_step(name)
+        return table.reshape(len(self.survey.counts.years), -1, table.shape[1])
+
+    def over_window(self, name: str) -> Floats:
+        """A table about capture, with zeros for the bins before its window."""
+        table = self.raw[name]
+        before = self.raw["unmarked"].shape[1] - table.shape[1]
+        return np.pad(table, ((0, 0), (before, 0)))[:, : self.survey.midpoints.size]
+
+    @property
+    def escape(self) -> Floats:
+        return 1 - self.by_step("capture_probability")
+
+    @property
+    def projection(self) -> Floats:
+        groups, bins = self.survey.growth_groups[0].size, self.survey.midpoints.size
+        return self.by_step("projection")[: groups * bins].reshape(groups, bins, bins)
+
+    @property
+    def tags_kept(self) -> float:
+        return float(np.exp(-self.raw["tag_shedding"].item() / self.survey.counts.steps_per_year))
+
+    def through_release(self) -> Floats:
+        """By kind of release (first, later), step, group and bin: the share that swims on."""
+        handled = 1 - self.raw["handling_mortality"].item()
+        first = handled * (1 - self.raw["tagging_loss"].item()) * self.by_group("unmarked_share")
+        return np.array([first, handled * self.by_group("tagged_share")])
+
+
+def forecast(tables: Tables) -> Floats:
+    """Uncaught unmarked and tagged fish by step and bin, as the recursion carries them forward."""
+    numbers = [tables.by_group(name).sum(axis=1) for name in ("unmarked", "tags_at_large")]
+    return np.array(numbers) * tables.escape
+
+
+def with_hindsight(tables: Tables) -> Floats:
+    """Uncaught fish given the later catches, less the tagged ones known to be alive from them."""
+    return tables.by_step("uncaught_unmarked") + tables.by_step("unseen_tags")
+
+
+def hindsight_variance(tables: Tables, bins: slice) -> Floats:
+    """Of the real number of uncaught fish in some bins, given all the catches."""
+    inside = np.zeros(tables.survey.midpoints.size)
+    inside[bins] = 1
+    return _unmarked_variance(tables, inside) + _tagged_variance(tables, inside)
+
+
+def _unmarked_variance(tables: Tables, inside: Floats) -> Floats:
+    """Poisson, less what the later catches reveal.
+
+    If the fish of interest make a share w of a later cell with mean μ, then seeing that cell
+    removes w²μ from their variance.
+    """
+    escape, projection = tables.escape, tables.projection
+    uncaught = tables.by_group("unmarked") * (escape * inside)[:, None]
+    variance = uncaught.sum(axis=(1, 2))
+    probability = tables.over_window("sample_probability")
+    measured = tables.over_window("measured_bin").T
+    sample_step = tables.survey.samples[1]
+    mean = tables.raw["measured_unmarked"] + 1e-3
+    carried = uncaught.transpose(1, 0, 2).copy()  # by group, step of interest and bin
+    for step in range(1, len(escape)):
+        present = carried[:, :step] @ projection
+        for sample in np.flatnonzero(sample_step == step):
+            own = (present.sum(axis=0) * probability[sample]) @ measured
+            variance[:step] -= (own**2 / mean[sample]).sum(axis=1)
+        carried[:, :step] = present * escape[step]
+    return np.maximum(variance, 0)
+
+
+def _tagged_variance(tables: Tables, inside: Floats) -> Floats:
+    """Each release that was never seen again is present with some chance: a binomial variance."""
+    escape, error = tables.escape, tables.by_step("length_error")
+    carry = tables.tags_kept * tables.projection.transpose(0, 2, 1)
+    through = tables.through_release()
+    unseen = 1 - (through * tables.by_group("return_chance")).sum(axis=2)
+    # By group, step of interest and true bin: the chance to be present then and never caught.
+    ahead = ((1 - tables.by_group("later_capture")) * (escape * inside)[:, None]).transpose(1, 0, 2)
+    variance = np.zeros(len(escape))
+    for step in range(len(escape) - 2, -1, -1):
+        released = ahead[:, step + 1 :] @ carry
+        joint = np.einsum("kgb,gtb->ktb", through[:, step], released @ error.T)
+        chance = joint / np.maximum(unseen[:, step, None], 1e-12)
+        fish = tables.survey.never_seen[:, step, None]
+        variance[step + 1 :] += (fish * chance * (1 - chance)).sum(axis=(0, 2))
+        ahead[:, step + 1 :] = released * escape[step]
+    return variance

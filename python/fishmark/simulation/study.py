@@ -1,0 +1,148 @@
+"""Simulation studies: simulate and fit many times, and keep each replicate as it finishes."""
+
+import json
+import warnings
+from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
+from dataclasses import asdict, dataclass
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import fishmark
+from fishmark import _checks as check
+from fishmark._files import PathLike, output_folder
+from fishmark.errors import FitWarning, InputError
+from fishmark.inference.replicates import run_replicates
+from fishmark.inference.storage import finite_or_none, read_document, write_document
+from fishmark.models.lsmr.model import LSMR
+from fishmark.models.lsmr.settings import Settings
+from fishmark.simulation import simulator
+from fishmark.simulation.scenario import Scenario, ScenarioLike, as_scenario
+from fishmark.simulation.study_result import STUDY_FORMAT, Record, Study
+
+_DEFINITION = "definition.json"
+
+
+@dataclass(frozen=True)
+class _Design:
+    scenario: Scenario
+    settings: Settings
+    seed: int
+
+    def to_json(self) -> dict[str, Any]:
+        plain = {"scenario": asdict(self.scenario), "settings": self.settings._to_json()}
+        return json.loads(json.dumps(plain, default=lambda v: np.asarray(v).tolist())) | {
+            "seed": self.seed
+        }
+
+    @classmethod
+    def from_json(cls, saved: Mapping[str, Any]) -> "_Design":
+        """Settings that a later release added take their defaults."""
+        scenario = as_scenario(saved["scenario"], {})
+        return cls(scenario, check.build(Settings, saved["settings"]), saved["seed"])
+
+    def run(self, index: int) -> Record:
+        random = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(index,)))
+        simulation = simulator.run(self.scenario, random)
+        record: Record = {"replicate": index, "fishmark_version": fishmark.__version__}
+        try:
+            with warnings.catch_warnings(action="ignore", category=FitWarning):
+                fit = LSMR(simulation.captures, **vars(self.settings)).fit(threads=1)
+        except InputError as error:
+            return record | {"converged": False, "warnings": [str(error)]}
+        record |= {"converged": fit.converged, "warnings": fit.warnings}
+        if not fit.converged:
+            return record
+        adult_length = fit.settings["adult_length"]  # a bin edge, which may not be the one asked
+        if adult_length != self.scenario.adult_length:
+            raise InputError(
+                f"The scenario's adult_length, {self.scenario.adult_length:g}, must be a bin edge."
+            )
+        adults = fit.abundance().groupby("year").first().join(simulation.truth.set_index("year"))
+        mortality = fit.parameters.set_index("name").to_dict("index")["adult_mortality"]
+        limits = ["estimate", "lower", "upper"]
+        return record | {
+            "poor_fit": fit._poor_fit,
+            "adults": {"year": adults.index.tolist(), "truth": adults["adults"].tolist()}
+            | {name: adults[name].tolist() for name in limits},
+            "adult_mortality": {"truth": [float(simulation.truth["adult_mortality"].mean())]}
+            | {name: [finite_or_none(mortality[name])] for name in limits},
+        }
+
+
+def study(
+    scenario: ScenarioLike = "chub",
+    replicates: int = 100,
+    seed: int = 1,
+    *,
+    settings: Mapping[str, Any] | None = None,
+    out: PathLike | None = None,
+    jobs: int | None = None,
+    executor: Executor | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[str, float], None] | None = None,
+    **changes: Any,
+) -> Study:
+    """Simulates and fits LSMR many times, and measures bias, error and coverage.
+
+    `settings` are LSMR's, and other keywords change the scenario. With `out`, each replicate is
+    kept as it finishes, and a study that was interrupted resumes. The work runs in `jobs`
+    processes (all cores by default), on an `executor`, or on the Dask cluster at `scheduler`.
+    The result is the same for all of them.
+    """
+    replicates = check.whole("replicates", replicates, least=1, most=1e6)
+    chosen, asked = as_scenario(scenario, changes), check.table("settings", settings or {})
+    if asked.setdefault("adult_length", chosen.adult_length) != chosen.adult_length:
+        raise InputError("In a study, set adult_length in the scenario, so that the truth agrees.")
+    design = _Design(chosen, check.build(Settings, asked), check.whole("seed", seed))
+
+    folder = None if out is None else _replicate_folder(Path(out), design)
+    records = {} if folder is None else _finished(folder, replicates)
+    waiting = [index for index in range(replicates) if index not in records]
+    with run_replicates(
+        design.run, waiting, jobs=jobs, executor=executor, scheduler=scheduler
+    ) as results:
+        for index, record in results:
+            records[index] = record
+            if folder is not None:
+                with output_folder(folder) as scratch:
+                    write_document(scratch / f"{index}.json", record)
+            if progress:
+                progress(f"Replicate {len(records)} of {replicates}", len(records) / replicates)
+    result = Study(design.to_json(), [records[index] for index in range(replicates)])
+    if out is not None:
+        result.save(out)
+    return result
+
+
+def _replicate_folder(out: Path, design: _Design) -> Path:
+    """Each design that was run in `out` has a numbered folder, so none mixes with another."""
+    definition = design.to_json()
+    for number in count(1):
+        folder = out / "replicates" / str(number)
+        if (path := folder / _DEFINITION).exists():
+            saved = read_document(path, STUDY_FORMAT)
+            try:
+                if _Design.from_json(saved).to_json() == definition:
+                    break
+            except (KeyError, InputError):
+                raise InputError(f"{path} is damaged. Delete its folder.") from None
+        elif not any(folder.glob("*.json")):
+            with output_folder(folder) as scratch:
+                write_document(scratch / _DEFINITION, {"format_version": STUDY_FORMAT} | definition)
+            break
+    return folder
+
+
+def _finished(folder: Path, replicates: int) -> dict[int, Record]:
+    records = {}
+    for path in folder.glob("*.json"):
+        if path.stem.isdecimal() and int(path.stem) < replicates:
+            try:
+                records[int(path.stem)] = json.loads(path.read_bytes())
+            except ValueError:  # cut short by a power failure, say; its seed makes it again
+                continue
+    return records

@@ -1,0 +1,144 @@
+"""The result of a simulation study: bias, error and coverage, with their Monte Carlo errors."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fishmark._files import PathLike, output_folder
+from fishmark.inference.storage import write_document
+from fishmark.inference.summary import Summary
+
+STUDY_FORMAT = 1
+STUDY_FILE = "study.json"
+Record = dict[str, Any]  # one replicate, as JSON
+
+_QUANTITIES = ("adults", "adult_mortality")
+_MEASURES = ["bias", "mean_absolute_error", "coverage"]
+_VALUES = ["year", "truth", "estimate", "lower", "upper"]
+
+
+class Study:
+    """A finished study. Errors are relative to the truth, and come from the fits that converged."""
+
+    def __init__(self, definition: Mapping[str, Any], records: Sequence[Record]) -> None:
+        self._definition, self._records = dict(definition), list(records)
+
+    @property
+    def replicates(self) -> pd.DataFrame:
+        """A row for each replicate, failed ones too: whether it converged, and its warnings."""
+        return pd.DataFrame(
+            {
+                "replicate": record["replicate"],
+                "converged": record["converged"],
+                "poor_fit": record.get("poor_fit", False),
+                "warnings": " ".join(record["warnings"]),
+            }
+            for record in self._records
+        )
+
+    @property
+    def estimates(self) -> pd.DataFrame:
+        """Each estimate and 95% interval beside its truth."""
+        rows = [
+            (record["replicate"], name, *values)
+            for record in self._records
+            if record["converged"]
+            for name in _QUANTITIES
+            for values in zip(
+                *(record[name].get(column, [None]) for column in _VALUES), strict=True
+            )
+        ]
+        table = pd.DataFrame(rows, columns=["replicate", "quantity", *_VALUES])
+        return table.astype(dict.fromkeys(_VALUES, float) | {"year": "Int64"})
+
+    @property
+    def pooled(self) -> pd.DataFrame:
+        """Over all years, as `study.csv`. A column `x_se` is the Monte Carlo error of `x`."""
+        # Years of one replicate are not independent, so each replicate gives one mean.
+        errors = self._errors().groupby(["quantity", "replicate"])[_MEASURES].mean()
+        table = _means(errors, "quantity").reindex(_QUANTITIES).reset_index()
+        outcomes = self.replicates
+        for name, happened in (
+            ("failed", ~outcomes["converged"]),
+            ("warned", outcomes["warnings"] != ""),
+            ("poor_fit", outcomes["poor_fit"]),
+        ):
+            table[name], table[f"{name}_se"] = happened.mean(), happened.sem()
+        return table.assign(replicates=len(outcomes))
+
+    @property
+    def by_year(self) -> pd.DataFrame:
+        """The same measures for the adults of each year, as `study_by_year.csv`."""
+        return _means(self._errors().query("quantity == 'adults'"), "year").reset_index()
+
+    def save(self, folder: PathLike) -> None:
+        """Writes the four tables, and `study.json` for `load`."""
+        tables = {
+            "study": self.pooled,
+            "study_by_year": self.by_year,
+            "study_estimates": self.estimates,
+            "study_replicates": self.replicates,
+        }
+        document = {"format_version": STUDY_FORMAT, "model": "study", **self._definition}
+        with output_folder(folder) as scratch:
+            for name, table in tables.items():
+                table.to_csv(scratch / f"{name}.csv", index=False, lineterminator="\n")
+            write_document(scratch / STUDY_FILE, document | {"replicates": self._records})
+
+    @classmethod
+    def _restore(cls, document: Mapping[str, Any]) -> "Study":
+        definition = {name: document[name] for name in ("scenario", "settings", "seed")}
+        study = cls(definition, document["replicates"])
+        study._summary()  # finds damage now, and not on first use
+        return study
+
+    def _errors(self) -> pd.DataFrame:
+        table = self.estimates
+        error = table["estimate"] / table["truth"].where(table["truth"] > 0) - 1
+        held = table["truth"].between(table["lower"], table["upper"])
+        return table.assign(bias=error, mean_absolute_error=error.abs(), coverage=held * 1.0)
+
+    def _summary(self) -> Summary:
+        pooled, outcomes = self.pooled, self.replicates
+        failures = Counter(r["warnings"][0] for r in self._records if not r["converged"])
+        verdict = f"{outcomes['converged'].sum()} of {len(outcomes)} fits converged"
+        warnings = [f"{n} failed: {reason}" for reason, n in failures.most_common(3)]
+        if len(versions := {record["fishmark_version"] for record in self._records}) > 1:
+            warnings.append(f"The replicates come from fishmark {' and '.join(sorted(versions))}.")
+        if not outcomes["converged"].any():
+            return Summary(f"{verdict}.", warnings)
+        adults = pooled.iloc[0]
+        verdict += (
+            f", and {outcomes['poor_fit'].sum()} warned of a poor fit. Adults are biased by "
+            f"{adults['bias']:+.1%}, and their 95% intervals hold the truth "
+            f"{adults['coverage']:.1%} of the time."
+        )
+        tables = [
+            ("Pooled over years (± Monte Carlo error)", _in_percent(pooled, "quantity")),
+            ("Adults by year", _in_percent(self.by_year, "year")),
+        ]
+        return Summary(verdict, warnings, tables=tables)
+
+    def __repr__(self) -> str:
+        return self._summary().text()
+
+    def _repr_html_(self) -> str:
+        return self._summary().html()
+
+
+def _means(errors: pd.DataFrame, by: str) -> pd.DataFrame:
+    table = errors.groupby(by)[_MEASURES].agg(["mean", "sem"])
+    return table.set_axis([name + end for name in _MEASURES for end in ("", "_se")], axis=1)
+
+
+def _in_percent(table: pd.DataFrame, label: str) -> pd.DataFrame:
+    shown = table[[label]].copy()
+    for name in _MEASURES:
+        shown[name] = [
+            f"{value:.1%}" + ("" if np.isnan(error) else f" ± {100 * error:.1f}")
+            for value, error in zip(table[name], table[f"{name}_se"], strict=True)
+        ]
+    return shown
