@@ -10,12 +10,24 @@ from fishmark.errors import FitWarning, InputError
 
 if TYPE_CHECKING:
     from fishmark._loading import load
+    from fishmark.data.asmr_file import AgeCounts, read_asmr
     from fishmark.data.captures import Captures, read_captures
+    from fishmark.data.conversion import Conversion, convert
     from fishmark.data.counts import LengthCounts
+    from fishmark.data.detect import read, read_histories
+    from fishmark.data.growth_files import (
+        Increments,
+        Transitions,
+        read_increments,
+        read_transitions,
+    )
+    from fishmark.data.histories import Histories
+    from fishmark.data.labels import read_gear_groups
     from fishmark.data.lsmr_file import read_lsmr
     from fishmark.inference.priors import Beta, Gamma, LogNormal, Normal, Uniform
     from fishmark.models.lsmr.fit import LSMRFit
     from fishmark.models.lsmr.model import LSMR
+    from fishmark.report.capture_summary import CaptureSummary, summarize
     from fishmark.simulation.simulator import Simulation, simulate
     from fishmark.simulation.study import study
     from fishmark.simulation.study_result import Study
@@ -24,10 +36,15 @@ __version__ = "0.1.0"
 
 __all__ = [
     "LSMR",
+    "AgeCounts",
     "Beta",
+    "CaptureSummary",
     "Captures",
+    "Conversion",
     "FitWarning",
     "Gamma",
+    "Histories",
+    "Increments",
     "InputError",
     "LSMRFit",
     "LengthCounts",
@@ -35,23 +52,39 @@ __all__ = [
     "Normal",
     "Simulation",
     "Study",
+    "Transitions",
     "Uniform",
+    "convert",
     "load",
+    "read",
+    "read_asmr",
     "read_captures",
+    "read_gear_groups",
+    "read_histories",
+    "read_increments",
     "read_lsmr",
+    "read_transitions",
     "simulate",
     "study",
+    "summarize",
 ]
 
 # Names are imported on first use, so that `fishmark --help` does not wait for pandas.
 _HOMES = {
     "data.captures": ("Captures", "read_captures"),
+    "data.asmr_file": ("AgeCounts", "read_asmr"),
+    "data.conversion": ("Conversion", "convert"),
+    "data.detect": ("read", "read_histories"),
+    "data.growth_files": ("Increments", "Transitions", "read_increments", "read_transitions"),
+    "data.histories": ("Histories",),
+    "data.labels": ("read_gear_groups",),
     "data.counts": ("LengthCounts",),
     "data.lsmr_file": ("read_lsmr",),
     "inference.priors": ("Beta", "Gamma", "LogNormal", "Normal", "Uniform"),
     "_loading": ("load",),
     "models.lsmr.fit": ("LSMRFit",),
     "models.lsmr.model": ("LSMR",),
+    "report.capture_summary": ("CaptureSummary", "summarize"),
     "simulation.simulator": ("Simulation", "simulate"),
     "simulation.study": ("study",),
     "simulation.study_result": ("Study",),

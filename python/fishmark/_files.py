@@ -1,14 +1,18 @@
 """Reading files with clear errors, and writing a folder of outputs all at once."""
 
 import os
+import re
 import tempfile
 import tomllib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from fishmark.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 PathLike = str | os.PathLike[str]
 
@@ -30,6 +34,20 @@ def read_toml(path: PathLike) -> dict[str, Any]:
         return tomllib.loads(read_bytes(path).decode("utf-8-sig"))
     except (tomllib.TOMLDecodeError, UnicodeDecodeError) as error:
         raise InputError(f"{path} is not a valid TOML file: {error}.") from None
+
+
+def write_csv(table: "pd.DataFrame", path: Path) -> None:
+    """Text that a spreadsheet would run as a formula gets an apostrophe, which marks it as text."""
+
+    def defuse(value: Any) -> Any:
+        risky = isinstance(value, str) and value.startswith(tuple("=+-@\t\r"))
+        return f"'{value}" if risky and not re.fullmatch(r"[-+][0-9.]+", value) else value
+
+    table = table.copy(deep=False)
+    for i, kind in enumerate(table.dtypes):
+        if kind.kind == "O":
+            table.isetitem(i, table.iloc[:, i].astype(object).map(defuse).to_numpy())
+    table.rename(columns=defuse).to_csv(path, index=False, lineterminator="\n")
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """The command line: thin commands over the Python interface."""
 
+import io
 import sys
 import warnings
 from typing import Annotated
@@ -7,7 +8,7 @@ from typing import Annotated
 import typer
 
 import fishmark
-from fishmark.cli import lsmr, simulation
+from fishmark.cli import lsmr, simulation, tables
 from fishmark.cli.common import BAD_INPUT
 
 app = typer.Typer(
@@ -17,7 +18,14 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (lsmr.demo, lsmr.fit, simulation.simulate, simulation.study):
+for command in (
+    lsmr.demo,
+    lsmr.fit,
+    tables.summarize,
+    tables.convert,
+    simulation.simulate,
+    simulation.study,
+):
     app.command()(command)
 
 
@@ -43,6 +51,8 @@ def _options(
 
 def main() -> None:
     warnings.simplefilter("ignore", fishmark.FitWarning)  # the commands print them in full
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a console may lack the letters in a file's names
+        sys.stdout.reconfigure(errors="replace")
     try:
         app(prog_name="fishmark")
     except fishmark.InputError as error:

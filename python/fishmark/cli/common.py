@@ -9,28 +9,40 @@ from typing import Annotated, Any
 
 import typer
 
-from fishmark._files import read_toml
+import fishmark as fm
+from fishmark._files import read_toml, write_csv
 
 BAD_INPUT = 2
 NO_FIT = 3
+AUDIT_FILE = "audit.csv"
 DEFAULT_OUT = Path("fishmark-out")
 
 Out = Annotated[Path, typer.Option(metavar="DIR", help="Folder for the output files.")]
 Seed = Annotated[int, typer.Option(help="Seed of the random numbers.")]
-NoReport = Annotated[bool, typer.Option("--no-report", help="Write the tables, but no figure.")]
+NoReport = Annotated[bool, typer.Option("--no-report", help="Write the tables, but no figures.")]
+BinWidth = Annotated[float | None, typer.Option(metavar="MM", help="Width of the length bins.")]
+Step = Annotated[str | None, typer.Option(metavar="year|quarter|month", help="The time step.")]
 Config = Annotated[
     Path | None,
     typer.Option(metavar="FILE.toml", help="Settings. Options on the command line come first."),
 ]
 
 
+def given(**options: Any) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None}
+
+
 def merge_settings(config: Path | None, **options: Any) -> dict[str, Any]:
-    given = {name: value for name, value in options.items() if value is not None}
-    return (read_toml(config) if config else {}) | given
+    return (read_toml(config) if config else {}) | given(**options)
+
+
+def write_audit(data: object, folder: Path) -> None:
+    if isinstance(data, fm.Captures):
+        write_csv(data.audit, folder / AUDIT_FILE)
 
 
 @contextmanager
-def progress_bar() -> Iterator[Callable[[str, float], None] | None]:
+def progress_bar(title: str = "Working") -> Iterator[Callable[[str, float], None] | None]:
     """A bar that appears on a terminal once the work has taken a second."""
     if not sys.stderr.isatty():
         yield None
@@ -39,11 +51,11 @@ def progress_bar() -> Iterator[Callable[[str, float], None] | None]:
     from rich.progress import Progress
 
     bar = Progress(console=Console(stderr=True), transient=True)
-    task = bar.add_task("Working", total=1.0)
+    task = bar.add_task(title, total=None)
     delay = threading.Timer(1.0, bar.start)
     delay.start()
     try:
-        yield lambda stage, share: bar.update(task, description=stage, completed=share)
+        yield lambda stage, share: bar.update(task, description=stage, total=1, completed=share)
     finally:
         delay.cancel()
         delay.join()

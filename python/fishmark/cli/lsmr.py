@@ -3,37 +3,49 @@
 import sys
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import fishmark as fm
+from fishmark import _checks as check
+from fishmark._files import output_folder
 from fishmark.cli.common import (
+    AUDIT_FILE,
     DEFAULT_OUT,
     NO_FIT,
+    BinWidth,
     Config,
     NoReport,
     Out,
     Seed,
+    Step,
     merge_settings,
     progress_bar,
+    write_audit,
 )
+from fishmark.cli.reading import Files, reads_tables
+
+_HOLDS = {
+    "AgeCounts": "counts by age for ASMR",
+    "Histories": "capture histories without lengths",
+    "Increments": "growth increments",
+    "Transitions": "transition matrices",
+}
 
 
+@reads_tables
 def fit(
-    data: Annotated[Path, typer.Argument(help="A capture table, or an LSMR .dat file.")],
+    reading: dict[str, Any],
+    data: Files,
     adult_length: Annotated[
         float | None, typer.Option(metavar="MM", help="Count fish from this length as adults.")
     ] = None,
     min_length: Annotated[
         float | None, typer.Option(metavar="MM", help="Fit the catches from this length up.")
     ] = None,
-    bin_width: Annotated[
-        float | None, typer.Option(metavar="MM", help="Width of the length bins.")
-    ] = None,
-    step: Annotated[
-        str | None, typer.Option(metavar="year|quarter|month", help="The model's time step.")
-    ] = None,
+    bin_width: BinWidth = None,
+    step: Step = None,
     recaptures: Annotated[
         str | None,
         typer.Option(
@@ -53,7 +65,7 @@ def fit(
 
     Lengths and bins that are not given are chosen from the data.
     """
-    from fishmark.data.detect import read_data
+    from fishmark.inference.result import OPTIONAL_FILES
 
     settings = merge_settings(
         config,
@@ -64,23 +76,43 @@ def fit(
         recaptures=recaptures,
         tagging_loss=tagging_loss,
     )
-    with progress_bar() as progress:
-        result = fm.LSMR(read_data(data), **settings).fit(progress=progress)
-    result.save(out, report=not no_report)
+    reading = _with_config(reading, settings.pop("input", {}), config)
+    with progress_bar("Reading") as progress:
+        found = fm.read(data, **reading)
+        if not isinstance(found, fm.Captures | fm.LengthCounts):
+            raise fm.InputError(
+                f"{data[0]} holds {_HOLDS.get(type(found).__name__, 'gear groups')}. fit needs a "
+                "capture table, or an LSMR data file."
+            )
+        result = fm.LSMR(found, **settings).fit(progress=progress)
+    with output_folder(out, stale=[*OPTIONAL_FILES, AUDIT_FILE]) as scratch:
+        result.save(scratch, report=not no_report)
+        write_audit(found, scratch)
     print(f"{result}\n\nWritten to {out}")
     _exit_unless_converged(result)
 
 
+def _with_config(reading: dict[str, Any], section: Any, config: Path | None) -> dict[str, Any]:
+    """The config file's `[input]` options, under those of the command line."""
+    saved = check.table("input", section)
+    if config and isinstance(saved.get("gear_groups"), str):
+        saved["gear_groups"] = config.parent / saved["gear_groups"]
+    if "columns" in saved and "columns" in reading:
+        reading = reading | {
+            "columns": check.table("columns", saved["columns"]) | reading["columns"]
+        }
+    return saved | reading
+
+
 def demo(seed: Seed = 1, no_report: NoReport = False, out: Out = DEFAULT_OUT) -> None:
     """Simulate a chub-like programme, fit it, and compare with the truth."""
-    from fishmark._files import output_folder
     from fishmark.inference.result import OPTIONAL_FILES, PLOT_FILE
 
     with progress_bar() as progress:
         simulation = fm.simulate("chub", seed)
         model = fm.LSMR(simulation.captures, adult_length=simulation.adult_length)
         result = model.fit(progress=progress)
-    with output_folder(out, stale=OPTIONAL_FILES) as scratch:
+    with output_folder(out, stale=[*OPTIONAL_FILES, AUDIT_FILE]) as scratch:
         simulation.save(scratch)
         result.save(scratch, report=False)
         if not no_report:

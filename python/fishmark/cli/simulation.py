@@ -18,7 +18,7 @@ ScenarioOption = Annotated[
 
 def simulate(scenario: ScenarioOption = "chub", seed: Seed = 1, out: Out = DEFAULT_OUT) -> None:
     """Simulate a programme, and write captures.csv and truth.csv."""
-    from fishmark.inference.summary import Summary
+    from fishmark._summary import Summary
 
     simulation = fm.simulate(scenario, seed)
     simulation.save(out)

@@ -1,15 +1,17 @@
 """The layout that ADMB's files share: numbers, `#` comments, and 999 at the end."""
 
 import re
+from collections.abc import Iterable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from fishmark._arrays import Floats, Integers
+from fishmark._arrays import Flags, Floats, Integers
 from fishmark._files import PathLike
 from fishmark.data.text import read_text
 from fishmark.errors import InputError
 
-_NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
+NUMBER = re.compile(r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
 _LARGEST_COUNT = 10**9
 
 
@@ -20,19 +22,26 @@ class NumberStream:
         self.source = str(path)
         self._words: list[str] = []
         self._lines: list[int] = []
-        # Ctrl-Z ends files that came through DOS.
-        for number, line in enumerate(re.split(r"\r\n?|\n", read_text(path).rstrip("\x1a")), 1):
+        for number, line in enumerate(read_text(path).split("\n"), 1):
             words = line.partition("#")[0].split()
             self._words += words
             self._lines += [number] * len(words)
         self._begin = self._end = 0
         self._section = ""
 
+    def __len__(self) -> int:
+        return len(self._words)
+
+    def peek(self, size: int) -> Floats:
+        """The first numbers, with NaN for any that is missing or is not one."""
+        words = (self._words[:size] + [""] * size)[:size]
+        return np.array([float(word) if NUMBER.fullmatch(word) else np.nan for word in words])
+
     def numbers(self, section: str, size: int, *, least: float = -np.inf) -> Floats:
         self._section, self._begin, self._end = section, self._end, self._end + size
         words = self._words[self._begin : self._end]
         for i, word in enumerate(words):
-            if not _NUMBER.fullmatch(word):
+            if not NUMBER.fullmatch(word):
                 raise self.error(i, "is not a number. Correct it, or start the comment with #")
         if len(words) < size:
             where = f"at line {self._lines[-1]}" if self._lines else "with no numbers"
@@ -61,7 +70,7 @@ class NumberStream:
         first = self.integer("first year", most=9999)
         return first, self.integer("last year", least=first, most=9999)
 
-    def refuse(self, wrong: "np.typing.NDArray[np.bool_]", reason: str) -> None:
+    def refuse(self, wrong: Flags, reason: str) -> None:
         """Raises for the first flagged number of the section just read."""
         if wrong.any():
             raise self.error(int(np.argmax(wrong)), reason)
@@ -81,3 +90,12 @@ class NumberStream:
             )
         if self._end < len(self._words):
             raise self.error(1, "follows the end of the data. Remove it, or start its line with #")
+
+
+def format_sections(sections: Iterable[tuple[str, ArrayLike]]) -> str:
+    """Each section's numbers under its title, a table row by row, and then 999."""
+    lines = []
+    for title, numbers in [*sections, ("End of file", 999)]:
+        lines.append(f"# {' '.join(title.split())}")
+        lines += [" ".join(f"{n:.15g}" for n in row) for row in np.atleast_2d(numbers).tolist()]
+    return "\n".join(lines) + "\n"

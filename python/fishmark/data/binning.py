@@ -1,10 +1,13 @@
 """From single captures to counts by gear, step and length."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
+from fishmark import _checks as check
 from fishmark._arrays import Flags, Floats, Integers
 from fishmark.data.captures import Captures
 from fishmark.data.counts import LengthCounts
@@ -30,54 +33,100 @@ class Encounters:
 
 
 def encounters(captures: Captures, steps_per_year: int = 1, min_length: float = 0) -> Encounters:
-    """Keeps each fish's first capture in a step, once recaptures under `min_length` are gone."""
-    table = captures.table
-    table = table.loc[table["length"].notna(), ["tag", "date", "year", "length", "gear", "removed"]]
-    if table.empty:
-        raise InputError(f"{captures.source} has no capture with a length, which this model needs.")
-    year = table["year"].to_numpy(dtype=np.int64)
+    """Keeps each fish's first capture in a step, once recaptures under `min_length` are gone.
+
+    A capture without a length is passed over, as if the fish had not been caught that time.
+    """
+    measured = captures.table["length"].notna().to_numpy()
+    if not measured.any():
+        raise InputError(
+            f"{captures.source} has no capture with a length, which is needed here. Name the "
+            "column with --column length=NAME."
+        )
+    table = captures.table.loc[measured, ["tag", "date", "year", "length", "gear", "removed"]]
+    found = _encounters(table, steps_per_year, min_length, captures.source)
+    if captures._other_date is None:
+        return found
+    table = table.assign(date=captures._other_date[measured])
+    other = _encounters(table, steps_per_year, min_length, captures.source)
+    if not np.array_equal(_essence(found), _essence(other)):
+        raise captures._ambiguous_dates(
+            "the order of a fish's captures" if steps_per_year == 1 else "the step"
+        )
+    return replace(found, repeat_sd=None)
+
+
+def _essence(seen: Encounters) -> Floats:
+    rows = np.array([seen.fish, seen.step, seen.length, seen.gear, seen.removed])
+    return rows[:, np.lexsort(rows)]
+
+
+def _encounters(
+    table: pd.DataFrame, steps_per_year: int, min_length: float, source: str
+) -> Encounters:
+    year, date = table["year"].to_numpy(), table["date"].to_numpy()
     first_year = int(year.min())
     steps = (int(year.max()) - first_year + 1) * steps_per_year
-    check_limit("steps", steps, captures.source)
+    check_limit("steps", steps, source)
     step = (year - first_year) * steps_per_year
     if steps_per_year > 1:
-        if table["date"].isna().any():
+        if np.isnat(date).any():
             raise InputError(
-                f"{captures.source} gives years and no dates, so its steps must be years."
+                f"{source} has captures with a year and no date, so its steps must be years. If "
+                "they are few, leave them out with --drop year_only."
             )
         step += (table["date"].dt.month.to_numpy() - 1) * steps_per_year // 12
 
-    gear_column = table["gear"].cat.remove_unused_categories()
-    gears = sorted(gear_column.cat.categories, key=lambda name: (name.casefold(), name))
-    check_limit("gears", len(gears), captures.source)
-    gear = gear_column.cat.reorder_categories(gears).cat.codes.to_numpy()
-    fish = np.asarray(table["tag"].cat.codes, dtype=np.int64)
-    length, removed = table["length"].to_numpy(), table["removed"].to_numpy()
+    gears = table["gear"].cat.remove_unused_categories().cat
+    check_limit("gears", len(gears.categories), source)
+    fish, gear = (
+        np.asarray(codes, dtype=np.int64) for codes in (table["tag"].cat.codes, gears.codes)
+    )
+    length = table["length"].to_numpy()
 
     # Ties in time go to the shorter length and then to the gear, so row order never matters.
-    date = table["date"].to_numpy()
-    order = np.lexsort((gear, length, date.view(np.int64), step, fish))
+    order = np.lexsort((gear, length, date.view(np.int64), fish * steps + step))
     first = _changes(fish[order]) | (fish[order] < 0)
     repeat_sd = _repeat_sd(date[order], length[order], first)
     counted = first | (length[order] >= min_length)
     order, first = order[counted], first[counted]
     opens = first | _changes(step[order])
     # A fish that is removed later in the step is gone at its end all the same.
-    gone = np.logical_or.reduceat(removed[order], np.flatnonzero(opens))
-    order = order[opens]
+    gone = np.logical_or.reduceat(table["removed"].to_numpy()[order], np.flatnonzero(opens))
+    order, first = order[opens], first[opens]
+    gone[:-1] &= first[1:]  # one that is caught again in a later step was not removed after all
     return Encounters(
         first_year,
         steps_per_year,
         steps,
-        tuple(gears),
+        tuple(gears.categories),
         fish[order],
         step[order],
         length[order],
-        gear[order].astype(np.int64),
-        first[opens],
+        gear[order],
+        first,
         gone,
         repeat_sd,
     )
+
+
+def round_width(width: float) -> float:
+    """The nearest of 1, 2, 2.5 and 5 times a power of ten."""
+    power = 10.0 ** math.floor(math.log10(width))
+    return power * min((1, 2, 2.5, 5, 10), key=lambda f: abs(math.log(f * power / width)))
+
+
+def even_edges(
+    lengths: Floats, width: float | None, source: str, lowest: float | None = None
+) -> Floats:
+    """Round edges that hold all the lengths: some forty bins, unless `width` is given."""
+    if width is None:
+        width = round_width(np.quantile(lengths, 0.99) / 40)
+    else:
+        width = check.number("bin_width", width, above=0)
+    low, high = (lengths.min() if lowest is None else lowest) // width, lengths.max() // width
+    check_limit("bins", high - low + 1, source)
+    return (width * np.arange(low, max(high, low + 1) + 2, dtype=np.float64)).round(9)
 
 
 def _repeat_sd(date: NDArray[np.datetime64], length: Floats, first: Flags) -> float | None:

@@ -1,62 +1,145 @@
 """The capture table: one row for each time that a fish was caught."""
 
-import io
-import re
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from fishmark import _checks as check
 from fishmark._files import PathLike
-from fishmark.data.text import read_text
+from fishmark._summary import Summary
+from fishmark.data.audit import describe
+from fishmark.data.cells import Sheet
+from fishmark.data.limits import check_limit
+from fishmark.data.options import ReadOptions
+from fishmark.data.records import parse_sheets
+from fishmark.data.roles import header_rule
+from fishmark.data.screening import screen
+from fishmark.data.sheets import read_sheets
 from fishmark.errors import InputError
 
-_NAMES = {
-    "tag": ("tag", "tagno", "tagid"),
-    "date": ("date", "dates"),
-    "length": ("length", "tl"),
-    "gear": ("gear",),
-}
+_MANY_ROWS = 0.05  # the share of rows lost at which the audit becomes a warning
 
 
 class Captures:
-    """A checked capture table. `table` has the columns tag, date, year, length, gear, removed."""
+    """A capture table that has been read and audited.
 
-    def __init__(self, table: pd.DataFrame, *, source: str = "The capture table") -> None:
-        self.source = source
-        found = {re.sub(r"[\W_]", "", str(name).lower()): name for name in table.columns}
-        columns = {role: found[n] for role, names in _NAMES.items() for n in names if n in found}
-        for role in ("tag", "date", "length"):
-            if role not in columns:
-                raise InputError(f"{source} has no {role} column. Name one '{role}'.")
-        raw = {role: table[name].reset_index(drop=True) for role, name in columns.items()}
-        date = pd.to_datetime(raw["date"], errors="coerce", format="mixed")
-        length = pd.to_numeric(raw["length"], errors="coerce")
-        for role, wrong in (("date", date.isna()), ("length", ~(length > 0))):
-            if wrong.any():
-                row = int(np.argmax(wrong))
-                raise InputError(
-                    f"{source}, row {row + 2}, column {columns[role]}: {raw[role][row]!r} is not "
-                    f"a {role}. Correct it or remove the row."
-                )
-        self.table = pd.DataFrame(
-            {
-                "tag": raw["tag"].astype("string").str.strip().replace("", None).astype("category"),
-                "date": date,
-                "year": date.dt.year,
-                "length": length.astype(float),
-                "gear": pd.Categorical(raw["gear"] if "gear" in raw else ["all"] * len(date)),
-                "removed": False,
-            }
-        )
+    `table` has the columns file, row, tag, date, year, length (mm), gear and removed, and then the
+    others. `audit` lists each row that was left out or looks wrong, and `warnings` has the doubts
+    about the table as a whole. The options are those of `read_captures`.
+    """
+
+    def __init__(self, table: pd.DataFrame, **options: Any) -> None:
+        if not isinstance(table, pd.DataFrame):
+            raise InputError(
+                f"Captures takes a DataFrame, not {type(table).__name__}. For a file, use "
+                "fishmark.read_captures."
+            )
+        source = "The capture table"
+        check_limit("rows", len(table), source)
+        chosen = check.build(ReadOptions, options, "reading option")
+        self._read([Sheet.from_frame(table, source)], chosen)
+
+    def _read(self, sheets: list[Sheet], options: ReadOptions) -> None:
+        self._several = len(sheets) > 1
+        self.source = sheets[0].source + f" and {len(sheets) - 1} more" * self._several
+        records = parse_sheets(sheets, options)
+        sheets.clear()
+        self._rows_read = len(records.table)
+        table, self.audit = screen(records, options, self.source)
+        # Where day and month cannot be told apart, this is the reading with the day first.
+        self._other_date = table["_other_date"].to_numpy() if "_other_date" in table else None
+        first = ["file", "row", "tag", "date", "year", "length", "gear", "removed"]
+        rest = [name for name in table.columns if name not in first and not name.startswith("_")]
+        self.table = table[first + rest]
+        self._notes = records.notes
+        self.warnings = records.warnings + self._audit_warnings()
 
     def __len__(self) -> int:
         return len(self.table)
 
+    def __repr__(self) -> str:
+        return self._summary().text()
 
-def read_captures(path: PathLike) -> Captures:
-    """Reads a capture table from a CSV file."""
-    try:
-        table = pd.read_csv(io.StringIO(read_text(path)), dtype=str)
-    except (pd.errors.ParserError, pd.errors.EmptyDataError) as error:
-        raise InputError(f"{path} is not a CSV table: {error}") from None
-    return Captures(table, source=str(path))
+    def _repr_html_(self) -> str:
+        return self._summary().html()
+
+    def _summary(self) -> Summary:
+        table = self.table
+        verdict = (
+            f"{self.source}: {len(table):,} captures and {table['tag'].nunique():,} tags, "
+            f"{table['year'].min()} to {table['year'].max()}."
+        )
+        return Summary(verdict, self.warnings, self._audit_lines())
+
+    def _audit_lines(self) -> list[str]:
+        findings = describe(self.audit, self._several)
+        count = f"Audit: {self._rows_read:,} rows read and {len(self):,} kept"
+        return [
+            *self._notes,
+            f"{count}{'.' if findings else ', with nothing to report.'}",
+            *(f"- {line}" for line in findings),
+        ]
+
+    def _audit_warnings(self) -> list[str]:
+        rows = self.audit.groupby("finding").size()
+        considered, found = self._rows_read - rows.get("filtered", 0), []
+        for kinds, loss in (
+            (("unreadable_date", "impossible_year"), "have no usable date, and were dropped"),
+            (("missing_length", "impossible_length"), "have no usable length"),
+        ):
+            if (lost := sum(rows.get(kind, 0) for kind in kinds)) > _MANY_ROWS * considered:
+                found.append(f"{lost:,} of {considered:,} rows {loss}. See the audit.")
+        for kind, doubt in (
+            (
+                "shared_tag",
+                "seems to be on several fish. If it means no tag, say so with --missing",
+            ),
+            ("lost_zeros", "counts as another fish than the same number with leading zeros"),
+        ):
+            if kind in rows:
+                tag = self.audit.loc[self.audit["finding"] == kind, "tag"].mode().iloc[0]
+                found.append(
+                    f"The tag {tag!r} {doubt}. The audit lists {rows[kind]:,} such row(s)."
+                )
+        return found
+
+    def _ambiguous_dates(self, purpose: str) -> InputError:
+        assert self._other_date is not None
+        differs = np.argmax(
+            ~np.isnat(self._other_date) & (self._other_date != self.table["date"].to_numpy())
+        )
+        row = self.table.iloc[int(differs)]
+        return InputError(
+            f"{row['file']}, row {row['row']}: the date could be {row['date']:%d %B %Y} or "
+            f"{pd.Timestamp(self._other_date[differs]):%d %B %Y}. No day in the column is over 12, "
+            f"and {purpose} depends on it. Say which with --date-format mdy or dmy."
+        )
+
+
+def read_captures(paths: PathLike | Sequence[PathLike], **options: Any) -> Captures:
+    """Reads and audits a capture table from CSV, TSV, xlsx or xls files.
+
+    Columns are found by name. The options are `columns` (a name for each role in doubt), `where`
+    (row filters), `date_format`, `length_unit`, `gear_groups`, `sheet`, `encoding`, `missing` (more
+    words for an empty cell), `removed` (the fates of fish not let go) and `drop` (kinds of doubtful
+    row to leave out).
+    """
+    if isinstance(paths, pd.DataFrame):
+        return Captures(paths, **options)
+    chosen = check.build(ReadOptions, options, "reading option")
+    files = [paths] if isinstance(paths, str | os.PathLike) else check.sequence("paths", paths)
+    if not files or not all(isinstance(file, str | os.PathLike) for file in files):
+        raise InputError("read_captures needs the name of a file, or a list of them.")
+    if len({Path(file).resolve() for file in files}) < len(files):
+        raise InputError("A file is named twice, which would count its untagged fish twice.")
+    sheets: list[Sheet] = []
+    for file in files:
+        sheets += read_sheets(file, header_rule(chosen.columns), chosen.sheet, chosen.encoding)
+        check_limit("rows", sum(sheet.rows.size for sheet in sheets), str(file))
+    captures = object.__new__(Captures)
+    captures._read(sheets, chosen)
+    return captures

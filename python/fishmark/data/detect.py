@@ -1,15 +1,129 @@
 """Telling the kinds of data file apart by their content."""
 
 import re
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
 
-from fishmark._files import PathLike
+import numpy as np
+import pandas as pd
+
+from fishmark._files import PathLike, read_bytes
+from fishmark.data.admb import NUMBER, NumberStream
+from fishmark.data.asmr_file import AgeCounts, read_asmr
 from fishmark.data.captures import Captures, read_captures
+from fishmark.data.cells import Sheet
 from fishmark.data.counts import LengthCounts
+from fishmark.data.growth_files import Increments, Transitions, read_increments, read_transitions
+from fishmark.data.histories import CH_HEADER, Histories, from_sheet
+from fishmark.data.labels import read_gear_groups
 from fishmark.data.lsmr_file import read_lsmr
-from fishmark.data.text import read_text
+from fishmark.data.mark_file import read_inp
+from fishmark.data.roles import key
+from fishmark.data.sheets import read_sheets
+from fishmark.data.text import marked_encoding
+from fishmark.data.workbook import is_workbook
+from fishmark.errors import InputError
+
+Data = Captures | LengthCounts | AgeCounts | Transitions | Increments | Histories | dict[str, str]
 
 
-def read_data(path: PathLike) -> Captures | LengthCounts:
-    lines = (line.partition("#")[0].strip() for line in read_text(path)[:65536].splitlines())
-    first = next(filter(None, lines), "")
-    return read_lsmr(path) if re.fullmatch(r"[-+.\deE\s]*", first) else read_captures(path)
+def read_histories(
+    data: PathLike | pd.DataFrame,
+    *,
+    groups: int | Sequence[str] | None = None,
+    covariates: Sequence[str] | None = None,
+) -> Histories:
+    """Reads capture histories from a table with a `ch` column, or from a MARK `.inp` file.
+
+    An `.inp` file does not say which of its numbers are groups and which covariates. Where that is
+    not plain, give the number or the names of the `groups`, or the names of the `covariates`.
+    """
+    if not isinstance(data, pd.DataFrame) and _is_inp(data):
+        return read_inp(data, groups, covariates)
+    if groups is not None or covariates is not None:
+        raise InputError("groups and covariates describe an .inp file. A table names its columns.")
+    if isinstance(data, pd.DataFrame):
+        return from_sheet(Sheet.from_frame(data, "The table of histories"))
+    return from_sheet(read_sheets(data, CH_HEADER)[0])
+
+
+def read(paths: PathLike | Sequence[PathLike], **options: Any) -> Data:
+    """Reads any file that fishmark knows, and tells the formats apart by their content.
+
+    The options are those of `read_captures` or, for an `.inp` file, of `read_histories`.
+    """
+    files: list[Any] = list(paths) if isinstance(paths, list | tuple) else [paths]
+    readers = [_reader(file) for file in files]
+    if all(reader is read_captures for reader in readers):
+        try:
+            return read_captures(files, **options)
+        except InputError:
+            if len(files) == 1 and not options and (other := _other_table(files[0])) is not None:
+                return other
+            raise
+    other_file = next(f for f, r in zip(files, readers, strict=True) if r is not read_captures)
+    if len(files) > 1:
+        raise InputError(
+            f"{other_file} is not a capture table, so it cannot be joined with others."
+        )
+    allowed = ("groups", "covariates") if readers[0] is read_histories else ()
+    if unused := [name for name in options if name not in allowed]:
+        raise InputError(
+            f"{other_file} is not a capture table, so {unused[0]} does not apply to it."
+        )
+    return readers[0](other_file, **options)
+
+
+def _other_table(path: PathLike) -> Data | None:
+    sheet = None
+    with suppress(InputError):
+        sheet = read_sheets(path, CH_HEADER)[0]
+    keys = [key(name) for name in sheet.names] if sheet else []
+    if sheet and "ch" in keys:
+        return from_sheet(sheet)
+    return read_gear_groups(path) if len(keys) == 2 and "group" in keys[1] else None
+
+
+def _start(path: PathLike) -> str:
+    content = read_bytes(path, 2**16)
+    return content.decode(marked_encoding(content) or "latin-1", errors="ignore")
+
+
+def _is_inp(path: PathLike) -> bool:
+    if is_workbook(path):
+        return False
+    start = _start(path)
+    if Path(path).suffix.lower() == ".inp" or start.lstrip().startswith("/*"):
+        return True
+    return bool(re.match(r"\s*[01.]+\s[-+.\deE\s]*;", start))
+
+
+def _reader(path: PathLike) -> Callable[..., Data]:
+    if _is_inp(path):
+        return read_histories
+    words = [] if is_workbook(path) else re.sub(r"#[^\r\n]*", "", _start(path)).split()[:12]
+    # A title above a table may begin with a number, but a legacy file has little else.
+    if (
+        not words
+        or "ch" in map(key, words)
+        or np.mean([bool(NUMBER.fullmatch(word)) for word in words]) < 0.75
+    ):
+        return read_captures
+    stream = NumberStream(path)
+    head = stream.peek(1001)
+    with np.errstate(all="ignore"):
+        if 1 <= head[0] <= 500:  # a number of years, their sizes, and then a year and a site
+            end = int(head[0]) + 1
+            whole = len(stream) == end + 6 * head[1:end].sum() + 1
+            if whole or (1700 <= head[end] <= 2200 and head[end + 1] < 40):
+                return read_increments
+        if head[1] >= head[0] and (head[2] <= 1 or head[0] >= 1000):  # two years come first
+            # The fifth number is the number of bins in one, and k in the other.
+            lsmr = not (head[2] > 1 or head[2] == 0 or head[4] < 2 or head[4] % 1 > 0)
+            return read_lsmr if lsmr else read_asmr
+        if head[0] >= 1000:
+            return read_lsmr
+        transitions = 1000 <= head[1] <= head[2] < head[1] + 200 and not head[4] <= head[3]
+    return read_transitions if transitions else read_increments

@@ -2,12 +2,21 @@
 
 from fishmark.errors import InputError
 
-LIMITS = {"rows": 20_000_000, "bins": 500, "steps": 1_000, "gears": 20}
+LIMITS = {
+    "rows": 20_000_000,
+    "columns": 2_000,
+    "bins": 500,
+    "steps": 1_000,
+    "gears": 20,
+    "ages": 500,
+}
 _REMEDIES = {
     "rows": "Split the table, or filter it in the database.",
+    "columns": "Keep only the columns that matter.",
+    "ages": "Put the oldest ages together.",
     "bins": "Use wider bins.",
     "steps": "Use longer steps or fewer years.",
-    "gears": "Put the gears into groups.",
+    "gears": "Put the gears into groups with --gear-groups.",
 }
 
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from fishmark._arrays import Floats, Integers
 from fishmark._files import PathLike
-from fishmark.data.admb import NumberStream
-from fishmark.data.counts import STEPS_PER_YEAR, LengthCounts
+from fishmark.data.admb import NumberStream, format_sections
+from fishmark.data.counts import STEPS_PER_YEAR, LengthCounts, sampled
 from fishmark.data.limits import check_limit
 from fishmark.errors import InputError
 
@@ -98,3 +98,29 @@ def _matrix(stream: NumberStream, section: str, labels: Integers, bins: int) -> 
             "A row before it has too few or too many numbers",
         )
     return rows[:, leading:]
+
+
+def format_lsmr(counts: LengthCounts) -> str:
+    years, per_year, bins = counts.years, counts.steps_per_year, len(counts.edges) - 1
+    labels = np.column_stack([years, np.arange(years.size) % per_year + 1][: 1 + (per_year > 1)])
+    effort = sampled(counts, 0) * 1.0 if counts.effort is None else counts.effort
+    tables = (
+        ("Total catches", counts.unmarked + counts.recaptures),
+        ("New marks", counts.marked),
+        ("Recaptures", counts.recaptures),
+    )
+    return format_sections(
+        [
+            ("First year, last year, step in years", [years[0], years[-1], 1 / per_year]),
+            (f"Number of gears ({', '.join(counts.gears)})", len(counts.gears)),
+            ("Number of bins", bins),
+            ("Lower bin edges (cm)", counts.edges[:-1] / 10),
+            ("Rows and columns of each gear", [[years.size, labels.shape[1] + bins]] * len(effort)),
+            ("Effort of each gear, by step", effort),
+            *(
+                (f"{title} of {gear}, step by length", np.column_stack([labels, own]))
+                for title, table in tables
+                for gear, own in zip(counts.gears, table, strict=True)
+            ),
+        ]
+    )

@@ -10,12 +10,12 @@ import pandas as pd
 
 import fishmark
 from fishmark._arrays import Floats
-from fishmark._files import PathLike, output_folder
+from fishmark._files import PathLike, output_folder, write_csv
+from fishmark._summary import Summary
 from fishmark.inference import storage
 from fishmark.inference.estimate import Estimate
 from fishmark.inference.intervals import delta_variance, jacobian, scaled_interval
 from fishmark.inference.problem import Problem
-from fishmark.inference.summary import Summary
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -59,7 +59,7 @@ class Fit(ABC):
         """Writes the tables, `fit.json` and, with `report`, the figure."""
         with output_folder(folder, stale=OPTIONAL_FILES) as scratch:
             for name, table in {**self._tables(), "parameters": self.parameters}.items():
-                table.to_csv(scratch / f"{name}.csv", index=False, lineterminator="\n")
+                write_csv(table, scratch / f"{name}.csv")
             storage.write_document(scratch / storage.FIT_FILE, self._document())
             if report:
                 self.plot().savefig(scratch / PLOT_FILE, dpi=150)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from fishmark import _checks as check
 from fishmark._arrays import Integers
-from fishmark._files import PathLike, output_folder
+from fishmark._files import PathLike, output_folder, write_csv
 from fishmark.errors import InputError
 from fishmark.simulation.population import Population
 from fishmark.simulation.programme import Programme
@@ -31,7 +31,7 @@ class Simulation:
         with output_folder(folder) as scratch:
             for name, table in vars(self).items():
                 if isinstance(table, pd.DataFrame):
-                    table.to_csv(scratch / f"{name}.csv", index=False, lineterminator="\n")
+                    write_csv(table, scratch / f"{name}.csv")
 
     def __repr__(self) -> str:
         years, adults = self.truth["year"], self.truth["adults"]

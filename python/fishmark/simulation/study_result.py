@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fishmark._files import PathLike, output_folder
+from fishmark._files import PathLike, output_folder, write_csv
+from fishmark._summary import Summary
 from fishmark.inference.storage import write_document
-from fishmark.inference.summary import Summary
 
 STUDY_FORMAT = 1
 STUDY_FILE = "study.json"
@@ -85,7 +85,7 @@ class Study:
         document = {"format_version": STUDY_FORMAT, "model": "study", **self._definition}
         with output_folder(folder) as scratch:
             for name, table in tables.items():
-                table.to_csv(scratch / f"{name}.csv", index=False, lineterminator="\n")
+                write_csv(table, scratch / f"{name}.csv")
             write_document(scratch / STUDY_FILE, document | {"replicates": self._records})
 
     @classmethod

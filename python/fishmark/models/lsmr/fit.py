@@ -10,6 +10,7 @@ import pandas as pd
 
 from fishmark import _checks as check
 from fishmark._arrays import Floats
+from fishmark._summary import Summary, show_number
 from fishmark.data.counts import LengthCounts, counts_from_json, counts_to_json, first_bin_from
 from fishmark.errors import FitWarning, InputError
 from fishmark.inference.estimate import Estimate
@@ -17,7 +18,6 @@ from fishmark.inference.intervals import count_interval, delta_variance, table_j
 from fishmark.inference.problem import Problem
 from fishmark.inference.result import Fit
 from fishmark.inference.storage import estimate_from_json
-from fishmark.inference.summary import Summary, show_number
 from fishmark.models.lsmr.goodness import assess
 from fishmark.models.lsmr.settings import Settings
 from fishmark.models.lsmr.starts import guess

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from fishmark._arrays import Floats, Integers
-from fishmark.data.binning import bin_captures, encounters
+from fishmark.data.binning import bin_captures, encounters, round_width
 from fishmark.data.captures import Captures
 from fishmark.data.counts import STEPS_PER_YEAR, LengthCounts, first_bin_from
 from fishmark.data.limits import check_limit
@@ -86,7 +86,7 @@ def _bin(captures: Captures, settings: Settings) -> tuple[LengthCounts, Settings
                 f"{seen.length.max():g} mm. Give a shorter length, in mm."
             )
     span = longest - (shortest if min_length is None else min_length)
-    width = settings.bin_width or _round_width(max(span, longest / 5) / _FITTED_BINS)
+    width = settings.bin_width or round_width(max(span, longest / 5) / _FITTED_BINS)
     check_limit("bins", span / width, captures.source)
     if min_length is None:
         min_length = _tagging_length(seen.length[tagged], seen.step[tagged], shortest, width / 2)
@@ -110,11 +110,6 @@ def _bin(captures: Captures, settings: Settings) -> tuple[LengthCounts, Settings
         edges=list(edges),
         bin_width=None,
     )
-
-
-def _round_width(width: float) -> float:
-    power = 10.0 ** math.floor(math.log10(width))
-    return power * min((1, 2, 2.5, 5, 10), key=lambda f: abs(math.log(f * power / width)))
 
 
 def _adult_guess(min_length: float, long: float) -> float:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from fishmark import _checks as check
 from fishmark._arrays import Floats
+from fishmark._summary import Summary
 from fishmark.data.captures import Captures
 from fishmark.data.counts import LengthCounts
 from fishmark.errors import FitWarning, InputError
@@ -45,6 +46,7 @@ class LSMR:
         self._survey = Survey(counts, choose_likelihood(counts, chosen))
         self._survey.check()
         self._asked = asked
+        self._audit = data._summary() if isinstance(data, Captures) else Summary("")
         self._guess = guess(self._survey)
         self._problem = build_problem(self._survey, self._guess)
 
@@ -93,7 +95,9 @@ class LSMR:
             threads=threads,
             progress=progress,
         )
-        fit = review(LSMRFit(survey, problem, found, describe_choices(survey, self._asked)))
+        notes = [*self._audit.notes, *describe_choices(survey, self._asked)]
+        fit = review(LSMRFit(survey, problem, found, notes))
+        fit.warnings += self._audit.warnings
         if not fit.converged:
             warnings.warn(fit.warnings[0], FitWarning, stacklevel=2)
         return fit

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from fishmark._summary import show_number
 from fishmark.data.counts import step_labels
-from fishmark.inference.summary import show_number
 from fishmark.models.lsmr.fit import LSMRFit
 from fishmark.models.lsmr.goodness import assess
 from fishmark.models.lsmr.settings import Settings

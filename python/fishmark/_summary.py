@@ -1,7 +1,6 @@
 """A result in words and tables, for a terminal or a notebook. The verdict comes first."""
 
 import html
-import math
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,7 +14,7 @@ _LABELS = ("year", "step")  # numbers that take no thousands separator
 
 def show_number(value: float) -> str:
     """Three significant figures, or a whole number from 100 up."""
-    if math.isnan(value):
+    if pd.isna(value):
         return "-"
     return f"{value:,.0f}" if 99.95 <= abs(value) < 1e12 else f"{value:#.3g}" if value else "0"
 
@@ -28,7 +27,9 @@ def wrap(text: str, indent: str = "  ") -> str:
 
 def _readable(table: pd.DataFrame) -> pd.DataFrame:
     labels = [name for name in table if name in _LABELS or table[name].dtype.kind not in "iuf"]
-    return pd.DataFrame({n: table[n].map(str if n in labels else _show_cell) for n in table})
+    return pd.DataFrame(
+        {n: table[n].astype(object).map(str if n in labels else _show_cell) for n in table}
+    )
 
 
 def _show_cell(value: float) -> str:

@@ -1,0 +1,96 @@
+"""The data file of the original ASMR program."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fishmark._arrays import Floats, Integers
+from fishmark._files import PathLike
+from fishmark.data.admb import NumberStream, format_sections
+from fishmark.data.limits import check_limit
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class AgeCounts:
+    """New marks and recaptures by year and age. A fish counts once a year."""
+
+    source: str
+    years: Integers
+    ages: Integers
+    k: float
+    linf: float
+    length_at_age: Floats  # mm
+    terminal_age: int  # the oldest with a free abundance in the last year
+    block_ends: Integers  # the last year of each vulnerability block; the last block runs on
+    marked: Integers
+    recaptures: Integers
+    recaptures_by_tagging_year: Integers
+
+    def __repr__(self) -> str:
+        return (
+            f"{self.source}: {self.marked.sum():,} new marks and {self.recaptures.sum():,} "
+            f"recaptures, {self.years[0]} to {self.years[-1]}, ages {self.ages[0]} to "
+            f"{self.ages[-1]}"
+        )
+
+
+def read_asmr(path: PathLike) -> AgeCounts:
+    """Reads marks and recaptures by year and age from an ASMR `.dat` file."""
+    stream = NumberStream(path)
+    first, last = stream.years()
+    check_limit("steps", last - first + 1, stream.source)
+    youngest = stream.integer("youngest age")
+    oldest = stream.integer("oldest age", least=youngest)
+    check_limit("ages", oldest - youngest + 1, stream.source)
+    years, ages = np.arange(first, last + 1), np.arange(youngest, oldest + 1)
+
+    def positive(section: str, size: int) -> Floats:
+        values = stream.numbers(section, size)
+        stream.refuse(values <= 0, "must be above 0")
+        return values
+
+    k, linf = (float(positive(section, 1)[0]) for section in ("k", "linf"))
+    lengths = positive("length at age", ages.size)
+    terminal_age = stream.integer("oldest free terminal age", least=youngest, most=oldest)
+    blocks = stream.integer("number of vulnerability blocks", least=1, most=years.size)
+    block_ends = stream.integers("last year of each block", blocks, least=first, most=9999)
+    stream.refuse(np.diff(block_ends, prepend=-1) <= 0, "is not after the year before it")
+    stream.numbers("flag", 1)
+    sections = ["new marks", "recaptures", *(f"recaptures of fish tagged in {y}" for y in years)]
+    marked, recaptures, *by_tagging_year = (
+        stream.integers(name, years.size * ages.size).reshape(years.size, -1) for name in sections
+    )
+    stream.finish()
+    return AgeCounts(
+        source=stream.source,
+        years=years,
+        ages=ages,
+        k=k,
+        linf=linf,
+        length_at_age=lengths,
+        terminal_age=terminal_age,
+        block_ends=block_ends,
+        marked=marked,
+        recaptures=recaptures,
+        recaptures_by_tagging_year=np.array(by_tagging_year),
+    )
+
+
+def format_asmr(counts: AgeCounts) -> str:
+    cohorts = zip(counts.years, counts.recaptures_by_tagging_year, strict=True)
+    return format_sections(
+        [
+            ("First and last year", counts.years[[0, -1]]),
+            ("Youngest and oldest age", counts.ages[[0, -1]]),
+            ("von Bertalanffy k", counts.k),
+            ("Linf (mm)", counts.linf),
+            ("Length at each age (mm)", counts.length_at_age),
+            ("Oldest age with a free terminal abundance", counts.terminal_age),
+            ("Number of vulnerability blocks", len(counts.block_ends)),
+            ("Last year of each block", counts.block_ends),
+            ("Flag for deviations in mortality; negative is off", -1),
+            ("New marks, year by age", counts.marked),
+            ("Recaptures, year by age", counts.recaptures),
+            *((f"Recaptures of fish tagged in {year}", table) for year, table in cohorts),
+        ]
+    )

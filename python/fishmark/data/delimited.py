@@ -1,0 +1,144 @@
+"""Tables in text files: CSV with any usual separator, under any title rows."""
+
+import csv
+import io
+import os
+import re
+from contextlib import suppress
+from itertools import islice
+
+import numpy as np
+import pandas as pd
+
+from fishmark._files import PathLike, read_bytes
+from fishmark.data.cells import Cells, HeaderRule, Sheet
+from fishmark.data.limits import LIMITS, check_limit
+from fishmark.data.text import decode
+from fishmark.errors import InputError
+
+TOP_ROWS = 200  # in which the header must be
+_SEPARATORS = ",\t;|"
+_CHUNK_CELLS = 2_000_000
+
+
+def read_delimited(path: PathLike, rule: HeaderRule, encoding: str | None = None) -> Sheet:
+    source = str(path)
+    _check_size(path)
+    text, guessed = decode(read_bytes(path), source, encoding)
+    start = text[: 2**18]
+    tops = {separator: _top(start, separator) for separator in _SEPARATORS}
+    found = {separator: rule.find([row for row, _ in top]) for separator, top in tops.items()}
+    if not start.strip() or not any(tops.values()):
+        raise InputError(f"{source} is empty, or is not a table.")
+    separator = max(
+        (s for s in _SEPARATORS if tops[s]),
+        key=lambda s: (found[s][0], len(tops[s][found[s][1]][0])),
+    )
+    header = found[separator][1]
+    names, offset = tops[separator][header]
+    notes = [f"Read as {guessed}; if names look wrong, set --encoding."] if guessed else []
+    if found[separator][0] < rule.enough:  # the caller will say which columns are missing
+        return Sheet.tidy(source, names, [Cells(np.zeros(0, np.int32), [])] * len(names), 0)
+
+    check_limit("columns", len(names), source)
+    # One spare column shows a row that is too long.
+    width = max(len(row) for row, _ in tops[separator][header:]) + 1
+    check_limit("columns", width, source)
+    body, first_row = text[offset:].encode(errors="replace"), header + 2
+    del text
+    columns = _parse(body, separator, width, source, first_row)
+    _check_shape(body, columns, len(names), separator, source, first_row)
+    return Sheet.tidy(source, names, columns, first_row, notes)
+
+
+def _check_size(path: PathLike) -> None:
+    """Counts the lines without holding them, if there could be too many."""
+    if not os.path.isfile(path) or os.path.getsize(path) <= LIMITS["rows"]:
+        return
+    feeds = returns = 0
+    with open(path, "rb") as file:
+        while block := file.read(2**22):
+            feeds, returns = feeds + block.count(b"\n"), returns + block.count(b"\r")
+    check_limit("rows", (feeds or returns) - 1, str(path))
+
+
+def _top(start: str, separator: str) -> list[tuple[list[str], int]]:
+    """The first rows, each with the offset at which the next begins."""
+    stream, rows = io.StringIO(start), []
+    reader = csv.reader(iter(stream.readline, ""), delimiter=separator, skipinitialspace=True)
+    with suppress(csv.Error):
+        for row in islice(reader, TOP_ROWS):
+            rows.append((row, stream.tell()))
+    return rows
+
+
+def _parse(body: bytes, separator: str, width: int, source: str, first_row: int) -> list[Cells]:
+    # A full first line fixes the width, and is dropped again.
+    padded = io.BytesIO(separator.encode() * (width - 1) + b"\n" + body)
+    pieces: list[list[tuple[np.ndarray, np.ndarray]]] = [[] for _ in range(width)]
+    try:
+        with pd.read_csv(
+            padded,
+            sep=separator,
+            header=None,
+            names=range(width),
+            dtype=object,
+            na_filter=False,
+            skip_blank_lines=False,
+            skipinitialspace=True,
+            low_memory=False,
+            chunksize=_CHUNK_CELLS // width,
+        ) as chunks:
+            for chunk in chunks:
+                for i, column in enumerate(pieces):
+                    codes, values = pd.factorize(chunk[i].to_numpy())
+                    column.append((codes.astype(np.int32), values))
+    except pd.errors.ParserError as error:
+        raise _explain(str(error), source, first_row) from None
+    columns = []
+    while pieces:
+        column = pieces.pop(0)
+        starts = np.cumsum([0, *(len(values) for _, values in column)], dtype=np.int32)
+        codes = np.concatenate([c + start for (c, _), start in zip(column, starts, strict=False)])
+        columns.append(Cells(codes[1:], np.concatenate([values for _, values in column]).tolist()))
+    return columns
+
+
+def _explain(message: str, source: str, first_row: int) -> InputError:
+    if match := re.search(r"in line (\d+), saw", message):
+        return _too_long(source, int(match[1]) + first_row - 2)
+    if match := re.search(r"inside string starting at row (\d+)", message):
+        return _open_quote(source, int(match[1]) + first_row - 1)
+    return InputError(f"{source} cannot be read as a table: {message.strip()}")
+
+
+def _too_long(source: str, row: int) -> InputError:
+    return InputError(
+        f"{source}, row {row} has more cells than the header has names, so its values may be in "
+        "the wrong columns. Put quotes round any value that holds the separator."
+    )
+
+
+def _open_quote(source: str, row: int) -> InputError:
+    return InputError(
+        f"{source}, row {row} opens a quote that it does not close, which swallows the rows after "
+        "it. Remove the quotation mark, or close it."
+    )
+
+
+def _check_shape(
+    body: bytes, columns: list[Cells], named: int, separator: str, source: str, first_row: int
+) -> None:
+    for column in columns[named:]:
+        filled = column.spread([bool(value.strip()) for value in column.values], False)
+        if filled.any():
+            raise _too_long(source, first_row + int(filled.argmax()))
+    if body.count(b"\n") + (not body.endswith(b"\n")) == len(columns[0].codes):
+        return
+    # A note may span lines, but not hold what looks like a whole row.
+    for column in columns:
+        swallows = [
+            "\n" in value and value.count(separator) >= max(named - 1, 1) for value in column.values
+        ]
+        if any(swallows):
+            raise _open_quote(source, first_row + int(column.spread(swallows, False).argmax()))

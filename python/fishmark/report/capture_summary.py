@@ -1,0 +1,80 @@
+"""The description of a capture table that `summarize` gives."""
+
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from fishmark import _checks as check
+from fishmark._files import PathLike, output_folder, write_csv
+from fishmark._summary import Summary
+from fishmark.data.captures import Captures
+from fishmark.data.effort import SETS_CAUTION
+from fishmark.data.summaries import summary_tables
+from fishmark.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# Not every summary has these, and one left from an earlier summary would mislead.
+_OPTIONAL_TABLES = (
+    "measured_by_month measured_by_gear length_frequency increments increment_quantiles"
+)
+_OPTIONAL_FIGURES = "effort length_by_year marks_at_length growth"
+_OPTIONAL_FILES = (
+    *(f"{name}.csv" for name in _OPTIONAL_TABLES.split()),
+    *(f"{name}.png" for name in _OPTIONAL_FIGURES.split()),
+)
+
+
+class CaptureSummary:
+    """`tables` has DataFrames by the names of their CSV files, and `figures()` the same for PNG."""
+
+    def __init__(self, captures: Captures, bin_width: float | None, once_a_year: bool) -> None:
+        self._captures, self._once_a_year = captures, once_a_year
+        self.tables = summary_tables(captures, bin_width, once_a_year) | {"audit": captures.audit}
+
+    def figures(self) -> dict[str, "Figure"]:
+        """Those that the data allow: lengths and growth need measured fish."""
+        from fishmark.report import capture_plots as plots
+
+        tables = self.tables
+        figures = {"effort": plots.plot_effort(tables["by_year"], tables["by_gear"])}
+        if "length_frequency" in tables:
+            figures["length_by_year"] = plots.plot_bubbles(tables["length_frequency"])
+            figures["marks_at_length"] = plots.plot_marks_at_length(tables["length_frequency"])
+            if len(increments := tables["increments"]):
+                figures["growth"] = plots.plot_increments(increments, tables["increment_quantiles"])
+        return figures
+
+    def save(self, folder: PathLike, *, report: bool = True) -> None:
+        """Writes the tables and, with `report`, the figures."""
+        with output_folder(folder, stale=_OPTIONAL_FILES) as scratch:
+            for name, table in self.tables.items():
+                write_csv(table, scratch / f"{name}.csv")
+            for name, figure in (self.figures() if report else {}).items():
+                figure.savefig(scratch / f"{name}.png", dpi=130)
+
+    def _summary(self) -> Summary:
+        own, by_year = self._captures._summary(), self.tables["by_year"].dropna(axis=1, how="all")
+        notes = [*own.notes, *[SETS_CAUTION] * ("sets" in by_year)]
+        title = (
+            f"By year, counting {'each fish once a year' if self._once_a_year else 'every capture'}"
+        )
+        return Summary(own.verdict, own.warnings, notes, [(title, by_year)])
+
+    def __repr__(self) -> str:
+        return self._summary().text()
+
+    def _repr_html_(self) -> str:
+        return self._summary().html()
+
+
+def summarize(
+    captures: Captures | pd.DataFrame, *, bin_width: float | None = None, once_a_year: bool = False
+) -> CaptureSummary:
+    """Describes effort, catch, length and growth. Every capture counts, unless `once_a_year`."""
+    if isinstance(captures, pd.DataFrame):
+        captures = Captures(captures)
+    if not isinstance(captures, Captures):
+        raise InputError(f"summarize takes a capture table, not {type(captures).__name__}.")
+    return CaptureSummary(captures, bin_width, check.flag("once_a_year", once_a_year))

@@ -1,0 +1,41 @@
+"""What all figures share. They are made without pyplot, so they need no display."""
+
+import io
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, StrMethodFormatter
+
+# Okabe and Ito's palette, which suits colour-blind readers.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+BLUE, VERMILION = COLOURS[:2]
+
+
+class _NotebookFigure(Figure):
+    """Shows itself in a notebook even when pyplot has not been imported."""
+
+    def _repr_png_(self) -> bytes:
+        image = io.BytesIO()
+        self.savefig(image, format="png")
+        return image.getvalue()
+
+
+def new_figure(width: float = 7.5, height: float = 4.2) -> Figure:
+    return _NotebookFigure(figsize=(width, height), layout="constrained")
+
+
+def tidy(axes: Axes, *, years: bool = False) -> None:
+    if years:
+        axes.xaxis.set_major_locator(
+            MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
+        )
+        axes.xaxis.set_major_formatter(StrMethodFormatter("{x:.0f}"))
+    axes.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(axis="y", alpha=0.3)
+    axes.set_axisbelow(True)
+
+
+def plain(text: object) -> str:
+    """Text from a file, which matplotlib must not take for mathematics or for a hidden label."""
+    return str(text).replace("$", r"\$").lstrip("_")
