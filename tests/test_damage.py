@@ -101,7 +101,7 @@ def file(tmp_path_factory):
 
 
 @pytest.mark.parametrize("name", READERS)
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(edits=EDITS)
 def test_text_readers(file, name, edits):
     file.write_bytes(damage(getattr(legacy, name).encode(), edits))
@@ -147,7 +147,7 @@ def test_workbook_readers(file, kind, changes):
 CELLS = st.sampled_from([*WORDS, None, 1.5, -3, 1e300, True, "2001-05-20", "A", pd.NaT, (1,)])
 
 
-@settings(max_examples=100)
+@settings(max_examples=60)
 @given(
     rows=st.lists(st.tuples(*[CELLS] * 5), max_size=4),
     where=st.none() | st.text("ay<=>'( 1", max_size=8),

@@ -42,6 +42,19 @@ def test_each_format_is_known_by_content(read):
     assert read(ASMR_FILE.replace("\n2 4\n", "\n1 3\n")).ages.tolist() == [1, 2, 3]
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "HN,hoop\nTK,net\n",
+        "Gears, 2001\ngroup,code\nhoop,HN\nnet,TK\n",
+        "code;note;group\nHN;;hoop\nTK;x;net",
+    ],
+)
+def test_gear_groups_in_other_layouts(tmp_path, text):
+    (tmp_path / "groups").write_text(text)
+    assert fm.read_gear_groups(tmp_path / "groups") == {"HN": "hoop", "TK": "net"}
+
+
 def test_a_ch_table_keeps_its_zeros(read):
     assert read(CH_TABLE).table.to_dict("list") == {
         "ch": ["0110", "1001", "0001"],

@@ -70,6 +70,8 @@ WAYS = {
             "%Y%m%d",
         )
     },
+    "a stray byte": lambda t: b"Caf\xe9\n" + csv(t).encode(),
+    "full-width digits": lambda t: csv(t).replace("1", "\uff11"),
     "serial dates": lambda t: csv(t.assign(date=(t["date"] - pd.Timestamp("1899-12-30")).dt.days)),
     "semicolons and decimal commas": lambda t: "sep=;\n" + csv(t, sep=";", decimal=","),
     "quoted decimal commas": lambda t: csv(t, decimal=","),

@@ -5,6 +5,7 @@ then works on the distinct values, which is what makes a million rows quick.
 """
 
 import datetime
+import unicodedata
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -25,6 +26,8 @@ MISSING = frozenset(
 
 def trim(text: str) -> str:
     """Without spaces, or the ="..." that keeps a spreadsheet from changing a value."""
+    if not text.isascii():  # full-width digits, and accents typed as two characters
+        text = unicodedata.normalize("NFKC", text)
     text = text.strip(_SPACE)
     return text[2:-1].strip(_SPACE) if text.endswith('"') and text.startswith('="') else text
 
@@ -87,14 +90,14 @@ class Cells:
 
 
 class HeaderRule(NamedTuple):
-    """How to know a header row: it scores higher than the rows above it, and ideally `enough`."""
+    """How to know a header row: the first with the highest score, which must be `enough`."""
 
     score: Callable[[Sequence[str]], int]
     enough: int
 
     def find(self, rows: Sequence[Sequence[str]]) -> tuple[int, int]:
         """The best row's score and its place."""
-        ranks = [(min(self.score(row), self.enough), any(map(trim, row))) for row in rows]
+        ranks = [(self.score(row), any(map(trim, row))) for row in rows]
         best = max(ranks, default=(0, False))
         return best[0], ranks.index(best) if ranks else 0
 

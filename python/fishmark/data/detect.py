@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +12,7 @@ from fishmark._files import PathLike, read_bytes
 from fishmark.data.admb import NUMBER, NumberStream
 from fishmark.data.asmr_file import AgeCounts, read_asmr
 from fishmark.data.captures import Captures, read_captures
-from fishmark.data.cells import Sheet
+from fishmark.data.cells import HeaderRule, Sheet
 from fishmark.data.counts import LengthCounts
 from fishmark.data.growth_files import Increments, Transitions, read_increments, read_transitions
 from fishmark.data.histories import CH_HEADER, Histories, from_sheet
@@ -77,13 +76,16 @@ def read(paths: PathLike | Sequence[PathLike], **options: Any) -> Data:
 
 
 def _other_table(path: PathLike) -> Data | None:
-    sheet = None
-    with suppress(InputError):
-        sheet = read_sheets(path, CH_HEADER)[0]
-    keys = [key(name) for name in sheet.names] if sheet else []
-    if sheet and "ch" in keys:
-        return from_sheet(sheet)
-    return read_gear_groups(path) if len(keys) == 2 and "group" in keys[1] else None
+    def score(row: Sequence[str]) -> int:
+        names = {key(name) for name in row[:2000]}
+        return 2 if "ch" in names else int(len(names) <= 3 and bool(names & {"group", "geargroup"}))
+
+    try:
+        sheet = read_sheets(path, HeaderRule(score, 1))[0]
+    except InputError:
+        return None
+    kind = score(sheet.names)
+    return from_sheet(sheet) if kind == 2 else read_gear_groups(path) if kind else None
 
 
 def _start(path: PathLike) -> str:

@@ -27,7 +27,12 @@ _ANSWERS = {
     for yes, words in enumerate(("no n false f 0", "yes y true t 1 x"))
     for w in words.split()
 }
-GEAR_HEADER = HeaderRule(lambda row: int(len(list(filter(str.strip, row))) == 2), 1)
+
+
+def _gear_header_score(row: Sequence[str]) -> int:
+    names = [key(name) for name in row[:2000] if name.strip()]
+    named = len(names) >= 2 and any(name.endswith("group") for name in names)
+    return 2 if named else int(len(names) == 2)
 
 
 def as_cells(column: "pd.Series[Any]") -> Cells:
@@ -44,23 +49,28 @@ def unify(cells: Cells) -> Cells:
 
 
 def _plain(label: str) -> str:
-    return " ".join(label.casefold().split())
+    return " ".join(label.casefold().split()).rstrip(".")
 
 
 def read_gear_groups(path: PathLike) -> dict[str, str]:
     """Reads a table of two columns: gear codes, and the groups that they belong to."""
-    sheet = read_sheets(path, GEAR_HEADER)[0]
-    if len(sheet.names) != 2:
+    sheet = read_sheets(path, HeaderRule(_gear_header_score, 1))[0]
+    keys = [key(name) for name in sheet.names]
+    by_group = [i for i, name in enumerate(keys) if name.endswith("group")]
+    by_code = [i for i, name in enumerate(keys) if i not in by_group]
+    if len(keys) > 2:
+        by_code = [i for i in by_code if keys[i] in ("gear", "code", "gearcode")]
+    places = [*by_code, *by_group]
+    has_header = any(word in name for name in keys for word in ("gear", "code", "group"))
+    if len(places) != 2 or (has_header and not sheet.rows.size):
         raise InputError(
-            f"{path} has {len(sheet.names)} columns, and a file of gear groups needs two: the "
-            "code and its group."
+            f"{path} must list gear codes and their groups, in two columns or in columns named "
+            "code and group."
         )
-    first = tuple(sheet.names)
-    has_header = any(word in key(name) for name in first for word in ("gear", "code", "group"))
-    groups = {} if has_header else {first[0]: first[1]}
+    groups = {} if has_header else {sheet.names[0]: sheet.names[1]}
     seen = {_plain(code): group for code, group in groups.items()}
     for i, row in enumerate(sheet.rows):
-        code, group = (column.text(i) for column in sheet.columns)
+        code, group = (sheet.columns[place].text(i) for place in places)
         if not code or not group:
             raise InputError(f"{path}, row {row} needs both a gear code and its group.")
         if _plain(seen.setdefault(_plain(code), group)) != _plain(group):

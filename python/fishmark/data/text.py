@@ -11,6 +11,7 @@ _MARKS = (  # UTF-32's begins with UTF-16's, so it comes first
     ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
     ((codecs.BOM_UTF8,), "utf-8-sig"),
 )
+_STRAY = re.compile("[\udc80-\udcff]")
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp932", "gb18030", "cp949", "mac_roman"]
 
 
@@ -51,6 +52,11 @@ def decode(content: bytes, source: str, encoding: str | None = None) -> tuple[st
 
 def _guess(content: bytes) -> tuple[str, str]:
     """A wrong guess can garble a name, but keeps different names different."""
+    mixed = content.decode("utf-8", "surrogateescape")
+    if 2 * len(_STRAY.findall(mixed)) < len(content) - len(mixed):
+        # UTF-8 with a few bytes from an editor that knew only a code page.
+        return _STRAY.sub(lambda byte: chr(ord(byte[0]) - 0xDC00), mixed), "utf-8 with stray bytes"
+
     from charset_normalizer import from_bytes
 
     lines = (line[0] for line in re.finditer(rb"[^\r\n]+", content) if not line[0].isascii())
