@@ -64,7 +64,7 @@ def expected_counts(settings: dict[str, object], truth: dict[str, float]) -> fm.
             now = paths[:, 3] == step
             released = tables.through_release() * survey.releases[:, :, None]
             by_group = released.transpose(0, 2, 1, 3)[:, :, paths[now, 0], paths[now, 1]]
-            paths[now, 5:] = (by_group * tables.raw["path_chance"][:, now]).sum(axis=1).T.round()
+            paths[now, 5:] = (by_group * tables.raw["path_chance"][now].T).sum(axis=1).T.round()
             again[0, step] = np.bincount(paths[now, 4], paths[now, 5:].sum(axis=1), BINS)
         else:
             again[0, step] = tables.over_window("expected_recaptures")[step].round()

@@ -1,32 +1,47 @@
 """The `histories` gradient and whole fit: on the chub table, and with ten times the fish."""
 
+import numpy as np
+
 import fishmark as fm
 from benchmarks.measure import CHUB, Row, have_real_data, seconds, show
 
 
-def timings(captures: fm.Captures) -> tuple[float, float]:
-    """Of one gradient at the estimates, and of binning, fitting and intervals."""
-    fit = fm.LSMR(captures).fit()
-    gradient = seconds(lambda: fit._problem.evaluate(fit._estimate.x), calls=30)
-    return gradient, seconds(lambda: fm.LSMR(captures).fit().abundance(), repeats=3)
+def timings(tables: list[fm.Captures], rounds: int = 3, **settings: int) -> np.ndarray:
+    """For each table, of one gradient and of binning, fitting and intervals.
+
+    The tables take turns, so that a machine whose speed drifts treats them alike.
+    """
+    fits = [fm.LSMR(table, **settings).fit() for table in tables]
+    times = [
+        [
+            (
+                seconds(lambda fit=fit: fit._problem.evaluate(fit._estimate.x), calls=10),
+                seconds(
+                    lambda table=table: fm.LSMR(table, **settings).fit().abundance(), repeats=1
+                ),
+            )
+            for table, fit in zip(tables, fits, strict=True)
+        ]
+        for _ in range(rounds)
+    ]
+    return np.median(times, axis=0)
 
 
 def main() -> None:
     rows: list[Row] = []
     if have_real_data():
-        gradient, fit = timings(fm.read_captures(CHUB / "GCMRC_ASMR_TAG_HISTORY_ALL.csv"))
-        rows += [
-            ("chub table, value and gradient", f"{gradient * 1e3:.2f} ms", "1.5 ms"),
-            ("chub table, whole fit", f"{fit:.1f} s", "5 s"),
-        ]
-    found = []
-    for recruits in (14_000, 140_000):
-        captures = fm.Captures(fm.simulate("chub", recruits=recruits).captures)
-        found.append(timings(captures))
-        measured = f"{found[-1][0] * 1e3:.1f} ms, {found[-1][1]:.1f} s"
-        rows.append((f"{len(captures):,} simulated captures: gradient, fit", measured, ""))
-    for name, few, many in zip(("gradient", "whole fit"), *found, strict=True):
-        rows.append((f"ten times the fish, {name}", f"{many / few:.2f} times", "2 times"))
+        chub = fm.read_captures(CHUB / "GCMRC_ASMR_TAG_HISTORY_ALL.csv")
+        for name, settings in (("default", {}), ("one growth group", {"growth_groups": 1})):
+            gradient, fit = timings([chub], **settings)[0]
+            measured = f"{gradient * 1e3:.2f} ms, {fit:.1f} s"
+            rows.append((f"chub table, {name}: gradient, fit", measured, "1.5 ms, 5 s"))
+    tables = [fm.Captures(fm.simulate("chub", recruits=n).captures) for n in (14_000, 140_000)]
+    found = timings(tables)
+    for table, (gradient, fit) in zip(tables, found, strict=True):
+        measured = f"{gradient * 1e3:.1f} ms, {fit:.1f} s"
+        rows.append((f"{len(table):,} simulated captures: gradient, fit", measured, ""))
+    for name, ratio in zip(("gradient", "whole fit"), found[1] / found[0], strict=True):
+        rows.append((f"ten times the fish, {name}", f"{ratio:.2f} times", "2 times"))
     show(rows)
 
 

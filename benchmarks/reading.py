@@ -5,6 +5,7 @@ python -m benchmarks.reading [ROWS ...]
 
 import sys
 import tempfile
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -21,8 +22,8 @@ result = dict(seconds=seconds(work, repeats=1))
 """
 
 
-def write_table(path: Path, rows: int) -> None:
-    """Like a database export: a number for each capture, PIT tags, and times to the minute."""
+def write_table(path: Path, rows: int, plain: bool) -> None:
+    """A database export, with a number and a time of its own for each capture; or four columns."""
     random = np.random.default_rng(0)
     days = pd.date_range("1989-01-01", "2011-12-31")
     day_texts = np.array([f"{day.month}/{day.day}/{day.year} " for day in days], dtype=object)
@@ -44,19 +45,21 @@ def write_table(path: Path, rows: int) -> None:
                 "TAGNO": [f"3D9.{0x1C00000000 + 7 * i:X}" for i in fish],
             }
         )
+        if plain:
+            table = table.assign(DATES=days[day])[["TAGNO", "DATES", "TL", "GEAR_CODE"]]
         table.to_csv(path, mode="a", header=start == 0, index=False)
 
 
 def main() -> None:
     results: list[Row] = []
-    for rows in map(int, sys.argv[1:] or (10**6, 3 * 10**6, 10**7)):
+    for rows, plain in product(map(int, sys.argv[1:] or (10**6, 10**7)), (True, False)):
         with tempfile.TemporaryDirectory() as folder:
-            write_table(Path(folder) / "captures.csv", rows)
+            write_table(Path(folder) / "captures.csv", rows, plain)
             found = in_new_process(_CODE.format(path=f"{folder}/captures.csv"))
         time, memory, millions = found["seconds"], found["mb"], rows / 1e6
         results.append(
             (
-                f"{rows:,} rows",
+                f"{rows:,} rows, {'plain' if plain else 'export'}",
                 f"{time:.1f} s, {memory:,.0f} MB",
                 f"{3 * millions:.0f} s, {1000 * millions:,.0f} MB",
             )

@@ -96,7 +96,7 @@ def test_hindsight_variance_matches_draws_of_single_fish(small_fit):
     reading = tables.over_window("measured_bin").T
     to_cell = tables.projection * (1 - tables.escape[-1]) @ reading  # by group, bin and cell
     own = np.einsum("gb,gbc->c", uncaught * inside, to_cell)
-    others = tables.raw["measured_unmarked"][-1] - own
+    others = np.maximum(tables.raw["measured_unmarked"][-1] - own, 0)  # rounding can dip below
     caught, rest = (random.poisson(mean, (40_000, own.size)) for mean in (own, others))
     fish = caught.sum(axis=1) + random.poisson((uncaught * inside).sum() - own.sum(), 40_000)
     seen = np.column_stack([caught + rest, np.ones(40_000)])

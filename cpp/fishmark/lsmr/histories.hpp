@@ -11,98 +11,163 @@ namespace fishmark::lsmr {
 
 class HistoryLikelihood {
  public:
-  explicit HistoryLikelihood(const Survey& survey) : s_(survey) {
-    std::vector<double> fish;
-    const auto add = [&](double number, Index step, Index bin, Index path, bool first) {
-      if (number > 0) fates_.push_back({cell(step, bin), path, first}), fish.push_back(number);
-    };
+  explicit HistoryLikelihood(const Survey& survey) : s_(survey), relative_(s_.groups) {
+    std::vector<Indices> paths_of(s_.steps * s_.bins);
     for (Index path = 0; path < s_.paths; ++path) {
-      const Index step = s_.path_release_step[path], bin = s_.path_release_bin[path];
-      add(s_.path_fish(path, 0), step, bin, path, true);
-      add(s_.path_fish(path, 1), step, bin, path, false);
+      paths_of[s_.path_release_step[path] * s_.bins + s_.path_release_bin[path]].push_back(path);
     }
-    for (Index step = 0; step + 1 < s_.steps; ++step) {
-      for (Index bin = 0; bin < s_.bins; ++bin) {
-        add(s_.never_seen_new(step, bin), step, bin, kNever, true);
-        add(s_.never_seen_again(step, bin), step, bin, kNever, false);
+    std::vector<double> fish;
+    for (Index place = 0; place < (s_.steps - 1) * s_.bins; ++place) {
+      const Index step = place / s_.bins, bin = place % s_.bins;
+      for (const bool first : {true, false}) {
+        Release release{step * s_.groups, bin, first, count(path_), 0, 0, 0};
+        for (Index path : paths_of[place]) {
+          const double number = s_.path_fish(path, !first);
+          if (number > 0) path_.push_back(path), fish.push_back(number), release.seen += number;
+        }
+        release.end = count(path_);
+        seen_first_ += first ? release.seen : 0;
+        release.unseen = (first ? s_.never_seen_new : s_.never_seen_again)(step, bin);
+        if (release.seen + release.unseen > 0) releases_.push_back(release);
       }
     }
     fish_ = Row::Zero(padded(count(fish)));
     std::copy(fish.begin(), fish.end(), fish_.data());
-    mixed_ = chance_ = weight_ = Row::Ones(fish_.size());
+    mixed_ = Row::Ones(fish_.size());
+    shares_ = pull_ = Table::Zero(count(releases_), s_.groups);
+    information_ = Table::Zero(count(releases_) * s_.groups, s_.groups);
   }
 
   void forward(State& v) {
     const Losses losses(s_, v);
-    for (Index i = 0; i < count(fates_); ++i) {
-      const Fate& f = fates_[i];
-      const auto shares = shares_of(v, f), chances = chances_of(v, f);
-      double mixed = 0;
-      for (Index group = 0; group < s_.groups; ++group) mixed += shares[group] * chances[group];
-      mixed_[i] = mixed;
-      const double seen = mixed * losses.handled * (f.first ? 1 - losses.lost : 1);
-      chance_[i] = std::max(f.path == kNever ? 1 - seen : seen, kLeastChance);
+    double total = 0;
+    for (Index i = 0; i < count(releases_); ++i) {
+      const Release& r = releases_[i];
+      shares_.row(i) = by_group(shares(v, r), r);
+      for (Index fate = r.begin; fate < r.end; ++fate) {
+        const double* chances = &v.path_chance(path_[fate], 0);
+        double mixed = kLeastChance;
+        for (Index group = 0; group < s_.groups; ++group)
+          mixed += shares_(i, group) * chances[group];
+        mixed_[fate] = mixed;
+      }
+      total -= r.unseen * std::log(unseen_chance(v, losses, r));
     }
-    Lanes total = Lanes::Zero();
+    Lanes logs = Lanes::Zero();
     for (Index i = 0; i < fish_.size(); i += kLanes) {
-      total -= lanes(&fish_[i]) * log_lanes(lanes(&chance_[i]));
+      logs += lanes(&fish_[i]) * log_lanes(lanes(&mixed_[i]));
     }
-    v.likelihood(kRecaptureTerm) = total.sum();
+    v.likelihood(kRecaptureTerm) = total - logs.sum() - seen_first_ * std::log1p(-losses.lost) -
+                                   fish_.sum() * std::log(losses.handled);
+    information_is_current_ = false;
   }
 
   void adjoint(const State& v, State& d) {
-    const Losses losses(s_, v);
-    weight_ = d.likelihood(kRecaptureTerm) * fish_ / chance_;
-    double d_first = 0, d_later = 0;  // in the share that comes through each kind of release
-    for (Index i = 0; i < count(fates_); ++i) {
-      const Fate& f = fates_[i];
-      const double d_seen = f.path == kNever ? weight_[i] : -weight_[i];
-      (f.first ? d_first : d_later) += d_seen * mixed_[i];
-      const double d_mixed = d_seen * losses.handled * (f.first ? 1 - losses.lost : 1);
-      const auto shares = shares_of(v, f), chances = chances_of(v, f);
-      const auto d_shares = shares_of(d, f), d_chances = chances_of(d, f);
+    const double scale = d.likelihood(kRecaptureTerm);
+    pull_.setZero();
+    for (Index i = 0; i < count(releases_); ++i) {
+      const Release& r = releases_[i];
+      for (Index fate = r.begin; fate < r.end; ++fate) {
+        const double weight = -scale * fish_[fate] / mixed_[fate];
+        const double* chances = &v.path_chance(path_[fate], 0);
+        double* d_chances = &d.path_chance(path_[fate], 0);
+        for (Index group = 0; group < s_.groups; ++group) {
+          pull_(i, group) += weight * chances[group];
+          d_chances[group] += weight * shares_(i, group);
+        }
+      }
+      by_group(shares(d, r), r) += pull_.row(i);
+    }
+    releases_adjoint(v, d);
+  }
+
+  // With the paths' chances held, the observed paths act only through the shares. Their pull is
+  // carried on to first order, at a cost that does not depend on how many they are.
+  void held_adjoint(const State& v, State& d) {
+    if (!information_is_current_) gather_information(v);
+    for (Index i = 0; i < count(releases_); ++i) {
+      const Release& r = releases_[i];
+      relative_ = by_group(shares(v, r), r) - shares_.row(i);
       for (Index group = 0; group < s_.groups; ++group) {
-        d_shares[group] += d_mixed * chances[group];
-        d_chances[group] += d_mixed * shares[group];
+        shares(d, r)(r.top + group, r.bin) +=
+            pull_(i, group) + (information_.row(i * s_.groups + group) * relative_).sum();
       }
     }
-    d.handling_mortality(0) -= d_first * (1 - losses.lost) + d_later;
-    d.tagging_loss(0) -= d_first * losses.handled;
+    releases_adjoint(v, d);
   }
 
  private:
-  static constexpr Index kNever = -1;
-  static constexpr double kLeastChance = 1e-290;
+  static constexpr double kLeastChance = 1e-150;
 
-  struct Fate {
-    Index cell;  // of the release, in a table by step and group
-    Index path;
+  // The fish let go at one step in one bin, for the first time or again.
+  struct Release {
+    Index top, bin;  // `top` is the step's first row in a table by step and group
     bool first;
+    Index begin, end;  // its fates in path_, fish_ and mixed_
+    double seen, unseen;
   };
-  template <class Number>
-  struct ByGroup {
-    Number* data;
-    Index stride;
-    Number& operator[](Index group) const { return data[group * stride]; }
-  };
-  template <class S>
-  using Column = ByGroup<std::conditional_t<std::is_const_v<S>, const double, double>>;
 
-  Index cell(Index step, Index bin) const { return step * s_.groups * s_.width + bin; }
-
-  template <class S>
-  Column<S> shares_of(S& state, const Fate& f) const {
-    return {(f.first ? state.unmarked_share : state.tagged_share).data() + f.cell, s_.width};
+  static Field& shares(State& s, const Release& r) {
+    return r.first ? s.unmarked_share : s.tagged_share;
   }
-  template <class S>
-  Column<S> chances_of(S& state, const Fate& f) const {
-    if (f.path == kNever) return {state.return_chance.data() + f.cell, s_.width};
-    return {state.path_chance.data() + f.path, s_.paths};
+  static const Field& shares(const State& s, const Release& r) {
+    return r.first ? s.unmarked_share : s.tagged_share;
+  }
+  using Strided = Eigen::InnerStride<>;
+  Eigen::Map<Row, 0, Strided> by_group(Field& table, const Release& r) const {
+    return {&table(r.top, r.bin), s_.groups, Strided(s_.width)};
+  }
+  Eigen::Map<const Row, 0, Strided> by_group(const Field& table, const Release& r) const {
+    return {&table(r.top, r.bin), s_.groups, Strided(s_.width)};
+  }
+
+  static double through(const Losses& losses, const Release& r) {
+    return losses.handled * (r.first ? 1 - losses.lost : 1);
+  }
+  double return_chance(const State& v, const Release& r) const {
+    return (by_group(shares(v, r), r) * by_group(v.return_chance, r)).sum();
+  }
+  double unseen_chance(const State& v, const Losses& losses, const Release& r) const {
+    return std::max(1 - through(losses, r) * return_chance(v, r), kLeastChance);
+  }
+
+  // The fish never seen again, and the losses at release.
+  void releases_adjoint(const State& v, State& d) const {
+    const Losses losses(s_, v);
+    const double scale = d.likelihood(kRecaptureTerm);
+    double d_first = 0, d_later = 0;  // in the log of the share that comes through a release
+    for (const Release& r : releases_) {
+      const double unseen = unseen_chance(v, losses, r), weight = scale * r.unseen / unseen;
+      (r.first ? d_first : d_later) += weight * (1 - unseen) - scale * r.seen;
+      by_group(shares(d, r), r) += weight * through(losses, r) * by_group(v.return_chance, r);
+      by_group(d.return_chance, r) += weight * through(losses, r) * by_group(shares(v, r), r);
+    }
+    d.handling_mortality(0) -= (d_first + d_later) / losses.handled;
+    d.tagging_loss(0) -= d_first / (1 - losses.lost);
+  }
+
+  void gather_information(const State& v) {
+    information_.setZero();
+    for (Index i = 0; i < count(releases_); ++i) {
+      for (Index fate = releases_[i].begin; fate < releases_[i].end; ++fate) {
+        relative_ = v.path_chance.row(path_[fate]) / mixed_[fate];
+        for (Index group = 0; group < s_.groups; ++group) {
+          information_.row(i * s_.groups + group) += fish_[fate] * relative_[group] * relative_;
+        }
+      }
+    }
+    information_is_current_ = true;
   }
 
   const Survey& s_;
-  std::vector<Fate> fates_;
-  Row fish_, mixed_, chance_, weight_;
+  std::vector<Release> releases_;
+  Indices path_;
+  Row fish_, mixed_;  // mixed_ is a path's chance over all groups
+  double seen_first_ = 0;
+  // By release: the shares, and the observed paths' first and second derivatives in them.
+  Table shares_, pull_, information_;
+  bool information_is_current_ = false;
+  Row relative_;
 };
 
 }  // namespace fishmark::lsmr

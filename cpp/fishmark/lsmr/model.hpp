@@ -50,7 +50,8 @@ class Lsmr final : public Model {
       add<Returns>("returns");
       const auto paths = add<Paths>("paths");
       hold([this, paths] { paths->held_adjoint(values_, derivatives_); });
-      add<HistoryLikelihood>("histories");
+      const auto histories = add<HistoryLikelihood>("histories");
+      hold([this, histories] { histories->held_adjoint(values_, derivatives_); });
       reports_.push_back(
           [this, hindsight = std::make_shared<Hindsight>(s_)] { hindsight->forward(values_); });
     } else {

@@ -16,18 +16,23 @@ struct PathPlan {
     Index cohort, bin, from, to;  // `from` and `to` are nodes
   };
   struct Ending {
-    Index path, cohort, bin, node, sighting;
+    Index path, sighting;
+  };
+  // One cohort's endings at one step.
+  struct Run {
+    Index cohort, bin, node, begin, end;
   };
   struct Sighting {
     Index sample, bin;
   };
   struct Step {
     std::vector<Hop> hops;  // from this step to the next, by bin
-    std::vector<Ending> endings;
+    std::vector<Run> runs;
     std::vector<Hop> arrivals;  // the cohorts released at the step before
   };
 
   std::vector<Step> steps;
+  std::vector<Ending> endings;
   std::vector<Sighting> sightings;  // the distinct ends of paths
   Index cohorts = 0;
   Index nodes;  // the first `bins` are one step after release, and serve every release step
@@ -55,13 +60,16 @@ struct PathPlan {
         Cohort& c = all[id];
         if (step <= c.release || step > c.last) continue;
         if (step == c.release + 1) steps[step].arrivals.push_back({id, c.bin, c.node, c.node});
+        const Index begin = count(endings);
         for (Index path : *c.paths) {
           const Sighting end{s.path_sample[path], s.path_bin[path]};
           if (s.sample_step[end.sample] != step) continue;
           const auto [place, added] = sighting_of.insert({{end.sample, end.bin}, count(sightings)});
           if (added) sightings.push_back(end);
-          steps[step].endings.push_back({path, id, c.bin, c.node, place->second});
+          endings.push_back({path, place->second});
         }
+        if (count(endings) > begin)
+          steps[step].runs.push_back({id, c.bin, c.node, begin, count(endings)});
         if (step < c.last) {
           steps[step].hops.push_back({id, c.bin, c.node, nodes});
           c.node = nodes++;

@@ -20,6 +20,7 @@ class Paths {
         nodes_(Table::Zero(s_.groups * plan_.nodes, s_.width)),
         sightings_(Table::Zero(count(plan_.sightings), s_.width)),
         d_sightings_(sightings_),
+        chances_(s_.groups, s_.paths),
         d_cohorts_(plan_.cohorts, s_.width),
         carry_(Table::Zero(s_.bins, s_.width)),
         d_carry_(carry_),
@@ -43,10 +44,7 @@ class Paths {
                        {node(group, bin)});
       }
       for (Index step = 1; step < s_.steps; ++step) {
-        for (const auto& e : plan_.steps[step].endings) {
-          v.path_chance(group, e.path) = dot(node(group, e.node), row_data(sightings_, e.sighting),
-                                             first_seen(e.bin), s_.width);
-        }
+        for (const auto& run : plan_.steps[step].runs) end_paths(group, run);
         set_carry(v, group, step);
         in_fours(plan_.steps[step].hops, [&](const Four& hops) {
           ConstRows<4> from;
@@ -58,9 +56,15 @@ class Paths {
         });
       }
     }
+    for (Index i = 0; i < s_.paths; ++i) {
+      v.path_chance.row(plan_.endings[i].path) = chances_.col(i).transpose();
+    }
   }
 
   void adjoint(State& v, State& d) {
+    for (Index i = 0; i < s_.paths; ++i) {
+      chances_.col(i) = d.path_chance.row(plan_.endings[i].path).transpose();
+    }
     v.path_escapes.setZero();
     v.path_captures.setZero();
     d_sightings_.setZero();
@@ -70,11 +74,7 @@ class Paths {
       d_arrivals_.setZero();
       for (Index step = s_.steps - 1; step > 0; --step) {
         hop_adjoint(v, d, group, step);
-        for (const auto& e : plan_.steps[step].endings) {
-          dot_adjoint(d.path_chance(group, e.path), node(group, e.node),
-                      row_data(sightings_, e.sighting), first_seen(e.bin), s_.width,
-                      row_data(d_cohorts_, e.cohort), row_data(d_sightings_, e.sighting));
-        }
+        for (const auto& run : plan_.steps[step].runs) end_paths_adjoint(group, run);
         for (const auto& a : plan_.steps[step].arrivals) {
           d_arrivals_.row(a.bin) += d_cohorts_.row(a.cohort);
         }
@@ -103,6 +103,35 @@ class Paths {
   std::pair<double, double> reading(const State& v) const {
     const double outliers = logistic(v.logit_outlier_share(0));
     return {1 - outliers, outliers / double(s_.bins - s_.first_fitted)};
+  }
+
+  void end_paths(Index group, const PathPlan::Run& run) {
+    const double* fish = node(group, run.node);
+    const Index first = first_seen(run.bin);
+    double* chances = row_data(chances_, group);
+    for (Index i = run.begin; i < run.end; ++i) {
+      chances[i] = dot(fish, row_data(sightings_, plan_.endings[i].sighting), first, s_.width);
+    }
+  }
+
+  void end_paths_adjoint(Index group, const PathPlan::Run& run) {
+    // Local copies, since the compiler must assume that a vector store can change any member.
+    const Index width = s_.width, begin = run.begin, end = run.end;
+    const PathPlan::Ending* endings = plan_.endings.data();
+    const double *d_chances = row_data(chances_, group), *fish = node(group, run.node),
+                 *sightings = sightings_.data();
+    double *d_fish = row_data(d_cohorts_, run.cohort), *d_sightings = d_sightings_.data();
+    for (Index column = first_seen(run.bin); column < width; column += kLanes) {
+      const Lanes block = lanes(fish + column);
+      Lanes d_block = lanes(d_fish + column);
+      for (Index i = begin; i < end; ++i) {
+        const Index place = endings[i].sighting * width + column;
+        const double d_chance = d_chances[i];
+        d_block += d_chance * lanes(sightings + place);
+        lanes(d_sightings + place) += d_chance * block;
+      }
+      lanes(d_fish + column) = d_block;
+    }
   }
 
   // The last four are filled up by repeating a hop.
@@ -177,7 +206,18 @@ class Paths {
     }
     d_carry.finish();
     carry_adjoint(v, d, group, step);
+    // The nodes have left the cache since the forward pass. Fetching the next step's behind these
+    // products keeps its outer products from waiting on memory.
+    const auto& next = plan_.steps[step - 1].hops;
+    Index fetched = 0;
     in_fours(hops, [&](const Four& four) {
+      for (const Index stop = std::min(fetched + 5, count(next)); fetched < stop; ++fetched) {
+        const double* row = node(group, next[fetched].from);
+        for (Index column = block_start(first_[next[fetched].bin]); column < s_.width;
+             column += kLanes) {
+          Eigen::internal::prefetch(row + column);
+        }
+      }
       ConstRows<4> from;
       Rows<4> to;
       for (int i = 0; i < 4; ++i) from[i] = to[i] = row_data(d_cohorts_, four[i]->cohort);
@@ -222,7 +262,9 @@ class Paths {
   const Survey& s_;
   const PathPlan plan_;
   Indices first_;  // by release bin
-  Table nodes_, sightings_, d_sightings_, d_cohorts_, carry_, d_carry_, d_arrivals_, transposed_;
+  Table nodes_, sightings_, d_sightings_;
+  Table chances_;  // by group and ending; in the adjoint, their derivatives
+  Table d_cohorts_, carry_, d_carry_, d_arrivals_, transposed_;
   Row stay_;
 };
 

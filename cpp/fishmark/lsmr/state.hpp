@@ -46,7 +46,7 @@ struct State : Fields {
   Field measured_unmarked = unplaced();
   Field return_chance = unplaced();  // by step of release and growth group
   Field later_capture = unplaced();  // the same by true length
-  Field path_chance = unplaced();    // by growth group and path
+  Field path_chance = unplaced();    // by path and growth group
   // The fish on observed paths, by true length: those that escape a step, and those that a sample
   // takes. They are by-products of the gradient.
   Field path_escapes = unplaced(), path_captures = unplaced();
@@ -97,7 +97,7 @@ struct State : Fields {
       FISHMARK_ADD(measured_unmarked, s.samples, s.window);
       FISHMARK_ADD(return_chance, s.steps * s.groups, s.width);
       FISHMARK_ADD(later_capture, s.steps * s.groups, s.width);
-      FISHMARK_ADD(path_chance, s.groups, s.paths);
+      FISHMARK_ADD(path_chance, s.paths, s.groups);
       FISHMARK_ADD(path_escapes, s.steps, s.width);
       FISHMARK_ADD(path_captures, s.samples, s.window);
       FISHMARK_ADD(uncaught_unmarked, s.steps, s.width);

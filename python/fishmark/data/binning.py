@@ -12,6 +12,7 @@ from fishmark._arrays import Flags, Floats, Integers
 from fishmark.data.captures import Captures
 from fishmark.data.counts import LengthCounts
 from fishmark.data.limits import check_limit
+from fishmark.data.ordering import time_order
 from fishmark.errors import InputError
 
 
@@ -84,8 +85,7 @@ def _encounters(
     )
     length = table["length"].to_numpy()
 
-    # Ties in time go to the shorter length and then to the gear, so row order never matters.
-    order = np.lexsort((gear, length, date.view(np.int64), fish * steps + step))
+    order = time_order(table)
     first = _changes(fish[order]) | (fish[order] < 0)
     repeat_sd = _repeat_sd(date[order], length[order], first)
     counted = first | (length[order] >= min_length)

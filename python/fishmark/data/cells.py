@@ -1,22 +1,30 @@
 """A table as it was read, before its columns have a meaning.
 
-A column keeps each distinct text once, with a code for each row. Everything that parses text
-then works on the distinct values, which is what makes a million rows quick.
+A column keeps each distinct text once, with a code for each row. Parsing then works on the
+distinct texts. A column of tags or times has a million of those, so Arrow's kernels pick out the
+few that need Python's attention.
 """
 
 import datetime
 import unicodedata
 from collections.abc import Callable, Collection, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+import pyarrow as pa
+import pyarrow.compute as pc
+from numpy.typing import ArrayLike, NDArray
 
 from fishmark._arrays import Flags, Integers
 
+T = TypeVar("T")
+
 _SPACE = " \t\n\r\x0b\x0c\xa0\u2007\u2009\u200b\u202f\u3000\ufeff"
+_UNTRIMMED = r"^[\x00- =]|[\x00- ]$|[^\x00-\x7f]"
 MISSING = frozenset(
     {"", "-", "--", "---", "\u2013", "\u2014", ".", "?", "\\n"}
     | {"na", "n/a", "n.a.", "<na>", "nan", "nat", "none", "nil", "missing"}
@@ -43,11 +51,28 @@ def as_text(value: Any) -> str:
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
 
-@dataclass(frozen=True)
+def matches(texts: pa.Array, pattern: str) -> Integers:
+    """The places of the texts in which a regular expression is found."""
+    return np.flatnonzero(pc.match_substring_regex(texts, pattern).to_numpy(zero_copy_only=False))
+
+
 class Cells:
-    codes: NDArray[np.signedinteger[Any]]  # -1 in an empty cell
-    values: list[str]
-    dated: frozenset[str] = frozenset()  # the values that were stored as dates
+    """One column. `codes` gives each row's place in `texts`, or -1 for an empty cell."""
+
+    def __init__(
+        self, codes: ArrayLike, texts: pa.Array | Sequence[str | None], dated: Collection[str] = ()
+    ) -> None:
+        self.codes = np.asarray(codes, dtype=np.int32)
+        self.texts = texts if isinstance(texts, pa.Array) else pa.array(texts, pa.large_string())
+        self.dated = frozenset(dated)  # the values that were stored as dates
+
+    @classmethod
+    def from_texts(cls, texts: pa.Array | pa.ChunkedArray) -> "Cells":
+        """From a text for each row; a null is an empty cell."""
+        if isinstance(texts, pa.ChunkedArray):
+            texts = texts.combine_chunks()
+        encoded = texts.dictionary_encode()
+        return cls(encoded.indices.fill_null(-1).to_numpy(), encoded.dictionary)
 
     @classmethod
     def from_typed(cls, column: "pd.Series[Any]") -> "Cells":
@@ -55,38 +80,73 @@ class Cells:
             codes, values = pd.factorize(column)
         except TypeError:  # lists and the like
             codes, values = pd.factorize(column.map(str))
-        dated = frozenset(as_text(v) for v in values if isinstance(v, datetime.date))
-        texts = [v if type(v) is str else as_text(v) for v in values.tolist()]
-        return cls(codes.astype(np.int32), texts, dated)
+        listed = values.tolist()
+        dated = [as_text(value) for value in listed if isinstance(value, datetime.date)]
+        texts = [v if type(v) is str and v.isascii() else _encodable(as_text(v)) for v in listed]
+        cells = cls(codes, texts, dated)
+        return cells.with_texts(cells.texts)  # 1 and "1" are now the same
 
-    def map(self, change: Callable[[str], str], missing: Collection[str] = ()) -> "Cells":
-        """Changes each text, joins those that become equal, and empties the `missing` words."""
-        longest = max(map(len, missing), default=-1)
-        changed = [
-            None if len(text) <= longest and text.lower() in missing else text
-            for text in map(change, self.values)
-        ]
-        codes, values = pd.factorize(np.array(changed, dtype=object))
-        return Cells(self.spread(codes, -1).astype(np.int32), values.tolist(), self.dated)
+    @cached_property
+    def values(self) -> list[str]:
+        """The texts as Python strings, which is slow if there are very many."""
+        return self.texts.to_numpy(zero_copy_only=False).tolist()
+
+    def with_texts(self, texts: pa.Array) -> "Cells":
+        """Replaces the texts one for one. Equal ones are joined, and a null empties its cells."""
+        joined = Cells.from_texts(texts)
+        return Cells(self.spread(joined.codes, np.int32(-1)), joined.texts, self.dated)
+
+    def map(self, change: Callable[[str], str], only: str = "") -> "Cells":
+        """Changes each text, or `only` those that a regular expression finds."""
+        chosen = matches(self.texts, only)
+        if not chosen.size:
+            return self
+        mask = np.zeros(len(self.texts), dtype=bool)
+        mask[chosen] = True
+        changed = pa.array(map(change, self.texts.take(chosen).to_pylist()), self.texts.type)
+        return self.with_texts(pc.replace_with_mask(self.texts, mask, changed))
 
     def without(self, missing: Collection[str]) -> "Cells":
         """Empties the cells that hold one of these lower-case words."""
-        return self.map(str, missing) if any(v.lower() in missing for v in self.values) else self
+        gone = pc.is_in(pc.utf8_lower(self.texts), pa.array(list(missing), self.texts.type))
+        if not gone.true_count:
+            return self
+        kept = ~gone.to_numpy(zero_copy_only=False)
+        places = np.where(kept, np.cumsum(kept) - 1, -1).astype(np.int32)
+        return Cells(self.spread(places, np.int32(-1)), self.texts.filter(kept), self.dated)
 
     def spread(self, by_value: Any, empty: Any) -> NDArray[Any]:
         """One entry for each row, from one for each distinct value."""
         return np.append(by_value, empty)[self.codes]
 
     def categorical(self, rows: Flags | None = None) -> "pd.Categorical[Any]":
-        """With `rows`, the other cells are empty. The values must be distinct."""
+        """With `rows`, the other cells are empty."""
         if rows is None:
             return pd.Categorical.from_codes(self.codes, pd.Index(self.values, dtype=object))
-        used = np.unique(self.codes[rows & (self.codes >= 0)])
-        codes = np.where(rows & (self.codes >= 0), np.searchsorted(used, self.codes), -1)
-        return Cells(codes, [self.values[i] for i in used]).categorical()
+        rows = rows & (self.codes >= 0)
+        used = np.unique(self.codes[rows])
+        codes = np.where(rows, np.searchsorted(used, self.codes), -1)
+        return Cells(codes, self.texts.take(used)).categorical()
 
     def text(self, position: int) -> str:
-        return self.values[self.codes[position]] if self.codes[position] >= 0 else ""
+        return self.texts[self.codes[position]].as_py() if self.codes[position] >= 0 else ""
+
+
+def as_cells(column: "pd.Series[Any]") -> Cells:
+    """Of a categorical column."""
+    return Cells(
+        column.cat.codes, pa.array(column.cat.categories.to_numpy(object), pa.large_string())
+    )
+
+
+def by_column(work: Callable[[T], Cells], columns: Sequence[T]) -> list[Cells]:
+    """Arrow's kernels release the GIL, so columns can be worked on side by side."""
+    with ThreadPoolExecutor(min(pa.cpu_count(), 4)) as pool:
+        return list(pool.map(work, columns))
+
+
+def _encodable(text: str) -> str:
+    return text.encode(errors="replace").decode()
 
 
 class HeaderRule(NamedTuple):
@@ -120,18 +180,18 @@ class Sheet:
         notes: Sequence[str] = (),
     ) -> "Sheet":
         """Trims the text, and leaves out empty rows, and empty columns without a name."""
-        columns = [column.map(trim, ("",)) for column in columns]
+        columns = by_column(lambda column: column.map(trim, _UNTRIMMED).without(("",)), columns)
         filled = np.zeros(len(columns[0].codes) if columns else 0, dtype=bool)
         kept = []
         for i, column in enumerate(columns):
             name = trim(names[i]) if i < len(names) else ""
             filled |= column.codes >= 0
-            if name or column.values:
+            if name or len(column.texts):
                 kept.append((name or f"column {i + 1}", column))
         return cls(
             source,
             [name for name, _ in kept],
-            [Cells(c.codes[filled], c.values, c.dated) for _, c in kept],
+            [Cells(c.codes[filled], c.texts, c.dated) for _, c in kept],
             np.flatnonzero(filled) + first_row,
             list(notes),
         )

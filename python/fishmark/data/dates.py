@@ -1,18 +1,17 @@
 """Dates in their usual spellings. The order of day and month is decided from a whole column."""
 
-import calendar
 import datetime
 import re
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from fishmark._arrays import Flags, Floats
-from fishmark.data.cells import Cells
+from fishmark.data.cells import Cells, matches
 from fishmark.errors import InputError
 
 Dates = NDArray[np.datetime64]
@@ -44,11 +43,10 @@ class ParsedDates:
 
 
 def parse_dates(cells: Cells, date_format: str | None, where: str) -> ParsedDates:
-    day_texts, time_texts = _split(cells.values)
-    days, times = (_distinct(texts) for texts in (day_texts, time_texts))
+    days, times = _split(cells.texts)
     fields = [re.findall(r"[0-9]+|[^\W\d_]+", text[:60].lower()) for text in days.values]
     order, rival = _order(days, fields, date_format, where)
-    clock = times.spread([_milliseconds(text) for text in times.values], 0)
+    clock = times.spread([_milliseconds(text[:80]) for text in times.values], 0)
 
     def read(order: str) -> Dates:
         midnight = np.array([_day(parts, order) for parts in fields], dtype="datetime64[ms]")
@@ -81,25 +79,35 @@ def parse_dates(cells: Cells, date_format: str | None, where: str) -> ParsedDate
     )
 
 
-def _distinct(texts: list[str]) -> Cells:
-    codes, values = pd.factorize(np.array(texts, dtype=object))
-    return Cells(codes.astype(np.int32), values.tolist())
-
-
-def _split(values: Sequence[str]) -> tuple[list[str], list[str]]:
+def _split(texts: pa.Array) -> tuple[Cells, Cells]:
     """Days and times repeat far more than whole dates do, so they are parsed apart."""
-    days, times = [], []
-    for value in values:
-        value = value[:80]
-        if gap := _BEFORE_TIME.search(value):
-            day, time = value[: gap.start()], value[gap.end() :]
-        elif serial := _SERIAL.fullmatch(value):
-            day, time = serial[1], serial[2] or ""
-        else:
-            day, time = value, ""
-        days.append(day)
-        times.append(time)
-    return days, times
+    gap = "T" if matches(texts[:1], "^[0-9-]+T[0-9]").size else " "
+    # Most columns part at their first gap, which Arrow can do.
+    halves = pc.split_pattern(texts, gap, max_splits=1)
+    offsets = halves.offsets.to_numpy()
+    heads, tails = (
+        Cells.from_texts(halves.values.take(i)) for i in (offsets[:-1], offsets[1:] - 1)
+    )
+    plain = np.isin(heads.codes, matches(heads.texts, r"^[^:]*[0-9]$")) & (np.diff(offsets) == 2)
+    plain &= np.isin(tails.codes, matches(tails.texts, "^[0-9]{1,2}:[0-9]{2}"))
+    others = [_split_one(text[:80]) for text in texts.filter(~plain).to_pylist()]
+
+    def merged(quick: Cells, slow: list[str]) -> Cells:
+        present = np.bincount(quick.codes[plain], minlength=len(quick.texts)) > 0
+        used, codes = np.flatnonzero(present), (np.cumsum(present) - 1)[quick.codes[plain]]
+        places = np.empty(len(texts), dtype=np.int32)
+        places[plain], places[~plain] = codes, used.size + np.arange(len(slow))
+        cells = Cells(places, [*quick.texts.take(used).to_pylist(), *slow])
+        return cells.with_texts(cells.texts)
+
+    return merged(heads, [day for day, _ in others]), merged(tails, [time for _, time in others])
+
+
+def _split_one(text: str) -> tuple[str, str]:
+    if gap := _BEFORE_TIME.search(text):
+        return text[: gap.start()], text[gap.end() :]
+    serial = _SERIAL.fullmatch(text)
+    return (serial[1], serial[2] or "") if serial else (text, "")
 
 
 def _milliseconds(text: str) -> int:
@@ -121,6 +129,8 @@ def _needs_order(parts: list[str]) -> bool:
 
 
 def _day(parts: list[str], order: str) -> datetime.date | None:
+    if _needs_order(parts):
+        return _date(parts, order)
     numbers = [part for part in parts if part.isdecimal()]
     words = [part for part in parts if not part.isdecimal() and not _FILLERS.fullmatch(part)]
     if len(parts) == len(numbers) == 1:
@@ -133,17 +143,20 @@ def _day(parts: list[str], order: str) -> datetime.date | None:
         order = "ymd" if order == "ymd" else "dmy"
     elif words or len(numbers) != 3:
         return None
-    named = dict(zip("ymd" if len(numbers[0]) > 2 else order, numbers, strict=True))
-    if len(named["y"]) not in (2, 4):
-        return None
-    year, month, day = (int(named[letter]) for letter in "ymd")
-    if len(named["y"]) == 2:  # the latest such year that is not in the future
+    return _date(numbers, "ymd" if len(numbers[0]) > 2 else order)
+
+
+def _date(numbers: list[str], order: str) -> datetime.date | None:
+    digits = numbers[order.index("y")]
+    year, month, day = int(digits), int(numbers[order.index("m")]), int(numbers[order.index("d")])
+    if len(digits) == 2:  # the latest such year that is not in the future
         year += 2000 if year <= datetime.date.today().year - 2000 else 1900
-    if not (_EARLIEST <= year <= _LATEST and 1 <= month <= 12):
+    if not _EARLIEST <= year <= _LATEST or month > 12 or day > 31:
         return None
-    return (
-        datetime.date(year, month, day) if 1 <= day <= calendar.monthrange(year, month)[1] else None
-    )
+    try:
+        return datetime.date(year, month, day)
+    except ValueError:
+        return None
 
 
 def _order(
@@ -153,7 +166,8 @@ def _order(
     if date_format:
         return _stated_order(date_format), None
     texts = [text for text, parts in zip(days.values, fields, strict=True) if _needs_order(parts)]
-    read = {order: [_day(p, order) for p in fields if _needs_order(p)] for order in _ORDERS}
+    fields = list(filter(_needs_order, fields))
+    read = {order: [_day(parts, order) for parts in fields] for order in _ORDERS}
     valid = {order: {t for t, day in zip(texts, read[order], strict=True) if day} for order in read}
     only = {"mdy": valid["mdy"] - valid["dmy"], "dmy": valid["dmy"] - valid["mdy"]}
     best, worse = sorted(only, key=lambda order: -len(only[order]))

@@ -9,9 +9,11 @@ from itertools import islice
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+from pyarrow import csv as arrow_csv
 
 from fishmark._files import PathLike, read_bytes
-from fishmark.data.cells import Cells, HeaderRule, Sheet
+from fishmark.data.cells import Cells, HeaderRule, Sheet, by_column, matches
 from fishmark.data.limits import LIMITS, check_limit
 from fishmark.data.text import decode
 from fishmark.errors import InputError
@@ -46,7 +48,9 @@ def read_delimited(path: PathLike, rule: HeaderRule, encoding: str | None = None
     check_limit("columns", width, source)
     body, first_row = text[offset:].encode(errors="replace"), header + 2
     del text
-    columns = _parse(body, separator, width, source, first_row)
+    columns = _parse_regular(body, separator, len(names)) or _parse_ragged(
+        body, separator, width, source, first_row
+    )
     _check_shape(body, columns, len(names), separator, source, first_row)
     return Sheet.tidy(source, names, columns, first_row, notes)
 
@@ -72,10 +76,31 @@ def _top(start: str, separator: str) -> list[tuple[list[str], int]]:
     return rows
 
 
-def _parse(body: bytes, separator: str, width: int, source: str, first_row: int) -> list[Cells]:
+def _parse_regular(body: bytes, separator: str, width: int) -> list[Cells] | None:
+    """The quick way, for a file in which every row is as wide as the header."""
+    if f'{separator} "'.encode() in body or b'\n "' in body:  # Arrow would keep these quotes
+        return None
+    names = list(map(str, range(width)))
+    try:
+        table = arrow_csv.read_csv(
+            pa.BufferReader(body),
+            arrow_csv.ReadOptions(column_names=names, block_size=2**22),
+            arrow_csv.ParseOptions(
+                delimiter=separator, newlines_in_values=True, ignore_empty_lines=False
+            ),
+            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.large_string())),
+        )
+    except pa.ArrowInvalid:
+        return None
+    return by_column(Cells.from_texts, table.columns)
+
+
+def _parse_ragged(
+    body: bytes, separator: str, width: int, source: str, first_row: int
+) -> list[Cells]:
     # A full first line fixes the width, and is dropped again.
     padded = io.BytesIO(separator.encode() * (width - 1) + b"\n" + body)
-    pieces: list[list[tuple[np.ndarray, np.ndarray]]] = [[] for _ in range(width)]
+    pieces: list[list[pa.Array]] = [[] for _ in range(width)]
     try:
         with pd.read_csv(
             padded,
@@ -91,17 +116,10 @@ def _parse(body: bytes, separator: str, width: int, source: str, first_row: int)
         ) as chunks:
             for chunk in chunks:
                 for i, column in enumerate(pieces):
-                    codes, values = pd.factorize(chunk[i].to_numpy())
-                    column.append((codes.astype(np.int32), values))
+                    column.append(pa.array(chunk[i].to_numpy(), pa.large_string()))
     except pd.errors.ParserError as error:
         raise _explain(str(error), source, first_row) from None
-    columns = []
-    while pieces:
-        column = pieces.pop(0)
-        starts = np.cumsum([0, *(len(values) for _, values in column)], dtype=np.int32)
-        codes = np.concatenate([c + start for (c, _), start in zip(column, starts, strict=False)])
-        columns.append(Cells(codes[1:], np.concatenate([values for _, values in column]).tolist()))
-    return columns
+    return [Cells.from_texts(pa.chunked_array(column)[1:]) for column in pieces]
 
 
 def _explain(message: str, source: str, first_row: int) -> InputError:
@@ -133,12 +151,12 @@ def _check_shape(
         filled = column.spread([bool(value.strip()) for value in column.values], False)
         if filled.any():
             raise _too_long(source, first_row + int(filled.argmax()))
-    if body.count(b"\n") + (not body.endswith(b"\n")) == len(columns[0].codes):
+    if b'"' not in body:
         return
     # A note may span lines, but not hold what looks like a whole row.
     for column in columns:
-        swallows = [
-            "\n" in value and value.count(separator) >= max(named - 1, 1) for value in column.values
-        ]
-        if any(swallows):
-            raise _open_quote(source, first_row + int(column.spread(swallows, False).argmax()))
+        multiline = matches(column.texts, r"\n")
+        texts = column.texts.take(multiline).to_pylist()
+        swallows = multiline[[text.count(separator) >= max(named - 1, 1) for text in texts]]
+        if swallows.size:
+            raise _open_quote(source, first_row + int(np.isin(column.codes, swallows).argmax()))

@@ -14,9 +14,8 @@ import numpy as np
 import pandas as pd
 
 from fishmark._arrays import Flags
-from fishmark.data.cells import Cells
+from fishmark.data.cells import Cells, as_cells
 from fishmark.data.dates import parse_dates
-from fishmark.data.labels import as_cells
 from fishmark.data.measures import parse_number
 from fishmark.data.roles import key
 from fishmark.errors import InputError, unknown_name

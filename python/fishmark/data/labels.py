@@ -1,7 +1,6 @@
 """Columns of a few words: gears and their groups, species, and fates."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,7 +8,7 @@ import pandas as pd
 from fishmark._arrays import Flags
 from fishmark._files import PathLike
 from fishmark.data.audit import locate
-from fishmark.data.cells import Cells, HeaderRule
+from fishmark.data.cells import Cells, HeaderRule, as_cells
 from fishmark.data.roles import key
 from fishmark.data.sheets import read_sheets
 from fishmark.errors import InputError
@@ -33,10 +32,6 @@ def _gear_header_score(row: Sequence[str]) -> int:
     names = [key(name) for name in row[:2000] if name.strip()]
     named = len(names) >= 2 and any(name.endswith("group") for name in names)
     return 2 if named else int(len(names) == 2)
-
-
-def as_cells(column: "pd.Series[Any]") -> Cells:
-    return Cells(np.asarray(column.cat.codes, dtype=np.int32), column.cat.categories.tolist())
 
 
 def unify(cells: Cells) -> Cells:

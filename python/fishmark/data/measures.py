@@ -4,9 +4,10 @@ import re
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from fishmark._arrays import Floats
-from fishmark.data.cells import Cells
+from fishmark.data.cells import Cells, matches
 from fishmark.data.roles import MILLIMETRES, UNIT_WORDS, header_unit
 from fishmark.errors import InputError
 
@@ -15,7 +16,6 @@ _EITHER = re.compile(r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}")  # 1,234: a thousand, 
 _GROUPED = re.compile(
     r"([+-]?[0-9]{1,3}(?:([.,'\s])[0-9]{3})(?:\2[0-9]{3})*)(?:(?!\2)[.,]([0-9]+))?"
 )
-_CODE = re.compile(r"0[0-9]|[0-9]{16}|[0-9]+_")
 _WITH_UNIT = re.compile(r"(.*[0-9.])\s*([a-z]+|\")\.?")
 
 
@@ -31,11 +31,11 @@ def parse_number(text: str) -> float:
 
 def parse_covariate(cells: Cells) -> "Floats | pd.Categorical[str]":
     """Numbers if all values are. Codes with leading zeros or very many digits stay text."""
-    if any(_CODE.match(value) for value in cells.values):
+    if matches(cells.texts, "^(0[0-9]|[0-9]{16})").size:
         return cells.categorical()
     try:
-        return cells.spread(np.array(cells.values, dtype=float), np.nan)
-    except ValueError:
+        return cells.spread(cells.texts.cast(pa.float64()).to_numpy(), np.nan)
+    except pa.ArrowInvalid:
         numbers = []
         for value in cells.values:
             numbers.append(parse_number(value[:40]))

@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from fishmark._arrays import Flags, Floats, Integers
+from fishmark.data.ordering import time_order
 
 _LONGEST_FISH = 20_000.0  # mm
 _CODES_FOR_MISSING = (999, 9999, 99999)
@@ -49,13 +50,12 @@ def history_findings(table: pd.DataFrame) -> Iterator[tuple[str, Flags]]:
     """Compares each capture of a tagged fish with its earlier ones."""
     fish = np.asarray(table["tag"].cat.codes, dtype=np.int64)
     times_caught = np.bincount(fish + 1)[fish + 1]
-    order = np.flatnonzero((fish >= 0) & (times_caught > 1))
     date, length = table["date"].to_numpy(), table["length"].to_numpy()
     mid_year = (table["year"].to_numpy() - 1970 + 0.5) * 365.25
     day = np.where(np.isnat(date), mid_year, date.astype("M8[ms]").view(np.int64) / 86_400_000)
     occasion = table["pass"].factorize(sort=True)[0] if "pass" in table else np.zeros_like(fish)
-    keys = (table["gear"].cat.codes.to_numpy(), length, occasion, day, fish)
-    order = order[np.lexsort([k[order] for k in keys])]
+    order = time_order(table, [occasion])
+    order = order[((fish >= 0) & (times_caught > 1))[order]]
 
     def flags(chosen: Integers) -> Flags:
         result = np.zeros(len(table), dtype=bool)

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fishmark.data.cells import MISSING, Cells, Sheet
+from fishmark.data.cells import MISSING, Cells, Sheet, as_cells
 from fishmark.data.dates import NO_DATE, parse_dates
-from fishmark.data.labels import as_cells, unify
+from fishmark.data.labels import unify
 from fishmark.data.measures import parse_covariate, parse_lengths, parse_number
 from fishmark.data.options import ReadOptions
 from fishmark.data.roles import ROLES, find_roles, key
@@ -40,7 +40,7 @@ def parse_sheets(sheets: Sequence[Sheet], options: ReadOptions) -> Records:
     table = tables[0] if len(tables) == 1 else pd.concat(tables, ignore_index=True)
     for name in table:
         if table[name].dtype == object:  # the files' categories differ
-            table[name] = Cells.from_typed(table[name]).map(str).categorical()
+            table[name] = Cells.from_typed(table[name]).categorical()
         if name in _LABELS:
             table[name] = unify(as_cells(table[name])).categorical()
     medians = {

@@ -7,9 +7,9 @@ import pandas as pd
 
 from fishmark._arrays import Flags
 from fishmark.data.audit import Audit
-from fishmark.data.cells import Cells
+from fishmark.data.cells import Cells, as_cells
 from fishmark.data.filters import matching_rows
-from fishmark.data.labels import as_cells, group_gears, refuse_mixed_species, removals
+from fishmark.data.labels import group_gears, refuse_mixed_species, removals
 from fishmark.data.options import ReadOptions
 from fishmark.data.plausibility import history_findings, impossible_lengths, stray_years
 from fishmark.data.records import Records

@@ -7,6 +7,7 @@ from fishmark._arrays import Floats
 from fishmark.data.binning import even_edges
 from fishmark.data.captures import Captures
 from fishmark.data.effort import count_sets
+from fishmark.data.ordering import time_order
 
 _INCREMENT_DAYS = (270, 730)  # near enough to a year that an increment per year means something
 _QUANTILES = (0.05, 0.5, 0.95)
@@ -55,8 +56,7 @@ def _in_time_order(table: pd.DataFrame) -> pd.DataFrame:
         ]
     ]
     fish = table["tag"].cat.codes.to_numpy()
-    date = table["date"].to_numpy().view(np.int64)
-    order = np.lexsort((table["gear"].cat.codes, table["length"], date, table["year"], fish))
+    order = time_order(table)
     table = table.iloc[order].assign(fish=fish[order])
     recaptures = (table["fish"] >= 0) & (table["fish"].diff() == 0)
     new_marks = (table["fish"] >= 0) & ~recaptures & ~table["removed"]

@@ -1,24 +1,25 @@
 """Tags are text. A spreadsheet that takes them for numbers can merge different fish."""
 
-import re
 from collections.abc import Collection
 
+import numpy as np
 import pandas as pd
+import pyarrow.compute as pc
 
 from fishmark._arrays import Flags
 from fishmark.data.audit import locate
-from fishmark.data.cells import Cells
+from fishmark.data.cells import Cells, as_cells, matches
 from fishmark.errors import InputError
 
 UNTAGGED = frozenset(
     {"no tag", "notag", "no_tag", "no-tag", "untagged", "not tagged", "unmarked", "no mark"}
     | {"no", "no pit", "unknown"}
 )
-_DAMAGED = re.compile(
-    r"[0-9](?:[.,][0-9]+)?E[+-][0-9]+|[0-9][.,][0-9]+E[0-9]{1,3}"  # 3E+12, 9.85E+14
-    r"|[0-9]{1,2}-(?:JAN|FEB|MAR|APR|MAY|JUN|JUL|AUG|SEP|OCT|NOV|DEC)|#{3,}|-?INF"
+_DAMAGED = (
+    r"^([0-9]([.,][0-9]+)?E[+-][0-9]+|[0-9][.,][0-9]+E[0-9]{1,3}"  # 3E+12, 9.85E+14
+    r"|[0-9]{1,2}-(JAN|FEB|MAR|APR|MAY|JUN|JUL|AUG|SEP|OCT|NOV|DEC)|#{3,}|-?INF)$"
 )
-_ROUNDED = re.compile(r"[1-9][0-9]{5,}0{6}")  # 9.85121E+14, written out in full again
+_ROUNDED = "^[1-9][0-9]{5}0{6,30}$"  # 9.85121E+14, written out in full again
 _REMEDY = (
     "Different fish may now share a tag, and the digits cannot be recovered from this file. "
     "Export the table again from its source, with the tag column as text."
@@ -26,20 +27,24 @@ _REMEDY = (
 
 
 def clean_tags(cells: Cells, missing: Collection[str]) -> Cells:
-    def clean(tag: str) -> str:
-        # An apostrophe marks text in a spreadsheet, and .0 comes of a column held as floats.
-        tag = tag.upper().removeprefix("'")
-        return tag[:-2] if tag.endswith(".0") and tag[:-2].isdecimal() else tag
+    # An apostrophe marks text in a spreadsheet, and .0 comes of a column held as floats.
+    cells = cells.map(lambda tag: tag[1:], "^'").map(lambda tag: tag[:-2], r"^[0-9]+\.0$")
+    upper = pc.utf8_upper(cells.texts)
+    return (cells if upper.equals(cells.texts) else cells.with_texts(upper)).without(
+        {*missing, *UNTAGGED}
+    )
 
-    return cells.map(clean, {*missing, *UNTAGGED})
+
+def _like(tags: Cells, pattern: str) -> list[str]:
+    return tags.texts.take(matches(tags.texts, pattern)).to_pylist()
 
 
 def refuse_damaged(table: pd.DataFrame, dated: Collection[str]) -> None:
     """`dated` has the tags that a workbook stored as dates."""
-    tags = table["tag"].cat.categories.tolist()
-    damaged = [tag for tag in tags if _DAMAGED.fullmatch(tag) or tag in dated]
-    if rounded := [tag for tag in tags if tag.endswith("000000") and _is_rounded(tag)]:
-        known = set(tags)  # a round number within a run of tags is a real one
+    tags = as_cells(table["tag"])
+    damaged = [*_like(tags, _DAMAGED), *dated]
+    if rounded := _like(tags, _ROUNDED):
+        known = set(tags.values)  # a round number within a run of tags is a real one
         damaged += [t for t in rounded if not {str(int(t) + d) for d in range(-9, 10) if d} & known]
     rows = table[table["tag"].isin(damaged)] if damaged else table[:0]
     if len(rows):
@@ -49,16 +54,15 @@ def refuse_damaged(table: pd.DataFrame, dated: Collection[str]) -> None:
         )
 
 
-def _is_rounded(tag: str) -> bool:
-    return len(tag) < 40 and bool(_ROUNDED.fullmatch(tag)) and len(tag.rstrip("0")) <= 6
-
-
 def lost_zeros(table: pd.DataFrame) -> Flags:
     """Rows whose tag is another tag without some leading zeros."""
-    tags = table["tag"].cat.categories.tolist()
-    longest: dict[str, int] = {}
-    for tag in tags:
-        if tag[0] == "0" and tag.isdecimal():
-            longest[tag.lstrip("0")] = max(len(tag), longest.get(tag.lstrip("0"), 0))
-    short = [tag for tag in tags if len(tag) < longest.get(tag.lstrip("0"), 0)] if longest else []
-    return table["tag"].isin(short).to_numpy()
+    tags = as_cells(table["tag"])
+    numbers = matches(tags.texts, "^[0-9]+$")
+    digits = tags.texts.take(numbers)
+    number, size = (
+        Cells.from_texts(pc.utf8_ltrim(digits, "0")).codes,
+        pc.utf8_length(digits).to_numpy(),
+    )
+    longest = np.zeros(numbers.size, dtype=size.dtype)
+    np.maximum.at(longest, number, size)
+    return np.isin(tags.codes, numbers[size < longest[number]])

@@ -63,9 +63,11 @@ def _threads(threads: int) -> Iterator[Executor | None]:
 
 
 def approach(problem: Problem, start: Floats, threads: int) -> tuple[Floats, Floats | None]:
-    """A point within a few standard errors of a minimum, and a Hessian from the way there."""
+    """A point near a minimum, and a Hessian from the way there."""
     with _threads(threads) as pool:
-        point = minimise(problem, start, hessian(problem, start, pool), pool, 5.0)
+        # Standard errors shrink as the data grow, and what counts as near does not.
+        tolerance = max(5.0, 0.03 * abs(problem.value(start)) ** 0.5)
+        point = minimise(problem, start, hessian(problem, start, pool), pool, tolerance)
     return point.x, point.curvature
 
 

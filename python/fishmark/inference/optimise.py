@@ -1,7 +1,7 @@
 """The way down to one local minimum.
 
-L-BFGS runs in coordinates whitened by a Hessian, where it needs few steps. A Hessian costs a
-gradient for each parameter, so it is renewed only when the descent has used about as many.
+L-BFGS runs in coordinates whitened by a Hessian, where it needs few steps. The Hessian is
+renewed only when the descent has cost about as much as one.
 """
 
 from concurrent.futures import Executor
@@ -17,8 +17,8 @@ from fishmark.inference.problem import Problem
 # At a checked minimum, a Newton step would move no estimate by more than this many standard errors.
 TOLERANCE = 1e-3
 ROUGH = 0.03  # close enough to compare minima or to update spreads
-_RENEWALS = 15
-_LEAST_BUDGET = 50
+_RENEWALS = 25
+_LEAST_BUDGET = 25
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ def minimise(
     problem: Problem, x: Floats, curvature: Floats, pool: Executor | None, tolerance: float
 ) -> Point:
     """Descends from `x`, starting with an approximate Hessian."""
-    budget = max(_LEAST_BUDGET, x.size // 4)
+    budget = max(_LEAST_BUDGET, round(problem.hessian_cost))
     point = descend(problem, x, whitener(curvature), budget, tolerance)
     for _ in range(_RENEWALS):
         if point.settled:
@@ -99,7 +99,7 @@ def restart(
     moving = np.setdiff1d(np.arange(x.size), held)
     steps = np.zeros((x.size, moving.size))
     steps[moving] = whitener(curvature[np.ix_(moving, moving)])
-    adapted = descend(problem, x, steps, _LEAST_BUDGET, 1.0)
+    adapted = descend(problem, x, steps, 2 * _LEAST_BUDGET, 1.0)
     return minimise(problem, adapted.x, curvature, pool, ROUGH)
 
 

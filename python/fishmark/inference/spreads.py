@@ -17,7 +17,7 @@ from fishmark.inference.optimise import Minimum
 from fishmark.inference.problem import Problem
 
 _ITERATIONS = 10
-_LARGEST_FACTOR = 10.0  # of change in one update, beyond which the approximation is not trusted
+_LARGEST_FACTOR = 50.0  # of change in one update, beyond which the approximation is not trusted
 
 
 @dataclass(frozen=True)

@@ -40,7 +40,8 @@ def build_problem(survey: Survey, guess: Guess, saved: Sequence[Parameter] = ())
         if [p.name for p in saved] != [p.name for p in structure.parameters]:
             raise InputError("its parameters do not match its settings and data")
         structure.parameters = list(saved)
-    return Problem("lsmr", survey.for_core(), structure, survey.settings.spreads)
+    held_cost = 0.04 if survey.histories else 0.2
+    return Problem("lsmr", survey.for_core(), structure, survey.settings.spreads, held_cost)
 
 
 def _add_life_history(s: Structure, survey: Survey, guess: Guess) -> None:
