@@ -1,0 +1,47 @@
+"""The manual's examples run, and its lists of settings are whole."""
+
+import re
+import tomllib
+from dataclasses import fields
+from pathlib import Path
+
+import pytest
+
+import fishmark as fm
+from fishmark.data.audit import FINDINGS
+from fishmark.data.options import ReadOptions
+from fishmark.models.lsmr.settings import Settings
+from fishmark.simulation.scenario import Gear, Scenario
+
+DOCS = Path(__file__).parents[1] / "docs"
+
+
+def example(page, language):
+    return re.search(f"```{language}\n(.*?)```", (DOCS / page).read_text("utf-8"), re.DOTALL)[1]
+
+
+@pytest.mark.parametrize(("page", "shown"), [("reference.md", "converged"), ("simulation.md", "adults")])
+def test_python_examples(page, shown, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    exec(example(page, "python"), {})
+    assert shown in capsys.readouterr().out
+
+
+def test_toml_examples(cli, tmp_path):
+    fm.simulate(tomllib.loads(example("simulation.md", "toml"))).save(tmp_path)
+    (tmp_path / "config.toml").write_text(example("reference.md", "toml"))
+    assert cli("fit", "captures.csv", "--config", "config.toml", "--no-report")[0] == 0
+    assert fm.load(tmp_path / "fishmark-out").data.first_year == 2000
+
+
+@pytest.mark.parametrize(
+    ("page", "names"),
+    [
+        ("reference.md", [field.name for field in fields(Settings)]),
+        ("input.md", [*(field.name for field in fields(ReadOptions)), *FINDINGS]),
+        ("simulation.md", [field.name for field in (*fields(Scenario), *fields(Gear))]),
+    ],
+)
+def test_every_setting_is_in_the_manual(page, names):
+    text = (DOCS / page).read_text("utf-8")
+    assert [name for name in names if not re.search(rf"[`\n]{name}\b", text)] == []
