@@ -85,7 +85,7 @@ class Scenario:
         check.whole("first_sampled", self.first_sampled, least=max(self.first_year, 1700))
         check.whole("last_year", self.last_year, least=self.first_sampled, most=2200)
         for year in check.sequence("unsampled_years", self.unsampled_years):
-            check.whole("An unsampled year", year, least=self.first_sampled, most=self.last_year)
+            check.whole("An unsampled year", year)
         check.whole("max_age", self.max_age, least=check.whole("recruit_age", self.recruit_age))
         check.whole("removal_passes", self.removal_passes)
         for passes in self.passes_by_year or (0,):

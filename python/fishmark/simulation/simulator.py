@@ -52,7 +52,7 @@ def simulate(scenario: ScenarioLike = "chub", seed: int = 1, **changes: Any) -> 
 
 
 def run(scenario: Scenario, random: np.random.Generator) -> Simulation:
-    if len(set(scenario.unsampled_years)) > scenario.last_year - scenario.first_sampled:
+    if set(range(scenario.first_sampled, scenario.last_year + 1)) <= set(scenario.unsampled_years):
         raise InputError("The scenario samples no year. Shorten unsampled_years.")
     fish = Population(scenario, random)
     programme = Programme(fish)
