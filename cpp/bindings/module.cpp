@@ -9,6 +9,7 @@
 #pragma GCC diagnostic pop
 #endif
 
+#include "bindings/growth.hpp"
 #include "bindings/lsmr.hpp"
 #include "bindings/objective.hpp"
 #include "bindings/processor.hpp"
@@ -20,4 +21,5 @@ PYBIND11_MODULE(FISHMARK_MODULE, module) {
   bind_workspace(module);
   bind_objective(module);
   bind_lsmr(module);
+  bind_growth(module);
 }

@@ -25,6 +25,8 @@ if TYPE_CHECKING:
     from fishmark.data.labels import read_gear_groups
     from fishmark.data.lsmr_file import read_lsmr
     from fishmark.inference.priors import Beta, Gamma, LogNormal, Normal, Uniform
+    from fishmark.models.growth.fit import GrowthFit
+    from fishmark.models.growth.model import Growth
     from fishmark.models.lsmr.fit import LSMRFit
     from fishmark.models.lsmr.model import LSMR
     from fishmark.report.capture_summary import CaptureSummary, summarize
@@ -43,6 +45,8 @@ __all__ = [
     "Conversion",
     "FitWarning",
     "Gamma",
+    "Growth",
+    "GrowthFit",
     "Histories",
     "Increments",
     "InputError",
@@ -82,6 +86,8 @@ _HOMES = {
     "data.lsmr_file": ("read_lsmr",),
     "inference.priors": ("Beta", "Gamma", "LogNormal", "Normal", "Uniform"),
     "_loading": ("load",),
+    "models.growth.fit": ("GrowthFit",),
+    "models.growth.model": ("Growth",),
     "models.lsmr.fit": ("LSMRFit",),
     "models.lsmr.model": ("LSMR",),
     "report.capture_summary": ("CaptureSummary", "summarize"),

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import MISSING, fields
+from itertools import pairwise
 from numbers import Integral, Real
 from typing import Any, TypeVar
 
@@ -61,6 +62,15 @@ def sequence(name: str, value: Any) -> tuple[Any, ...]:
     if isinstance(value, str | Mapping) or not isinstance(value, Collection):
         raise InputError(f"{name} must be a list, not {value!r}.")
     return tuple(value)
+
+
+def edges(value: Any, bin_width: float | None) -> tuple[float, ...]:
+    if bin_width is not None:
+        raise InputError("Give either edges or bin_width, not both.")
+    lengths = tuple(number("An edge", edge, least=0) for edge in sequence("edges", value))
+    if len(lengths) < 3 or any(low >= high for low, high in pairwise(lengths)):
+        raise InputError("edges must be three or more lengths, each above the one before.")
+    return lengths
 
 
 def build(kind: type[T], values: Mapping[str, Any], what: str = "setting") -> T:

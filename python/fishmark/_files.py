@@ -73,3 +73,8 @@ def output_folder(folder: PathLike, *, stale: Iterable[str] = ()) -> Iterator[Pa
         raise InputError(
             f"Cannot write to {target} ({error.strerror}). Choose another folder with --out."
         ) from None
+
+
+def write_text(path: PathLike, text: str) -> None:
+    with output_folder(Path(path).parent) as scratch:
+        (scratch / Path(path).name).write_text(text, encoding="utf-8", newline="\n")

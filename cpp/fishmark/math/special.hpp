@@ -6,6 +6,8 @@
 
 namespace fishmark {
 
+constexpr double kHalfLogTwoPi = 0.91893853320467274178;
+
 inline double softplus(double z) { return std::max(z, 0.0) + std::log1p(std::exp(-std::abs(z))); }
 inline double logistic(double z) { return 1 / (1 + std::exp(-z)); }
 
@@ -33,7 +35,6 @@ struct LogGamma {
 
 // For z > 0.
 inline LogGamma log_gamma(double z) {
-  constexpr double kHalfLogTwoPi = 0.91893853320467274178;
   double product = 1, product_slope = 0;
   for (; z > 0 && z < kStirlingFrom; z += 1) {
     product_slope = product_slope * z + product;

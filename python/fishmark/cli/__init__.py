@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import fishmark
-from fishmark.cli import lsmr, simulation, tables
+from fishmark.cli import growth, lsmr, simulation, tables
 from fishmark.cli.common import BAD_INPUT
 
 app = typer.Typer(
@@ -21,6 +21,7 @@ app = typer.Typer(
 for command in (
     lsmr.demo,
     lsmr.fit,
+    growth.growth,
     tables.summarize,
     tables.convert,
     simulation.simulate,

@@ -5,12 +5,15 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import fishmark as fm
-from fishmark._files import read_toml, write_csv
+from fishmark._files import output_folder, read_toml, write_csv
+
+if TYPE_CHECKING:
+    from fishmark.inference.result import Fit
 
 BAD_INPUT = 2
 NO_FIT = 3
@@ -39,6 +42,26 @@ def merge_settings(config: Path | None, **options: Any) -> dict[str, Any]:
 def write_audit(data: object, folder: Path) -> None:
     if isinstance(data, fm.Captures):
         write_csv(data.audit, folder / AUDIT_FILE)
+
+
+def finish_fit(result: "Fit", data: object, out: Path, *, report: bool) -> None:
+    """Writes the fit and the audit as one output, and prints the verdict."""
+    from fishmark.inference.result import OPTIONAL_FILES
+
+    with (
+        progress_bar("Writing"),
+        output_folder(out, stale=[*OPTIONAL_FILES, AUDIT_FILE]) as scratch,
+    ):
+        result.save(scratch, report=report)
+        write_audit(data, scratch)
+    print(f"{result}\n\nWritten to {out}")
+    exit_unless_converged(result)
+
+
+def exit_unless_converged(result: "Fit") -> None:
+    if not result.converged:
+        print(f"Error: {result.warnings[0]}", file=sys.stderr)
+        raise typer.Exit(NO_FIT)
 
 
 @contextmanager

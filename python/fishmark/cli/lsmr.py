@@ -1,37 +1,27 @@
 """The commands `fit` and `demo`."""
 
-import sys
 from dataclasses import replace
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 import fishmark as fm
-from fishmark import _checks as check
 from fishmark._files import output_folder
 from fishmark.cli.common import (
     AUDIT_FILE,
     DEFAULT_OUT,
-    NO_FIT,
     BinWidth,
     Config,
     NoReport,
     Out,
     Seed,
     Step,
+    exit_unless_converged,
+    finish_fit,
     merge_settings,
     progress_bar,
-    write_audit,
 )
-from fishmark.cli.reading import Files, reads_tables
-
-_HOLDS = {
-    "AgeCounts": "counts by age for ASMR",
-    "Histories": "capture histories without lengths",
-    "Increments": "growth increments",
-    "Transitions": "transition matrices",
-}
+from fishmark.cli.reading import Files, read_with_config, reads_tables
 
 
 @reads_tables
@@ -65,8 +55,6 @@ def fit(
 
     Lengths and bins that are not given are chosen from the data.
     """
-    from fishmark.inference.result import OPTIONAL_FILES
-
     settings = merge_settings(
         config,
         adult_length=adult_length,
@@ -76,37 +64,17 @@ def fit(
         recaptures=recaptures,
         tagging_loss=tagging_loss,
     )
-    reading = _with_config(reading, settings.pop("input", {}), config)
     with progress_bar("Reading") as progress:
-        found = fm.read(data, **reading)
-        if not isinstance(found, fm.Captures | fm.LengthCounts):
-            raise fm.InputError(
-                f"{data[0]} holds {_HOLDS.get(type(found).__name__, 'gear groups')}. fit needs a "
-                "capture table, or an LSMR data file."
-            )
+        found = read_with_config(
+            data, reading, settings, config, fm.LengthCounts, "an LSMR data file"
+        )
         result = fm.LSMR(found, **settings).fit(progress=progress)
-    with output_folder(out, stale=[*OPTIONAL_FILES, AUDIT_FILE]) as scratch:
-        result.save(scratch, report=not no_report)
-        write_audit(found, scratch)
-    print(f"{result}\n\nWritten to {out}")
-    _exit_unless_converged(result)
-
-
-def _with_config(reading: dict[str, Any], section: Any, config: Path | None) -> dict[str, Any]:
-    """The config file's `[input]` options, under those of the command line."""
-    saved = check.table("input", section)
-    if config and isinstance(saved.get("gear_groups"), str):
-        saved["gear_groups"] = config.parent / saved["gear_groups"]
-    if "columns" in saved and "columns" in reading:
-        reading = reading | {
-            "columns": check.table("columns", saved["columns"]) | reading["columns"]
-        }
-    return saved | reading
+    finish_fit(result, found, out, report=not no_report)
 
 
 def demo(seed: Seed = 1, no_report: NoReport = False, out: Out = DEFAULT_OUT) -> None:
     """Simulate a chub-like programme, fit it, and compare with the truth."""
-    from fishmark.inference.result import OPTIONAL_FILES, PLOT_FILE
+    from fishmark.inference.result import OPTIONAL_FILES
 
     with progress_bar() as progress:
         simulation = fm.simulate("chub", seed)
@@ -116,7 +84,7 @@ def demo(seed: Seed = 1, no_report: NoReport = False, out: Out = DEFAULT_OUT) ->
         simulation.save(scratch)
         result.save(scratch, report=False)
         if not no_report:
-            result.plot(simulation.truth).savefig(scratch / PLOT_FILE, dpi=150)
+            result.plot(simulation.truth).savefig(scratch / "abundance.png", dpi=150)
 
     adults = result.abundance().merge(simulation.truth[["year", "adults"]])
     truth = adults.pop("adults")
@@ -130,10 +98,4 @@ def demo(seed: Seed = 1, no_report: NoReport = False, out: Out = DEFAULT_OUT) ->
     ]
     summary = replace(result._summary(), notes=notes, tables=[("Adults and the truth", table)])
     print(f"{summary.text()}\n\nWritten to {out}")
-    _exit_unless_converged(result)
-
-
-def _exit_unless_converged(result: "fm.LSMRFit") -> None:
-    if not result.converged:
-        print(f"Error: {result.warnings[0]}", file=sys.stderr)
-        raise typer.Exit(NO_FIT)
+    exit_unless_converged(result)

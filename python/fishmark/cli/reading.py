@@ -8,6 +8,8 @@ from typing import Annotated, Any
 
 import typer
 
+import fishmark as fm
+from fishmark import _checks as check
 from fishmark.errors import InputError
 
 Files = Annotated[
@@ -29,6 +31,14 @@ _OPTIONS: dict[str, tuple[Any, str, str]] = {
     "missing": (list[str], "WORD", "Another word for an empty tag, date or length."),
     "removed": (list[str], "FATE", "A fate that means the fish was not let go."),
     "drop": (list[str], "KIND|doubtful", "Leave out the rows with this finding of the audit."),
+}
+_HOLDS = {
+    "AgeCounts": "counts by age for ASMR",
+    "Histories": "capture histories",
+    "Increments": "growth increments",
+    "LengthCounts": "counts by length for LSMR",
+    "Transitions": "transition matrices",
+    "dict": "gear groups",
 }
 
 
@@ -57,6 +67,34 @@ def reads_tables(command: Callable[..., None]) -> Callable[..., None]:
     with_options.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     with_options.__annotations__ = {p.name: p.annotation for p in parameters}
     return with_options
+
+
+def read_with_config(
+    data: list[Path],
+    reading: dict[str, Any],
+    settings: dict[str, Any],
+    config: Path | None,
+    legacy: type,
+    legacy_name: str,
+) -> Any:
+    """A capture table or one kind of legacy file. Takes the `[input]` section out of `settings`."""
+    saved = check.table("input", settings.pop("input", {}))
+    if config and isinstance(saved.get("gear_groups"), str):
+        saved["gear_groups"] = config.parent / saved["gear_groups"]
+    if "columns" in saved and "columns" in reading:
+        reading = reading | {
+            "columns": check.table("columns", saved["columns"]) | reading["columns"]
+        }
+    if "where" in saved and "where" in reading:
+        own = [saved["where"]] if isinstance(saved["where"], str) else saved["where"]
+        reading = reading | {"where": [*check.sequence("where", own), *reading["where"]]}
+    found = fm.read(data, **saved | reading)
+    if not isinstance(found, fm.Captures | legacy):
+        raise InputError(
+            f"{data[0]} holds {_HOLDS[type(found).__name__]}. This command needs a capture table, "
+            f"or {legacy_name}."
+        )
+    return found
 
 
 def _role_and_name(text: str) -> tuple[str, str]:

@@ -3,14 +3,13 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fishmark import _checks as check
-from fishmark._files import PathLike, output_folder
+from fishmark._files import PathLike, write_text
 from fishmark.data.ageing import count_by_age, fit_curve
 from fishmark.data.asmr_file import AgeCounts, format_asmr
 from fishmark.data.binning import bin_captures, encounters, even_edges
@@ -43,8 +42,7 @@ class Conversion:
             if isinstance(data, AgeCounts)
             else format_inp(data)
         )
-        with output_folder(Path(path).parent) as scratch:
-            (scratch / Path(path).name).write_text(text, encoding="utf-8", newline="\n")
+        write_text(path, text)
 
     def __repr__(self) -> str:
         return "\n".join([repr(self.data), *self.notes])

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from fishmark._arrays import Floats, Integers
-from fishmark._files import PathLike
-from fishmark.data.admb import NumberStream
+from fishmark._files import PathLike, write_text
+from fishmark.data.admb import NumberStream, format_sections
 from fishmark.data.limits import check_limit
 
 
@@ -19,6 +20,19 @@ class Transitions:
     edges: Floats  # mm
     years: Integers
     matrices: Floats
+
+    def save(self, path: PathLike) -> None:
+        """Writes the legacy file, to eight decimals."""
+        sections: list[tuple[str, ArrayLike]] = [
+            ("Number of edges", len(self.edges)),
+            ("First and last year", self.years[[0, -1]]),
+            ("Edges (mm)", self.edges),
+            *(
+                (f"{y}, from-bin by row", m.round(8))
+                for y, m in zip(self.years, self.matrices, strict=True)
+            ),
+        ]
+        write_text(path, format_sections(sections))
 
     def __repr__(self) -> str:
         return (

@@ -132,7 +132,14 @@ def _as_bounds(name: str, value: Any) -> tuple[float | None, ...]:
     )
 
 
-def apply_settings(parameters: Sequence[Parameter], settings: ParameterSettings) -> list[Parameter]:
+def settle_parameters(
+    parameters: Sequence[Parameter], settings: ParameterSettings, saved: Sequence[Parameter]
+) -> list[Parameter]:
+    """The defaults as the settings change them. Those of a stored fit, `saved`, replace both."""
+    if saved:
+        if [p.name for p in saved] != [p.name for p in parameters]:
+            raise InputError("its parameters do not match its settings and data")
+        return list(saved)
     families = {p.family for p in parameters}
     names = families | {p.name for p in parameters}
     for name in (*settings.fixed, *settings.bounds, *settings.priors, *settings.initial):

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -15,14 +16,27 @@ from fishmark._summary import Summary
 from fishmark.inference import storage
 from fishmark.inference.estimate import Estimate
 from fishmark.inference.intervals import delta_variance, jacobian, scaled_interval
+from fishmark.inference.parameters import ParameterSettings
 from fishmark.inference.problem import Problem
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-PLOT_FILE = "abundance.png"
-# Not every fit writes these, and one left from an earlier fit would mislead.
-OPTIONAL_FILES = (PLOT_FILE, "goodness_of_fit.csv")
+# Not every fit writes all of these, and one left from an earlier fit would mislead.
+OPTIONAL_FILES = (
+    *(
+        f"{name}.csv"
+        for name in (
+            "abundance",
+            "recruitment",
+            "numbers",
+            "goodness_of_fit",
+            "curves",
+            "increments",
+        )
+    ),
+    *(f"{name}.png" for name in ("abundance", "increments", "curves", "cohort", "transitions")),
+)
 
 
 class Fit(ABC):
@@ -30,11 +44,23 @@ class Fit(ABC):
 
     _model_name: ClassVar[str]
 
-    def __init__(self, problem: Problem, estimate: Estimate) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        estimate: Estimate,
+        settings: ParameterSettings,
+        notes: Sequence[str],
+    ) -> None:
+        self._settings, self._notes = settings, list(notes)
         self._problem = problem.with_spreads(estimate.spreads)
         self._estimate = estimate
         self._inflation = 1.0  # of every variance
         self.warnings: list[str] = [estimate.failure] if estimate.failure else []
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """All the settings, with those that were chosen from the data."""
+        return self._settings._to_json()
 
     @property
     def converged(self) -> bool:
@@ -56,13 +82,14 @@ class Fit(ABC):
         """The main result as a matplotlib figure."""
 
     def save(self, folder: PathLike, *, report: bool = True) -> None:
-        """Writes the tables, `fit.json` and, with `report`, the figure."""
+        """Writes the tables, `fit.json` and, with `report`, the figures."""
         with output_folder(folder, stale=OPTIONAL_FILES) as scratch:
             for name, table in {**self._tables(), "parameters": self.parameters}.items():
                 write_csv(table, scratch / f"{name}.csv")
             storage.write_document(scratch / storage.FIT_FILE, self._document())
-            if report:
-                self.plot().savefig(scratch / PLOT_FILE, dpi=150)
+            self._write_extras(scratch)
+            for name, figure in (self._figures() if report else {}).items():
+                figure.savefig(scratch / f"{name}.png", dpi=150)
 
     def __repr__(self) -> str:
         return self._summary().text()
@@ -78,8 +105,25 @@ class Fit(ABC):
         """The model's CSV outputs, by name."""
 
     @abstractmethod
+    def _figures(self) -> dict[str, "Figure"]: ...
+
+    def _write_extras(self, folder: Path) -> None:  # noqa: B027
+        """Any outputs that are neither tables nor figures."""
+
+    @classmethod
+    @abstractmethod
+    def _rebuild(cls, document: Mapping[str, Any]) -> "Fit": ...
+
+    @classmethod
+    def _restore(cls, document: Mapping[str, Any]) -> "Fit":
+        fit = cls._rebuild(document)
+        fit._problem.evaluate(fit._estimate.x)  # finds damage now, and not on first use
+        fit.warnings = list(document["warnings"])
+        return fit
+
+    @abstractmethod
     def _saved_model(self) -> dict[str, Any]:
-        """The settings and data that rebuild the model."""
+        """What `_rebuild` needs beside the settings, notes and estimates."""
 
     def _derived(self, natural: Mapping[str, float]) -> dict[str, float]:
         """Positive functions of the parameters, to be listed with them."""
@@ -163,6 +207,8 @@ class Fit(ABC):
             "converged": self.converged,
             "log_likelihood": storage.finite_or_none(self.log_likelihood),
             "warnings": self.warnings,
+            "notes": self._notes,
+            "settings": self.settings,
             **self._saved_model(),
             "estimates": storage.estimate_to_json(self._estimate, self._problem.parameters),
         }

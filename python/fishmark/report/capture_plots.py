@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from fishmark.report.style import BLUE, COLOURS, VERMILION, new_figure, plain, tidy
+from fishmark.report.style import BLUE, COLOURS, VERMILION, new_figure, panels, plain, tidy
 
 _MOST_GEARS = len(COLOURS)
 _MOST_POINTS = 20_000
@@ -26,15 +26,15 @@ def _main_gears(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def plot_effort(by_year: pd.DataFrame, by_gear: pd.DataFrame) -> Figure:
-    panels = [(by_year, "trips", "Trips"), (by_year, "days_fished", "Days fished")]
-    panels += [
+    series = [(by_year, "trips", "Trips"), (by_year, "days_fished", "Days fished")]
+    series += [
         (_main_gears(by_gear), name, label)
         for name, label in (("sets", "Sets with a catch"), ("catch", "Fish caught"))
     ]
-    panels = [panel for panel in panels if panel[0][panel[1]].notna().any()]
-    figure = new_figure(7.5, 0.8 + 1.7 * len(panels))
-    grid = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
-    for axes, (table, name, label) in zip(grid, panels, strict=True):
+    series = [one for one in series if one[0][one[1]].notna().any()]
+    figure = new_figure(7.5, 0.8 + 1.7 * len(series))
+    grid = figure.subplots(len(series), sharex=True, squeeze=False)[:, 0]
+    for axes, (table, name, label) in zip(grid, series, strict=True):
         bottom = np.zeros(len(by_year))
         parts = list(table.groupby("gear", observed=True)) if "gear" in table else [(None, table)]
         for (gear, rows), colour in zip(parts, COLOURS, strict=False):
@@ -86,10 +86,8 @@ def plot_bubbles(frequency: pd.DataFrame) -> Figure:
 def plot_marks_at_length(frequency: pd.DataFrame) -> Figure:
     edges = np.union1d(frequency["min_length"], frequency["max_length"])
     years = list(frequency.groupby("year"))
-    columns = min(len(years), max(4, math.ceil(math.sqrt(len(years) / 1.5))))
-    figure = new_figure(max(2.8 * columns, 6), 1.2 + 1.6 * math.ceil(len(years) / columns))
-    for i, (year, rows) in enumerate(years):
-        axes = figure.add_subplot(math.ceil(len(years) / columns), columns, i + 1)
+    figure, grid = panels(len(years))
+    for axes, (year, rows) in zip(grid, years, strict=True):
         counts = rows.groupby("min_length")[["new_marks", "recaptures"]].sum()
         counts = counts.reindex(edges[:-1], fill_value=0)
         axes.stairs(counts.sum(axis=1), edges, fill=True, color=VERMILION)

@@ -1,6 +1,7 @@
 """What all figures share. They are made without pyplot, so they need no display."""
 
 import io
+import math
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -22,6 +23,18 @@ class _NotebookFigure(Figure):
 
 def new_figure(width: float = 7.5, height: float = 4.2) -> Figure:
     return _NotebookFigure(figsize=(width, height), layout="constrained")
+
+
+def panels(number: int, *, shared: bool = False, height: float = 1.6) -> tuple[Figure, list[Axes]]:
+    """A figure with a small panel for each year, say."""
+    columns = min(number, max(4, math.ceil(math.sqrt(number / 1.5))))
+    rows = math.ceil(number / columns)
+    figure = new_figure(max(2.8 * columns, 6), max(1.2 + height * rows, 4.5))
+    grid = list(figure.subplots(rows, columns, squeeze=False, sharex=shared, sharey=shared).flat)
+    for i in range(number, len(grid)):
+        grid[i].remove()
+        grid[i - columns].tick_params(labelbottom=True)
+    return figure, grid[:number]
 
 
 def tidy(axes: Axes, *, years: bool = False) -> None:

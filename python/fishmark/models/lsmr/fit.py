@@ -40,19 +40,14 @@ class LSMRFit(Fit):
     def __init__(
         self, survey: Survey, problem: Problem, estimate: Estimate, notes: Sequence[str]
     ) -> None:
-        super().__init__(problem, estimate)
-        self._survey, self._notes = survey, list(notes)
+        super().__init__(problem, estimate, survey.settings, notes)
+        self._survey = survey
         self._poor_fit = False
 
     @property
     def data(self) -> LengthCounts:
         """The binned catches."""
         return self._survey.counts
-
-    @property
-    def settings(self) -> dict[str, Any]:
-        """All the settings, with those that were chosen from the data."""
-        return self._survey.settings._to_json()
 
     def abundance(
         self, min_length: float | None = None, max_length: float | None = None
@@ -150,6 +145,10 @@ class LSMRFit(Fit):
                 f"No bin starts from {lowest:g} mm and below {max_length or edges[-1]:g} mm. The "
                 f"bins start at {', '.join(f'{edge:g}' for edge in edges[:-1])} mm."
             )
+        for asked, edge in ((min_length, edges[first]), (max_length, edges[end])):
+            if asked is not None and edges[0] < asked < min(edge - 1e-6, edges[-2]):
+                message = f"{asked:g} mm is not a bin edge, so the count is divided at {edge:g} mm."
+                warnings.warn(message, FitWarning, stacklevel=3)
         if first < survey.first_fitted:
             warnings.warn(
                 f"Numbers under {survey.settings.min_length:g} mm lie below the fitted range. They "
@@ -210,6 +209,9 @@ class LSMRFit(Fit):
             tables["goodness_of_fit"] = self.goodness_of_fit()
         return tables
 
+    def _figures(self) -> dict[str, "Figure"]:
+        return {"abundance": self.plot()}
+
     def _summary(self) -> Summary:
         if not self.converged:
             verdict = "LSMR did not converge, so there is no estimate to rely on."
@@ -228,21 +230,17 @@ class LSMRFit(Fit):
 
     def _saved_model(self) -> dict[str, Any]:
         return {
-            "notes": self._notes,
             "poor_fit": self._poor_fit,
             "overdispersion": self._inflation,
-            "settings": self.settings,
             "data": counts_to_json(self.data),
         }
 
     @classmethod
-    def _restore(cls, document: Mapping[str, Any]) -> "LSMRFit":
+    def _rebuild(cls, document: Mapping[str, Any]) -> "LSMRFit":
         settings = check.build(Settings, document["settings"])
         survey = Survey(counts_from_json(document["data"]), settings)
         estimate, parameters = estimate_from_json(document)
         problem = build_problem(survey, guess(survey), parameters)
-        problem.evaluate(estimate.x)  # finds damage now, and not on first use
         fit = cls(survey, problem, estimate, document["notes"])
-        fit.warnings = list(document["warnings"])
         fit._poor_fit, fit._inflation = document["poor_fit"], float(document["overdispersion"])
         return fit

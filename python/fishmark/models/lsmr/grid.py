@@ -38,9 +38,10 @@ def choose_grid(data: Captures | LengthCounts, settings: Settings) -> tuple[Leng
     adult_length = _on_edge(counts, catch, "adult_length", adult_length)
     if adult_length < min_length:
         raise InputError(
-            f"adult_length ({adult_length:g} mm) is below the fitted range, which starts at "
-            f"{min_length:g} mm, so the data say nothing of the smallest adults. Raise "
-            "--adult-length, or lower --min-length if fish that small were caught and tagged."
+            f"adult_length ({settings.adult_length:g} mm) is below the fitted range, which starts "
+            f"at {min_length:g} mm, so the data say nothing of the smallest adults. Raise "
+            "--adult-length, which is in mm, or lower --min-length if fish that small were caught "
+            "and tagged."
         )
     step = next(name for name, n in STEPS_PER_YEAR.items() if n == counts.steps_per_year)
     return counts, replace(settings, min_length=min_length, adult_length=adult_length, step=step)

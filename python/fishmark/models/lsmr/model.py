@@ -1,19 +1,16 @@
 """The LSMR model: data and settings in, an objective and a fit out."""
 
-import warnings
-from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from fishmark import _checks as check
-from fishmark._arrays import Floats
 from fishmark._summary import Summary
 from fishmark.data.captures import Captures
 from fishmark.data.counts import LengthCounts
-from fishmark.errors import FitWarning, InputError
-from fishmark.inference.curvature import available_cores
+from fishmark.errors import InputError
+from fishmark.inference.estimate import Progress
+from fishmark.inference.model import Model
 from fishmark.models.lsmr.fit import LSMRFit
 from fishmark.models.lsmr.grid import choose_grid
 from fishmark.models.lsmr.review import describe_choices, review
@@ -24,7 +21,7 @@ from fishmark.models.lsmr.structure import build_problem
 from fishmark.models.lsmr.survey import Survey, choose_likelihood
 
 
-class LSMR:
+class LSMR(Model[LSMRFit]):
     """The length-structured mark-recapture model.
 
     `data` is a capture table or the counts from `read_lsmr`. The usual settings, in mm, are
@@ -48,45 +45,14 @@ class LSMR:
         self._asked = asked
         self._audit = data._summary() if isinstance(data, Captures) else Summary("")
         self._guess = guess(self._survey)
-        self._problem = build_problem(self._survey, self._guess)
+        super().__init__(build_problem(self._survey, self._guess), self._survey.settings)
 
     @property
     def data(self) -> LengthCounts:
         """The binned catches."""
         return self._survey.counts
 
-    @property
-    def settings(self) -> dict[str, Any]:
-        """All the settings, with those that were chosen from the data."""
-        return self._survey.settings._to_json()
-
-    @property
-    def parameter_names(self) -> list[str]:
-        """The free parameters, in the order of `start`."""
-        return list(self._problem.names)
-
-    @property
-    def start(self) -> Floats:
-        """Start values as a flat vector without bounds. Positive parameters are logarithms."""
-        return self._problem.coordinates()
-
-    def objective(self, vector: ArrayLike) -> tuple[float, Floats]:
-        """Minus the log-likelihood plus priors and penalties, and its gradient.
-
-        The value is infinite where the model cannot be evaluated. Spreads that are not fixed
-        stand at their start values, and the growth groups are as in `settings`.
-        """
-        return self._problem.evaluate(vector)
-
-    def fit(
-        self, *, threads: int | None = None, progress: Callable[[str, float], None] | None = None
-    ) -> LSMRFit:
-        """Estimates the parameters.
-
-        `threads` is all cores by default, and does not change the result. `progress` is called
-        with the stage of the work and the share that is done.
-        """
-        threads = available_cores() if threads is None else check.whole("threads", threads, least=1)
+    def _fit(self, threads: int, progress: Progress | None) -> LSMRFit:
         survey, problem, found = search(
             self._survey,
             self._problem,
@@ -98,8 +64,6 @@ class LSMR:
         notes = [*self._audit.notes, *describe_choices(survey, self._asked)]
         fit = review(LSMRFit(survey, problem, found, notes))
         fit.warnings += self._audit.warnings
-        if not fit.converged:
-            warnings.warn(fit.warnings[0], FitWarning, stacklevel=2)
         return fit
 
     def __repr__(self) -> str:

@@ -9,6 +9,7 @@ from fishmark.data.counts import step_labels
 from fishmark.models.lsmr.fit import LSMRFit
 from fishmark.models.lsmr.goodness import assess
 from fishmark.models.lsmr.settings import Settings
+from fishmark.models.lsmr.starts import length_quantile
 from fishmark.models.lsmr.survey import Survey
 
 _TOO_FEW_RECAPTURES = 5
@@ -56,7 +57,7 @@ def review(fit: LSMRFit) -> LSMRFit:
     fit._inflation = fit._survey.settings.overdispersion or 1.0
     if fit.converged:
         fit.warnings += _misfit_warnings(fit) if fit._survey.histories else []
-        fit.warnings += _rival_warnings(fit) + fit._bound_warnings()
+        fit.warnings += _rival_warnings(fit) + fit._bound_warnings() + _implausible(fit)
         if (cv := _typical_cv(fit)) > _IMPRECISE_CV:
             fit.warnings.append(
                 f"Abundance is poorly determined: its standard error is typically {cv:.0%} of the "
@@ -77,6 +78,31 @@ def _misfit_warnings(fit: LSMRFit) -> list[str]:
         f"Because of that misfit, the intervals are {np.sqrt(fit._inflation):.2f} times as wide, "
         f"for a measured overdispersion of {fit._inflation:.2f}. That does not remove any bias.",
     ]
+
+
+def _implausible(fit: LSMRFit) -> list[str]:
+    survey, found = fit._survey, []
+    catch = fit._caught.sum(axis=0)
+    linf, typical = (
+        fit._headline(fit._estimate.x)["linf"],
+        length_quantile(survey, catch.sum(axis=0), 0.5),
+    )
+    if linf < 0.7 * typical:
+        found.append(
+            f"linf is {linf:.0f} mm, far below the median fish at {typical:.0f} mm. Check that its "
+            "settings are in mm, and that recaptured fish were measured again."
+        )
+    sampled = survey.sampled.any(axis=0)
+    caught = (
+        catch[sampled, survey.first_adult :].sum() / fit._adults(fit._estimate.x)[sampled].sum()
+    )
+    if caught > 0.9:
+        found.append(
+            f"The fit has {caught:.0%} of the adults caught in each {survey.settings.step}. Unless "
+            "that is so, a loss rate is set too high, or fish that were never recaptured are "
+            "missing."
+        )
+    return found
 
 
 def _typical_cv(fit: LSMRFit) -> float:

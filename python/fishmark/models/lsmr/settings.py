@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
 from fishmark import _checks as check
 from fishmark.data.counts import STEPS_PER_YEAR
@@ -34,19 +33,24 @@ class Settings(ParameterSettings):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        if "adult_mortality" in {*self.fixed, *self.priors, *self.bounds, *self.initial}:
+            raise InputError(
+                "adult_mortality is derived, as mortality × linf / adult_length. Set mortality, "
+                "and linf too if the product is to be exact."
+            )
         if self.min_length is not None:
             self._set("min_length", check.number("min_length", self.min_length, least=0))
         for name in ("adult_length", "bin_width", "memory_limit_gb"):
             if getattr(self, name) is not None or name == "memory_limit_gb":
                 self._set(name, check.number(name, getattr(self, name), above=0))
-        for name, most in (("handling_mortality", 0.99), ("tag_shedding", 10)):
+        for name, most in (("handling_mortality", 0.99), ("tag_shedding", 1)):
             self._set(name, check.number(name, getattr(self, name), least=0, most=most))
         if self.overdispersion is not None:
             self._set(
                 "overdispersion", check.number("overdispersion", self.overdispersion, least=1)
             )
         if self.edges is not None:
-            self._set("edges", self._checked_edges())
+            self._set("edges", check.edges(self.edges, self.bin_width))
 
         if self.step is not None:
             check.choice("step", self.step, STEPS_PER_YEAR)
@@ -71,11 +75,3 @@ class Settings(ParameterSettings):
             self._set(name, check.whole(name, getattr(self, name), least=least, most=most))
         if self.starts is not None:
             self._set("starts", check.whole("starts", self.starts, least=1, most=1000))
-
-    def _checked_edges(self) -> tuple[float, ...]:
-        if self.bin_width is not None:
-            raise InputError("Give either edges or bin_width, not both.")
-        edges = [check.number("An edge", e, least=0) for e in check.sequence("edges", self.edges)]
-        if len(edges) < 3 or any(low >= high for low, high in pairwise(edges)):
-            raise InputError("edges must be three or more lengths, each above the one before.")
-        return tuple(edges)

@@ -7,8 +7,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from fishmark.data.counts import step_labels
-from fishmark.errors import InputError
-from fishmark.inference.parameters import Parameter, apply_settings
+from fishmark.inference.parameters import Parameter, settle_parameters
 from fishmark.inference.priors import Beta, LogNormal, Normal
 from fishmark.inference.problem import Problem
 from fishmark.inference.structure import Structure
@@ -24,7 +23,6 @@ def _positive(
 
 
 def build_problem(survey: Survey, guess: Guess, saved: Sequence[Parameter] = ()) -> Problem:
-    """`saved` has the parameters of a stored fit, which replace today's defaults."""
     structure = Structure()
     _add_life_history(structure, survey, guess)
     _add_handling(structure, survey)
@@ -35,11 +33,7 @@ def build_problem(survey: Survey, guess: Guess, saved: Sequence[Parameter] = ())
     else:
         _add_logistic_selectivity(structure, survey, guess)
     _add_selectivity_deviations(structure, survey)
-    structure.parameters = apply_settings(structure.parameters, survey.settings)
-    if saved:
-        if [p.name for p in saved] != [p.name for p in structure.parameters]:
-            raise InputError("its parameters do not match its settings and data")
-        structure.parameters = list(saved)
+    structure.parameters = settle_parameters(structure.parameters, survey.settings, saved)
     held_cost = 0.04 if survey.histories else 0.2
     return Problem("lsmr", survey.for_core(), structure, survey.settings.spreads, held_cost)
 

@@ -1,0 +1,62 @@
+"""The command `growth`."""
+
+from typing import Annotated, Any
+
+import typer
+
+import fishmark as fm
+from fishmark.cli.common import (
+    DEFAULT_OUT,
+    BinWidth,
+    Config,
+    NoReport,
+    Out,
+    Step,
+    finish_fit,
+    given,
+    merge_settings,
+    progress_bar,
+)
+from fishmark.cli.reading import Files, read_with_config, reads_tables
+
+
+@reads_tables
+def growth(
+    reading: dict[str, Any],
+    data: Files,
+    curves: Annotated[
+        str | None,
+        typer.Option(metavar="yearly|pooled", help="A curve for each year, or one for all."),
+    ] = None,
+    pairing: Annotated[
+        str | None,
+        typer.Option(metavar="years|first-last", help="Which two captures make an increment."),
+    ] = None,
+    measurement_variance: Annotated[
+        float | None, typer.Option(help="Of the difference between two measurements, in square mm.")
+    ] = None,
+    bin_width: BinWidth = None,
+    step: Step = None,
+    config: Config = None,
+    no_report: NoReport = False,
+    out: Out = DEFAULT_OUT,
+) -> None:
+    """Fit growth curves to recaptures, and write transition matrices."""
+    from fishmark import _checks as check
+
+    settings = merge_settings(
+        config, curves=curves, pairing=pairing, measurement_variance=measurement_variance
+    )
+    matrices = check.table("transitions", settings.pop("transitions", {})) | given(
+        bin_width=bin_width, step=step
+    )
+    for name in matrices:
+        check.choice("A setting of the transitions", name, ("edges", "bin_width", "step", "error"))
+    with progress_bar("Reading") as progress:
+        found = read_with_config(
+            data, reading, settings, config, fm.Increments, "growth increments"
+        )
+        result = fm.Growth(found, **settings).fit(progress=progress)
+        if result.converged:
+            result._default_transitions = result.transitions(**matrices)
+    finish_fit(result, found, out, report=not no_report)

@@ -1,0 +1,1 @@
+"""Growth curves from recaptures, and the transition matrices made from them."""

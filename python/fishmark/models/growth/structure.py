@@ -1,0 +1,55 @@
+"""The growth model's parameters, and their places in the core."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from fishmark._arrays import Integers
+from fishmark.data.growth_files import Increments
+from fishmark.data.pairing import DAYS_IN_A_YEAR
+from fishmark.inference.parameters import Parameter, settle_parameters
+from fishmark.inference.problem import Problem
+from fishmark.inference.structure import Structure
+from fishmark.models.growth.settings import Settings
+
+QUANTITIES = ("linf", "k", "phi")
+_LEAST_PHI = 1e-4  # where measurement error explains all the scatter, phi would run to zero
+
+
+def curve_years(data: Increments, settings: Settings) -> Integers:
+    """The years that have a curve of their own; the first alone for a pooled curve."""
+    years = np.unique(data.table["year"])
+    return years if settings.curves == "yearly" else years[:1]
+
+
+def build_problem(data: Increments, settings: Settings, saved: Sequence[Parameter] = ()) -> Problem:
+    table, years = data.table, curve_years(data, settings)
+    yearly, curves = settings.curves == "yearly", np.arange(years.size)
+    linf = float(table["recapture_length"].quantile(0.95))
+    rate = table["increment"].mean() / max(linf - table["release_length"].mean(), 0.1 * linf)
+    means = (
+        Parameter("linf", linf),
+        Parameter("k", float(np.clip(rate, 0.02, 2))),
+        Parameter("phi", 0.04, lower=_LEAST_PHI),
+    )
+    s = Structure()
+    for i, mean in enumerate(means):
+        s.link("log_curves", s.add(mean), i * years.size + curves)
+    for i, name in enumerate(QUANTITIES if yearly else ()):
+        s.link("log_spreads", s.add(Parameter(f"{name}_spread", 0.3)), i)
+        # The deviations sum to zero, so the last year's is minus the sum of the others.
+        deviations = s.add_deviations(f"{name}_deviation", years[:-1])
+        for target in ("log_curves", "deviations"):
+            s.link(target, deviations, i * years.size + curves[:-1])
+            s.link(target, deviations, (i + 1) * years.size - 1, -1.0)
+    s.parameters = settle_parameters(s.parameters, settings, saved)
+    core = {
+        "curves": years.size,
+        "hierarchical": yearly,
+        "curve": np.searchsorted(years, table["year"]) * yearly,
+        "release_length": table["release_length"].to_numpy(),
+        "years": table["days"].to_numpy() / DAYS_IN_A_YEAR,
+        "increment": table["increment"].to_numpy(),
+        "measurement_variance": settings.measurement_variance,
+    }
+    return Problem("growth", core, s, {}, held_cost=1.0)
