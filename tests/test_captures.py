@@ -203,7 +203,7 @@ def test_the_audit_lists_each_finding_by_row(read, small):
         "after_removal": [14],
         "grew": [14],
         "unreadable_time": [14],
-        "lost_zeros": [16],
+        "similar_tag": [16],
     }
     assert len(captures) == len(small.captures) + 10
     assert len(read(text, drop="doubtful")) == len(small.captures) + 2
@@ -212,6 +212,42 @@ def test_the_audit_lists_each_finding_by_row(read, small):
     model = fm.LSMR(captures)
     assert (model.data.years[-1], model.data.edges[-1] < 600) == (2011, True)
     assert np.isfinite(model.objective(model.start)[0])
+
+
+def in_year(table, year, **changes):
+    chosen = table["date"].dt.year == year
+    return table.assign(
+        **{name: table[name].mask(chosen, new(table[name])) for name, new in changes.items()}
+    )
+
+
+@pytest.mark.parametrize(
+    ("change", "warning"),
+    [
+        (lambda t: in_year(t, 2011, length=lambda mm: mm / 10), "median tagged fish of 2011"),
+        (lambda t: in_year(t, 2008, length=lambda mm: mm / 2), "shrank or grew beyond belief"),
+        (lambda t: in_year(t, 2011, tag=lambda tag: tag.str.replace("F", "F-")), "or punctuation"),
+        (
+            lambda t: pd.concat([t, t[:1].assign(tag="X", date=pd.Timestamp("2012-05-01"))]),
+            "2012 has only 1",
+        ),
+    ],
+)
+def test_doubts_about_the_whole_table_are_warnings(small, change, warning):
+    assert warning in " ".join(fm.Captures(change(small.captures)).warnings)
+
+
+def test_slips_in_the_year_do_not_extend_the_programme(small):
+    slips = small.captures[:4].assign(date=pd.to_datetime(["1994", "2016", "2021", "2025"]))
+    captures = fm.Captures(pd.concat([slips, small.captures]))
+    assert findings(captures) == {"impossible_year": [1, 2, 3, 4]}
+    assert findings(fm.Captures(frame(year=[2001, 2010]))) == {"year_conflict": [2]}
+
+
+def test_columns_of_units_and_of_deaths_are_used():
+    table = fm.Captures(frame(length=[60, 600], length_unit=["cm", None], mort=["Y", "n"])).table
+    assert (table["length"].tolist(), table["removed"].tolist()) == ([600, 600], [True, False])
+    assert "No row has the fate 'DX'" in fm.Captures(frame(fate=["DC"]), removed="DX").warnings[0]
 
 
 def test_a_word_for_no_tag_that_is_not_known_is_noticed(small):

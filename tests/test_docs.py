@@ -10,6 +10,7 @@ import pytest
 import fishmark as fm
 from fishmark.data.audit import FINDINGS
 from fishmark.data.options import ReadOptions
+from fishmark.models.growth.settings import Settings as GrowthSettings
 from fishmark.models.lsmr.settings import Settings
 from fishmark.simulation.scenario import Gear, Scenario
 
@@ -20,7 +21,10 @@ def example(page, language):
     return re.search(f"```{language}\n(.*?)```", (DOCS / page).read_text("utf-8"), re.DOTALL)[1]
 
 
-@pytest.mark.parametrize(("page", "shown"), [("reference.md", "converged"), ("simulation.md", "adults")])
+@pytest.mark.parametrize(
+    ("page", "shown"),
+    [("reference.md", "converged"), ("simulation.md", "adults"), ("growth.md", "linf")],
+)
 def test_python_examples(page, shown, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     exec(example(page, "python"), {})
@@ -30,14 +34,15 @@ def test_python_examples(page, shown, tmp_path, monkeypatch, capsys):
 def test_toml_examples(cli, tmp_path):
     fm.simulate(tomllib.loads(example("simulation.md", "toml"))).save(tmp_path)
     (tmp_path / "config.toml").write_text(example("reference.md", "toml"))
-    assert cli("fit", "captures.csv", "--config", "config.toml", "--no-report")[0] == 0
-    assert fm.load(tmp_path / "fishmark-out").data.first_year == 2000
+    assert cli("fit", "captures.csv", "--config", "config.toml", "--where", "year < 2010")[0] == 0
+    assert fm.load(tmp_path / "fishmark-out").data.years[[0, -1]].tolist() == [2000, 2009]
 
 
 @pytest.mark.parametrize(
     ("page", "names"),
     [
         ("reference.md", [field.name for field in fields(Settings)]),
+        ("growth.md", [field.name for field in fields(GrowthSettings) if field.name != "spreads"]),
         ("input.md", [*(field.name for field in fields(ReadOptions)), *FINDINGS]),
         ("simulation.md", [field.name for field in (*fields(Scenario), *fields(Gear))]),
     ],

@@ -100,6 +100,14 @@ def test_a_parameter_without_information_is_named(small):
     assert "did not converge" in str(fit)
 
 
+def test_implausible_estimates_are_called_out(small):
+    assert "far below the median" in str(
+        fm.LSMR(small.captures, **SIMPLE, fixed={"linf": 40}).fit().warnings
+    )
+    nearly_all = fm.LSMR(small.captures, **SIMPLE, fixed={"capture_rate": 5, "l50": 50}).fit()
+    assert "of the adults caught in each year" in str(nearly_all.warnings)
+
+
 def test_threads_do_not_change_the_result(small, small_fit):
     model = fm.LSMR(small.captures, adult_length=200)
     for threads in (1, 3):
@@ -119,6 +127,9 @@ def test_a_count_interval_is_log_normal_in_the_unseen_part():
         ({"fixed": {"mortalty": 0.1}}, "Did you mean 'mortality'"),
         ({"fixed": {"k": -1}}, "k cannot be -1"),
         ({"fixed": {"k": "fast"}}, "must be a number"),
+        ({"fixed": {"adult_mortality": 0.2}}, "is derived"),
+        ({"tag_shedding": 5}, "at most 1"),
+        ({"adult_length": 20}, r"\(20 mm\) is below"),
         ({"fixed": 3}, "table of names"),
         ({"bounds": {"k": (0.5, 0.1)}}, "leave it no value"),
         ({"bounds": {"k": 0.5}}, "must be a list"),

@@ -20,6 +20,8 @@ def test_length_ranges_add_up(small_fit):
     np.testing.assert_allclose(young["estimate"] + old["estimate"], adults["estimate"])
     with pytest.raises(fm.InputError, match="No bin starts"):
         small_fit.abundance(300, 200)
+    with pytest.warns(fm.FitWarning, match="divided at 210 mm"):
+        small_fit.abundance(205)
     with pytest.warns(fm.FitWarning, match="below the fitted range"):
         small_fit.abundance(min_length=100)
 

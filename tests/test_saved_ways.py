@@ -117,6 +117,14 @@ def test_several_sheets_need_a_choice(clean, tmp_path):
     assert [len(fm.read_captures(path, sheet=name)) for name in ("late", "all")] == [30, 50]
 
 
+def test_a_sheet_that_is_not_read_is_named(clean, tmp_path):
+    path = xlsx(
+        tmp_path / "book.xlsx", old=clean[:20], new=clean[20:50].rename(columns={"tag": "Floy"})
+    )
+    assert "sheet(s) new were not read" in fm.read_captures(path).warnings[0]
+    assert fm.read_captures(path, sheet="old").warnings == []
+
+
 def test_a_tag_stored_as_a_date_is_refused(clean, tmp_path):
     table = clean[:3].assign(tag=["A", datetime.datetime(2001, 3, 1), "B"])
     with pytest.raises(fm.InputError, match=r"row 5: the tag .* by a spreadsheet"):

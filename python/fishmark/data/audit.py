@@ -13,6 +13,7 @@ FINDINGS = {
     "unreadable_date": "with a missing or unreadable date",
     "impossible_year": "with a year far from all the others",
     "year_only": "with a year but no readable date",
+    "year_conflict": "whose year column disagrees with the date, which is used",
     "unreadable_time": "with an unreadable time, taken as midnight",
     "missing_length": "without a length",
     "impossible_length": "with an unreadable or impossible length, taken as missing",
@@ -23,7 +24,7 @@ FINDINGS = {
     "grew": "where a fish grew beyond belief",
     "after_removal": "where a fish was caught after its removal",
     "shared_tag": "with a tag that several fish seem to share",
-    "lost_zeros": "with a tag that is another one without its leading zeros",
+    "similar_tag": "with a tag that is another one without its leading zeros or punctuation",
 }
 _UNUSABLE = ("filtered", "unreadable_date", "impossible_year")
 DOUBTFUL = tuple(kind for kind in FINDINGS if kind not in _UNUSABLE)

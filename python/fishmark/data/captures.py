@@ -15,6 +15,7 @@ from fishmark.data.audit import describe
 from fishmark.data.cells import Sheet
 from fishmark.data.limits import check_limit
 from fishmark.data.options import ReadOptions
+from fishmark.data.plausibility import table_warnings
 from fishmark.data.records import parse_sheets
 from fishmark.data.roles import header_rule
 from fishmark.data.screening import screen
@@ -56,7 +57,9 @@ class Captures:
         rest = [name for name in table.columns if name not in first and not name.startswith("_")]
         self.table = table[first + rest]
         self._notes = records.notes
-        self.warnings = records.warnings + self._audit_warnings()
+        self.warnings = (
+            records.warnings + self._audit_warnings() + table_warnings(table, self.audit)
+        )
 
     def __len__(self) -> int:
         return len(self.table)
@@ -98,7 +101,7 @@ class Captures:
                 "shared_tag",
                 "seems to be on several fish. If it means no tag, say so with --missing",
             ),
-            ("lost_zeros", "counts as another fish than the same number with leading zeros"),
+            ("similar_tag", "counts as another fish than the same tag with zeros or punctuation"),
         ):
             if kind in rows:
                 tag = self.audit.loc[self.audit["finding"] == kind, "tag"].mode().iloc[0]

@@ -169,6 +169,7 @@ class Sheet:
     columns: list[Cells]
     rows: Integers  # as a spreadsheet numbers them
     notes: list[str] = field(default_factory=list)  # on how it was read
+    warnings: list[str] = field(default_factory=list)
 
     @classmethod
     def tidy(

@@ -17,7 +17,7 @@ _LEAST_SHRINKAGE = 10.0  # mm
 
 
 def stray_years(year: Floats) -> Flags:
-    """The odd row that lies more than five years from the bulk, on either side."""
+    """The odd row that lies apart from the bulk, on either side."""
     years, rows = np.unique(year[~np.isnan(year)], return_counts=True)
     cluster = np.concatenate([[0], np.cumsum(np.diff(years) > 5)])[: years.size]
     sizes = np.bincount(cluster, rows)
@@ -25,7 +25,40 @@ def stray_years(year: Floats) -> Flags:
     if few.all():
         return np.zeros(year.size, dtype=bool)
     bulk = years[~few[cluster]]
-    return (year < bulk[0]) | (year > bulk[-1])
+    # Where the years are well filled, a row or two beyond an empty year is a slip too.
+    filled = years[~thin_years(rows)]
+    return (year < max(bulk[0], filled[0] - 1)) | (year > min(bulk[-1], filled[-1] + 1))
+
+
+def thin_years(rows: NDArray[Any]) -> Flags:
+    """From the rows in each year that has any."""
+    return (rows <= 2) & (np.quantile(rows, 0.75) >= 40)
+
+
+def table_warnings(table: pd.DataFrame, audit: pd.DataFrame) -> list[str]:
+    """Doubts that no single row shows."""
+    found = []
+    rows = table["year"].value_counts().sort_index()
+    for year in rows.index[[0, -1]][thin_years(rows.to_numpy())[[0, -1]]]:
+        found.append(
+            f"{year} has only {rows[year]} capture(s). If that is a slip, correct it or leave it "
+            f'out with --where "year != {year}".'
+        )
+    lengths = table.loc[table["tag"].notna(), ["year", "length"]].groupby("year")["length"]
+    medians = lengths.median()[lengths.count() >= 5]
+    usual = medians.median() if len(medians) else 0
+    for year, median in medians[(medians > 5 * usual) | (medians < usual / 5)].head(3).items():
+        found.append(
+            f"The median tagged fish of {year} is {median:g} mm long, against {usual:g} mm in most "
+            "years. That year's lengths may be in another unit, which would spoil any estimate."
+        )
+    jumps = int(audit["finding"].isin(["shrank", "grew"]).sum())
+    if jumps >= 10 and jumps > 0.05 * (table["tag"].count() - table["tag"].nunique()):
+        found.append(
+            f"{jumps:,} recaptures shrank or grew beyond belief. Look in the audit for mixed "
+            "units, or for tags that were used twice."
+        )
+    return found
 
 
 def impossible_lengths(length: Floats, tagged: Flags) -> Flags:

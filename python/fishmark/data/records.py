@@ -12,7 +12,7 @@ from fishmark.data.dates import NO_DATE, parse_dates
 from fishmark.data.labels import unify
 from fishmark.data.measures import parse_covariate, parse_lengths, parse_number
 from fishmark.data.options import ReadOptions
-from fishmark.data.roles import ROLES, find_roles, key
+from fishmark.data.roles import MILLIMETRES, ROLES, UNIT_WORDS, find_roles, key
 from fishmark.data.tags import clean_tags
 from fishmark.errors import InputError
 
@@ -62,6 +62,11 @@ class _SheetParser:
         self._sheet, self._options, self._records = sheet, options, records
         self._prefix = f"{sheet.source}: " * several
         self._roles, doubts = find_roles(sheet, options.columns)
+        records.warnings += sheet.warnings
+        if several and "length" not in self._roles:
+            records.warnings.append(
+                f"{sheet.source} has no length column that fishmark knows by name."
+            )
         self._missing = MISSING | {word.lower() for word in options.missing}
         used = ", ".join(
             f"{role} is {sheet.names[i]!r}"
@@ -126,14 +131,15 @@ class _SheetParser:
             cells, date_format = Cells.from_typed(pd.Series(list(map("-".join, parts)))), "ymd"
         elif role == "year":
             self._refuse_unreadable(cells, np.isnan(year), role, "a year", "Correct the column.")
-            return columns | {"_date": cells.categorical(np.isnan(year))}
+            return columns | {"_year_conflict": False, "_date": cells.categorical(np.isnan(year))}
 
         parsed = parse_dates(cells, date_format, self._where(role))
         self._note(parsed.note)
+        conflict = np.abs(parsed.year - year) > 0
         year = np.where(np.isnan(parsed.year), year, parsed.year)
         remedy = "Give its form with --date-format, as in %d/%m/%Y."
         self._refuse_unreadable(cells, np.isnan(parsed.year), role, "a date", remedy)
-        columns = {"date": parsed.date, "year": year}
+        columns = {"date": parsed.date, "year": year, "_year_conflict": conflict}
         shown = np.isnat(parsed.date) | parsed.bad_time
         if np.isnat(parsed.date).all():  # a column of bare years
             shown = np.isnan(year)
@@ -145,6 +151,8 @@ class _SheetParser:
             return {"length": np.full(self._sheet.rows.size, np.nan)}
         cells, name = self._cells("length"), self._sheet.names[self._roles["length"]]
         length, unit = parse_lengths(cells, name, self._options.length_unit, self._where("length"))
+        if "length_unit" in self._roles:
+            length, unit = np.round(length * self._own_units(unit), 6), "mm"
         remedy = "Lengths must be numbers; name another column with --column length=NAME."
         self._refuse_unreadable(cells, np.isnan(length), "length", "a length", remedy)
         if unit not in (None, "mm"):
@@ -154,9 +162,22 @@ class _SheetParser:
             self._records.warnings.append(
                 f"{self._where('length')}: read in {unit or 'mm'}, the median tagged fish is "
                 f"{np.median(sample):g} mm long. If the lengths are in another unit, say so with "
-                "--length-unit cm, in or mm."
+                "--length-unit, which holds for all files, or in the header, as in 'length (cm)'."
             )
         return {"length": length, "_length": cells.categorical(np.isnan(length))}
+
+    def _own_units(self, usual: str | None) -> Any:
+        """The factor that a column of units puts on each length, already read in the usual unit."""
+        cells = self._cells("length_unit")
+        known = [MILLIMETRES.get(UNIT_WORDS.get(key(word), ""), np.nan) for word in cells.values]
+        factors = cells.spread(np.array(known) / MILLIMETRES[usual or "mm"], 1.0)
+        if np.isnan(factors).any():
+            first = int(np.isnan(factors).argmax())
+            raise InputError(
+                f"{self._sheet.where(first, self._roles['length_unit'])}: "
+                f"{cells.text(first)[:60]!r} is not a unit. Use mm, cm, m or in."
+            )
+        return factors
 
     def _refuse_unreadable(
         self, cells: Cells, unread: Any, role: str, kind: str, remedy: str

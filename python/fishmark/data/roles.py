@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from fishmark.data.cells import HeaderRule, Sheet
 from fishmark.errors import InputError
 
+ASKS_IF_REMOVED = ("removed", "dead", "mort", "mortality")  # columns of yes and no
 _USUAL_NAMES = {
     "tag": "tag, tag no, tag num, tag number, tag nr, tag id, tag code, pit, pit tag, pit id, "
     "pit code, pit no, pit number, pit tag id, pit tag no, pit tag number, pit tag code, "
@@ -18,8 +19,9 @@ _USUAL_NAMES = {
     "month": "month",
     "day": "day",
     "length": "length, len, tl, fl, sl, total length, fork length, standard length, fish length",
+    "length_unit": "length unit, length units",
     "gear": "gear, gear code, gear type, gear group, method, capture method",
-    "fate": "fate, disposition, disposition code, removed",
+    "fate": "fate, disposition, disposition code, " + ", ".join(ASKS_IF_REMOVED),
     "trip": "trip, trip id, trip code",
     "site": "site, site id, site code, riv, river, river code",
     "river_mile": "river mile, rm, start rm",

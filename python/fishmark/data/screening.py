@@ -13,7 +13,8 @@ from fishmark.data.labels import group_gears, refuse_mixed_species, removals
 from fishmark.data.options import ReadOptions
 from fishmark.data.plausibility import history_findings, impossible_lengths, stray_years
 from fishmark.data.records import Records
-from fishmark.data.tags import lost_zeros, refuse_damaged
+from fishmark.data.roles import ASKS_IF_REMOVED
+from fishmark.data.tags import refuse_damaged, similar_tags
 from fishmark.errors import InputError
 
 
@@ -40,9 +41,7 @@ def screen(
     strays = stray_years(table["year"].to_numpy())
     table = without(audit.record(table, "impossible_year", strays, "year"), "none has a year")
     table["year"] = table["year"].astype(np.int64)
-    table["removed"] = "fate" in table and removals(
-        table, options.removed, records.aliases.get("removed") == "fate"
-    )
+    _set_removals(table, records, options)
 
     doubtful = np.zeros(len(table), dtype=bool)
     for kind, rows, value in _cell_findings(table):
@@ -75,6 +74,25 @@ def _set_gears(records: Records, options: ReadOptions) -> None:
     table["gear"] = gears.categorical().reorder_categories(names).remove_unused_categories()
 
 
+def _set_removals(table: pd.DataFrame, records: Records, options: ReadOptions) -> None:
+    table["removed"] = False
+    if "fate" not in table:
+        if options.removed:
+            raise InputError(
+                "There are fates to remove, but no fate column. Use --column fate=NAME."
+            )
+        return
+    asks = any(records.aliases.get(name) == "fate" for name in ASKS_IF_REMOVED)
+    table["removed"] = removals(table, options.removed, asks)
+    records.notes.append(f"Fates: {table['removed'].sum():,} fish were not let go.")
+    if unused := [word for word in options.removed if not removals(table, [word], asks).any()]:
+        fates = ", ".join(map(repr, table["fate"].dropna().unique()[:10]))
+        records.warnings.append(
+            f"No row has the fate {unused[0]!r} of --removed, which takes one fate each time. "
+            f"The fates are {fates}."
+        )
+
+
 def _cell_findings(table: pd.DataFrame) -> list[tuple[str, Flags, str | None]]:
     """Also marks the impossible lengths in a column of the table."""
 
@@ -88,11 +106,12 @@ def _cell_findings(table: pd.DataFrame) -> list[tuple[str, Flags, str | None]]:
     table["_impossible"] = impossible_lengths(length, flags("tag"))
     return [
         ("year_only", ~dated & dated.any(), "_date"),
+        ("year_conflict", flags("_year_conflict"), "date"),
         ("unreadable_time", dated & flags("_date"), "_date"),
         ("missing_length", np.isnan(length) & ~flags("_length") & ("_length" in table), None),
         ("impossible_length", flags("_length"), "_length"),
         ("impossible_length", flags("_impossible"), "length"),
         ("missing_gear", flags("_no_gear"), None),
         ("ungrouped_gear", flags("_ungrouped"), "gear_code"),
-        ("lost_zeros", lost_zeros(table), None),
+        ("similar_tag", similar_tags(table), None),
     ]

@@ -54,15 +54,14 @@ def refuse_damaged(table: pd.DataFrame, dated: Collection[str]) -> None:
         )
 
 
-def lost_zeros(table: pd.DataFrame) -> Flags:
-    """Rows whose tag is another tag without some leading zeros."""
+def similar_tags(table: pd.DataFrame) -> Flags:
+    """Rows whose tag is another tag without some leading zeros or punctuation."""
     tags = as_cells(table["tag"])
-    numbers = matches(tags.texts, "^[0-9]+$")
-    digits = tags.texts.take(numbers)
-    number, size = (
-        Cells.from_texts(pc.utf8_ltrim(digits, "0")).codes,
-        pc.utf8_length(digits).to_numpy(),
-    )
-    longest = np.zeros(numbers.size, dtype=size.dtype)
-    np.maximum.at(longest, number, size)
-    return np.isin(tags.codes, numbers[size < longest[number]])
+    size = pc.utf8_length(tags.texts).to_numpy()
+    if not size.size or size.min() == size.max():
+        return np.zeros(len(table), dtype=bool)
+    bare = pc.replace_substring_regex(tags.texts, "[-_./: ]", "")
+    kind = Cells.from_texts(pc.utf8_ltrim(bare, "0")).codes
+    longest = np.zeros_like(size)
+    np.maximum.at(longest, kind, size)
+    return tags.spread(size < longest[kind], False)

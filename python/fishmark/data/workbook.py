@@ -14,6 +14,7 @@ from fishmark.data.cells import Cells, HeaderRule, Sheet, as_text
 from fishmark.data.delimited import TOP_ROWS
 from fishmark.errors import InputError, unknown_name
 
+_ROWS_OF_NOTES = 3  # a sheet with more rows may hold data
 _SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
@@ -32,6 +33,7 @@ def read_workbook(path: PathLike, rule: HeaderRule, wanted: Sequence[str] = ()) 
     if not found:
         raise InputError(f"{path} is empty.")
     suitable = [name for name, (score, _) in found.items() if score >= rule.enough]
+    named = bool(wanted) and list(wanted) != ["all"]
     if list(wanted) == ["all"] and "all" not in book:
         wanted = suitable
     elif not wanted and len(suitable) > 1:
@@ -51,6 +53,12 @@ def read_workbook(path: PathLike, rule: HeaderRule, wanted: Sequence[str] = ()) 
         ]
         source = f"{path} (sheet {name})" if len(found) > 1 else str(path)
         sheets.append(Sheet.tidy(source, list(map(as_text, rows[header])), columns, header + 2))
+    skipped = [name for name in found if name not in suitable and len(book[name]) > _ROWS_OF_NOTES]
+    if skipped and suitable and not named:
+        sheets[0].warnings.append(
+            f"{path}: the sheet(s) {', '.join(skipped)} were not read, since they lack the usual "
+            "column names. If they hold captures, give them the same headers and use --sheet all."
+        )
     return sheets
 
 
