@@ -104,6 +104,8 @@ def test_implausible_estimates_are_called_out(small):
     assert "far below the median" in str(
         fm.LSMR(small.captures, **SIMPLE, fixed={"linf": 40}).fit().warnings
     )
+    heaped = small.captures.assign(length=small.captures["length"] // 50 * 50)
+    assert "heaped" in str(fm.LSMR(heaped, **SIMPLE, bin_width=10).fit().warnings)
     nearly_all = fm.LSMR(small.captures, **SIMPLE, fixed={"capture_rate": 5, "l50": 50}).fit()
     assert "of the adults caught in each year" in str(nearly_all.warnings)
 

@@ -14,6 +14,7 @@ from fishmark.models.lsmr.survey import Survey
 
 _TOO_FEW_RECAPTURES = 5
 _FEW_RECAPTURES = 50
+_POOR_DISPERSION = 2.0  # a cell's mean is then uncertain by 70%
 _IMPRECISE_CV = 0.3
 _HOPELESS_CV = 1.0
 
@@ -91,6 +92,13 @@ def _implausible(fit: LSMRFit) -> list[str]:
         found.append(
             f"linf is {linf:.0f} mm, far below the median fish at {typical:.0f} mm. Check that its "
             "settings are in mm, and that recaptured fish were measured again."
+        )
+    if (
+        dispersion := fit._problem.natural(fit._estimate.x).get("dispersion", np.inf)
+    ) < _POOR_DISPERSION:
+        found.append(
+            f"The catches at length fit poorly: their dispersion is {dispersion:.2g}. Lengths may "
+            "be heaped on a few values, which biases abundance. Try wider bins."
         )
     sampled = survey.sampled.any(axis=0)
     caught = (
