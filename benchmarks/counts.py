@@ -10,6 +10,7 @@ best = model.fit()._estimate.x
 result = dict(
     gradient=seconds(lambda: model.objective(best), calls=500, repeats=9),
     fit=seconds(lambda: model.fit().abundance()),
+    published=seconds(lambda: fm.LSMR(data, preset="published").fit().abundance()),
 )
 """
 
@@ -21,6 +22,7 @@ def main() -> None:
         rows += [
             (f"value and gradient, {level}", f"{found['gradient'] * 1e6:.0f} µs", "100 µs"),
             (f"whole fit with intervals, {level}", f"{found['fit']:.2f} s", "1.5 s"),
+            (f"published form with intervals, {level}", f"{found['published']:.2f} s", "0.15 s"),
             (f"peak memory, {level}", f"{found['mb']:.0f} MB", "300 MB"),
         ]
     show(rows)

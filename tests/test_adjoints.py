@@ -24,6 +24,15 @@ STAGES = {
     "unmarked_counts": ("expected_unmarked log_dispersion", "likelihood"),
     "tagged_catch": ("tags_at_large sample_probability", "expected_recaptures"),
     "recapture_counts": ("expected_recaptures log_dispersion", "likelihood"),
+    "linear_capture": (
+        "log_selectivity log_capture_rate log_mortality_length",
+        "sample_probability capture_probability penalty",
+    ),
+    "expected_tags": (
+        "initial_numbers projection recruit_lengths log_recruits capture_probability",
+        "unmarked tags_at_large",
+    ),
+    "composition": ("expected_unmarked expected_recaptures", "likelihood"),
     "measurement": ("log_measurement_sd", "length_error measured_bin"),
     "measured_catch": ("expected_unmarked measured_bin", "measured_unmarked"),
     "measured_counts": ("measured_unmarked log_dispersion", "likelihood"),
@@ -37,6 +46,12 @@ STAGES = {
         "path_chance return_chance unmarked_share tagged_share tagging_loss handling_mortality",
         "likelihood",
     ),
+}
+
+FORMS = {
+    "counts": (),
+    "histories": ("histories",),
+    "published": ("published_increment", "linear_capture", "expected_tags", "composition"),
 }
 
 # Changes to the survey, and inputs that are set exactly.
@@ -70,13 +85,17 @@ CASES = {
 
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("case", CASES)
-@pytest.mark.parametrize("histories", [False, True])
-def test_each_stage_matches_finite_differences(level, histories, case, seed):
+@pytest.mark.parametrize("form", FORMS)
+def test_each_stage_matches_finite_differences(level, form, case, seed):
     random = np.random.default_rng(seed)
     changes, inputs = CASES[case]
-    survey = random_survey(random, histories=histories, **changes)
+    if form == "published":  # it has one growth group, and no capture chance of 1 or more
+        changes = changes | {"groups": 1}
+        inputs = inputs | {"capture_rate": min(inputs.get("capture_rate", 0.05), 0.1)}
+    survey = random_survey(random, **dict.fromkeys(FORMS[form], True), **changes)
     workspace = level.lsmr(survey)
-    assert np.isfinite(set_inputs(workspace, survey, random, **inputs)["likelihood"]).all()
+    set_inputs(workspace, survey, random, **inputs)
+    assert np.isfinite(workspace.evaluate())
     for stage in workspace.stages():
         reads, writes = STAGES[stage]
         check_stage(workspace, stage, reads.split(), writes.split(), random)

@@ -55,8 +55,8 @@ def test_adjoints_match_finite_differences(level, size, k):
     values["log_curves"][:] = np.log([[400], [k], [0.04]]) + random.normal(0, 0.2, (3, 4))
     values["deviations"][:] = random.normal(0, 0.2, (3, 4))
     values["log_spreads"][:] = random.normal(-1, 1, 3)
-    check_stage(workspace, "increments", ["log_curves"], ["terms"], random)
-    check_stage(workspace, "hierarchy", ["deviations", "log_spreads"], ["terms"], random)
+    check_stage(workspace, "increments", ["log_curves"], ["likelihood"], random)
+    check_stage(workspace, "hierarchy", ["deviations", "log_spreads"], ["penalty"], random)
 
 
 def test_the_chub_increments_give_the_published_curves_and_matrices(cli, shared, chub, tmp_path):

@@ -20,13 +20,13 @@ def at_reference(data, reference, case, gears, **settings):
     """A fit with every parameter fixed at the reference values."""
     fixed = dict(reference["parameters"], softness=reference["parameters"]["linf"] / 10)
     fixed["growth_scale"] = fixed.pop("beta")
-    for family in ("recruitment", "initial_recruitment", "initial"):
-        fixed[f"{family}_deviation"] = 0
     settings = {"selectivity": "logistic", "adult_length": 200} | settings
     names = fm.LSMR(data, **settings).parameter_names
+    fixed = {name: value for name, value in fixed.items() if name in names}
+    fixed |= {name: 0 for name in names if "_deviation" in name}
     for i, gear in enumerate(gears):
         fixed |= {f"l50[{gear}]": case["l50"][i], f"selectivity_spread[{gear}]": case["spread"][i]}
-        rates = [name for name in names if name.startswith(f"capture_rate[{gear} ")]
+        rates = [name for name in names if name.startswith(f"capture_rate[{gear}")]
         fixed |= dict.fromkeys(rates, case["capture_rate"][i])
     model = fm.LSMR(data, **settings | {"fixed": settings.get("fixed", {}) | fixed})
     assert model.parameter_names == []
@@ -65,6 +65,19 @@ def test_counts_likelihood(level, reference, chub):
     early = data.marked[:, :, :10].sum(axis=(0, 2))
     assert early.sum() == 6673
     np.testing.assert_allclose(fit.recruitment()["estimate"], 3000 + early[1:])
+
+
+def test_published_likelihood(level, reference, chub):
+    case = reference["counts"] | reference["published"]
+    data = fm.read_lsmr(chub / case["data"])
+    terms = at_reference(data, reference, case, data.gears, min_length=150, preset="published")[1]
+    np.testing.assert_allclose(terms, [case["nll_totals"], case["nll_composition"]], rtol=1e-7)
+
+
+def test_the_published_form_converges_on_the_annual_file(cli, chub):
+    code, out, _ = cli("fit", chub / "HBC2011_ANNUAL.dat", "--preset", "published", "--no-report")
+    assert code == 0
+    assert "totals and composition" in out
 
 
 @pytest.mark.parametrize("index", [0, 1])

@@ -26,6 +26,12 @@ inline std::shared_ptr<Model> make_lsmr(const py::dict& source) {
   s.path_sample = to_indices(source, "path_sample");
   s.path_bin = to_indices(source, "path_bin");
   s.path_fish = to_table(source, "path_fish");
+  s.published_increment = source["published_increment"].cast<bool>();
+  s.linear_capture = source["linear_capture"].cast<bool>();
+  s.expected_tags = source["expected_tags"].cast<bool>();
+  s.composition = source["composition"].cast<bool>();
+  s.first_tagged = source["first_tagged"].cast<Index>();
+  s.catch_sd = source["catch_sd"].cast<double>();
   s.recruit_share = to_row(source, "recruit_share");
   s.initial_years = source["initial_years"].cast<Index>();
   s.tagging_loss_is_shedding = source["tagging_loss_is_shedding"].cast<bool>();

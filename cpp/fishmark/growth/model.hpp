@@ -21,15 +21,15 @@ struct State : Fields {
   Field log_curves = unplaced();  // by Quantity and curve
   Field deviations = unplaced(), log_spreads = unplaced();
   Field likelihood = unplaced();
-  Field terms = unplaced();  // the likelihood, and the density of the deviations and spreads
+  Field penalty = unplaced();  // the density of the deviations and spreads
 
   explicit State(Index curves) {
     add("log_curves", log_curves, kQuantities, curves);
     add("deviations", deviations, kQuantities, curves);
     add("log_spreads", log_spreads, 1, kQuantities);
     end_inputs();
-    add("likelihood", likelihood, 1, 1);
-    add("terms", terms, 1, 2);
+    add_term("likelihood", likelihood, 1);
+    add_term("penalty", penalty, 1);
     allocate();
   }
 };
@@ -94,10 +94,10 @@ class Growth final : public Model {
             slopes_(kPhi, curve) += by_phi[lane];
       }
     }
-    v_.terms(0) = v_.likelihood(0) = total;
+    v_.likelihood(0) = total;
   }
 
-  void increments_adjoint() { d_.log_curves += d_.terms(0) * slopes_; }
+  void increments_adjoint() { d_.log_curves += d_.likelihood(0) * slopes_; }
 
   // Each deviation is Normal(0, s), and 1/s has a gamma density. There is no Jacobian, so that the
   // mode is the published one.
@@ -110,16 +110,16 @@ class Growth final : public Model {
       total += log_gamma(kPrior).value - kPrior * std::log(kPrior) + (kPrior - 1) * log_spread +
                kPrior * inverse;
     }
-    v_.terms(1) = total;
+    v_.penalty(0) = total;
   }
 
   void hierarchy_adjoint() {
     for (Index q = 0; q < kQuantities; ++q) {
       const double inverse = std::exp(-v_.log_spreads(q));
-      d_.deviations.row(q) += d_.terms(1) * inverse * inverse * v_.deviations.row(q);
+      d_.deviations.row(q) += d_.penalty(0) * inverse * inverse * v_.deviations.row(q);
       d_.log_spreads(q) +=
-          d_.terms(1) * (double(data_.curves) - (v_.deviations.row(q) * inverse).square().sum() +
-                         kPrior - 1 - kPrior * inverse);
+          d_.penalty(0) * (double(data_.curves) - (v_.deviations.row(q) * inverse).square().sum() +
+                           kPrior - 1 - kPrior * inverse);
     }
   }
 

@@ -27,6 +27,7 @@ class Fields {
   Fields& operator=(const Fields&) = delete;
 
   const std::vector<Entry>& entries() const { return entries_; }
+  const std::vector<Field*>& terms() const { return terms_; }
   auto inputs() { return memory_.head(input_size_); }
   void clear() { memory_.setZero(); }
 
@@ -36,6 +37,11 @@ class Fields {
   void add(const char* name, Field& field, Index rows, Index columns) {
     entries_.push_back({name, &field, size_, rows, columns});
     size_ += padded(rows * columns);
+  }
+  // The sum of such tables is the model's part of the objective.
+  void add_term(const char* name, Field& field, Index size) {
+    add(name, field, 1, size);
+    terms_.push_back(&field);
   }
   void end_inputs() { input_size_ = size_; }
   void allocate() {
@@ -47,6 +53,7 @@ class Fields {
 
  private:
   std::vector<Entry> entries_;
+  std::vector<Field*> terms_;
   Index size_ = 0, input_size_ = 0;
   Row memory_;
 };
@@ -72,18 +79,20 @@ class Model {
   const std::vector<Stage>& stages() const { return stages_; }
   const std::vector<std::string>& held_inputs() const { return held_inputs_; }
 
-  // Minus the log-likelihood at values().inputs().
+  // Minus the log-likelihood, plus the model's own penalty, at values().inputs().
   double evaluate(bool held) {
     for (const Stage& stage : stages_) {
       if (!(held && stage.held_adjoint)) stage.forward();
     }
-    return values().entries().back().field->sum();
+    double total = 0;
+    for (const Field* term : values().terms()) total += term->sum();
+    return total;
   }
 
   // After evaluate(), leaves the gradient in derivatives().inputs().
   void differentiate(bool held) {
     derivatives().clear();
-    derivatives().entries().back().field->setOnes();
+    for (Field* term : derivatives().terms()) term->setOnes();
     for (auto stage = stages_.rbegin(); stage != stages_.rend(); ++stage) {
       (held && stage->held_adjoint ? stage->held_adjoint : stage->adjoint)();
     }
@@ -95,7 +104,6 @@ class Model {
   }
 
  protected:
-  // The last field must hold the terms of minus the log-likelihood.
   std::vector<Stage> stages_;
   std::vector<Work> reports_;
   std::vector<std::string> held_inputs_;

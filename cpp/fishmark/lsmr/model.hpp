@@ -4,10 +4,13 @@
 #include <memory>
 
 #include "fishmark/lsmr/capture.hpp"
+#include "fishmark/lsmr/composition.hpp"
 #include "fishmark/lsmr/counts.hpp"
+#include "fishmark/lsmr/expected_tags.hpp"
 #include "fishmark/lsmr/hindsight.hpp"
 #include "fishmark/lsmr/histories.hpp"
 #include "fishmark/lsmr/initial_state.hpp"
+#include "fishmark/lsmr/linear_capture.hpp"
 #include "fishmark/lsmr/measurement.hpp"
 #include "fishmark/lsmr/mortality.hpp"
 #include "fishmark/lsmr/paths.hpp"
@@ -37,9 +40,17 @@ class Lsmr final : public Model {
     hold();
     add<RecruitLengths>("recruit_lengths");
     add<Selectivity>("selectivity");
-    add<Capture>("capture");
+    if (s_.linear_capture) {
+      add<LinearCapture>("linear_capture");
+    } else {
+      add<Capture>("capture");
+    }
     add<InitialState>("initial_state");
-    add<Population>("population");
+    if (s_.expected_tags) {
+      add<ExpectedTags>("expected_tags");
+    } else {
+      add<Population>("population");
+    }
     add<ExpectedCatch>("unmarked_catch", &State::unmarked, &State::expected_unmarked);
     if (s_.histories) {
       add<Measurement>("measurement");
@@ -54,6 +65,9 @@ class Lsmr final : public Model {
       hold([this, histories] { histories->held_adjoint(values_, derivatives_); });
       reports_.push_back(
           [this, hindsight = std::make_shared<Hindsight>(s_)] { hindsight->forward(values_); });
+    } else if (s_.composition) {
+      add<ExpectedCatch>("tagged_catch", &State::tags_at_large, &State::expected_recaptures);
+      add<CompositionLikelihood>("composition");
     } else {
       add<CountLikelihood>("unmarked_counts", s_.unmarked_catch, &State::expected_unmarked,
                            kUnmarkedTerm);

@@ -51,7 +51,8 @@ struct State : Fields {
   // takes. They are by-products of the gradient.
   Field path_escapes = unplaced(), path_captures = unplaced();
   Field uncaught_unmarked = unplaced(), unseen_tags = unplaced();  // by step, with hindsight
-  Field likelihood = unplaced();                                   // by Term
+  Field penalty = unplaced();
+  Field likelihood = unplaced();  // by Term
 
   explicit State(const Survey& s) {
     const Index terms = s.selectivity == SelectivityForm::kSpline ? s.selectivity_basis.rows()
@@ -105,8 +106,9 @@ struct State : Fields {
     } else {
       FISHMARK_ADD(expected_recaptures, s.samples, s.window);
     }
-    FISHMARK_ADD(likelihood, 1, kTerms);
 #undef FISHMARK_ADD
+    add_term("likelihood", likelihood, kTerms);
+    add_term("penalty", penalty, 1);
     allocate();
   }
 };

@@ -27,6 +27,12 @@ struct Survey {
   Indices path_release_step, path_release_bin, path_sample, path_bin;
   Table path_fish;
 
+  // The parts of the published form.
+  bool published_increment = false, linear_capture = false, expected_tags = false,
+       composition = false;
+  Index first_tagged = 0;
+  double catch_sd = 1;
+
   Row recruit_share;  // of a year's recruits, those that arrive after each step
   Index initial_years = 0;
   bool tagging_loss_is_shedding = false;
@@ -54,6 +60,10 @@ struct Survey {
             "edges must rise from zero or above");
     require(step_length > 0 && initial_years >= 0, "step_length or initial_years is out of range");
     require_indices({first_fitted}, 0, bins, "first_fitted");
+    require_indices({first_tagged}, 0, bins, "first_tagged");
+    require(!histories || !(linear_capture || expected_tags || composition),
+            "histories do not go with the published form");
+    require(!expected_tags || groups == 1, "expected tags need one growth group");
     require(count(sample_gear) == samples, "each sample needs a step and a gear");
     require_indices(sample_step, 0, steps, "sample_step");
     require_indices(sample_gear, 0, gears, "sample_gear");

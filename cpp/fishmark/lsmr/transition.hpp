@@ -48,6 +48,9 @@ class Transition {
   }
 
  private:
+  // The published increment is 10 · softplus((l∞ − x) (1 − exp(−kτ)) / 10).
+  static constexpr double kPublishedSoftness = 10;
+
   // The gamma shape Δ/β of one bin, with its derivatives in the log parameters.
   struct Increment {
     double shape, by_linf, by_k, by_softness;
@@ -97,6 +100,14 @@ class Transition {
     const double rate = std::exp(v.log_k(0)) * matrix_years(s_, matrix);
     const double approach = -std::expm1(-rate) / scale, by_k = rate * std::exp(-rate) / scale;
     for (Index bin = 0; bin < s_.bins; ++bin) {
+      if (s_.published_increment) {
+        const double left = linf - s_.midpoints[bin],
+                     z = left * approach * scale / kPublishedSoftness;
+        const double shape = kPublishedSoftness * softplus(z) / scale, open = logistic(z);
+        rows_[matrix * s_.bins + bin] = {shape, approach * open * linf, by_k * open * left, 0,
+                                         log_gamma(shape + 1)};
+        continue;
+      }
       const double z = (linf - s_.midpoints[bin]) / softness;
       const double gap = softness * softplus(z), open = logistic(z), shape = approach * gap;
       rows_[matrix * s_.bins + bin] = {shape, approach * open * linf, by_k * gap,

@@ -47,6 +47,9 @@ def fit(
         str | None,
         typer.Option(metavar="death|shedding", help="Estimate this kind of loss at first tagging."),
     ] = None,
+    preset: Annotated[
+        str | None, typer.Option(metavar="published", help="Fit the model of Martell (2011).")
+    ] = None,
     config: Config = None,
     no_report: NoReport = False,
     out: Out = DEFAULT_OUT,
@@ -63,6 +66,7 @@ def fit(
         step=step,
         recaptures=recaptures,
         tagging_loss=tagging_loss,
+        preset=preset,
     )
     with progress_bar("Reading") as progress:
         found = read_with_config(

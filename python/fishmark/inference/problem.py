@@ -171,10 +171,13 @@ class Problem:
             for link in self.structure.links
         ]
         residuals = sum(len(penalty.contrasts) for penalty in self.structure.penalties)
+        design = self._affine_map(links, workspace.input_size())
+        for target, position, constant in self.structure.shifts:
+            design["offset"][offsets[target] + position] += constant
         return {
             "lower": self.lower,
             "upper": self.upper,
-            "design": self._affine_map(links, workspace.input_size()),
+            "design": design,
             "penalty": self._affine_map(list(self._penalty_entries()), residuals),
             "priors": [
                 (self.column[i], p.scale, *for_core(p.prior))
@@ -203,5 +206,5 @@ class Problem:
             "rows": rows[free],
             "columns": self.column[sources[free]],
             "entries": weights[free],
-            "offset": np.bincount(rows[~free], constants, minlength=size),
+            "offset": np.bincount(rows[~free], constants, minlength=size).astype(float),
         }

@@ -35,6 +35,7 @@ class Penalty:
 class Structure:
     parameters: list[Parameter] = field(default_factory=list)
     links: list[Link] = field(default_factory=list)
+    shifts: list[tuple[str, int, float]] = field(default_factory=list)
     penalties: list[Penalty] = field(default_factory=list)
 
     def add(self, parameter: Parameter) -> int:
@@ -60,6 +61,9 @@ class Structure:
         )
         used = weight != 0
         self.links.append(Link(target, at[used], source[used], weight[used].astype(float)))
+
+    def shift(self, target: str, position: int, constant: float) -> None:
+        self.shifts.append((target, position, constant))
 
     def penalise(
         self, name: str, parameters: Integers, spread: float, contrasts: Floats | None = None

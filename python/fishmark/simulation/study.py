@@ -18,7 +18,7 @@ from fishmark.errors import FitWarning, InputError
 from fishmark.inference.replicates import run_replicates
 from fishmark.inference.storage import finite_or_none, read_document, write_document
 from fishmark.models.lsmr.model import LSMR
-from fishmark.models.lsmr.settings import Settings
+from fishmark.models.lsmr.settings import Settings, build_settings
 from fishmark.simulation import simulator
 from fishmark.simulation.scenario import Scenario, ScenarioLike, as_scenario
 from fishmark.simulation.study_result import STUDY_FORMAT, Record, Study
@@ -97,7 +97,7 @@ def study(
     chosen, asked = as_scenario(scenario, changes), check.table("settings", settings or {})
     if asked.setdefault("adult_length", chosen.adult_length) != chosen.adult_length:
         raise InputError("In a study, set adult_length in the scenario, so that the truth agrees.")
-    design = _Design(chosen, check.build(Settings, asked), check.whole("seed", seed))
+    design = _Design(chosen, build_settings(asked), check.whole("seed", seed))
 
     folder = None if out is None else _replicate_folder(Path(out), design)
     records = {} if folder is None else _finished(folder, replicates)

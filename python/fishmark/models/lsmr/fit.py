@@ -57,7 +57,7 @@ class LSMRFit(Fit):
         Counts the bins whose lower edge is at least `min_length` and below `max_length`.
         """
         bins = self._bins(min_length, max_length)
-        caught = self._caught[:, :, bins].sum(axis=(0, 2))
+        caught = self._survey.caught[:, :, bins].sum(axis=(0, 2))
         tables = self._core_tables(self._estimate.x)
         uncaught = forecast(tables)[:, :, bins].sum(axis=(0, 2))
         variance = delta_variance(self._slopes[:, :-1][:, bins].sum(axis=1), self._covariance)
@@ -67,6 +67,7 @@ class LSMRFit(Fit):
             informed = with_hindsight(tables) + tables.by_step("path_escapes")
             variance += (informed[:, bins].sum(axis=1) - uncaught) ** 2
         else:
+            uncaught = np.maximum(uncaught, 0)  # expected tags can leave fewer than were caught
             variance += self._inflation * uncaught  # Poisson
         return pd.DataFrame(self._times() | count_interval(caught, uncaught, variance))
 
@@ -77,6 +78,7 @@ class LSMRFit(Fit):
         # Fish tagged below the fitted range joined the tags without leaving the unmarked, so the
         # fitted recruits are net of them.
         early = counts.marked[:, :, ~self._survey.fitted].sum(axis=(0, 2))
+        early = early * (self._survey.settings.tags == "observed")
         known = np.array([early[counts.years == year].sum() for year in years], dtype=float)
         steps = np.unique(counts.years[1:], return_index=True)[1]
         unseen = np.exp(self._problem.tables(self._estimate.x)["log_recruits"][0, steps])
@@ -88,7 +90,7 @@ class LSMRFit(Fit):
     def numbers(self) -> pd.DataFrame:
         """Unmarked fish and tags at large when sampling begins, by step and length bin."""
         tables = self._core_tables(self._estimate.x)
-        unmarked, tagged = forecast(tables) + self._caught
+        unmarked, tagged = forecast(tables) + self._survey.caught
         probability = tables.by_step("capture_probability")
         steps, bins = unmarked.shape
         edges = self._survey.counts.edges
@@ -168,13 +170,8 @@ class LSMRFit(Fit):
     def _core_tables(self, x: Floats) -> Tables:
         return Tables(self._survey, {k: v.copy() for k, v in self._problem.tables(x).items()})
 
-    @cached_property
-    def _caught(self) -> Floats:
-        """Unmarked and tagged fish, by step and bin."""
-        return np.array([self._survey.unmarked, self._survey.recaptures], dtype=float).sum(axis=1)
-
     def _adults(self, x: Floats) -> Floats:
-        numbers = forecast(self._core_tables(x)) + self._caught
+        numbers = forecast(self._core_tables(x)) + self._survey.caught
         return numbers[:, :, self._survey.first_adult :].sum(axis=(0, 2))
 
     @cached_property

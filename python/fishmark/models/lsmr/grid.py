@@ -43,6 +43,10 @@ def choose_grid(data: Captures | LengthCounts, settings: Settings) -> tuple[Leng
             "--adult-length, which is in mm, or lower --min-length if fish that small were caught "
             "and tagged."
         )
+    if settings.tags == "expected" and settings.tagging_length is None:
+        settings = replace(
+            settings, tagging_length=float(edges[_tagging_bin(counts.marked.sum(axis=0))])
+        )
     step = next(name for name, n in STEPS_PER_YEAR.items() if n == counts.steps_per_year)
     return counts, replace(settings, min_length=min_length, adult_length=adult_length, step=step)
 

@@ -4,7 +4,6 @@ from typing import Any
 
 import pandas as pd
 
-from fishmark import _checks as check
 from fishmark._summary import Summary
 from fishmark.data.captures import Captures
 from fishmark.data.counts import LengthCounts
@@ -15,7 +14,7 @@ from fishmark.models.lsmr.fit import LSMRFit
 from fishmark.models.lsmr.grid import choose_grid
 from fishmark.models.lsmr.review import describe_choices, review
 from fishmark.models.lsmr.search import search
-from fishmark.models.lsmr.settings import Settings
+from fishmark.models.lsmr.settings import build_settings
 from fishmark.models.lsmr.starts import guess
 from fishmark.models.lsmr.structure import build_problem
 from fishmark.models.lsmr.survey import Survey, choose_likelihood
@@ -31,7 +30,7 @@ class LSMR(Model[LSMRFit]):
     """
 
     def __init__(self, data: Captures | LengthCounts | pd.DataFrame, **settings: Any) -> None:
-        asked = check.build(Settings, settings)
+        asked = build_settings(settings)
         if isinstance(data, pd.DataFrame):
             data = Captures(data)
         if not isinstance(data, Captures | LengthCounts):

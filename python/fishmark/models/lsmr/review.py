@@ -28,6 +28,9 @@ def describe_choices(survey: Survey, asked: Settings) -> list[str]:
             return f" (chosen from the data; set --{name.replace('_', '-')})"
         return "" if wanted == getattr(settings, name) else f" (the first bin edge from {wanted:g})"
 
+    likelihood = (
+        "totals and composition" if settings.likelihood == "composition" else settings.recaptures
+    )
     widths = np.diff(counts.edges)
     notes = [
         f"Data: {int((counts.unmarked * survey.fitted).sum()):,} unmarked fish and "
@@ -37,7 +40,7 @@ def describe_choices(survey: Survey, asked: Settings) -> list[str]:
         f"{'' if np.ptp(widths) < 1e-6 else 'mostly '}{np.median(widths):g} mm wide.",
         f"Fitted range: from {settings.min_length:g} mm{origin('min_length')}.",
         f"Adults: from {settings.adult_length:g} mm{origin('adult_length')}.",
-        f"Likelihood: {settings.recaptures}, with {settings.growth_groups} growth group(s).",
+        f"Likelihood: {likelihood}, with {settings.growth_groups} growth group(s).",
     ]
     return notes
 
@@ -83,7 +86,7 @@ def _misfit_warnings(fit: LSMRFit) -> list[str]:
 
 def _implausible(fit: LSMRFit) -> list[str]:
     survey, found = fit._survey, []
-    catch = fit._caught.sum(axis=0)
+    catch = survey.caught.sum(axis=0)
     linf, typical = (
         fit._headline(fit._estimate.x)["linf"],
         length_quantile(survey, catch.sum(axis=0), 0.5),
@@ -99,6 +102,11 @@ def _implausible(fit: LSMRFit) -> list[str]:
         found.append(
             f"The catches at length fit poorly: their dispersion is {dispersion:.2g}. Lengths may "
             "be heaped on a few values, which biases abundance. Try wider bins."
+        )
+    if survey.settings.tags == "expected":
+        found.append(
+            "With expected tags, as published, the fit ignores how many fish were really tagged, "
+            "and its intervals are too narrow. Use it to compare with earlier assessments."
         )
     sampled = survey.sampled.any(axis=0)
     caught = (

@@ -1,12 +1,39 @@
 """LSMR's settings. `None` means that the data decide."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from fishmark import _checks as check
 from fishmark.data.counts import STEPS_PER_YEAR
 from fishmark.errors import InputError
 from fishmark.inference.parameters import ParameterSettings
+
+_FORMS = {
+    "increment": ("soft", "published"),
+    "growth_start": ("uniform", "midpoint"),
+    "capture": ("competing", "linear"),
+    "capture_rates": ("free", "deviations"),
+    "initial_state": ("equilibrium", "recursion"),
+    "tags": ("observed", "expected"),
+    "likelihood": ("negative-binomial", "composition"),
+    "selectivity": ("spline", "logistic", "dome"),
+}
+_PRESETS: dict[str, dict[str, Any]] = {
+    "published": {
+        "recaptures": "counts",
+        "increment": "published",
+        "growth_start": "midpoint",
+        "capture": "linear",
+        "capture_rates": "deviations",
+        "initial_state": "recursion",
+        "initial_deviations": 0,
+        "tags": "expected",
+        "likelihood": "composition",
+        "selectivity": "logistic",
+        "starts": 1,
+    }
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,7 +46,16 @@ class Settings(ParameterSettings):
     recaptures: str | None = None
     growth_groups: int | None = None
     tagging_loss: str | None = None
+    preset: str | None = None
+    increment: str = "soft"
     growth_start: str = "uniform"
+    capture: str = "competing"
+    capture_rates: str = "free"
+    initial_state: str = "equilibrium"
+    tags: str = "observed"
+    tagging_length: float | None = None
+    likelihood: str = "negative-binomial"
+    catch_sd: float = 0.2
     selectivity: str = "spline"
     selectivity_coefficients: int = 8
     selectivity_deviations: int | None = None
@@ -62,8 +98,14 @@ class Settings(ParameterSettings):
             self._set(
                 "growth_groups", check.whole("growth_groups", self.growth_groups, least=1, most=15)
             )
-        check.choice("growth_start", self.growth_start, ("uniform", "midpoint"))
-        check.choice("selectivity", self.selectivity, ("spline", "logistic", "dome"))
+        for name, choices in _FORMS.items():
+            check.choice(name, getattr(self, name), choices)
+        self._set("catch_sd", check.number("catch_sd", self.catch_sd, above=0))
+        if self.tagging_length is not None:
+            self._set(
+                "tagging_length", check.number("tagging_length", self.tagging_length, least=0)
+            )
+        self._check_combination()
         if self.selectivity_deviations is None:
             self._set("selectivity_deviations", 6 if self.selectivity == "spline" else 0)
         for name, least, most in (
@@ -75,3 +117,35 @@ class Settings(ParameterSettings):
             self._set(name, check.whole(name, getattr(self, name), least=least, most=most))
         if self.starts is not None:
             self._set("starts", check.whole("starts", self.starts, least=1, most=1000))
+
+    @property
+    def needs_counts(self) -> str | None:
+        """The first setting, if any, that has no meaning for single fish."""
+        parts = {"capture": "linear", "tags": "expected", "likelihood": "composition"}
+        return next(
+            (f"{n} = {form!r}" for n, form in parts.items() if getattr(self, n) == form), None
+        )
+
+    def _check_combination(self) -> None:
+        if self.recaptures == "histories" and self.needs_counts:
+            raise InputError(f"recaptures = 'histories' does not go with {self.needs_counts}.")
+        if self.tags == "observed":
+            if self.tagging_length is not None:
+                raise InputError(
+                    "tagging_length needs tags = 'expected'; observed tags show their own."
+                )
+            return
+        for name in ("tagging_loss", "handling_mortality", "tag_shedding"):
+            if getattr(self, name) or name in self.fixed:
+                raise InputError(f"{name} does not go with tags = 'expected', which has no losses.")
+        if (self.growth_groups or 1) > 1:
+            raise InputError(
+                "growth_groups does not go with tags = 'expected', which has one group."
+            )
+
+
+def build_settings(given: Mapping[str, Any]) -> Settings:
+    """The given settings, over those of their preset."""
+    preset = given.get("preset")
+    base = {} if preset is None else _PRESETS[check.choice("preset", preset, _PRESETS)]
+    return check.build(Settings, base | dict(given))

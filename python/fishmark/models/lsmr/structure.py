@@ -47,7 +47,8 @@ def _add_life_history(s: Structure, survey: Survey, guess: Guess) -> None:
     groups = np.arange(scores.size)
     s.link("log_linf", linf, groups)
     s.link("log_k", s.add(_positive("k", guess.k, 1.5)))
-    s.link("log_softness", s.add(_positive("softness", guess.linf / 10, 1.0)))
+    if survey.settings.increment == "soft":
+        s.link("log_softness", s.add(_positive("softness", guess.linf / 10, 1.0)))
     # Data with no variation in growth drive the gamma scale to zero.
     s.link("log_growth_scale", s.add(_positive("growth_scale", guess.linf / 50, 2.0, width / 100)))
     s.link("log_recruit_mean", s.add(_positive("recruit_mean", guess.recruit_mean, 0.5)), groups)
@@ -86,13 +87,15 @@ def _add_recruitment(s: Structure, survey: Survey, guess: Guess) -> None:
     deviations = s.add_deviations("recruitment_deviation", years)
     s.link("log_recruits", deviations[year_index], steps)
 
-    before = np.arange(settings.initial_years + 1)
+    before = np.arange(survey.initial_years + 1)
     s.link(
         "log_initial_recruits", s.add(_positive("initial_recruits", guess.recruits, 3.0)), before
     )
     earlier = s.add_deviations(
-        "initial_recruitment_deviation", counts.first_year - settings.initial_years + before[1:]
+        "initial_recruitment_deviation", counts.first_year - survey.initial_years + before[1:]
     )
+    if settings.initial_state == "recursion":  # it starts from no fish
+        s.shift("log_initial_recruits", 0, -500.0)
     s.link("log_initial_recruits", earlier, before[1:])
     s.penalise("recruitment", np.concatenate([earlier, deviations]), 0.6)
 
@@ -105,11 +108,24 @@ def _add_recruitment(s: Structure, survey: Survey, guess: Guess) -> None:
 
 
 def _add_capture(s: Structure, survey: Survey, guess: Guess) -> None:
-    s.link("log_dispersion", s.add(Parameter("dispersion", 10.0, prior=LogNormal(100.0, 3.0))))
+    if survey.settings.likelihood == "negative-binomial":
+        s.link("log_dispersion", s.add(Parameter("dispersion", 10.0, prior=LogNormal(100.0, 3.0))))
     gears, labels = survey.counts.gears, step_labels(survey.counts)
+    if survey.settings.capture_rates == "deviations":
+        gear, step = survey.samples
+        for own in np.unique(gear):
+            mean = _positive(
+                f"capture_rate[{gears[own]}]", np.median(guess.capture_rates[gear == own]), 3.0
+            )
+            s.link("log_capture_rate", s.add(mean), np.flatnonzero(gear == own))
+        names = (f"{gears[g]} {labels[t]}" for g, t in zip(gear, step, strict=True))
+        deviations = s.add_deviations("capture_deviation", names)
+        s.link("log_capture_rate", deviations, np.arange(gear.size))
+        s.penalise("capture", deviations, 1.0)
+        return
     rates = s.add_all(
-        _positive(f"capture_rate[{gears[gear]} {labels[step]}]", rate, 3.0)
-        for gear, step, rate in zip(*survey.samples, guess.capture_rates, strict=True)
+        _positive(f"capture_rate[{gears[g]} {labels[t]}]", rate, 3.0)
+        for g, t, rate in zip(*survey.samples, guess.capture_rates, strict=True)
     )
     s.link("log_capture_rate", rates, np.arange(rates.size))
 

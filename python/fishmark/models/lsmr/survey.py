@@ -27,7 +27,9 @@ def spline_basis(x: Floats, size: int) -> Floats:
 
 
 def choose_likelihood(counts: LengthCounts, settings: Settings) -> Settings:
-    recaptures = settings.recaptures or ("counts" if counts.paths is None else "histories")
+    recaptures = settings.recaptures or (
+        "counts" if counts.paths is None or settings.needs_counts else "histories"
+    )
     if recaptures == "histories":
         if counts.paths is None:
             raise InputError(
@@ -88,9 +90,21 @@ class Survey:
     def recaptures(self) -> Integers:
         return self.counts.recaptures * self.fitted
 
+    @cached_property
+    def caught(self) -> Floats:
+        """Unmarked and tagged fish, by step and bin."""
+        caught = np.array([self.unmarked, self.recaptures], dtype=float).sum(axis=1)
+        return caught * self.fitted if self.settings.tags == "expected" else caught
+
     @property
     def histories(self) -> bool:
         return self.settings.recaptures == "histories"
+
+    @property
+    def initial_years(self) -> int:
+        """The published recursion runs for as many years as there are bins."""
+        recursion = self.settings.initial_state == "recursion"
+        return self.midpoints.size if recursion else self.settings.initial_years
 
     @property
     def paths(self) -> Integers:
@@ -166,7 +180,13 @@ class Survey:
             "path_bin": paths[:, 4],
             "path_fish": paths[:, 5:],
             "recruit_share": np.full(len(counts.years), 1 / counts.steps_per_year),
-            "initial_years": settings.initial_years,
+            "initial_years": self.initial_years,
+            "published_increment": settings.increment == "published",
+            "linear_capture": settings.capture == "linear",
+            "expected_tags": settings.tags == "expected",
+            "composition": settings.likelihood == "composition",
+            "first_tagged": first_bin_from(counts.edges[:-1], settings.tagging_length or 0),
+            "catch_sd": settings.catch_sd,
             "tagging_loss_is_shedding": settings.tagging_loss == "shedding",
             "selectivity": settings.selectivity,
             "selectivity_basis": self.selectivity_basis,
@@ -198,6 +218,13 @@ class Survey:
                 f"more was caught with a tag from an earlier {self.settings.step}. Abundance "
                 "cannot be estimated without them. Check that the data include the recaptures, and "
                 "that the tag column names the fish and not the capture."
+            )
+        if (
+            self.settings.tags == "expected"
+            and (counts.removed_unmarked + counts.removed_tagged).any()
+        ):
+            raise InputError(
+                f"{counts.source} has removals, which do not go with tags = 'expected'."
             )
         if (bins := self.fitted.sum()) < 3:
             raise InputError(

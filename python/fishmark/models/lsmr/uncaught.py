@@ -55,6 +55,9 @@ class Tables:
 def forecast(tables: Tables) -> Floats:
     """Uncaught unmarked and tagged fish by step and bin, as the recursion carries them forward."""
     numbers = [tables.by_group(name).sum(axis=1) for name in ("unmarked", "tags_at_large")]
+    survey = tables.survey
+    if survey.settings.tags == "expected":  # the numbers take no notice of the catch
+        return np.array(numbers) - survey.caught
     return np.array(numbers) * tables.escape
 
 

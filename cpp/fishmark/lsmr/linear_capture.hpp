@@ -1,0 +1,61 @@
+// The published form of capture: a gear takes the share f · selectivity of the fish that are alive
+// on average over the step, π = f · s · (1 − exp(−Mτ)) / (Mτ). Nothing keeps the sum over gears
+// below 1, so a smooth penalty does.
+#pragma once
+
+#include "fishmark/lsmr/state.hpp"
+#include "fishmark/math/elementary.hpp"
+
+namespace fishmark::lsmr {
+
+class LinearCapture {
+ public:
+  explicit LinearCapture(const Survey& survey)
+      : s_(survey),
+        alive_(s_.window),
+        log_alive_slope_(s_.window),
+        d_log_(s_.window),
+        excess_(s_.steps, s_.width) {}
+
+  void forward(State& v) {
+    const double level = std::exp(v.log_mortality_length(0)) * s_.step_length;
+    for (Index i = 0; i < s_.window; ++i) {
+      const double hazard = level / s_.midpoints[s_.window_start + i],
+                   mean = -std::expm1(-hazard) / hazard;
+      alive_[i] = mean * s_.fitted[i];
+      log_alive_slope_[i] = std::exp(-hazard) / mean - 1;
+    }
+    v.capture_probability.setZero();
+    for (Index sample = 0; sample < s_.samples; ++sample) {
+      auto chance = v.sample_probability.row(sample);
+      chance = v.log_selectivity.row(sample) + v.log_capture_rate(sample);
+      exp_in_place(chance);
+      chance *= alive_;
+      v.capture_probability.row(s_.sample_step[sample]).tail(s_.window) += chance;
+    }
+    excess_ = (v.capture_probability - kPenaltyFrom).max(0.0);
+    // From a chance of 1 on, the numbers of fish would turn negative.
+    v.penalty(0) = (v.capture_probability < 1).all() ? kPenalty * excess_.cube().sum() : HUGE_VAL;
+  }
+
+  void adjoint(const State& v, State& d) {
+    for (Index sample = 0; sample < s_.samples; ++sample) {
+      const Index step = s_.sample_step[sample];
+      d_log_ = v.sample_probability.row(sample) *
+               (d.sample_probability.row(sample) + d.capture_probability.row(step).tail(s_.window) +
+                d.penalty(0) * 3 * kPenalty * excess_.row(step).tail(s_.window).square());
+      d.log_selectivity.row(sample) += d_log_;
+      d.log_capture_rate(sample) += d_log_.sum();
+      d.log_mortality_length(0) += (d_log_ * log_alive_slope_).sum();
+    }
+  }
+
+ private:
+  static constexpr double kPenaltyFrom = 0.9, kPenalty = 1e5;  // 100 units a cell at a chance of 1
+
+  const Survey& s_;
+  Row alive_, log_alive_slope_, d_log_;
+  Table excess_;
+};
+
+}  // namespace fishmark::lsmr

@@ -1,0 +1,86 @@
+"""The parts of the published form, alone and in any combination."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import fishmark as fm
+from fishmark.models.lsmr.settings import _FORMS
+from surveys import check_stage, random_survey, set_inputs, slope
+from test_adjoints import STAGES
+
+
+@given(
+    forms=st.fixed_dictionaries(
+        {name: st.sampled_from(choices) for name, choices in _FORMS.items()}
+    ),
+    step=st.sampled_from(["year", "quarter"]),
+    seed=st.integers(0, 1000),
+)
+def test_gradients_over_random_combinations(small_fit, small, forms, step, seed):
+    data = small_fit.data if step == "year" else small.captures
+    model, random = fm.LSMR(data, step=step, **forms), np.random.default_rng(seed)
+    x, direction = random.normal(model.start, 0.05), random.normal(size=model.start.size)
+    numeric = slope(lambda size: model.objective(x + size * direction)[0], 1e-5)
+    assert model.objective(x)[1] @ direction == pytest.approx(numeric, rel=1e-5)
+
+
+def test_the_penalty_on_linear_capture(level):
+    random = np.random.default_rng(0)
+    survey = random_survey(random, linear_capture=True)
+    workspace = level.lsmr(survey)
+    values = set_inputs(workspace, survey, random, capture_rate=0.05)
+    for highest, penalty in ((0.89, (0, 0)), (1.01, (np.inf, np.inf)), (0.95, (12.49, 1000))):
+        values["log_capture_rate"][:] += np.log(highest / values["capture_probability"].max())
+        workspace.forward("linear_capture")
+        assert penalty[0] <= values["penalty"].item() <= penalty[1]
+    check_stage(workspace, "linear_capture", *map(str.split, STAGES["linear_capture"]), random)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"preset": "published"},
+        {"increment": "published"},
+        {"capture": "linear"},
+        {"capture_rates": "deviations"},
+        {"initial_state": "recursion"},
+        {"tags": "expected"},
+        {"likelihood": "composition"},
+    ],
+    ids=str,
+)
+def test_each_part_gives_back_the_simulated_truth(settings, tmp_path):
+    simulation = fm.simulate("martell", recruits=600)
+    fit = fm.LSMR(simulation.captures, adult_length=200, **settings).fit()
+    assert fit.converged
+    assert np.abs(fit.abundance()["estimate"] / simulation.truth["adults"] - 1).mean() < 0.15
+    mortality = fit.parameters.set_index("name").loc["adult_mortality"]
+    assert abs(mortality["estimate"] - 0.16) < 3 * mortality["se"]
+    fit.save(tmp_path, report=False)
+    assert fm.load(tmp_path).abundance().equals(fit.abundance())
+
+
+def test_a_setting_overrides_its_preset(small):
+    settings = fm.LSMR(small.captures, preset="published", selectivity="dome").settings
+    assert (settings["selectivity"], settings["tags"], settings["tagging_length"]) == (
+        "dome",
+        "expected",
+        150,
+    )
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"preset": "published", "recaptures": "histories"}, "does not go with capture = 'linear'"),
+        ({"tags": "expected", "tag_shedding": 0.1}, "tag_shedding does not go with tags"),
+        ({"tags": "expected", "growth_groups": 3}, "growth_groups does not go with tags"),
+        ({"tagging_length": 150}, "needs tags = 'expected'"),
+        ({"preset": "martell"}, "preset must be one of published"),
+    ],
+)
+def test_senseless_combinations_are_refused_by_name(small, settings, message):
+    with pytest.raises(fm.InputError, match=message):
+        fm.LSMR(small.captures, **settings)
