@@ -75,6 +75,14 @@ def test_no_trustworthy_fit_exits_3_with_outputs(cli, small, tmp_path):
     assert not fm.load(tmp_path / "fishmark-out").converged
 
 
+def test_a_start_that_cannot_be_evaluated_exits_3(cli, small, tmp_path):
+    small.save(tmp_path)
+    (tmp_path / "wild.toml").write_text("fixed = { recruits = 1e308, k = 1e300 }")
+    code, _, err = cli("fit", "captures.csv", "--config", "wild.toml")
+    assert (code, err.count("\n")) == (3, 1)
+    assert "cannot be evaluated at its start values" in err
+
+
 def test_help_loads_no_heavy_library():
     command = [sys.executable, "-X", "importtime", "-m", "fishmark", "--help"]
     result = subprocess.run(command, capture_output=True, text=True, check=True)

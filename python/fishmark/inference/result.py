@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar
@@ -83,7 +84,9 @@ class Fit(ABC):
 
     def save(self, folder: PathLike, *, report: bool = True) -> None:
         """Writes the tables, `fit.json` and, with `report`, the figures."""
-        with output_folder(folder, stale=OPTIONAL_FILES) as scratch:
+        # A fit that failed may have run to infinity, and has said so.
+        quiet = nullcontext() if self.converged else np.errstate(all="ignore")
+        with quiet, output_folder(folder, stale=OPTIONAL_FILES) as scratch:
             for name, table in {**self._tables(), "parameters": self.parameters}.items():
                 write_csv(table, scratch / f"{name}.csv")
             storage.write_document(scratch / storage.FIT_FILE, self._document())

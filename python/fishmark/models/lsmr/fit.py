@@ -59,17 +59,19 @@ class LSMRFit(Fit):
         bins = self._bins(min_length, max_length)
         caught = self._survey.caught[:, :, bins].sum(axis=(0, 2))
         tables = self._core_tables(self._estimate.x)
-        uncaught = forecast(tables)[:, :, bins].sum(axis=(0, 2))
-        variance = delta_variance(self._slopes[:, :-1][:, bins].sum(axis=1), self._covariance)
-        if self._survey.histories:
-            variance += self._inflation * hindsight_variance(tables, bins)
-            # Where the later catches point elsewhere, the estimate is off by that much too.
-            informed = with_hindsight(tables) + tables.by_step("path_escapes")
-            variance += (informed[:, bins].sum(axis=1) - uncaught) ** 2
-        else:
-            uncaught = np.maximum(uncaught, 0)  # expected tags can leave fewer than were caught
-            variance += self._inflation * uncaught  # Poisson
+        # Expected tags can leave fewer fish than were caught.
+        uncaught = np.maximum(forecast(tables)[:, :, bins].sum(axis=(0, 2)), 0)
+        variance = self._variance(tables, bins, uncaught) if self.converged else uncaught * np.nan
         return pd.DataFrame(self._times() | count_interval(caught, uncaught, variance))
+
+    def _variance(self, tables: Tables, bins: slice, uncaught: Floats) -> Floats:
+        variance = delta_variance(self._slopes[:, :-1][:, bins].sum(axis=1), self._covariance)
+        if not self._survey.histories:
+            return variance + self._inflation * uncaught  # Poisson
+        # Where the later catches point elsewhere, the estimate is off by that much too.
+        informed = (with_hindsight(tables) + tables.by_step("path_escapes"))[:, bins].sum(axis=1)
+        own = self._inflation * hindsight_variance(tables, bins)
+        return variance + own + (informed - uncaught) ** 2
 
     def recruitment(self) -> pd.DataFrame:
         """Recruits, by the year in which they are first present, with 95% intervals."""
@@ -82,8 +84,8 @@ class LSMRFit(Fit):
         known = np.array([early[counts.years == year].sum() for year in years], dtype=float)
         steps = np.unique(counts.years[1:], return_index=True)[1]
         unseen = np.exp(self._problem.tables(self._estimate.x)["log_recruits"][0, steps])
-        variance = (
-            delta_variance(self._slopes[steps, -1], self._covariance) + self._inflation * unseen
+        variance = self._inflation * unseen + (
+            delta_variance(self._slopes[steps, -1], self._covariance) if self.converged else np.nan
         )
         return pd.DataFrame({"year": years} | count_interval(known, unseen, variance))
 
