@@ -343,7 +343,7 @@ def test_several_files_are_one_table(tmp_path):
         [True, False],
         1,
     )
-    assert "b.txt, row 3" in str(captures)
+    assert "b.txt, row 3" in " ".join(str(captures).split())  # the path decides where it wraps
     with pytest.raises(fm.InputError, match="named twice"):
         fm.read_captures([first, first])
 
