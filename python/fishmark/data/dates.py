@@ -16,6 +16,7 @@ from fishmark.errors import InputError
 
 Dates = NDArray[np.datetime64]
 NO_DATE = np.datetime64("NaT", "ms")
+DAYS_IN_A_YEAR = 365.25
 
 _ORDERS = {"mdy": "month/day/year", "dmy": "day/month/year", "ymd": "year/month/day"}
 _MONTHS = "january february march april may june july august september october november december"
@@ -40,6 +41,10 @@ class ParsedDates:
     bad_time: Flags
     other: Dates | None  # the other reading, if day and month cannot be told apart
     note: str | None
+
+
+def days_since_1970(dates: Dates) -> Floats:
+    return dates.astype("M8[ms]").view(np.int64) / 86_400_000
 
 
 def parse_dates(cells: Cells, date_format: str | None, where: str) -> ParsedDates:

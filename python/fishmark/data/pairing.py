@@ -5,10 +5,9 @@ import pandas as pd
 
 from fishmark._arrays import Floats, Integers
 from fishmark.data.captures import Captures
+from fishmark.data.dates import DAYS_IN_A_YEAR, days_since_1970
 from fishmark.data.ordering import time_order
 from fishmark.errors import InputError
-
-DAYS_IN_A_YEAR = 365.25
 
 
 def measured_captures(captures: Captures) -> pd.DataFrame:
@@ -24,7 +23,7 @@ def measured_captures(captures: Captures) -> pd.DataFrame:
         {
             "fish": table["tag"].cat.codes.to_numpy(),
             "year": table["year"].to_numpy(),
-            "day": table["date"].to_numpy().astype("M8[ms]").view(np.int64) / 86_400_000,
+            "day": days_since_1970(table["date"].to_numpy()),
             "length": table["length"].to_numpy(),
             "site": table["site"].astype(object).fillna("unknown").to_numpy()
             if "site" in table

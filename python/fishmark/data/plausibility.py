@@ -8,6 +8,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from fishmark._arrays import Flags, Floats, Integers
+from fishmark.data.dates import DAYS_IN_A_YEAR, days_since_1970
 from fishmark.data.ordering import time_order
 
 _LONGEST_FISH = 20_000.0  # mm
@@ -84,8 +85,8 @@ def history_findings(table: pd.DataFrame) -> Iterator[tuple[str, Flags]]:
     fish = np.asarray(table["tag"].cat.codes, dtype=np.int64)
     times_caught = np.bincount(fish + 1)[fish + 1]
     date, length = table["date"].to_numpy(), table["length"].to_numpy()
-    mid_year = (table["year"].to_numpy() - 1970 + 0.5) * 365.25
-    day = np.where(np.isnat(date), mid_year, date.astype("M8[ms]").view(np.int64) / 86_400_000)
+    mid_year = (table["year"].to_numpy() - 1970 + 0.5) * DAYS_IN_A_YEAR
+    day = np.where(np.isnat(date), mid_year, days_since_1970(date))
     occasion = table["pass"].factorize(sort=True)[0] if "pass" in table else np.zeros_like(fish)
     order = time_order(table, [occasion])
     order = order[((fish >= 0) & (times_caught > 1))[order]]
@@ -113,7 +114,7 @@ def history_findings(table: pd.DataFrame) -> Iterator[tuple[str, Flags]]:
 
     measured = order[~np.isnan(length[order])]
     before, after = (rows[same(fish, measured)] for rows in (measured[:-1], measured[1:]))
-    gain, years = length[after] - length[before], (day[after] - day[before]) / 365.25
+    gain, years = length[after] - length[before], (day[after] - day[before]) / DAYS_IN_A_YEAR
     slack = np.maximum(_SHRINKAGE * length[before], _LEAST_SHRINKAGE)
     apart = years > 0.5
     fastest = np.median(length[before]) if before.size else 0.0

@@ -6,6 +6,7 @@ import pandas as pd
 from fishmark._arrays import Floats
 from fishmark.data.binning import even_edges
 from fishmark.data.captures import Captures
+from fishmark.data.dates import DAYS_IN_A_YEAR
 from fishmark.data.effort import count_sets
 from fishmark.data.ordering import time_order
 
@@ -119,7 +120,7 @@ def _increments(yearly: pd.DataFrame) -> pd.DataFrame:
     """From a fish's first capture in one year to its first in a later one."""
     fish = yearly[(yearly["fish"] >= 0) & yearly["length"].notna()]
     days = (pd.to_timedelta(fish["date"].diff()).dt.total_seconds() / 86_400).fillna(
-        365.25 * fish["year"].diff()
+        DAYS_IN_A_YEAR * fish["year"].diff()
     )
     table = pd.DataFrame(
         {
@@ -128,7 +129,7 @@ def _increments(yearly: pd.DataFrame) -> pd.DataFrame:
             "release_length": fish["length"].shift(),
             "recapture_length": fish["length"],
             "days": days,
-            "increment": fish["length"].diff() / days * 365.25,
+            "increment": fish["length"].diff() / days * DAYS_IN_A_YEAR,
         }
     )
     table = table[(fish["fish"].diff() == 0) & days.between(*_INCREMENT_DAYS)]

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from fishmark._arrays import Floats, Integers
+from fishmark.data.dates import DAYS_IN_A_YEAR
 from fishmark.data.growth_files import Transitions
 from fishmark.report.style import BLUE, COLOURS, VERMILION, new_figure, panels, plain, tidy
 
@@ -28,7 +29,7 @@ def plot_increments_by_year(table: pd.DataFrame, curves: pd.DataFrame, variance:
         shades = sites[rows.index].map(colours).tolist()
         axes.scatter(rows["release_length"], rows["increment"], 5, shades, alpha=0.5, lw=0)
         linf, k, phi = (by_year[year][name] for name in ("linf", "k", "phi"))
-        years = rows["days"].median() / 365.25
+        years = rows["days"].median() / DAYS_IN_A_YEAR
         mean, sd = (
             (linf - lengths) * -np.expm1(-k * years) / years,
             np.sqrt(variance + (phi * lengths) ** 2),
