@@ -15,9 +15,9 @@ from benchmarks.measure import Row, in_new_process, show
 
 _CODE = """
 import numpy as np
-from fishmark.data.binning import bin_captures
+from fishmark.data.binning import bin_encounters, encounters
 edges = np.arange(50.0, 510, 10)
-work = lambda: bin_captures(fm.read_captures({path!r}), edges, 1, 150)
+work = lambda: bin_encounters(encounters(fm.read_captures({path!r}), 1, 150), edges, "")
 result = dict(seconds=seconds(work, repeats=1))
 """
 

@@ -4,12 +4,33 @@ import numpy as np
 
 
 def random_survey(
-    random, *, bins=13, steps=6, gears=2, groups=1, uneven=False, empty=(), **changes
+    random,
+    *,
+    bins=13,
+    steps=6,
+    gears=2,
+    groups=1,
+    uneven=False,
+    empty=(),
+    first_fitted=None,
+    ranges=1,
+    periods=1,
+    external=False,
+    cohorts=False,
+    known=False,
+    **changes,
 ):
     widths = random.uniform(8, 40, bins) if uneven else np.full(bins, 25.0)
     pairs = [(g, t) for g in range(gears) for t in range(steps) if t not in empty]
     gear, step = np.array(pairs).T
-    first = changes.get("first_fitted", min(3, bins - 1))
+    first = min(3, bins - 1) if first_fitted is None else first_fitted
+    range_first, step_range = (
+        np.minimum(first + 3 * np.arange(ranges), bins - 1),
+        np.arange(steps) % ranges,
+    )
+    step_period, period_growth = np.arange(steps) * periods // steps, np.arange(periods) // 2
+    matrices = (period_growth[-1] + 1 + (changes.get("step_length", 1) != 1)) * groups * external
+    cell_sample, cell_cohort = np.nonzero(cohorts & (2 * np.arange(steps) < step[:, None]))
     fitted = np.arange(bins) >= first
 
     def catch(rows, mean):
@@ -17,7 +38,20 @@ def random_survey(
 
     survey = {
         "edges": 50 + np.concatenate([[0], np.cumsum(widths)]),
-        "first_fitted": first,
+        "range_first": range_first,
+        "step_range": step_range,
+        "step_period": step_period,
+        "period_growth": period_growth,
+        "external_transitions": random.dirichlet(np.ones(bins), matrices * bins),
+        "known_bins": random.integers(bins, size=2 * known),
+        "known_increments": random.uniform(10, 40, 2 * known),
+        "known_weights": random.normal(0, 0.1, (2 * known, 2 * known)),
+        "step_cohort": np.arange(steps * cohorts) // 2,
+        "cell_cohort": cell_cohort,
+        "cell_sample": cell_sample,
+        "cell_recaptures": catch(cell_sample.size, 2),
+        "cell_released": catch(cell_sample.size, 2),
+        "initial_steps": 0,
         "step_length": 1.0,
         "midpoint_start": False,
         "group_shares": random.dirichlet(np.full(groups, 5)),
@@ -31,7 +65,7 @@ def random_survey(
         "released_again": catch(steps, 5) * fitted,
         **dict.fromkeys(["histories", "published_increment", "linear_capture"], False),
         **dict.fromkeys(["expected_tags", "composition"], False),
-        "first_tagged": min(5, bins - 1),
+        "first_tagged": np.minimum(5 + step_range, bins - 1),
         "catch_sd": 0.2,
         "recruit_share": random.uniform(0.2, 1, steps),
         "initial_years": 3,
@@ -43,7 +77,9 @@ def random_survey(
 
     sample = random.choice(np.flatnonzero(step > 0), 10 * bins)
     release, start = random.integers(step[sample]), random.integers(bins, size=sample.size)
-    end = np.clip(start + random.integers(-1, 5, sample.size), first, bins - 1)
+    end = np.clip(
+        start + random.integers(-1, 5, sample.size), range_first[step_range[step[sample]]], bins - 1
+    )
     fish = random.integers(3, size=(sample.size, 2))
     np.add.at(survey["released_new"], (release, start), fish[:, 0])
     np.add.at(survey["released_again"], (release, start), fish[:, 1])

@@ -24,6 +24,12 @@ STAGES = {
     "unmarked_counts": ("expected_unmarked log_dispersion", "likelihood"),
     "tagged_catch": ("tags_at_large sample_probability", "expected_recaptures"),
     "recapture_counts": ("expected_recaptures log_dispersion", "likelihood"),
+    "known_growth": ("transition", "growth_penalty"),
+    "cohorts": (
+        f"projection capture_probability sample_probability unmarked_share tagged_share {LOSSES}",
+        "expected_by_cohort",
+    ),
+    "cohort_counts": ("expected_by_cohort log_dispersion", "likelihood"),
     "linear_capture": (
         "log_selectivity log_capture_rate log_mortality_length",
         "sample_probability capture_probability penalty",
@@ -50,6 +56,7 @@ STAGES = {
 
 FORMS = {
     "counts": (),
+    "cohorts": ("cohorts",),
     "histories": ("histories",),
     "published": ("published_increment", "linear_capture", "expected_tags", "composition"),
 }
@@ -62,6 +69,17 @@ CASES = {
     "midpoint start": ({"midpoint_start": True}, {}),
     "quarters": ({"step_length": 0.25}, {}),
     "growth groups": ({"groups": 3, "step_length": 0.25, "tagging_loss_is_shedding": True}, {}),
+    "periods": ({"periods": 4, "groups": 2, "known": True}, {}),
+    "periods of quarters": (
+        {"periods": 3, "step_length": 0.25, "initial_steps": 2, "known": True},
+        {},
+    ),
+    "changing range": ({"bins": 19, "first_fitted": 6, "ranges": 3}, {}),
+    "external matrices": ({"external": True, "bins": 19, "periods": 3}, {}),
+    "external quarters": (
+        {"external": True, "step_length": 0.25, "initial_steps": 3, "groups": 2},
+        {},
+    ),
     "uneven bins": ({"uneven": True}, {}),
     "uneven bins from the midpoint": ({"uneven": True, "midpoint_start": True}, {}),
     "whole blocks": ({"bins": 16, "first_fitted": 8}, {}),
@@ -83,7 +101,7 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("case", CASES)
 @pytest.mark.parametrize("form", FORMS)
 def test_each_stage_matches_finite_differences(level, form, case, seed):

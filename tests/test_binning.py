@@ -3,14 +3,14 @@ import pandas as pd
 import pytest
 
 import fishmark as fm
-from fishmark.data.binning import bin_captures
+from fishmark.data.binning import bin_encounters, encounters
 
 EDGES = np.array([100.0, 150, 200, 250])
 
 
 def binned(rows, steps_per_year=1):
     table = pd.DataFrame(rows, columns=["tag", "date", "length", "gear"])
-    return bin_captures(fm.Captures(table), EDGES, steps_per_year, 150)
+    return bin_encounters(encounters(fm.Captures(table), steps_per_year, 150), EDGES, "table")
 
 
 def cells(counts):

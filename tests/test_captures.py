@@ -6,7 +6,7 @@ import pytest
 
 import fishmark as fm
 from fishmark.data import limits
-from fishmark.data.binning import bin_captures, encounters
+from fishmark.data.binning import bin_encounters, encounters
 from legacy import CAPTURE_TABLE, GEAR_GROUPS
 
 
@@ -267,7 +267,7 @@ def test_gears_are_grouped_and_fates_understood(read, tmp_path):
     (tmp_path / "groups.txt").write_text(GEAR_GROUPS)
     captures = read(CAPTURE_TABLE.replace("MH", "mh"), gear_groups=tmp_path / "groups.txt")
     assert captures.table["gear"].tolist() == ["hoop", "trammel", "hoop", "hoop", "hoop"]
-    counts = bin_captures(captures, np.array([0.0, 100, 500]), 1, 100)
+    counts = bin_encounters(encounters(captures, 1, 100), np.array([0.0, 100, 500]), "table")
     assert np.argwhere(counts.removed_tagged).tolist() == [[0, 2, 1]]
     assert findings(read(CAPTURE_TABLE, gear_groups={"HN": "hoop"})) == {"ungrouped_gear": [3, 4]}
     assert fm.Captures(frame(removed=["yes", "0", None])).table["removed"].tolist() == [

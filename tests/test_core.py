@@ -143,7 +143,9 @@ def test_wild_parameters_give_a_finite_gradient_and_no_nan(level, small):
     "damage",
     [
         {"edges": np.arange(14.0)[::-1]},
-        {"first_fitted": 13},
+        {"range_first": [13]},
+        {"step_period": np.ones(6)},
+        {"external_transitions": np.eye(12)},
         {"sample_step": np.full(12, 6)},
         {"sample_gear": np.full(12, -1)},
         {"unmarked_catch": np.zeros((12, 12))},

@@ -1,28 +1,79 @@
-"""The parts of the published form, alone and in any combination."""
+"""The parts of the published form, alone and in any combination with the other options."""
+
+from contextlib import suppress
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fishmark as fm
-from fishmark.models.lsmr.settings import _FORMS
+from fishmark.models.lsmr.settings import _FORMS, build_settings
 from surveys import check_stage, random_survey, set_inputs, slope
 from test_adjoints import STAGES
 
 
-@given(
-    forms=st.fixed_dictionaries(
-        {name: st.sampled_from(choices) for name, choices in _FORMS.items()}
+@pytest.fixture(scope="module")
+def captures(small):
+    return fm.Captures(small.captures)
+
+
+EDGES = np.arange(50.0, 501, 25)
+OPTIONS = {
+    "recaptures": st.sampled_from(["counts", "cohorts", "histories"]),
+    "recruit_step": st.integers(1, 4),
+    "growth_groups": st.just(2),
+    "growth_blocks": st.just([2004]),
+    "mortality_blocks": st.just([2002, 2008]),
+    "growth_deviations": st.booleans(),
+    "mortality_deviations": st.booleans(),
+    "min_length_by_year": st.just({2003: 175, 2009: 125}),
+    "tagging_length_by_year": st.just({2003: 200}),
+    "effort_offset": st.booleans(),
+    "capture_formula": st.just("flow + I(flow ** 2)"),
+    "recruitment_formula": st.just("year"),
+    "tagging_loss": st.sampled_from(["death", "shedding"]),
+    "growth": st.just(
+        {
+            "source": "",
+            "lengths": [160, 290],
+            "logs": [5.9, -1.6],
+            "covariance": [[0.01, 0], [0, 0.01]],
+        }
     ),
+    "transitions": st.just(True),
+} | {name: st.sampled_from(choices) for name, choices in _FORMS.items()}
+
+
+@settings(max_examples=100)
+@given(
+    options=st.fixed_dictionaries(OPTIONS),
     step=st.sampled_from(["year", "quarter"]),
     seed=st.integers(0, 1000),
 )
-def test_gradients_over_random_combinations(small_fit, small, forms, step, seed):
-    data = small_fit.data if step == "year" else small.captures
-    model, random = fm.LSMR(data, step=step, **forms), np.random.default_rng(seed)
+def test_gradients_over_random_combinations(captures, options, step, seed):
+    """Options are added in a random order, each unless it is refused beside those before it."""
+    random = np.random.default_rng(seed)
+    matrices = random.dirichlet(np.ones(EDGES.size - 1), (2, EDGES.size - 1))
+    options["transitions"] = fm.Transitions(
+        source="", edges=EDGES, years=np.array([2000, 2005]), matrices=matrices, step=step
+    )
+    years = np.unique(captures.table["year"])
+    table = {
+        "year": years,
+        "step": 1 if step == "year" else 2,
+        "effort": years % 3 + 1,
+        "flow": np.sin(years),
+    }
+    chosen = {"step": step, "edges": EDGES, "covariates": table}
+    for name in random.permutation(list(options))[:12]:
+        with suppress(fm.InputError):
+            build_settings(chosen | {name: options[name]})
+            chosen[name] = 1 if (name, step) == ("recruit_step", "year") else options[name]
+    model = fm.LSMR(captures, **chosen)
     x, direction = random.normal(model.start, 0.05), random.normal(size=model.start.size)
     numeric = slope(lambda size: model.objective(x + size * direction)[0], 1e-5)
+    assert np.isfinite(model.objective(x)[0])
     assert model.objective(x)[1] @ direction == pytest.approx(numeric, rel=1e-5)
 
 

@@ -142,3 +142,18 @@ def test_the_quarterly_file_is_not_to_be_trusted(chub):
     fit = fm.LSMR(data, selectivity="logistic", starts=1).fit()
     assert any("1989.2 has 105 recaptures" in warning for warning in fit.warnings)
     assert list(fit.abundance()["step"][:5]) == [1, 2, 3, 4, 1]
+
+
+@pytest.mark.parametrize(
+    ("data", "options", "shown"),
+    [
+        ("GCMRC_ASMR_TAG_HISTORY_ALL.csv", ["--recaptures", "cohorts"], "Likelihood: cohorts"),
+        ("HBC2011_ANNUAL.dat", ["--transitions", "HBCSizeTransition.dat"], "Fish can shrink"),
+        ("HBC2011_ANNUAL.dat", ["--growth", "HBC_Annual_GI.dat"], "informed by the curve"),
+    ],
+)
+def test_the_options_converge_on_the_chub(cli, chub, data, options, shown):
+    options = [chub / word if word.endswith(".dat") else word for word in options]
+    code, out, _ = cli("fit", chub / data, *options, "--no-report")
+    assert code == 0
+    assert shown in out

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "bindings/convert.hpp"
+#include "fishmark/growth/days.hpp"
 #include "fishmark/growth/model.hpp"
 
 namespace fishmark::bindings {
@@ -12,6 +13,15 @@ inline std::shared_ptr<Model> make_growth(const py::dict& source) {
       to_row(source, "increment"), source["measurement_variance"].cast<double>()});
 }
 
-inline void bind_growth(py::module_& module) { module.def("growth", &make_growth); }
+inline std::shared_ptr<Model> make_growth_days(const py::dict& source) {
+  return std::make_shared<growth::Days>(to_row(source, "release_length"),
+                                        to_row(source, "recapture_length"),
+                                        to_row(source, "growth_days"));
+}
+
+inline void bind_growth(py::module_& module) {
+  module.def("growth", &make_growth);
+  module.def("growth_days", &make_growth_days);
+}
 
 }  // namespace fishmark::bindings

@@ -8,10 +8,17 @@ namespace fishmark::bindings {
 inline std::shared_ptr<Model> make_lsmr(const py::dict& source) {
   lsmr::Survey s;
   s.edges = to_row(source, "edges");
-  s.first_fitted = source["first_fitted"].cast<Index>();
+  s.range_first = to_indices(source, "range_first");
+  s.step_range = to_indices(source, "step_range");
   s.step_length = source["step_length"].cast<double>();
   s.midpoint_start = source["midpoint_start"].cast<bool>();
   s.group_shares = to_row(source, "group_shares");
+  s.step_period = to_indices(source, "step_period");
+  s.period_growth = to_indices(source, "period_growth");
+  s.external_transitions = to_table(source, "external_transitions");
+  s.known_bins = to_indices(source, "known_bins");
+  s.known_increments = to_row(source, "known_increments");
+  s.known_weights = to_table(source, "known_weights");
   s.gears = source["gears"].cast<Index>();
   s.sample_step = to_indices(source, "sample_step");
   s.sample_gear = to_indices(source, "sample_gear");
@@ -26,14 +33,20 @@ inline std::shared_ptr<Model> make_lsmr(const py::dict& source) {
   s.path_sample = to_indices(source, "path_sample");
   s.path_bin = to_indices(source, "path_bin");
   s.path_fish = to_table(source, "path_fish");
+  s.step_cohort = to_indices(source, "step_cohort");
+  s.cell_cohort = to_indices(source, "cell_cohort");
+  s.cell_sample = to_indices(source, "cell_sample");
+  s.cell_recaptures = to_table(source, "cell_recaptures");
+  s.cell_released = to_table(source, "cell_released");
   s.published_increment = source["published_increment"].cast<bool>();
   s.linear_capture = source["linear_capture"].cast<bool>();
   s.expected_tags = source["expected_tags"].cast<bool>();
   s.composition = source["composition"].cast<bool>();
-  s.first_tagged = source["first_tagged"].cast<Index>();
+  s.first_tagged = to_indices(source, "first_tagged");
   s.catch_sd = source["catch_sd"].cast<double>();
   s.recruit_share = to_row(source, "recruit_share");
   s.initial_years = source["initial_years"].cast<Index>();
+  s.initial_steps = source["initial_steps"].cast<Index>();
   s.tagging_loss_is_shedding = source["tagging_loss_is_shedding"].cast<bool>();
   s.selectivity =
       to_choice<lsmr::SelectivityForm>(source["selectivity"], {"logistic", "dome", "spline"});

@@ -20,8 +20,8 @@ inline Objective make_objective(std::shared_ptr<Model> model, const py::dict& so
                       p[3].cast<double>(), p[4].cast<double>()});
   }
   return Objective(std::move(model), to_row(source, "lower"), to_row(source, "upper"),
-                   to_affine_map(source["design"]), to_affine_map(source["penalty"]),
-                   std::move(priors));
+                   to_row(source, "units"), to_affine_map(source["design"]),
+                   to_affine_map(source["penalty"]), std::move(priors));
 }
 
 inline void bind_objective(py::module_& module) {
@@ -45,14 +45,28 @@ inline void bind_objective(py::module_& module) {
              return objective.evaluate(x.data(), nullptr);
            })
       .def(
+          "hessian_rows",
+          [](Objective& objective, const Vector& x, const Vector& gradient, const Indices& rows,
+             bool held, double step, Vector& hessian) {
+            check(objective, x), check(objective, gradient);
+            require(hessian.size() == objective.size() * objective.size(),
+                    "the Hessian has the wrong shape");
+            require_indices(rows, 0, objective.size(), "a row of the Hessian");
+            double* result = hessian.mutable_data();
+            const py::gil_scoped_release release;
+            objective.hessian_rows(x.data(), gradient.data(), rows, held, step, result);
+          },
+          py::arg("x"), py::arg("gradient"), py::arg("rows"), py::arg("held"), py::arg("step"),
+          py::arg("hessian").noconvert())
+      .def(
           "evaluate",
-          [](Objective& objective, const Vector& x, Vector& gradient, bool held) {
+          [](Objective& objective, const Vector& x, Vector& gradient) {
             check(objective, x), check(objective, gradient);
             double* result = gradient.mutable_data();
             const py::gil_scoped_release release;
-            return objective.evaluate(x.data(), result, held);
+            return objective.evaluate(x.data(), result);
           },
-          py::arg("x"), py::arg("gradient").noconvert(), py::arg("held") = false);
+          py::arg("x"), py::arg("gradient").noconvert());
 }
 
 }  // namespace fishmark::bindings

@@ -24,7 +24,9 @@ if TYPE_CHECKING:
     from fishmark.data.histories import Histories
     from fishmark.data.labels import read_gear_groups
     from fishmark.data.lsmr_file import read_lsmr
+    from fishmark.data.temperatures import Temperatures, read_temperatures
     from fishmark.inference.priors import Beta, Gamma, LogNormal, Normal, Uniform
+    from fishmark.models.growth.days import GrowthDays, GrowthDaysFit
     from fishmark.models.growth.fit import GrowthFit
     from fishmark.models.growth.model import Growth
     from fishmark.models.lsmr.fit import LSMRFit
@@ -46,6 +48,8 @@ __all__ = [
     "FitWarning",
     "Gamma",
     "Growth",
+    "GrowthDays",
+    "GrowthDaysFit",
     "GrowthFit",
     "Histories",
     "Increments",
@@ -56,6 +60,7 @@ __all__ = [
     "Normal",
     "Simulation",
     "Study",
+    "Temperatures",
     "Transitions",
     "Uniform",
     "convert",
@@ -67,6 +72,7 @@ __all__ = [
     "read_histories",
     "read_increments",
     "read_lsmr",
+    "read_temperatures",
     "read_transitions",
     "simulate",
     "study",
@@ -90,6 +96,8 @@ _HOMES = {
     "models.growth.model": ("Growth",),
     "models.lsmr.fit": ("LSMRFit",),
     "models.lsmr.model": ("LSMR",),
+    "data.temperatures": ("Temperatures", "read_temperatures"),
+    "models.growth.days": ("GrowthDays", "GrowthDaysFit"),
     "report.capture_summary": ("CaptureSummary", "summarize"),
     "simulation.simulator": ("Simulation", "simulate"),
     "simulation.study": ("study",),

@@ -1,23 +1,23 @@
 """Opening a saved fit of any model, or a saved study."""
 
 from pathlib import Path
-from typing import cast
+from typing import cast, get_args
 
 from fishmark._files import PathLike
 from fishmark.errors import InputError
-from fishmark.inference.storage import FIT_FILE, FORMAT_VERSION, read_document
+from fishmark.inference.storage import FIT_FILE, FORMAT_VERSION, read_document, restore
+from fishmark.models.growth.days import GrowthDaysFit
 from fishmark.models.growth.fit import GrowthFit
 from fishmark.models.lsmr.fit import LSMRFit
 from fishmark.simulation.study_result import STUDY_FILE, STUDY_FORMAT, Study
 
-_KINDS: dict[str, type[LSMRFit | GrowthFit | Study]] = {
-    "lsmr": LSMRFit,
-    "growth": GrowthFit,
-    "study": Study,
+Saved = LSMRFit | GrowthFit | GrowthDaysFit | Study
+_KINDS: dict[str, type[Saved]] = {kind._model_name: kind for kind in get_args(Saved)[:-1]} | {
+    "study": Study
 }
 
 
-def load(folder: PathLike) -> LSMRFit | GrowthFit | Study:
+def load(folder: PathLike) -> Saved:
     """Opens the fit in a folder that `save` or a command wrote or, failing that, the study.
 
     The path of `fit.json` or `study.json` will do too.
@@ -30,8 +30,4 @@ def load(folder: PathLike) -> LSMRFit | GrowthFit | Study:
     kind = _KINDS.get(str(document.get("model")))
     if kind is None:
         raise InputError(f"{path} holds an unknown model, {document.get('model')!r}.")
-    try:
-        return cast("LSMRFit | GrowthFit | Study", kind._restore(document))
-    except (LookupError, TypeError, ValueError, AttributeError) as error:
-        reason = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
-        raise InputError(f"{path} is damaged: {reason}. Make it again.") from None
+    return cast("Saved", restore(kind, document, path))

@@ -53,20 +53,24 @@ class FlushSubnormals {
 
 class Objective {
  public:
+  // The bounds are in `units`, which keep the coordinates of order 1.
   // `penalty` gives standardised residuals, and half their sum of squares joins the objective.
-  Objective(std::shared_ptr<Model> model, Row lower, Row upper, AffineMap design, AffineMap penalty,
-            std::vector<Prior> priors)
+  Objective(std::shared_ptr<Model> model, Row lower, Row upper, Row units, AffineMap design,
+            AffineMap penalty, std::vector<Prior> priors)
       : model_(std::move(model)),
         lower_(std::move(lower)),
         upper_(std::move(upper)),
+        units_(std::move(units)),
         design_(std::move(design)),
         penalty_(std::move(penalty)),
         priors_(std::move(priors)),
         working_(size()),
         stretch_(size()),
         slope_(size()),
+        moved_(size()),
         residuals_(penalty_.offset.size()) {
-    require(upper_.size() == size(), "lower and upper bounds differ in number");
+    require(upper_.size() == size() && units_.size() == size(),
+            "bounds and units differ in number");
     require(design_.offset.size() == model_->values().inputs().size(),
             "the design does not match the model's inputs");
     design_.check(size());
@@ -80,7 +84,7 @@ class Objective {
   bool place(const double* coordinates) {
     for (Index i = 0; i < size(); ++i) {
       const Differentiated folded = fold(coordinates[i], lower_[i], upper_[i]);
-      working_[i] = folded.value, stretch_[i] = folded.slope;
+      working_[i] = units_[i] * folded.value, stretch_[i] = units_[i] * folded.slope;
     }
     design_.apply(working_.data(), model_->values().inputs().data());
     return std::isfinite(working_.sum());
@@ -108,6 +112,20 @@ class Objective {
     return std::isfinite(slope_.sum()) ? value : refuse(gradient);
   }
 
+  // Rows of the Hessian, by forward differences from `gradient`, the gradient at `coordinates`.
+  void hessian_rows(const double* coordinates, const double* gradient, const Indices& rows,
+                    bool held, double step, double* hessian) {
+    moved_ = Eigen::Map<const Row>(coordinates, size());
+    if (held && !rows.empty()) evaluate(coordinates, hessian + rows[0] * size());
+    for (Index i : rows) {
+      Eigen::Map<Row> row(hessian + i * size(), size());
+      moved_[i] += step;
+      evaluate(moved_.data(), row.data(), held);
+      row = (row - Eigen::Map<const Row>(gradient, size())) / (moved_[i] - coordinates[i]);
+      moved_[i] = coordinates[i];
+    }
+  }
+
  private:
   double refuse(double* gradient) const {
     if (gradient) std::fill(gradient, gradient + size(), 0.0);
@@ -115,10 +133,10 @@ class Objective {
   }
 
   std::shared_ptr<Model> model_;
-  Row lower_, upper_;
+  Row lower_, upper_, units_;
   AffineMap design_, penalty_;
   std::vector<Prior> priors_;
-  Row working_, stretch_, slope_, residuals_;
+  Row working_, stretch_, slope_, moved_, residuals_;
 };
 
 }  // namespace fishmark

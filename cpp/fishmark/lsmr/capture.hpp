@@ -24,7 +24,7 @@ class Capture {
       for (Index column = 0; column < s_.window; column += kLanes) {
         const Lanes log_rate =
             lanes(&v.log_selectivity(sample, column)) + v.log_capture_rate(sample);
-        const Lanes rate = exp_lanes(log_rate) * lanes(s_.fitted.data() + column);
+        const Lanes rate = exp_lanes(log_rate) * lanes(&s_.fitted(sample, column));
         lanes(&rate_(sample, column)) = rate;
         lanes(&total(s_.sample_step[sample], column)) += rate;
       }

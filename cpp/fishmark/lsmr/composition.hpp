@@ -20,7 +20,8 @@ class CompositionLikelihood {
         slope_(Table::Zero(2 * s_.samples, s_.window)) {
     for (Index sample = 0; sample < s_.samples; ++sample) {
       totals_[sample] =
-          ((s_.unmarked_catch.row(sample) + s_.recaptures.row(sample)) * s_.fitted).sum();
+          ((s_.unmarked_catch.row(sample) + s_.recaptures.row(sample)) * s_.fitted.row(sample))
+              .sum();
     }
   }
 
@@ -59,10 +60,10 @@ class CompositionLikelihood {
   double shares(Index sample, const Table& observed, const Field& expected, double total, Index row,
                 double& mean_slope) {
     const double weight = 1 / std::min(totals_[sample], 1000.0),
-                 floor = 0.05 / double(s_.bins - s_.first_fitted);
+                 floor = 0.05 / double(s_.bins - s_.first_fitted(sample));
     Lanes sum = Lanes::Zero(), mean = Lanes::Zero();
     for (Index column = 0; column < s_.window; column += kLanes) {
-      const Lanes counted = lanes(s_.fitted.data() + column);
+      const Lanes counted = lanes(&s_.fitted(sample, column));
       const Lanes q = lanes(&expected(sample, column)) * (1 / total);
       const Lanes residual = lanes(&observed(sample, column)) * (1 / totals_[sample]) - q;
       const Lanes variance = (q * (1 - q) + floor) * weight, precision = variance.inverse();

@@ -43,8 +43,9 @@ class ExpectedCatch {
 
 class CountLikelihood {
  public:
-  CountLikelihood(const Survey& survey, const Table& observed, Member expected, Term term)
-      : density_(observed, survey.fitted), expected_(expected), term_(term) {}
+  CountLikelihood(const Survey&, const Table& observed, const Table& counted, Member expected,
+                  Term term)
+      : density_(observed, counted), expected_(expected), term_(term) {}
 
   void forward(State& v) {
     v.likelihood(term_) = density_.evaluate((v.*expected_).data(), std::exp(v.log_dispersion(0)));

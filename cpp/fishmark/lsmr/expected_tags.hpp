@@ -11,41 +11,46 @@ class ExpectedTags {
  public:
   explicit ExpectedTags(const Survey& survey)
       : s_(survey),
-        taggable_(Row::Zero(s_.width)),
+        taggable_(Table::Zero(s_.steps, s_.width)),
         carried_(2 * s_.steps, s_.width),
         d_carried_(2, s_.width),
-        transposed_(Table::Zero(s_.bins, s_.width)),
+        transpose_(s_.square),
         recruits_(s_.steps) {
-    taggable_.tail(s_.width - s_.first_tagged).setOnes();
+    for (Index step = 0; step < s_.steps; ++step) {
+      taggable_.row(step).tail(s_.width - s_.first_tagged[step]).setOnes();
+    }
   }
 
   void forward(State& v) {
     recruits_ = v.log_recruits.row(0).exp() * s_.recruit_share;
     v.unmarked.row(0) = v.initial_numbers;
     for (Index step = 0; step + 1 < s_.steps; ++step) {
-      const auto tagged = v.unmarked.row(step) * v.capture_probability.row(step) * taggable_;
+      const auto tagged =
+          v.unmarked.row(step) * v.capture_probability.row(step) * taggable_.row(step);
       carried_.row(2 * step) = v.unmarked.row(step) - tagged;
       carried_.row(2 * step + 1) = v.tags_at_large.row(step) + tagged;
       times_upper<2>({row_data(carried_, 2 * step), row_data(carried_, 2 * step + 1)},
-                     v.projection.data(), s_.bins, 0,
+                     row_data(v.projection, s_.step_top(step, 0)), s_.square, 0,
                      {row_data(v.unmarked, step + 1), row_data(v.tags_at_large, step + 1)});
       v.unmarked.row(step + 1) += recruits_[step] * v.recruit_lengths;
     }
   }
 
   void adjoint(const State& v, State& d) {
-    transpose_upper(v.projection.data(), s_.bins, transposed_.data());
-    OuterProducts d_projection(d.projection.data(), s_.bins);
+    transpose_.forget();
+    OuterProducts d_projection(d.projection.data(), s_.square);
     for (Index step = s_.steps - 2; step >= 0; --step) {
       d.recruit_lengths += recruits_[step] * d.unmarked.row(step + 1);
       d.log_recruits(step) +=
           recruits_[step] * (d.unmarked.row(step + 1) * v.recruit_lengths).sum();
       const ConstRows<2> d_next{row_data(d.unmarked, step + 1),
                                 row_data(d.tags_at_large, step + 1)};
+      const Index top = s_.step_top(step, 0);
+      d_projection.aim(row_data(d.projection, top));
       for (Index i = 0; i < 2; ++i) d_projection.add(row_data(carried_, 2 * step + i), d_next[i]);
-      times_lower<2>(d_next, transposed_.data(), s_.bins, 0,
+      times_lower<2>(d_next, transpose_.of(row_data(v.projection, top)).data(), s_.square, 0,
                      {row_data(d_carried_, 0), row_data(d_carried_, 1)});
-      const auto d_tagged = (d_carried_.row(1) - d_carried_.row(0)) * taggable_;
+      const auto d_tagged = (d_carried_.row(1) - d_carried_.row(0)) * taggable_.row(step);
       d.unmarked.row(step) += d_carried_.row(0) + d_tagged * v.capture_probability.row(step);
       d.tags_at_large.row(step) += d_carried_.row(1);
       d.capture_probability.row(step) += d_tagged * v.unmarked.row(step);
@@ -56,8 +61,9 @@ class ExpectedTags {
 
  private:
   const Survey& s_;
-  Row taggable_;
-  Table carried_, d_carried_, transposed_;  // unmarked and tagged rows take turns
+  Table taggable_;
+  Table carried_, d_carried_;  // unmarked and tagged rows take turns
+  Transpose transpose_;
   Row recruits_;
 };
 

@@ -15,7 +15,7 @@ class Hindsight {
   explicit Hindsight(const Survey& survey)
       : s_(survey),
         found_(s_.steps, s_.width),
-        transposed_(Table::Zero(s_.bins, s_.width)),
+        transpose_(s_.square),
         weight_(s_.width),
         work_(s_.width) {}
 
@@ -38,7 +38,8 @@ class Hindsight {
       ratio.setZero();
       for (Index bin = 0; bin < s_.window; ++bin) {
         const double expected = v.measured_unmarked(sample, bin) + NegativeBinomial::kFloor;
-        ratio += s_.unmarked_catch(sample, bin) / expected * v.measured_bin.row(bin);
+        ratio += s_.unmarked_catch(sample, bin) / expected *
+                 v.measured_bin.row(measured_row(s_, sample, bin));
       }
       found_.row(s_.sample_step[sample]).tail(s_.window) +=
           ratio * v.sample_probability.row(sample);
@@ -48,14 +49,16 @@ class Hindsight {
   // Each expected fish is weighted by 1, less its chance of a later catch, plus its share of the
   // later catches that were seen.
   void add_unmarked(State& v, Index group) {
-    transpose_upper(row_data(v.projection, group * s_.bins), s_.bins, transposed_.data());
+    transpose_.forget();
     weight_.setZero();  // less the 1
     for (Index step = s_.steps - 1; step >= 0; --step) {
       const auto caught = v.capture_probability.row(step);
       v.uncaught_unmarked.row(step) +=
           v.unmarked.row(step * s_.groups + group) * (1 - caught) * (1 + weight_);
+      if (step == 0) break;
       work_ = found_.row(step) - caught + (1 - caught) * weight_;
-      times_lower<1>({work_.data()}, transposed_.data(), s_.bins, 0, {weight_.data()});
+      const Table& transposed = transpose_.of(row_data(v.projection, s_.step_top(step - 1, group)));
+      times_lower<1>({work_.data()}, transposed.data(), s_.square, 0, {weight_.data()});
     }
   }
 
@@ -75,7 +78,7 @@ class Hindsight {
         if (fish > 0) work_ += fish * v.length_error.row(bin);
       }
       work_ *= losses.kept;
-      times_upper<1>({work_.data()}, row_data(v.projection, group * s_.bins), s_.bins, 0,
+      times_upper<1>({work_.data()}, row_data(v.projection, s_.step_top(step, group)), s_.square, 0,
                      {weight_.data()});
     }
   }
@@ -92,7 +95,8 @@ class Hindsight {
   }
 
   const Survey& s_;
-  Table found_, transposed_;
+  Table found_;
+  Transpose transpose_;
   Row weight_, work_;
 };
 

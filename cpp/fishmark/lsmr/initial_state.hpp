@@ -1,9 +1,10 @@
 // The fish at the first step: the equilibrium R · p · (I − A)⁻¹, then some years of varying
-// recruitment, then a deviation over length.
+// recruitment, then any steps since the last recruits arrived, then a deviation over length.
 #pragma once
 
+#include <Eigen/LU>
+
 #include "fishmark/lsmr/state.hpp"
-#include "fishmark/math/triangular.hpp"
 
 namespace fishmark::lsmr {
 
@@ -11,74 +12,105 @@ class InitialState {
  public:
   explicit InitialState(const Survey& survey)
       : s_(survey),
-        numbers_(s_.groups * (s_.initial_years + 1), s_.width),
-        transposed_(Table::Zero(s_.bins, s_.width)),
+        moves_(s_.initial_years + s_.initial_steps),
+        numbers_(s_.groups * (moves_ + 1), s_.width),
+        d_numbers_(moves_ + 1, s_.width),
         recruits_(s_.initial_years + 1),
         factor_(s_.width),
-        d_numbers_(s_.initial_years + 1, s_.width) {}
+        transpose_(s_.square),
+        solvers_(s_.square.full ? s_.groups : 0, Solver(s_.bins)),
+        solution_(s_.bins) {}
 
   void forward(State& v) {
     recruits_ = v.log_initial_recruits.row(0).exp();
     factor_ = v.initial_deviation.row(0).exp();
     for (Index group = 0; group < s_.groups; ++group) {
-      const Index top = yearly_matrix(s_, group) * s_.bins;
-      Index row = group * (s_.initial_years + 1);
-      auto equilibrium = numbers_.row(row);
-      equilibrium = recruits_[0] * v.recruit_lengths.row(group);
-      for (Index bin = 0; bin < s_.bins; ++bin) {
-        const double settled = equilibrium[bin] / (1 - v.projection(top + bin, bin));
-        equilibrium += settled * v.projection.row(top + bin);  // its own bin comes to `settled`
-      }
-      for (Index year = 1; year <= s_.initial_years; ++year, ++row) {
-        times_upper<1>({row_data(numbers_, row)}, row_data(v.projection, top), s_.bins, 0,
-                       {row_data(numbers_, row + 1)});
-        numbers_.row(row + 1) += recruits_[year] * v.recruit_lengths.row(group);
+      Index row = group * (moves_ + 1);
+      numbers_.row(row) = recruits_[0] * v.recruit_lengths.row(group);
+      settle(v, group, row);
+      for (Index move = 1; move <= moves_; ++move, ++row) {
+        times_upper<1>({row_data(numbers_, row)}, row_data(v.projection, top(move, group)),
+                       s_.square, 0, {row_data(numbers_, row + 1)});
+        if (move <= s_.initial_years)
+          numbers_.row(row + 1) += recruits_[move] * v.recruit_lengths.row(group);
       }
       v.initial_numbers.row(group) = numbers_.row(row) * factor_;
     }
   }
 
   void adjoint(const State& v, State& d) {
+    transpose_.forget();
+    OuterProducts d_projection(d.projection.data(), s_.square);
     for (Index group = 0; group < s_.groups; ++group) {
-      const Index top = yearly_matrix(s_, group) * s_.bins;
-      transpose_upper(row_data(v.projection, top), s_.bins, transposed_.data());
       d.initial_deviation.row(0) += d.initial_numbers.row(group) * v.initial_numbers.row(group);
-      d_numbers_.row(s_.initial_years) = d.initial_numbers.row(group) * factor_;
-
-      OuterProducts d_projection(row_data(d.projection, top), s_.bins);
-      const Index first_row = group * (s_.initial_years + 1);
-      for (Index year = s_.initial_years; year >= 0; --year) {
-        if (year == 0) {
-          solve_transposed();
+      d_numbers_.row(moves_) = d.initial_numbers.row(group) * factor_;
+      for (Index move = moves_; move >= 0; --move) {
+        const Table& transposed = transpose_.of(row_data(v.projection, top(move, group)));
+        if (move == 0) {
+          settle_adjoint(transposed, group);
         } else {
-          times_lower<1>({row_data(d_numbers_, year)}, transposed_.data(), s_.bins, 0,
-                         {row_data(d_numbers_, year - 1)});
+          times_lower<1>({row_data(d_numbers_, move)}, transposed.data(), s_.square, 0,
+                         {row_data(d_numbers_, move - 1)});
         }
-        d.recruit_lengths.row(group) += recruits_[year] * d_numbers_.row(year);
-        d.log_initial_recruits(year) +=
-            recruits_[year] * (d_numbers_.row(year) * v.recruit_lengths.row(group)).sum();
+        if (move <= s_.initial_years) {
+          d.recruit_lengths.row(group) += recruits_[move] * d_numbers_.row(move);
+          d.log_initial_recruits(move) +=
+              recruits_[move] * (d_numbers_.row(move) * v.recruit_lengths.row(group)).sum();
+        }
+        d_projection.aim(row_data(d.projection, top(move, group)));
         // The equilibrium is its own year before.
-        d_projection.add(row_data(numbers_, first_row + std::max<Index>(year - 1, 0)),
-                         row_data(d_numbers_, year));
+        d_projection.add(row_data(numbers_, group * (moves_ + 1) + std::max<Index>(move - 1, 0)),
+                         row_data(d_numbers_, move));
       }
       d_projection.finish();
     }
   }
 
  private:
+  using Solver = Eigen::PartialPivLU<Eigen::MatrixXd>;
+
+  Index top(Index move, Index group) const {
+    return move <= s_.initial_years ? s_.yearly_top(group, s_.periods) : s_.period_top(0, group);
+  }
+
+  // Multiplies a row of numbers by (I − A)⁻¹.
+  void settle(const State& v, Index group, Index row) {
+    const auto projection = v.projection.middleRows(top(0, group), s_.bins);
+    auto fish = numbers_.row(row);
+    if (s_.square.full) {
+      solvers_[group].compute(Eigen::MatrixXd::Identity(s_.bins, s_.bins) -
+                              projection.leftCols(s_.bins).matrix());
+      solution_ = solvers_[group].transpose().solve(fish.head(s_.bins).matrix().transpose());
+      fish.head(s_.bins) = solution_.transpose();
+      return;
+    }
+    for (Index bin = 0; bin < s_.bins; ++bin) {
+      const double settled = fish[bin] / (1 - projection(bin, bin));
+      fish += settled * projection.row(bin);  // its own bin comes to `settled`
+    }
+  }
+
   // Multiplies the derivative in the equilibrium by (I − Aᵀ)⁻¹.
-  void solve_transposed() {
+  void settle_adjoint(const Table& transposed, Index group) {
     auto row = d_numbers_.row(0);
+    if (s_.square.full) {
+      solution_ = solvers_[group].solve(row.head(s_.bins).matrix().transpose());
+      row.head(s_.bins) = solution_.transpose();
+      return;
+    }
     for (Index bin = s_.bins - 1; bin >= 0; --bin) {
-      const double settled = row[bin] / (1 - transposed_(bin, bin));
-      row += settled * transposed_.row(bin);
+      const double settled = row[bin] / (1 - transposed(bin, bin));
+      row += settled * transposed.row(bin);
     }
   }
 
   const Survey& s_;
-  Table numbers_, transposed_;
+  const Index moves_;
+  Table numbers_, d_numbers_;
   Row recruits_, factor_;
-  Table d_numbers_;
+  Transpose transpose_;
+  std::vector<Solver> solvers_;
+  Eigen::VectorXd solution_;
 };
 
 }  // namespace fishmark::lsmr

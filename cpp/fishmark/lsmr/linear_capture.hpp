@@ -12,25 +12,26 @@ class LinearCapture {
  public:
   explicit LinearCapture(const Survey& survey)
       : s_(survey),
-        alive_(s_.window),
-        log_alive_slope_(s_.window),
+        alive_(s_.periods, s_.window),
+        log_alive_slope_(s_.periods, s_.window),
         d_log_(s_.window),
         excess_(s_.steps, s_.width) {}
 
   void forward(State& v) {
-    const double level = std::exp(v.log_mortality_length(0)) * s_.step_length;
-    for (Index i = 0; i < s_.window; ++i) {
-      const double hazard = level / s_.midpoints[s_.window_start + i],
-                   mean = -std::expm1(-hazard) / hazard;
-      alive_[i] = mean * s_.fitted[i];
-      log_alive_slope_[i] = std::exp(-hazard) / mean - 1;
+    for (Index period = 0; period < s_.periods; ++period) {
+      const double level = std::exp(v.log_mortality_length(period)) * s_.step_length;
+      for (Index i = 0; i < s_.window; ++i) {
+        const double hazard = level / s_.midpoints[s_.window_start + i];
+        alive_(period, i) = -std::expm1(-hazard) / hazard;
+        log_alive_slope_(period, i) = std::exp(-hazard) / alive_(period, i) - 1;
+      }
     }
     v.capture_probability.setZero();
     for (Index sample = 0; sample < s_.samples; ++sample) {
       auto chance = v.sample_probability.row(sample);
       chance = v.log_selectivity.row(sample) + v.log_capture_rate(sample);
       exp_in_place(chance);
-      chance *= alive_;
+      chance *= alive_.row(s_.step_period[s_.sample_step[sample]]) * s_.fitted.row(sample);
       v.capture_probability.row(s_.sample_step[sample]).tail(s_.window) += chance;
     }
     excess_ = (v.capture_probability - kPenaltyFrom).max(0.0);
@@ -40,13 +41,13 @@ class LinearCapture {
 
   void adjoint(const State& v, State& d) {
     for (Index sample = 0; sample < s_.samples; ++sample) {
-      const Index step = s_.sample_step[sample];
+      const Index step = s_.sample_step[sample], period = s_.step_period[step];
       d_log_ = v.sample_probability.row(sample) *
                (d.sample_probability.row(sample) + d.capture_probability.row(step).tail(s_.window) +
                 d.penalty(0) * 3 * kPenalty * excess_.row(step).tail(s_.window).square());
       d.log_selectivity.row(sample) += d_log_;
       d.log_capture_rate(sample) += d_log_.sum();
-      d.log_mortality_length(0) += (d_log_ * log_alive_slope_).sum();
+      d.log_mortality_length(period) += (d_log_ * log_alive_slope_.row(period)).sum();
     }
   }
 
@@ -54,7 +55,8 @@ class LinearCapture {
   static constexpr double kPenaltyFrom = 0.9, kPenalty = 1e5;  // 100 units a cell at a chance of 1
 
   const Survey& s_;
-  Row alive_, log_alive_slope_, d_log_;
+  Table alive_, log_alive_slope_;
+  Row d_log_;
   Table excess_;
 };
 

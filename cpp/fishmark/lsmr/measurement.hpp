@@ -22,16 +22,14 @@ class Measurement {
         v.length_error(bin, to) = through.chance - below.chance;
         slope_(bin, to) = through.by_log_sd - below.by_log_sd;
         below = through;
-        if (bin >= s_.first_fitted) folded(v, bin, to) += v.length_error(bin, to);
       }
     }
+    fold(v, [&](double& measured, Index bin, Index to) { measured += v.length_error(bin, to); });
   }
 
   void adjoint(const State&, State& d) const {
     double total = (d.length_error * slope_).sum();
-    for (Index bin = s_.first_fitted; bin < s_.bins; ++bin) {
-      for (Index to = 0; to < s_.bins; ++to) total += folded(d, bin, to) * slope_(bin, to);
-    }
+    fold(d, [&](double d_measured, Index bin, Index to) { total += d_measured * slope_(bin, to); });
     d.log_measurement_sd(0) += total;
   }
 
@@ -49,9 +47,17 @@ class Measurement {
             -z * std::exp(-z * z / 2) * 0.39894228040143268};
   }
 
-  double& folded(State& state, Index bin, Index to) const {
-    return state.measured_bin(std::max(to, s_.first_fitted) - s_.window_start,
-                              bin - s_.window_start);
+  // Visits the entry of each range's E₀ that an entry of B belongs to.
+  template <class Visit>
+  void fold(State& state, Visit visit) const {
+    for (Index range = 0; range < count(s_.range_first); ++range) {
+      const Index first = s_.range_first[range], top = range * s_.window - s_.window_start;
+      for (Index bin = first; bin < s_.bins; ++bin) {
+        for (Index to = 0; to < s_.bins; ++to) {
+          visit(state.measured_bin(top + std::max(to, first), bin - s_.window_start), bin, to);
+        }
+      }
+    }
   }
 
   const Survey& s_;
@@ -67,7 +73,8 @@ class MeasuredCatch {
     for (Index sample = 0; sample < s_.samples; ++sample) {
       for (Index to = 0; to < s_.window; ++to) {
         v.measured_unmarked(sample, to) =
-            dot(row_data(v.expected_unmarked, sample), row_data(v.measured_bin, to), 0, s_.window);
+            dot(row_data(v.expected_unmarked, sample),
+                row_data(v.measured_bin, measured_row(s_, sample, to)), 0, s_.window);
       }
     }
   }
@@ -76,8 +83,9 @@ class MeasuredCatch {
     for (Index sample = 0; sample < s_.samples; ++sample) {
       for (Index to = 0; to < s_.window; ++to) {
         dot_adjoint(d.measured_unmarked(sample, to), row_data(v.expected_unmarked, sample),
-                    row_data(v.measured_bin, to), 0, s_.window,
-                    row_data(d.expected_unmarked, sample), row_data(d.measured_bin, to));
+                    row_data(v.measured_bin, measured_row(s_, sample, to)), 0, s_.window,
+                    row_data(d.expected_unmarked, sample),
+                    row_data(d.measured_bin, measured_row(s_, sample, to)));
       }
     }
   }

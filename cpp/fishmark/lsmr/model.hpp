@@ -4,12 +4,14 @@
 #include <memory>
 
 #include "fishmark/lsmr/capture.hpp"
+#include "fishmark/lsmr/cohorts.hpp"
 #include "fishmark/lsmr/composition.hpp"
 #include "fishmark/lsmr/counts.hpp"
 #include "fishmark/lsmr/expected_tags.hpp"
 #include "fishmark/lsmr/hindsight.hpp"
 #include "fishmark/lsmr/histories.hpp"
 #include "fishmark/lsmr/initial_state.hpp"
+#include "fishmark/lsmr/known_growth.hpp"
 #include "fishmark/lsmr/linear_capture.hpp"
 #include "fishmark/lsmr/measurement.hpp"
 #include "fishmark/lsmr/mortality.hpp"
@@ -34,8 +36,16 @@ class Lsmr final : public Model {
                     "log_measurement_sd",
                     "logit_outlier_share",
                     "tag_shedding"};
-    add<Transition>("transition");
-    hold();
+    if (s_.external()) {
+      values_.transition = s_.external_transitions;
+    } else {
+      add<Transition>("transition");
+      hold();
+    }
+    if (!s_.known_bins.empty()) {
+      add<KnownGrowth>("known_growth");
+      hold();
+    }
     add<Mortality>("mortality");
     hold();
     add<RecruitLengths>("recruit_lengths");
@@ -56,8 +66,8 @@ class Lsmr final : public Model {
       add<Measurement>("measurement");
       hold();
       add<MeasuredCatch>("measured_catch");
-      add<CountLikelihood>("measured_counts", s_.unmarked_catch, &State::measured_unmarked,
-                           kUnmarkedTerm);
+      add<CountLikelihood>("measured_counts", s_.unmarked_catch, s_.fitted,
+                           &State::measured_unmarked, kUnmarkedTerm);
       add<Returns>("returns");
       const auto paths = add<Paths>("paths");
       hold([this, paths] { paths->held_adjoint(values_, derivatives_); });
@@ -69,11 +79,17 @@ class Lsmr final : public Model {
       add<ExpectedCatch>("tagged_catch", &State::tags_at_large, &State::expected_recaptures);
       add<CompositionLikelihood>("composition");
     } else {
-      add<CountLikelihood>("unmarked_counts", s_.unmarked_catch, &State::expected_unmarked,
-                           kUnmarkedTerm);
-      add<ExpectedCatch>("tagged_catch", &State::tags_at_large, &State::expected_recaptures);
-      add<CountLikelihood>("recapture_counts", s_.recaptures, &State::expected_recaptures,
-                           kRecaptureTerm);
+      add<CountLikelihood>("unmarked_counts", s_.unmarked_catch, s_.fitted,
+                           &State::expected_unmarked, kUnmarkedTerm);
+      if (s_.cohorts) {
+        add<Cohorts>("cohorts");
+        add<CountLikelihood>("cohort_counts", s_.cell_recaptures, Cohorts::fitted(s_),
+                             &State::expected_by_cohort, kRecaptureTerm);
+      } else {
+        add<ExpectedCatch>("tagged_catch", &State::tags_at_large, &State::expected_recaptures);
+        add<CountLikelihood>("recapture_counts", s_.recaptures, s_.fitted,
+                             &State::expected_recaptures, kRecaptureTerm);
+      }
     }
   }
 

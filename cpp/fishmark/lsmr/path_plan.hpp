@@ -35,9 +35,10 @@ struct PathPlan {
   std::vector<Ending> endings;
   std::vector<Sighting> sightings;  // the distinct ends of paths
   Index cohorts = 0;
-  Index nodes;  // the first `bins` are one step after release, and serve every release step
+  // The first, by period and bin, are one step after release, and serve all the period's steps.
+  Index nodes;
 
-  explicit PathPlan(const Survey& s) : steps(s.steps), nodes(s.bins) {
+  explicit PathPlan(const Survey& s) : steps(s.steps), nodes(s.periods * s.bins) {
     std::map<std::pair<Index, Index>, Indices> paths_of;  // by bin and release step
     for (Index path = 0; path < s.paths; ++path) {
       paths_of[{s.path_release_bin[path], s.path_release_step[path]}].push_back(path);
@@ -50,7 +51,8 @@ struct PathPlan {
     for (const auto& [key, paths] : paths_of) {
       Index last = 0;
       for (Index path : paths) last = std::max(last, s.sample_step[s.path_sample[path]]);
-      all.push_back({key.first, key.second, last, key.first, &paths});
+      all.push_back(
+          {key.first, key.second, last, s.step_period[key.second] * s.bins + key.first, &paths});
     }
     cohorts = count(all);
 

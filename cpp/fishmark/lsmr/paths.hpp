@@ -24,35 +24,39 @@ class Paths {
         d_cohorts_(plan_.cohorts, s_.width),
         carry_(Table::Zero(s_.bins, s_.width)),
         d_carry_(carry_),
-        d_arrivals_(carry_),
-        transposed_(carry_),
+        d_arrivals_(s_.periods * s_.bins, s_.width),
+        copies_(4, s_.width),
+        transpose_(s_.square),
         stay_(s_.width) {}
 
   void forward(State& v) {
     find_band(v);
-    const auto [right, wrong] = reading(v);
+    const double outliers = logistic(v.logit_outlier_share(0));
     for (Index i = 0; i < sightings_.rows(); ++i) {
       const auto [sample, bin] = plan_.sightings[i];
       sightings_.row(i).tail(s_.window) =
           v.sample_probability.row(sample) *
-          (right * v.measured_bin.row(bin - s_.window_start) + wrong);
+          ((1 - outliers) * v.measured_bin.row(measured_row(s_, sample, bin - s_.window_start)) +
+           outliers * uniform(sample));
     }
     for (Index group = 0; group < s_.groups; ++group) {
-      set_carry(v, group, kRelease);
-      for (Index bin = 0; bin < s_.bins; ++bin) {
-        times_upper<1>({row_data(v.length_error, bin)}, carry_.data(), s_.bins, first_[bin],
-                       {node(group, bin)});
+      for (Index period = 0; period < s_.periods; ++period) {
+        set_carry(v, s_.period_top(period, group), kRelease);
+        for (Index bin = 0; bin < s_.bins; ++bin) {
+          times_upper<1>({row_data(v.length_error, bin)}, carry_.data(), s_.square, first_[bin],
+                         {node(group, period * s_.bins + bin)});
+        }
       }
       for (Index step = 1; step < s_.steps; ++step) {
         for (const auto& run : plan_.steps[step].runs) end_paths(group, run);
-        set_carry(v, group, step);
+        set_carry(v, s_.step_top(step, group), step);
         in_fours(plan_.steps[step].hops, [&](const Four& hops) {
           ConstRows<4> from;
           Rows<4> to;
           for (int i = 0; i < 4; ++i) {
             from[i] = node(group, hops[i]->from), to[i] = node(group, hops[i]->to);
           }
-          times_upper(from, carry_.data(), s_.bins, first_[hops[0]->bin], to);
+          times_upper(from, carry_.data(), s_.square, first_[hops[0]->bin], to);
         });
       }
     }
@@ -69,17 +73,17 @@ class Paths {
     v.path_captures.setZero();
     d_sightings_.setZero();
     for (Index group = 0; group < s_.groups; ++group) {
-      transpose_upper(row_data(v.projection, group * s_.bins), s_.bins, transposed_.data());
+      transpose_.forget();
       d_cohorts_.setZero();
       d_arrivals_.setZero();
       for (Index step = s_.steps - 1; step > 0; --step) {
         hop_adjoint(v, d, group, step);
         for (const auto& run : plan_.steps[step].runs) end_paths_adjoint(group, run);
         for (const auto& a : plan_.steps[step].arrivals) {
-          d_arrivals_.row(a.bin) += d_cohorts_.row(a.cohort);
+          d_arrivals_.row(a.to) += d_cohorts_.row(a.cohort);
         }
       }
-      release_adjoint(v, d, group);
+      for (Index period = 0; period < s_.periods; ++period) release_adjoint(v, d, period, group);
     }
     sightings_adjoint(v, d);
   }
@@ -99,11 +103,8 @@ class Paths {
   double* node(Index group, Index index) { return row_data(nodes_, group * plan_.nodes + index); }
   Index first_seen(Index bin) const { return std::max(block_start(first_[bin]), s_.window_start); }
 
-  // The weights of a right reading and of each wrong one.
-  std::pair<double, double> reading(const State& v) const {
-    const double outliers = logistic(v.logit_outlier_share(0));
-    return {1 - outliers, outliers / double(s_.bins - s_.first_fitted)};
-  }
+  // The chance of each fitted bin for a length that means nothing.
+  double uniform(Index sample) const { return 1 / double(s_.bins - s_.first_fitted(sample)); }
 
   void end_paths(Index group, const PathPlan::Run& run) {
     const double* fish = node(group, run.node);
@@ -144,13 +145,13 @@ class Paths {
     }
   }
 
-  // Fish do not shrink, so a cohort's nodes are zero before the first bin of its row of B. Those
+  // Where fish do not shrink, a cohort's nodes are zero before the first bin of its row of B. Those
   // zeros are read but not always written, so they are restored when the band moves.
   void find_band(const State& v) {
     bool moved = false;
     for (Index bin = s_.bins - 1, first = bin; bin >= 0; --bin) {
       Index own = 0;
-      while (own < bin && v.length_error(bin, own) == 0) ++own;
+      while (!s_.square.full && own < bin && v.length_error(bin, own) == 0) ++own;
       first = std::min(first, own);
       moved |= first != first_[bin];
       first_[bin] = first;
@@ -164,30 +165,30 @@ class Paths {
   }
 
   // carry_ ← diag(stay) · A
-  void set_carry(const State& v, Index group, Index step) {
+  void set_carry(const State& v, Index top, Index step) {
     set_stay(v, step);
     for (Index bin = 0; bin < s_.bins; ++bin) {
-      for (Index column = block_start(bin); column < s_.width; column += kLanes) {
-        lanes(&carry_(bin, column)) =
-            stay_[bin] * lanes(&v.projection(group * s_.bins + bin, column));
+      for (Index column = s_.square.upper_begin(bin); column < s_.width; column += kLanes) {
+        lanes(&carry_(bin, column)) = stay_[bin] * lanes(&v.projection(top + bin, column));
       }
     }
   }
 
   // Passes d_carry_ on and clears it, and leaves the transpose of the carry in carry_.
-  void carry_adjoint(State& v, State& d, Index group, Index step) {
+  void carry_adjoint(State& v, State& d, Index top, Index step) {
+    const Table& transposed = transpose_.of(row_data(v.projection, top));
     set_stay(v, step);
     const double kept = Losses(s_, v).kept;
-    for (Index bin = 0, row = group * s_.bins; bin < s_.bins; ++bin, ++row) {
+    for (Index bin = 0, row = top; bin < s_.bins; ++bin, ++row) {
       Lanes sum = Lanes::Zero();
-      for (Index column = block_start(bin); column < s_.width; column += kLanes) {
+      for (Index column = s_.square.upper_begin(bin); column < s_.width; column += kLanes) {
         const Lanes d_carry = lanes(&d_carry_(bin, column));
         sum += d_carry * lanes(&v.projection(row, column));
         lanes(&d.projection(row, column)) += stay_[bin] * d_carry;
         lanes(&d_carry_(bin, column)).setZero();
       }
-      for (Index column = 0; column <= bin; column += kLanes) {
-        lanes(&carry_(bin, column)) = lanes(&transposed_(bin, column)) * lanes(&stay_[column]);
+      for (Index column = 0; column < s_.square.lower_end(bin); column += kLanes) {
+        lanes(&carry_(bin, column)) = lanes(&transposed(bin, column)) * lanes(&stay_[column]);
       }
       const double d_stay = sum.sum();
       d.tag_shedding(0) -= s_.step_length * stay_[bin] * d_stay;
@@ -200,12 +201,12 @@ class Paths {
   void hop_adjoint(State& v, State& d, Index group, Index step) {
     const auto& hops = plan_.steps[step].hops;
     if (hops.empty()) return;
-    OuterProducts d_carry(d_carry_.data(), s_.bins);
+    OuterProducts d_carry(d_carry_.data(), s_.square);
     for (const auto& hop : hops) {
       d_carry.add(node(group, hop.from), row_data(d_cohorts_, hop.cohort), first_[hop.bin]);
     }
     d_carry.finish();
-    carry_adjoint(v, d, group, step);
+    carry_adjoint(v, d, s_.step_top(step, group), step);
     // The nodes have left the cache since the forward pass. Fetching the next step's behind these
     // products keeps its outer products from waiting on memory.
     const auto& next = plan_.steps[step - 1].hops;
@@ -218,42 +219,53 @@ class Paths {
           Eigen::internal::prefetch(row + column);
         }
       }
-      ConstRows<4> from;
-      Rows<4> to;
-      for (int i = 0; i < 4; ++i) from[i] = to[i] = row_data(d_cohorts_, four[i]->cohort);
-      times_lower(from, carry_.data(), s_.bins, first_[four[0]->bin], to);
+      Rows<4> rows;
+      for (int i = 0; i < 4; ++i) rows[i] = row_data(d_cohorts_, four[i]->cohort);
+      carry_back(rows, first_[four[0]->bin]);
     });
   }
 
-  void release_adjoint(State& v, State& d, Index group) {
-    OuterProducts d_carry(d_carry_.data(), s_.bins);
+  // rows ← rows · carry_, once carry_adjoint has transposed it.
+  template <std::size_t N>
+  void carry_back(const Rows<N>& rows, Index first) {
+    ConstRows<N> from;
+    for (std::size_t i = 0; i < N; ++i) {
+      from[i] = s_.square.full ? row_data(copies_, Index(i)) : rows[i];
+      if (s_.square.full) std::copy_n(rows[i], s_.width, row_data(copies_, Index(i)));
+    }
+    times_lower(from, carry_.data(), s_.square, first, rows);
+  }
+
+  void release_adjoint(State& v, State& d, Index period, Index group) {
+    const Index top = period * s_.bins;
+    OuterProducts d_carry(d_carry_.data(), s_.square);
     for (Index bin = 0; bin < s_.bins; ++bin) {
-      d_carry.add(row_data(v.length_error, bin), row_data(d_arrivals_, bin), first_[bin]);
+      d_carry.add(row_data(v.length_error, bin), row_data(d_arrivals_, top + bin), first_[bin]);
     }
     d_carry.finish();
-    carry_adjoint(v, d, group, kRelease);
+    carry_adjoint(v, d, s_.period_top(period, group), kRelease);
     for (Index bin = 0; bin < s_.bins; ++bin) {
-      double* row = row_data(d_arrivals_, bin);
-      times_lower<1>({row}, carry_.data(), s_.bins, first_[bin], {row});
+      carry_back<1>({row_data(d_arrivals_, top + bin)}, first_[bin]);
       const Index reach = s_.width - first_[bin];
-      d.length_error.row(bin).tail(reach) += d_arrivals_.row(bin).tail(reach);
+      d.length_error.row(bin).tail(reach) += d_arrivals_.row(top + bin).tail(reach);
     }
   }
 
   void sightings_adjoint(State& v, State& d) {
-    const auto [right, wrong] = reading(v);
-    const double uniform = 1 / double(s_.bins - s_.first_fitted);
+    const double outliers = logistic(v.logit_outlier_share(0)), right = 1 - outliers;
     Lanes d_outliers = Lanes::Zero();
     for (Index i = 0; i < sightings_.rows(); ++i) {
       const auto [sample, bin] = plan_.sightings[i];
+      const Index row = measured_row(s_, sample, bin - s_.window_start);
+      const double any = uniform(sample), wrong = outliers * any;
       for (Index column = 0; column < s_.window; column += kLanes) {
         const Lanes d_sighting = lanes(&d_sightings_(i, s_.window_start + column));
-        const Lanes measured = lanes(&v.measured_bin(bin - s_.window_start, column));
+        const Lanes measured = lanes(&v.measured_bin(row, column));
         const Lanes d_reading = d_sighting * lanes(&v.sample_probability(sample, column));
         lanes(&d.sample_probability(sample, column)) += d_sighting * (right * measured + wrong);
-        lanes(&d.measured_bin(bin - s_.window_start, column)) += right * d_reading;
+        lanes(&d.measured_bin(row, column)) += right * d_reading;
         lanes(&v.path_captures(sample, column)) -= d_reading * (right * measured + wrong);
-        d_outliers += d_reading * (uniform - measured);
+        d_outliers += d_reading * (any - measured);
       }
     }
     d.logit_outlier_share(0) += right * (1 - right) * d_outliers.sum();
@@ -264,7 +276,8 @@ class Paths {
   Indices first_;  // by release bin
   Table nodes_, sightings_, d_sightings_;
   Table chances_;  // by group and ending; in the adjoint, their derivatives
-  Table d_cohorts_, carry_, d_carry_, d_arrivals_, transposed_;
+  Table d_cohorts_, carry_, d_carry_, d_arrivals_, copies_;
+  Transpose transpose_;
   Row stay_;
 };
 

@@ -28,7 +28,7 @@ class Population {
       : s_(survey),
         carried_unmarked_(s_.steps * s_.groups, s_.width),
         carried_tags_(s_.steps * s_.groups, s_.width),
-        transposed_(Table::Zero(s_.groups * s_.bins, s_.width)),
+        transposes_(s_.groups, Transpose(s_.square)),
         recruits_(s_.steps),
         work_(s_.width),
         d_unmarked_(s_.width),
@@ -55,7 +55,7 @@ class Population {
                                      losses.handled * v.unmarked_share.row(row) *
                                          (s_.released_unmarked.row(step) + shed * marks);
         times_upper<2>({row_data(carried_unmarked_, row), row_data(carried_tags_, row)},
-                       row_data(v.projection, group * s_.bins), s_.bins, 0,
+                       row_data(v.projection, s_.step_top(step, group)), s_.square, 0,
                        {row_data(v.unmarked, next), row_data(v.tags_at_large, next)});
         v.unmarked.row(next) += recruits_[step] * v.recruit_lengths.row(group);
       }
@@ -63,9 +63,7 @@ class Population {
   }
 
   void adjoint(const State& v, State& d) {
-    for (Index top = 0; top < s_.groups * s_.bins; top += s_.bins) {
-      transpose_upper(row_data(v.projection, top), s_.bins, row_data(transposed_, top));
-    }
+    for (Transpose& transpose : transposes_) transpose.forget();
     const Losses losses(s_, v);
     for (Index step = s_.steps - 1; step >= 0; --step) {
       for (Index group = 0; step + 1 < s_.steps && group < s_.groups; ++group) {
@@ -76,8 +74,9 @@ class Population {
     }
     d.initial_numbers += d.unmarked.topRows(s_.groups);
     for (Index group = 0; group < s_.groups; ++group) {
-      OuterProducts d_projection(row_data(d.projection, group * s_.bins), s_.bins);
+      OuterProducts d_projection(d.projection.data(), s_.square);
       for (Index row = group; row < (s_.steps - 1) * s_.groups; row += s_.groups) {
+        d_projection.aim(row_data(d.projection, s_.step_top(row / s_.groups, group)));
         d_projection.add(row_data(carried_unmarked_, row), row_data(d.unmarked, row + s_.groups));
         d_projection.add(row_data(carried_tags_, row), row_data(d.tags_at_large, row + s_.groups));
       }
@@ -138,13 +137,14 @@ class Population {
 
   // Leaves the derivatives in the carried fish in d_unmarked_ and d_tags_.
   void project_adjoint(const State& v, State& d, Index step, Index group) {
-    const Index row = step * s_.groups + group, next = row + s_.groups, top = group * s_.bins;
+    const Index row = step * s_.groups + group, next = row + s_.groups;
     d.recruit_lengths.row(group) += recruits_[step] * d.unmarked.row(next);
     d.log_recruits(step) +=
         recruits_[step] * (d.unmarked.row(next) * v.recruit_lengths.row(group)).sum();
     const ConstRows<2> d_next{row_data(d.unmarked, next), row_data(d.tags_at_large, next)};
-    times_lower<2>(d_next, row_data(transposed_, top), s_.bins, 0,
-                   {d_unmarked_.data(), d_tags_.data()});
+    const Table& transposed =
+        transposes_[group].of(row_data(v.projection, s_.step_top(step, group)));
+    times_lower<2>(d_next, transposed.data(), s_.square, 0, {d_unmarked_.data(), d_tags_.data()});
   }
 
   void release_adjoint(const State& v, State& d, const Losses& losses, Index step, Index row) {
@@ -172,7 +172,8 @@ class Population {
   }
 
   const Survey& s_;
-  Table carried_unmarked_, carried_tags_, transposed_;
+  Table carried_unmarked_, carried_tags_;
+  std::vector<Transpose> transposes_;  // by growth group
   Row recruits_, work_, d_unmarked_, d_tags_;
 };
 

@@ -14,18 +14,20 @@ class Returns {
       : s_(survey),
         ahead_(Table::Zero(s_.steps * s_.groups, s_.width)),
         d_later_(ahead_),
-        transposed_(Table::Zero(s_.bins, s_.width)),
+        transpose_(s_.square),
         d_ahead_(s_.width) {}
 
   void forward(State& v) {
     const double kept = Losses(s_, v).kept;
     for (Index group = 0; group < s_.groups; ++group) {
-      transpose_upper(row_data(v.projection, group * s_.bins), s_.bins, transposed_.data());
+      transpose_.forget();
       for (Index step = s_.steps - 1; step > 0; --step) {
         const Index row = step * s_.groups + group, before = row - s_.groups;
         const auto caught = v.capture_probability.row(step);
         ahead_.row(row) = kept * (caught + (1 - caught) * v.later_capture.row(row));
-        times_lower<1>({row_data(ahead_, row)}, transposed_.data(), s_.bins, 0,
+        const Table& transposed =
+            transpose_.of(row_data(v.projection, s_.step_top(step - 1, group)));
+        times_lower<1>({row_data(ahead_, row)}, transposed.data(), s_.square, 0,
                        {row_data(v.later_capture, before)});
         for (Index bin = 0; bin < s_.bins; ++bin) {
           v.return_chance(before, bin) =
@@ -39,7 +41,7 @@ class Returns {
     const double kept = Losses(s_, v).kept;
     d_later_.setZero();
     for (Index group = 0; group < s_.groups; ++group) {
-      OuterProducts d_projection(row_data(d.projection, group * s_.bins), s_.bins);
+      OuterProducts d_projection(d.projection.data(), s_.square);
       for (Index step = 1; step < s_.steps; ++step) {
         const Index row = step * s_.groups + group, before = row - s_.groups;
         for (Index bin = 0; bin < s_.bins; ++bin) {
@@ -48,9 +50,11 @@ class Returns {
                       row_data(v.later_capture, before), 0, s_.width, row_data(d.length_error, bin),
                       row_data(d_later_, before));
         }
+        const Index top = s_.step_top(step - 1, group);
+        d_projection.aim(row_data(d.projection, top));
         d_projection.add(row_data(d_later_, before), row_data(ahead_, row));
-        times_upper<1>({row_data(d_later_, before)}, row_data(v.projection, group * s_.bins),
-                       s_.bins, 0, {d_ahead_.data()});
+        times_upper<1>({row_data(d_later_, before)}, row_data(v.projection, top), s_.square, 0,
+                       {d_ahead_.data()});
         d.tag_shedding(0) -= s_.step_length * (d_ahead_ * ahead_.row(row)).sum();
         d.capture_probability.row(step) += kept * d_ahead_ * (1 - v.later_capture.row(row));
         d_later_.row(row) = kept * d_ahead_ * (1 - v.capture_probability.row(step));
@@ -61,7 +65,8 @@ class Returns {
 
  private:
   const Survey& s_;
-  Table ahead_, d_later_, transposed_;  // ahead_ includes the factor `kept`
+  Table ahead_, d_later_;  // ahead_ includes the factor `kept`
+  Transpose transpose_;
   Row d_ahead_;
 };
 

@@ -12,9 +12,10 @@ enum Term : Index { kUnmarkedTerm, kRecaptureTerm, kTerms };
 
 struct State : Fields {
   // Inputs.
-  Field log_linf = unplaced();  // by growth group
-  Field log_k = unplaced(), log_softness = unplaced(), log_growth_scale = unplaced();
-  Field log_mortality_length = unplaced();  // ln(M∞ · l∞)
+  Field log_linf = unplaced();  // by growth period and group
+  Field log_k = unplaced();     // by growth period
+  Field log_softness = unplaced(), log_growth_scale = unplaced();
+  Field log_mortality_length = unplaced();  // ln(M∞ · l∞), by period
   Field log_recruit_mean = unplaced();      // by growth group
   Field log_recruit_cv = unplaced();
   Field log_recruits = unplaced();          // a year's, by the step after which they arrive
@@ -28,9 +29,9 @@ struct State : Fields {
   Field tagging_loss = unplaced(), handling_mortality = unplaced(), tag_shedding = unplaced();
   Field log_measurement_sd = unplaced(), logit_outlier_share = unplaced();
 
-  // A square matrix for each growth group; with short steps, the same again for a whole year.
-  Field transition = unplaced();
-  Field projection = unplaced();       // survive, then grow
+  // Square matrices, in the order that Survey::matrix_count tells.
+  Field transition = unplaced();       // by growth period
+  Field projection = unplaced();       // by period: survive, then grow
   Field recruit_lengths = unplaced();  // by growth group; sums to 1 over all
   Field log_selectivity = unplaced();  // by sample, over the window
   Field sample_probability = unplaced();
@@ -40,9 +41,11 @@ struct State : Fields {
   Field unmarked = unplaced(), tags_at_large = unplaced();
   Field unmarked_share = unplaced(), tagged_share = unplaced();  // each group's share of a bin
   Field expected_unmarked = unplaced(), expected_recaptures = unplaced();  // by sample
+  Field expected_by_cohort = unplaced();                                   // by cell
   // For the histories likelihood alone.
   Field length_error = unplaced();  // B
-  Field measured_bin = unplaced();  // E₀ over the window, with a row for each measured bin
+  Field measured_bin =
+      unplaced();  // E₀ over the window, with a row for each range and measured bin
   Field measured_unmarked = unplaced();
   Field return_chance = unplaced();  // by step of release and growth group
   Field later_capture = unplaced();  // the same by true length
@@ -51,20 +54,19 @@ struct State : Fields {
   // takes. They are by-products of the gradient.
   Field path_escapes = unplaced(), path_captures = unplaced();
   Field uncaught_unmarked = unplaced(), unseen_tags = unplaced();  // by step, with hindsight
-  Field penalty = unplaced();
+  Field penalty = unplaced(), growth_penalty = unplaced();
   Field likelihood = unplaced();  // by Term
 
   explicit State(const Survey& s) {
     const Index terms = s.selectivity == SelectivityForm::kSpline ? s.selectivity_basis.rows()
                         : s.selectivity == SelectivityForm::kDome ? 4
                                                                   : 2;
-    const Index matrix_rows = (s.short_steps() ? 2 : 1) * s.groups * s.bins;
 #define FISHMARK_ADD(field, rows, columns) add(#field, field, rows, columns)
-    FISHMARK_ADD(log_linf, 1, s.groups);
-    FISHMARK_ADD(log_k, 1, 1);
+    FISHMARK_ADD(log_linf, s.growth_periods, s.groups);
+    FISHMARK_ADD(log_k, 1, s.growth_periods);
     FISHMARK_ADD(log_softness, 1, 1);
     FISHMARK_ADD(log_growth_scale, 1, 1);
-    FISHMARK_ADD(log_mortality_length, 1, 1);
+    FISHMARK_ADD(log_mortality_length, 1, s.periods);
     FISHMARK_ADD(log_recruit_mean, 1, s.groups);
     FISHMARK_ADD(log_recruit_cv, 1, 1);
     FISHMARK_ADD(log_recruits, 1, s.steps);
@@ -80,8 +82,8 @@ struct State : Fields {
     FISHMARK_ADD(log_measurement_sd, 1, 1);
     FISHMARK_ADD(logit_outlier_share, 1, 1);
     end_inputs();
-    FISHMARK_ADD(transition, matrix_rows, s.width);
-    FISHMARK_ADD(projection, matrix_rows, s.width);
+    FISHMARK_ADD(transition, s.matrix_count(s.growth_periods) * s.bins, s.width);
+    FISHMARK_ADD(projection, s.matrix_count(s.periods) * s.bins, s.width);
     FISHMARK_ADD(recruit_lengths, s.groups, s.width);
     FISHMARK_ADD(log_selectivity, s.samples, s.window);
     FISHMARK_ADD(sample_probability, s.samples, s.window);
@@ -94,7 +96,7 @@ struct State : Fields {
     FISHMARK_ADD(expected_unmarked, s.samples, s.window);
     if (s.histories) {
       FISHMARK_ADD(length_error, s.bins, s.width);
-      FISHMARK_ADD(measured_bin, s.window, s.window);
+      FISHMARK_ADD(measured_bin, count(s.range_first) * s.window, s.window);
       FISHMARK_ADD(measured_unmarked, s.samples, s.window);
       FISHMARK_ADD(return_chance, s.steps * s.groups, s.width);
       FISHMARK_ADD(later_capture, s.steps * s.groups, s.width);
@@ -103,23 +105,22 @@ struct State : Fields {
       FISHMARK_ADD(path_captures, s.samples, s.window);
       FISHMARK_ADD(uncaught_unmarked, s.steps, s.width);
       FISHMARK_ADD(unseen_tags, s.steps, s.width);
+    } else if (s.cohorts) {
+      FISHMARK_ADD(expected_by_cohort, count(s.cell_cohort), s.window);
     } else {
       FISHMARK_ADD(expected_recaptures, s.samples, s.window);
     }
 #undef FISHMARK_ADD
     add_term("likelihood", likelihood, kTerms);
     add_term("penalty", penalty, 1);
+    add_term("growth_penalty", growth_penalty, 1);
     allocate();
   }
 };
 
-// The matrices in `transition` and `projection`.
-inline Index matrix_count(const Survey& s) { return (s.short_steps() ? 2 : 1) * s.groups; }
-inline Index yearly_matrix(const Survey& s, Index group) {
-  return s.short_steps() ? s.groups + group : group;
-}
-inline double matrix_years(const Survey& s, Index matrix) {
-  return matrix < s.groups ? s.step_length : 1;
+// The row of `measured_bin` for a sample and a column of the window.
+inline Index measured_row(const Survey& s, Index sample, Index column) {
+  return s.sample_range(sample) * s.window + column;
 }
 
 template <class Array>

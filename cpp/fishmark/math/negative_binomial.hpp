@@ -17,10 +17,10 @@ class NegativeBinomial {
   // Added to every mean, so that one stray fish cannot make the likelihood zero.
   static constexpr double kFloor = 0.001;
 
-  // `counted` is 1 in the columns that enter the likelihood and 0 in the others.
-  NegativeBinomial(const Table& observed, const Row& counted)
+  // `counted` is 1 in the cells that enter the likelihood and 0 in the others.
+  NegativeBinomial(const Table& observed, const Table& counted)
       : mean_slope(Table::Zero(observed.rows(), observed.cols())),
-        observed_(observed.rowwise() * counted),
+        observed_(observed * counted),
         counted_(counted),
         exceeding_(Row::Zero(kStirlingFrom)) {
     std::map<double, double> large;
@@ -43,21 +43,19 @@ class NegativeBinomial {
   // `expected` has the shape of the observed table.
   double evaluate(const double* expected, double dispersion) {
     const double inverse = 1 / dispersion;
-    const Index width = observed_.cols();
     Lanes total = Lanes::Zero(), slope = Lanes::Zero();
     // Σ ln(1 + μ/φ) takes one logarithm for several blocks, of their product less 1.
-    for (Index begin = 0, column = 0; begin < observed_.size(); begin += kBlocksPerLog * kLanes) {
+    for (Index begin = 0; begin < observed_.size(); begin += kBlocksPerLog * kLanes) {
       const Index end = std::min(begin + kBlocksPerLog * kLanes, observed_.size());
       Lanes product = Lanes::Zero();
       for (Index i = begin; i < end; i += kLanes) {
-        const Lanes y = lanes(observed_.data() + i), counted = lanes(counted_.data() + column);
+        const Lanes y = lanes(observed_.data() + i), counted = lanes(counted_.data() + i);
         const Lanes mean = lanes(expected + i) + kFloor, ratio = mean * inverse * counted;
         const Lanes both = (mean * (1 + ratio)).inverse(), shrunk = mean * (mean * both);
         product += ratio * (1 + product);
         total -= y * log_lanes(shrunk);
         slope -= (counted + y * inverse) * shrunk;
         lanes(mean_slope.data() + i) = (mean - y) * both * counted;
-        column = column + kLanes == width ? 0 : column + kLanes;
       }
       const Lanes logs = dispersion * log1p_lanes(product);
       total += logs, slope += logs;
@@ -93,8 +91,7 @@ class NegativeBinomial {
     return total;
   }
 
-  Table observed_;
-  Row counted_;
+  Table observed_, counted_;
   Row exceeding_;              // how many counts exceed k
   Row excess_, excess_cells_;  // distinct counts less kStirlingFrom, and how many cells hold each
   double constant_ = 0;

@@ -4,6 +4,8 @@
 // These kernels keep a block of each row in registers and skip the zero triangle. The matrix has
 // `size` rows of padded(size) columns. The rows are taken to be zero before column `first`, and
 // nothing before block_start(first) is read or written.
+//
+// A full matrix goes through the same kernels, with `first` at zero.
 #pragma once
 
 #include <algorithm>
@@ -17,6 +19,18 @@ template <std::size_t N>
 using Rows = std::array<double*, N>;
 template <std::size_t N>
 using ConstRows = std::array<const double*, N>;
+
+struct Square {
+  Index size = 0;
+  bool full = false;  // it has entries on both sides of the diagonal
+
+  // The columns of one row that can be other than zero: from here on in an upper triangle,
+  Index upper_begin(Index row) const { return full ? 0 : block_start(row); }
+  // and before this in a lower one.
+  Index lower_end(Index row) const {
+    return full ? size : std::min(block_start(row) + kLanes, size);
+  }
+};
 
 namespace detail {
 
@@ -49,21 +63,22 @@ EIGEN_ALWAYS_INLINE void block_product(const ConstRows<N>& in, const double* mat
 
 // out = in · upper
 template <std::size_t N>
-void times_upper(const ConstRows<N>& in, const double* upper, Index size, Index first,
+void times_upper(const ConstRows<N>& in, const double* upper, Square shape, Index first,
                  const Rows<N>& out) {
-  for (Index column = block_start(first); column < size; column += kLanes) {
-    detail::block_product(in, upper, padded(size), first, std::min(column + kLanes, size), column,
+  for (Index column = block_start(first); column < shape.size; column += kLanes) {
+    detail::block_product(in, upper, padded(shape.size), first, shape.lower_end(column), column,
                           out);
   }
 }
 
 // out = in · lower. With the transpose of `upper`, this is the adjoint of times_upper in its rows.
-// `out` may be `in`.
+// `out` may be `in`, unless the matrix is full.
 template <std::size_t N>
-void times_lower(const ConstRows<N>& in, const double* lower, Index size, Index first,
+void times_lower(const ConstRows<N>& in, const double* lower, Square shape, Index first,
                  const Rows<N>& out) {
-  for (Index column = block_start(first); column < size; column += kLanes) {
-    detail::block_product(in, lower, padded(size), column, size, column, out);
+  for (Index column = block_start(first); column < shape.size; column += kLanes) {
+    detail::block_product(in, lower, padded(shape.size), shape.upper_begin(column), shape.size,
+                          column, out);
   }
 }
 
@@ -72,7 +87,13 @@ void times_lower(const ConstRows<N>& in, const double* lower, Index size, Index 
 // stays in registers for many of them. The rows must not change until finish().
 class OuterProducts {
  public:
-  OuterProducts(double* upper, Index size) : upper_(upper), size_(size) {}
+  OuterProducts(double* upper, Square shape) : upper_(upper), shape_(shape), size_(shape.size) {}
+
+  // Later pairs go to this matrix.
+  void aim(double* upper) {
+    if (upper != upper_) finish();
+    upper_ = upper;
+  }
 
   void add(const double* left, const double* right, Index first = 0) {
     left_[queued_] = left, right_[queued_] = right;
@@ -84,7 +105,7 @@ class OuterProducts {
   void finish() {
     const Index width = padded(size_);
     for (Index top = first_ / kTile * kTile; queued_ > 0 && top < size_; top += kTile) {
-      for (Index column = block_start(top); column < size_; column += kLanes) {
+      for (Index column = shape_.upper_begin(top); column < size_; column += kLanes) {
         Lanes sums[kTile];
         for (Lanes& sum : sums) sum.setZero();
         for (Index i = 0; i < queued_; ++i) {
@@ -102,16 +123,33 @@ class OuterProducts {
  private:
   static constexpr Index kTile = 4, kQueue = 32;
   double* upper_;
+  Square shape_;
   Index size_, queued_ = 0, first_ = 0;
   const double *left_[kQueue] = {}, *right_[kQueue] = {};
 };
 
-// Writes the triangle's transpose; the other entries of `lower` are left as they are.
-inline void transpose_upper(const double* upper, Index size, double* lower) {
-  const Index width = padded(size);
-  for (Index i = 0; i < size; ++i) {
-    for (Index j = i; j < size; ++j) lower[j * width + i] = upper[i * width + j];
+// The transpose of one matrix at a time, made again only when another is asked for.
+class Transpose {
+ public:
+  explicit Transpose(Square shape)
+      : shape_(shape), lower_(Table::Zero(shape.size, padded(shape.size))) {}
+
+  // To be called once the matrices may have changed.
+  void forget() { upper_ = nullptr; }
+
+  const Table& of(const double* upper) {
+    for (Index i = 0; upper != upper_ && i < shape_.size; ++i) {
+      for (Index j = shape_.full ? 0 : i; j < shape_.size; ++j)
+        lower_(j, i) = upper[i * lower_.cols() + j];
+    }
+    upper_ = upper;
+    return lower_;
   }
-}
+
+ private:
+  Square shape_;
+  Table lower_;
+  const double* upper_ = nullptr;
+};
 
 }  // namespace fishmark

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 BAD_INPUT = 2
 NO_FIT = 3
 AUDIT_FILE = "audit.csv"
+_FILE_SETTINGS = ("covariates", "growth", "temperature", "transitions")
 DEFAULT_OUT = Path("fishmark-out")
 
 Out = Annotated[Path, typer.Option(metavar="DIR", help="Folder for the output files.")]
@@ -36,7 +37,12 @@ def given(**options: Any) -> dict[str, Any]:
 
 
 def merge_settings(config: Path | None, **options: Any) -> dict[str, Any]:
-    return (read_toml(config) if config else {}) | given(**options)
+    """A file that the config names is looked for beside it."""
+    saved = read_toml(config) if config else {}
+    for name in _FILE_SETTINGS:
+        if config and isinstance(saved.get(name), str):
+            saved[name] = config.parent / saved[name]
+    return saved | given(**options)
 
 
 def write_audit(data: object, folder: Path) -> None:

@@ -1,5 +1,6 @@
 """The command `growth`."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -35,6 +36,14 @@ def growth(
     measurement_variance: Annotated[
         float | None, typer.Option(help="Of the difference between two measurements, in square mm.")
     ] = None,
+    temperature: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Daily water temperatures: fit growth by warm days."),
+    ] = None,
+    threshold: Annotated[
+        float | None,
+        typer.Option(metavar="CELSIUS", help="The least temperature of a growth day (20)."),
+    ] = None,
     bin_width: BinWidth = None,
     step: Step = None,
     config: Config = None,
@@ -45,18 +54,34 @@ def growth(
     from fishmark import _checks as check
 
     settings = merge_settings(
-        config, curves=curves, pairing=pairing, measurement_variance=measurement_variance
+        config,
+        curves=curves,
+        pairing=pairing,
+        measurement_variance=measurement_variance,
+        temperature=temperature,
+        threshold=threshold,
     )
     matrices = check.table("transitions", settings.pop("transitions", {})) | given(
         bin_width=bin_width, step=step
     )
     for name in matrices:
         check.choice("A setting of the transitions", name, ("edges", "bin_width", "step", "error"))
+    if "temperature" in settings and (
+        unused := [*matrices, *{"curves", "pairing", "measurement_variance"} & {*settings}]
+    ):
+        raise fm.InputError(
+            f"{unused[0]} does not go with --temperature, which fits one curve by days."
+        )
+    if "threshold" in settings and "temperature" not in settings:
+        raise fm.InputError(
+            "--threshold needs --temperature, the file of daily water temperatures."
+        )
     with progress_bar("Reading") as progress:
         found = read_with_config(
             data, reading, settings, config, fm.Increments, "growth increments"
         )
-        result = fm.Growth(found, **settings).fit(progress=progress)
-        if result.converged:
+        model = fm.GrowthDays if "temperature" in settings else fm.Growth
+        result = model(found, **settings).fit(progress=progress)
+        if isinstance(result, fm.GrowthFit) and result.converged:
             result._default_transitions = result.transitions(**matrices)
     finish_fit(result, found, out, report=not no_report)

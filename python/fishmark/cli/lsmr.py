@@ -1,6 +1,7 @@
 """The commands `fit` and `demo`."""
 
 from dataclasses import replace
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -39,8 +40,8 @@ def fit(
     recaptures: Annotated[
         str | None,
         typer.Option(
-            metavar="histories|counts",
-            help="Follow each tagged fish (the default for a capture table), or fit binned counts.",
+            metavar="histories|counts|cohorts",
+            help="Follow each fish (a table's default), or count recaptures, pooled or by cohort.",
         ),
     ] = None,
     tagging_loss: Annotated[
@@ -49,6 +50,18 @@ def fit(
     ] = None,
     preset: Annotated[
         str | None, typer.Option(metavar="published", help="Fit the model of Martell (2011).")
+    ] = None,
+    growth: Annotated[
+        Path | None,
+        typer.Option(metavar="FIT|FILE", help="Inform growth by a growth fit, or by increments."),
+    ] = None,
+    transitions: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Take growth from these transition matrices."),
+    ] = None,
+    covariates: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Effort and covariates by year, step and gear."),
     ] = None,
     config: Config = None,
     no_report: NoReport = False,
@@ -67,6 +80,9 @@ def fit(
         recaptures=recaptures,
         tagging_loss=tagging_loss,
         preset=preset,
+        growth=growth,
+        transitions=transitions,
+        covariates=covariates,
     )
     with progress_bar("Reading") as progress:
         found = read_with_config(

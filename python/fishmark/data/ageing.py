@@ -43,7 +43,7 @@ def count_by_age(
     linf, k = check.number("linf", linf, above=0), check.number("k", k, above=0)
     age_offset = check.number("age_offset", age_offset, above=-_YOUNGEST)
     max_age = check.whole("max_age", max_age, least=_YOUNGEST, most=300)
-    tagging = np.maximum.accumulate(np.where(seen.first, np.arange(seen.first.size), 0))
+    tagging = seen.tagging
     left: Floats = np.maximum(1 - seen.length[tagging] / linf, 1e-300)
     first_age = np.clip(np.floor(-np.log(left) / k - age_offset), _YOUNGEST, max_age).astype(int)
     age = first_age + seen.step - seen.step[tagging] - _YOUNGEST

@@ -1,6 +1,7 @@
 """From single captures to counts by gear, step and length."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 from fishmark import _checks as check
 from fishmark._arrays import Flags, Floats, Integers
 from fishmark.data.captures import Captures
-from fishmark.data.counts import LengthCounts
+from fishmark.data.counts import LengthCounts, by_year
 from fishmark.data.limits import check_limit
 from fishmark.data.ordering import time_order
 from fishmark.errors import InputError
@@ -32,11 +33,22 @@ class Encounters:
     removed: Flags
     repeat_sd: float | None
 
+    @property
+    def tagging(self) -> Integers:
+        """The place of each fish's first capture."""
+        return np.maximum.accumulate(np.where(self.first, np.arange(self.first.size), 0))
 
-def encounters(captures: Captures, steps_per_year: int = 1, min_length: float = 0) -> Encounters:
+
+def encounters(
+    captures: Captures,
+    steps_per_year: int = 1,
+    min_length: float = 0,
+    changes: Mapping[str, float] | None = None,
+) -> Encounters:
     """Keeps each fish's first capture in a step, once recaptures under `min_length` are gone.
 
-    A capture without a length is passed over, as if the fish had not been caught that time.
+    `changes` has the `min_length` from later years on. A capture without a length is passed over,
+    as if the fish had not been caught that time.
     """
     measured = captures.table["length"].notna().to_numpy()
     if not measured.any():
@@ -45,11 +57,14 @@ def encounters(captures: Captures, steps_per_year: int = 1, min_length: float = 
             "column with --column length=NAME."
         )
     table = captures.table.loc[measured, ["tag", "date", "year", "length", "gear", "removed"]]
-    found = _encounters(table, steps_per_year, min_length, captures.source)
+    shortest = (
+        by_year(min_length, changes or {}, table["year"].to_numpy()) if changes else min_length
+    )
+    found = _encounters(table, steps_per_year, shortest, captures.source)
     if captures._other_date is None:
         return found
     table = table.assign(date=captures._other_date[measured])
-    other = _encounters(table, steps_per_year, min_length, captures.source)
+    other = _encounters(table, steps_per_year, shortest, captures.source)
     if not np.array_equal(_essence(found), _essence(other)):
         raise captures._ambiguous_dates(
             "the order of a fish's captures" if steps_per_year == 1 else "the step"
@@ -63,7 +78,7 @@ def _essence(seen: Encounters) -> Floats:
 
 
 def _encounters(
-    table: pd.DataFrame, steps_per_year: int, min_length: float, source: str
+    table: pd.DataFrame, steps_per_year: int, min_length: Floats | float, source: str
 ) -> Encounters:
     year, date = table["year"].to_numpy(), table["date"].to_numpy()
     first_year = int(year.min())
@@ -88,7 +103,7 @@ def _encounters(
     order = time_order(table)
     first = _changes(fish[order]) | (fish[order] < 0)
     repeat_sd = _repeat_sd(date[order], length[order], first)
-    counted = first | (length[order] >= min_length)
+    counted = first | (length >= min_length)[order]
     order, first = order[counted], first[counted]
     opens = first | _changes(step[order])
     # A fish that is removed later in the step is gone at its end all the same.
@@ -142,10 +157,7 @@ def _changes(values: Integers) -> Flags:
     return np.concatenate([[True], values[1:] != values[:-1]])
 
 
-def bin_captures(
-    captures: Captures, edges: Floats, steps_per_year: int, min_length: float
-) -> LengthCounts:
-    seen = encounters(captures, steps_per_year, min_length)
+def bin_encounters(seen: Encounters, edges: Floats, source: str) -> LengthCounts:
     shape = (len(seen.gears), seen.steps, len(edges) - 1)
     length_bin = np.searchsorted(edges[1:-1], seen.length, side="right")
     cell = np.ravel_multi_index((seen.gear, seen.step, length_bin), shape)
@@ -154,10 +166,10 @@ def bin_captures(
         return np.bincount(cell[chosen], minlength=np.prod(shape)).reshape(shape)
 
     return LengthCounts(
-        source=captures.source,
+        source=source,
         edges=edges,
         first_year=seen.first_year,
-        steps_per_year=steps_per_year,
+        steps_per_year=seen.steps_per_year,
         gears=seen.gears,
         unmarked=tally(seen.first),
         marked=tally(seen.first & (seen.fish >= 0) & ~seen.removed),
@@ -165,8 +177,16 @@ def bin_captures(
         removed_unmarked=tally(seen.first & seen.removed),
         removed_tagged=tally(~seen.first & seen.removed),
         paths=_paths(seen, length_bin, shape),
+        cohorts=_cohorts(seen, length_bin, shape),
         repeat_sd=seen.repeat_sd,
     )
+
+
+def _cohorts(seen: Encounters, length_bin: Integers, shape: tuple[int, int, int]) -> Integers:
+    again = np.flatnonzero(~seen.first)
+    cohort = seen.step[seen.tagging[again]] // seen.steps_per_year
+    places = cohort, seen.gear[again], seen.step[again], length_bin[again]
+    return _tally_rows(places, (shape[1], *shape), (again >= 0, ~seen.removed[again]))
 
 
 def _paths(seen: Encounters, length_bin: Integers, shape: tuple[int, int, int]) -> Integers:
@@ -174,9 +194,13 @@ def _paths(seen: Encounters, length_bin: Integers, shape: tuple[int, int, int]) 
     start = end - 1
     sizes = (*shape[1:], *shape)
     places = seen.step[start], length_bin[start], seen.gear[end], seen.step[end], length_bin[end]
-    codes, path = np.unique(np.ravel_multi_index(places, sizes), return_inverse=True)
-    fish = [
-        np.bincount(path[kind], minlength=codes.size)
-        for kind in (seen.first[start], ~seen.first[start])
-    ]
+    return _tally_rows(places, sizes, (seen.first[start], ~seen.first[start]))
+
+
+def _tally_rows(
+    places: tuple[Integers, ...], sizes: tuple[int, ...], kinds: tuple[Flags, ...]
+) -> Integers:
+    """A row for each distinct place, followed by its number of fish of each kind."""
+    codes, row = np.unique(np.ravel_multi_index(places, sizes), return_inverse=True)
+    fish = [np.bincount(row[kind], minlength=codes.size) for kind in kinds]
     return np.column_stack([*np.unravel_index(codes, sizes), *fish])

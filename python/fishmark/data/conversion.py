@@ -12,7 +12,7 @@ from fishmark import _checks as check
 from fishmark._files import PathLike, write_text
 from fishmark.data.ageing import count_by_age, fit_curve
 from fishmark.data.asmr_file import AgeCounts, format_asmr
-from fishmark.data.binning import bin_captures, encounters, even_edges
+from fishmark.data.binning import bin_encounters, encounters, even_edges
 from fishmark.data.captures import Captures
 from fishmark.data.counts import STEPS_PER_YEAR, LengthCounts
 from fishmark.data.effort import SETS_CAUTION, count_sets
@@ -81,11 +81,12 @@ def _losses(captures: Captures, **counts: int) -> list[str]:
 
 def _to_lsmr(captures: Captures, bin_width: float | None = None, step: str = "year") -> Conversion:
     per_year = STEPS_PER_YEAR[check.choice("step", step, STEPS_PER_YEAR)]
-    lengths = encounters(captures, per_year).length
+    seen = encounters(captures, per_year)
+    lengths = seen.length
     # Recruits need room to grow into the lengths that were caught.
     lowest = min(lengths.min(), np.quantile(lengths, 0.01) / 3)
     edges = even_edges(lengths, bin_width, captures.source, lowest)
-    counts = bin_captures(captures, edges, per_year, 0)
+    counts = bin_encounters(seen, edges, captures.source)
 
     table = captures.table.assign(month=captures.table["date"].dt.month.fillna(1).astype(int))
     table["step"] = (table["year"] - counts.first_year) * per_year + (
@@ -97,7 +98,9 @@ def _to_lsmr(captures: Captures, bin_width: float | None = None, step: str = "ye
     effort = np.maximum(sets.to_numpy(dtype=float).reshape(caught.shape), caught)
     removed = int(counts.removed_unmarked.sum() + counts.removed_tagged.sum())
     none = np.zeros_like(counts.marked)
-    counts = replace(counts, effort=effort, paths=None, removed_unmarked=none, removed_tagged=none)
+    counts = replace(
+        counts, effort=effort, paths=None, cohorts=None, removed_unmarked=none, removed_tagged=none
+    )
     return Conversion(counts, [SETS_CAUTION, *_losses(captures, removed=removed)])
 
 

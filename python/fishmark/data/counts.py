@@ -31,6 +31,9 @@ class LengthCounts:
     # the step and bin of release, the gear, step and bin of capture, and the number of fish that
     # were at their first release and at a later one.
     paths: Integers | None = None
+    # Recaptures by cohort, also from a capture table alone. The columns are the year of first
+    # tagging, counted from 0, the gear, step and bin, and the fish caught and those let go.
+    cohorts: Integers | None = None
     repeat_sd: float | None = None  # of one measurement, from fish measured twice within days
 
     @property
@@ -51,11 +54,18 @@ def first_bin_from(edges: Floats, length: float) -> int:
     return int(np.searchsorted(edges[:-1], length - 1e-9))
 
 
-def sampled(counts: LengthCounts, first_fitted: int) -> Flags:
+def by_year(first: float, changes: Mapping[str, float], years: Integers) -> Floats:
+    """A value for each year: `first`, and then each change from its year on."""
+    order = sorted(changes, key=int)
+    values = np.array([first, *(changes[year] for year in order)])
+    return values[np.searchsorted([int(year) for year in order], years, side="right")]
+
+
+def sampled(counts: LengthCounts, fitted: Flags | bool = True) -> Flags:
     """By gear and step: it had effort or, where none is given, a catch in the fitted range."""
     if counts.effort is not None:
         return counts.effort > 0
-    return np.asarray((counts.unmarked + counts.recaptures)[:, :, first_fitted:].any(axis=2))
+    return np.asarray(((counts.unmarked + counts.recaptures) * fitted).any(axis=2))
 
 
 def step_labels(counts: LengthCounts) -> list[str]:
@@ -69,7 +79,7 @@ def counts_to_json(counts: LengthCounts) -> dict[str, Any]:
 
 
 def counts_from_json(saved: Mapping[str, Any]) -> LengthCounts:
-    paths = saved["paths"]
+    paths, cohorts = saved["paths"], saved.get("cohorts")
     return LengthCounts(
         source=saved["source"],
         edges=np.array(saved["edges"], dtype=float),
@@ -79,5 +89,6 @@ def counts_from_json(saved: Mapping[str, Any]) -> LengthCounts:
         effort=None if saved["effort"] is None else np.array(saved["effort"], dtype=float),
         repeat_sd=saved["repeat_sd"],
         paths=None if paths is None else np.array(paths, dtype=np.int64).reshape(-1, 7),
+        cohorts=None if cohorts is None else np.array(cohorts, dtype=np.int64).reshape(-1, 6),
         **{name: np.array(saved[name], dtype=np.int64) for name in _COUNTS},
     )

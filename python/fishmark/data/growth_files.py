@@ -1,5 +1,6 @@
 """The original LSMR program's files of growth increments and of transition matrices."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,6 +11,7 @@ from fishmark._arrays import Floats, Integers
 from fishmark._files import PathLike, write_text
 from fishmark.data.admb import NumberStream, format_sections
 from fishmark.data.limits import check_limit
+from fishmark.data.text import read_text
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -20,11 +22,12 @@ class Transitions:
     edges: Floats  # mm
     years: Integers
     matrices: Floats
+    step: str = "year"  # the time that one matrix spans
 
     def save(self, path: PathLike) -> None:
         """Writes the legacy file, to eight decimals."""
         sections: list[tuple[str, ArrayLike]] = [
-            ("Number of edges", len(self.edges)),
+            (f"Step: {self.step}. Number of edges", len(self.edges)),
             ("First and last year", self.years[[0, -1]]),
             ("Edges (mm)", self.edges),
             *(
@@ -74,7 +77,15 @@ def read_transitions(path: PathLike) -> Transitions:
         matrices.append(matrix)
     stream.finish()
     years = np.arange(first, last + 1)
-    return Transitions(source=stream.source, edges=edges, years=years, matrices=np.array(matrices))
+    # The format has no place for the step, so a comment holds it.
+    stated = re.match(r"\s*# Step: (quarter|month)\b", read_text(path))
+    return Transitions(
+        source=stream.source,
+        edges=edges,
+        years=years,
+        matrices=np.array(matrices),
+        step=stated[1] if stated else "year",
+    )
 
 
 def read_increments(path: PathLike) -> Increments:

@@ -103,7 +103,7 @@ def _matrix(stream: NumberStream, section: str, labels: Integers, bins: int) -> 
 def format_lsmr(counts: LengthCounts) -> str:
     years, per_year, bins = counts.years, counts.steps_per_year, len(counts.edges) - 1
     labels = np.column_stack([years, np.arange(years.size) % per_year + 1][: 1 + (per_year > 1)])
-    effort = sampled(counts, 0) * 1.0 if counts.effort is None else counts.effort
+    effort = sampled(counts) * 1.0 if counts.effort is None else counts.effort
     tables = (
         ("Total catches", counts.unmarked + counts.recaptures),
         ("New marks", counts.marked),

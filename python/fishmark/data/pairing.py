@@ -50,12 +50,24 @@ def successive_years(measured: pd.DataFrame) -> pd.DataFrame:
 
 def first_and_last(measured: pd.DataFrame) -> pd.DataFrame:
     """Each fish's whole time at large, up to 730 days, unless it shrank by 10 mm or more."""
-    first = np.flatnonzero(np.append(True, np.diff(measured["fish"]) != 0))
-    last = np.append(first[1:], len(measured)) - 1
-    pairs = _pairs(measured, first, last)
+    pairs = _pairs(measured, *_ends(measured))
     return pairs[
         (pairs["days"] <= 730) & (pairs["recapture_length"] - pairs["release_length"] > -10)
     ]
+
+
+def whole_time_at_large(measured: pd.DataFrame) -> pd.DataFrame:
+    """The lengths and days, `start` and `end`, of each recaptured fish's first and last capture."""
+    first, last = _ends(measured)
+    start, end = (measured.iloc[rows[last > first]].reset_index() for rows in (first, last))
+    columns = {"release_length": start["length"], "recapture_length": end["length"]}
+    pairs = pd.DataFrame(columns | {"start": start["day"], "end": end["day"]})
+    return pairs.sort_values(list(pairs.columns), ignore_index=True)
+
+
+def _ends(measured: pd.DataFrame) -> tuple[Integers, Integers]:
+    first = np.flatnonzero(np.append(True, np.diff(measured["fish"]) != 0))
+    return first, np.append(first[1:], len(measured)) - 1
 
 
 def _pairs(measured: pd.DataFrame, start: Integers, end: Integers) -> pd.DataFrame:

@@ -1,5 +1,6 @@
 """The Hessian, from differences of the exact gradient, and what is made from it."""
 
+import math
 import os
 import time
 from concurrent.futures import Executor
@@ -7,7 +8,7 @@ from concurrent.futures import Executor
 import numpy as np
 from scipy import linalg
 
-from fishmark._arrays import Floats, Integers
+from fishmark._arrays import Floats
 from fishmark.inference.problem import Problem
 
 # Working values are of order 1 and gradients are good to about 1e-10, so this balances
@@ -15,8 +16,8 @@ from fishmark.inference.problem import Problem
 _STEP = 3e-7
 # A curvature below this, a standard error over 100, cannot be told from rounding.
 FLAT = 1e-4
-# Below this time for one gradient, handing the GIL between threads costs more than they gain.
-_SECONDS_WORTH_THREADS = 6e-5
+_SECONDS_WORTH_THREADS = 2e-3  # for a whole Hessian
+_BATCH_SECONDS = 0.5  # at most, between two chances to notice Ctrl-C
 
 
 def available_cores() -> int:
@@ -30,22 +31,19 @@ def hessian(problem: Problem, x: Floats, pool: Executor | None = None) -> Floats
     """
     began = time.perf_counter()
     gradient = problem.evaluate(x)[1]
-    slow = time.perf_counter() - began > _SECONDS_WORTH_THREADS
+    seconds = time.perf_counter() - began
     costly, cheap = np.flatnonzero(problem.costly), np.flatnonzero(~problem.costly)
     result = np.empty((x.size, x.size))
-
-    def fill(rows: Integers) -> None:
-        held = not problem.costly[rows[0]]
-        if held:
-            problem.evaluate(x)
-        for i in rows:
-            moved = x.copy()
-            moved[i] += _STEP
-            other = problem.held_gradient(moved) if held else problem.evaluate(moved)[1]
-            result[i] = (other - gradient) / (moved[i] - x[i])
-
-    batches = [cheap[i : i + 96] for i in range(0, cheap.size, 96)] + list(costly[:, None])
-    list((pool.map if pool and slow else map)(fill, batches))
+    pool = pool if seconds * x.size > _SECONDS_WORTH_THREADS else None
+    batches = []
+    for rows in (costly, cheap):
+        parts = (available_cores() if pool else 1) * math.ceil(seconds * rows.size / _BATCH_SECONDS)
+        batches += np.array_split(rows, min(max(parts, 1), rows.size)) if rows.size else []
+    list(
+        (pool.map if pool else map)(
+            lambda rows: problem.fill_hessian(x, gradient, rows, _STEP, result), batches
+        )
+    )
     result[np.ix_(cheap, costly)] = result[np.ix_(costly, cheap)].T
     return (result + result.T) / 2
 

@@ -4,9 +4,10 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from fishmark._arrays import Floats
 from fishmark.inference.curvature import flat_directions, hessian
@@ -50,10 +51,16 @@ class Estimate:
     rivals: tuple[Rival, ...] = ()
 
 
+@cache
+def _blas() -> ThreadpoolController:
+    """Finding the libraries takes longer than a small fit."""
+    return ThreadpoolController()
+
+
 @contextmanager
 def _threads(threads: int) -> Iterator[Executor | None]:
     # The matrices are too small to gain from BLAS threads, which also change the rounding.
-    with threadpool_limits(1, user_api="blas"):
+    with _blas().limit(limits=1, user_api="blas"):
         pool = ThreadPoolExecutor(threads) if threads > 1 else None
         try:
             yield pool
@@ -154,7 +161,7 @@ def _distinct(problem: Problem, best: Minimum, points: list[Point]) -> list[Poin
     """The points that differ from the best and from each other, lowest first."""
     error = np.full(best.x.size, 0.05) if best.root is None else np.linalg.norm(best.root, axis=1)
     # Folding maps several coordinates to one working value, so those are what is compared.
-    error = np.maximum(error * np.abs(problem.stretch(best.x)), 1e-3)
+    error = np.maximum(error * np.abs(problem.stretch(best.x)), 1e-3 * problem.units)
     seen, kept = [problem.working(best.x)[problem.free]], []
     for point in sorted((p for p in points if np.isfinite(p.value)), key=lambda p: p.value):
         place = problem.working(point.x)[problem.free]

@@ -76,6 +76,8 @@ class Parameter:
     prior: Prior | None = None
     # The model's own bounds are limits that good data may reach, so they give no warning.
     warn_on_bound: bool = False
+    # A coordinate counts in these, so that it is of order 1 whatever a covariate's unit.
+    unit: float = 1.0
 
     @property
     def family(self) -> str:

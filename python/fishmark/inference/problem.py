@@ -48,8 +48,13 @@ class Problem:
         self.names = [parameters[i].name for i in self.free]
         self.index = {p.name: i for i, p in enumerate(parameters)}
         self._initial = np.array([to_working(p.scale, p.start) for p in parameters])
-        self.lower = np.array([to_working(p.scale, p.lower) for p in parameters])[self.free]
-        self.upper = np.array([to_working(p.scale, p.upper) for p in parameters])[self.free]
+        self.units = np.array([p.unit for p in parameters])[self.free]
+        # The bounds of the working values, in those units.
+        self.lower, self.upper = (
+            np.array([to_working(p.scale, getattr(p, end)) for p in parameters])[self.free]
+            / self.units
+            for end in ("lower", "upper")
+        )
         self.column = np.full(len(parameters), -1)  # each parameter's coordinate, or -1
         self.column[self.free] = np.arange(self.free.size)
 
@@ -77,29 +82,43 @@ class Problem:
     ) -> Floats:
         """The start values, or `base`, with some free parameters set by name."""
         if base is None:
-            base = unfold(self._initial[self.free], self.lower, self.upper)
+            base = unfold(self._initial[self.free] / self.units, self.lower, self.upper)
         result = base.copy()
         for name, value in (natural or {}).items():
             if name in self.index and (i := self.column[self.index[name]]) >= 0:
                 working = np.array([to_working(self.parameters[self.index[name]].scale, value)])
-                result[i] = unfold(working, self.lower[i : i + 1], self.upper[i : i + 1])[0]
+                result[i] = unfold(
+                    working / self.units[i], self.lower[i : i + 1], self.upper[i : i + 1]
+                )[0]
         return result
 
     def working(self, x: Floats) -> Floats:
         """The working values of all parameters, fixed ones included."""
         values = self._initial.copy()
-        values[self.free] = fold(x, self.lower, self.upper)[0]
+        values[self.free] = fold(x, self.lower, self.upper)[0] * self.units
         return values
 
     def stretch(self, x: Floats) -> Floats:
         """The slope of each free parameter's working value in its coordinate."""
-        return fold(x, self.lower, self.upper)[1]
+        return fold(x, self.lower, self.upper)[1] * self.units
 
     def natural(self, x: Floats) -> dict[str, float]:
         return {
             p.name: p.start if p.fixed else float(to_natural(p.scale, value))
             for p, value in zip(self.parameters, self.working(x), strict=True)
         }
+
+    def inputs(self, target: str, x: Floats) -> tuple[Floats, Floats]:
+        """One of the core's inputs, flat, and its slopes in the coordinates."""
+        links = [link for link in self.structure.links if link.target == target]
+        weights = np.zeros((self._evaluator().values[target].size, len(self.parameters)))
+        for link in links:
+            np.add.at(weights, (link.positions, link.parameters), link.weights)
+        values = weights @ self.working(x)
+        for name, position, constant in self.structure.shifts:
+            if name == target:
+                values[position] += constant
+        return values, weights[:, self.free] * self.stretch(x)
 
     def evaluate(self, x: ArrayLike) -> tuple[float, Floats]:
         x = np.asarray(x, dtype=float)
@@ -128,14 +147,12 @@ class Problem:
         """In steps of the optimiser. It is not timed, so that a fit is reproducible."""
         return float(np.where(self.costly, 1, self._held_cost).sum())
 
-    def held_gradient(self, x: Floats) -> Floats:
-        """A cheap gradient near this thread's last `evaluate`, if no costly coordinate differs.
-
-        Its costly entries mean nothing.
-        """
-        gradient = np.empty(x.size)
-        self._evaluator().objective.evaluate(x, gradient, held=True)
-        return gradient
+    def fill_hessian(
+        self, x: Floats, gradient: Floats, rows: Integers, step: float, hessian: Floats
+    ) -> None:
+        """The rows must all be costly, or none. In a cheap row, the costly entries mean nothing."""
+        held = not self.costly[rows[0]]
+        self._evaluator().objective.hessian_rows(x, gradient, rows.tolist(), held, step, hessian)
 
     def tables(self, x: Floats, *, held: bool = False) -> dict[str, Floats]:
         """Views of the core's tables at `x`, good until this thread's next evaluation."""
@@ -177,6 +194,7 @@ class Problem:
         return {
             "lower": self.lower,
             "upper": self.upper,
+            "units": self.units,
             "design": design,
             "penalty": self._affine_map(list(self._penalty_entries()), residuals),
             "priors": [

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -32,6 +32,7 @@ OPTIONAL_FILES = (
             "recruitment",
             "numbers",
             "goodness_of_fit",
+            "life_history",
             "curves",
             "increments",
         )
@@ -115,10 +116,10 @@ class Fit(ABC):
 
     @classmethod
     @abstractmethod
-    def _rebuild(cls, document: Mapping[str, Any]) -> "Fit": ...
+    def _rebuild(cls, document: Mapping[str, Any]) -> Self: ...
 
     @classmethod
-    def _restore(cls, document: Mapping[str, Any]) -> "Fit":
+    def _restore(cls, document: Mapping[str, Any]) -> Self:
         fit = cls._rebuild(document)
         fit._problem.evaluate(fit._estimate.x)  # finds damage now, and not on first use
         fit.warnings = list(document["warnings"])
@@ -187,7 +188,7 @@ class Fit(ABC):
 
     def _on_bounds(self) -> Sequence[str]:
         problem = self._problem
-        working = problem.working(self._estimate.x)[problem.free]
+        working = problem.working(self._estimate.x)[problem.free] / problem.units
         room = np.minimum(working - problem.lower, problem.upper - working)
         near = room < 1e-5 * np.minimum(problem.upper - problem.lower, 1)
         return [problem.names[i] for i in np.flatnonzero(near)]

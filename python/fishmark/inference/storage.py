@@ -4,7 +4,7 @@ import json
 import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
@@ -15,6 +15,13 @@ from fishmark.inference.parameters import Parameter
 
 FORMAT_VERSION = 1
 FIT_FILE = "fit.json"
+
+
+T = TypeVar("T", covariant=True)
+
+
+class Restorable(Protocol[T]):
+    def _restore(self, document: Mapping[str, Any]) -> T: ...
 
 
 def finite_or_none(value: float) -> float | None:
@@ -80,3 +87,11 @@ def read_document(path: Path, newest: int) -> dict[str, Any]:
             f"{newest}. Upgrade fishmark."
         )
     return document
+
+
+def restore(kind: Restorable[T], document: Mapping[str, Any], path: Path) -> T:
+    try:
+        return kind._restore(document)
+    except (LookupError, TypeError, ValueError, AttributeError) as error:
+        reason = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
+        raise InputError(f"{path} is damaged: {reason}. Make it again.") from None

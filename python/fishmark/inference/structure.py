@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from fishmark._arrays import Floats, Integers
 from fishmark.inference.parameters import Parameter
-from fishmark.inference.priors import Prior
+from fishmark.inference.priors import Normal, Prior
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Penalty:
 class Structure:
     parameters: list[Parameter] = field(default_factory=list)
     links: list[Link] = field(default_factory=list)
-    shifts: list[tuple[str, int, float]] = field(default_factory=list)
+    shifts: list[tuple[str, Integers, Floats]] = field(default_factory=list)
     penalties: list[Penalty] = field(default_factory=list)
 
     def add(self, parameter: Parameter) -> int:
@@ -52,6 +52,17 @@ class Structure:
             Parameter(f"{family}[{label}]", 0.0, "identity", prior=prior) for label in labels
         )
 
+    def add_effects(
+        self, family: str, names: list[str], columns: Floats, target: str, positions: Integers
+    ) -> None:
+        """Coefficients of centred columns, with a row for each of the positions in `target`."""
+        for name, column in zip(names, columns.T, strict=True):
+            unit = float(1 / np.sqrt(np.mean(column[column != 0] ** 2)))
+            effect = Parameter(
+                f"{family}[{name}]", 0.0, "identity", prior=Normal(0.0, 3 * unit), unit=unit
+            )
+            self.link(target, self.add(effect), positions, column)
+
     def link(
         self, target: str, parameters: ArrayLike, positions: ArrayLike = 0, weights: ArrayLike = 1.0
     ) -> None:
@@ -62,8 +73,9 @@ class Structure:
         used = weight != 0
         self.links.append(Link(target, at[used], source[used], weight[used].astype(float)))
 
-    def shift(self, target: str, position: int, constant: float) -> None:
-        self.shifts.append((target, position, constant))
+    def shift(self, target: str, positions: ArrayLike, constants: ArrayLike) -> None:
+        at, constant = (a.ravel() for a in np.broadcast_arrays(positions, constants))
+        self.shifts.append((target, at, constant))
 
     def penalise(
         self, name: str, parameters: Integers, spread: float, contrasts: Floats | None = None

@@ -103,3 +103,23 @@ def plot_matrices(transitions: Transitions, linf: Floats, *, pooled: bool) -> Fi
     figure.supxlabel("Length before the step (mm)")
     figure.supylabel("Length after it (mm); area shows the chance")
     return figure
+
+
+def plot_predicted_lengths(pairs: pd.DataFrame) -> Figure:
+    figure = new_figure(5.5, 5)
+    axes = figure.add_subplot()
+    axes.plot(
+        pairs["predicted"],
+        pairs["recapture_length"],
+        ".",
+        color=BLUE,
+        alpha=0.4,
+        ms=4,
+        label="A fish",
+    )
+    ends = pairs["predicted"].agg(["min", "max"])
+    axes.plot(ends, ends, color=VERMILION, label="As predicted")
+    axes.set(title="Length at recapture", xlabel="Predicted (mm)", ylabel="Observed (mm)")
+    tidy(axes)
+    axes.legend(frameon=False)
+    return figure

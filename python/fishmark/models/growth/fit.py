@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,7 @@ from fishmark.data.limits import check_limit
 from fishmark.errors import InputError
 from fishmark.inference.draws import posterior_draws
 from fishmark.inference.estimate import Estimate
-from fishmark.inference.intervals import delta_variance, scaled_interval, table_jacobian
+from fishmark.inference.intervals import delta_variance, scaled_interval
 from fishmark.inference.problem import Problem
 from fishmark.inference.result import Fit
 from fishmark.inference.storage import estimate_from_json
@@ -94,7 +94,11 @@ class GrowthFit(Fit):
         check_limit("steps", span.size, self.data.source)
         by_year = np.array([matrices[self._curve_of(year)] for year in span])
         return Transitions(
-            source=f"Growth of {self.data.source}", edges=grid, years=span, matrices=by_year
+            source=f"Growth of {self.data.source}",
+            edges=grid,
+            years=span,
+            matrices=by_year,
+            step=step,
         )
 
     def plot(self) -> "Figure":
@@ -111,12 +115,19 @@ class GrowthFit(Fit):
     @cached_property
     def _log_curves(self) -> tuple[Floats, Floats]:
         """By curve and quantity: the logarithms, and their slopes in the coordinates."""
+        logs, slopes = self._problem.inputs("log_curves", self._estimate.x)
+        shape = (len(QUANTITIES), self._years.size)
+        return logs.reshape(shape).T, slopes.reshape(*shape, -1).swapaxes(0, 1)
 
-        def logs(tables: dict[str, Floats]) -> Floats:
-            return tables["log_curves"].T.copy()
+    def _mean_curve(self) -> tuple[Floats, Floats]:
+        """ln l∞ and ln k over all years, and their covariance.
 
-        x = self._estimate.x
-        return logs(self._problem.tables(x)), table_jacobian(self._problem, logs, x)
+        The years differ, and another model may weigh them otherwise, so their own spread counts.
+        """
+        assert self._covariance is not None
+        logs, slopes = (table[:, :2] for table in self._log_curves)
+        covariance = slopes.mean(axis=0) @ self._covariance @ slopes.mean(axis=0).T
+        return logs.mean(axis=0), covariance + (np.cov(logs.T) / len(logs) if len(logs) > 1 else 0)
 
     @cached_property
     def _draws(self) -> Floats:
@@ -180,7 +191,7 @@ class GrowthFit(Fit):
         return {"data": {"source": self.data.source, "table": self.data.table.to_dict("list")}}
 
     @classmethod
-    def _rebuild(cls, document: Mapping[str, Any]) -> "GrowthFit":
+    def _rebuild(cls, document: Mapping[str, Any]) -> Self:
         settings, saved = check.build(Settings, document["settings"]), document["data"]
         data = Increments(source=saved["source"], table=pd.DataFrame(saved["table"]))
         estimate, parameters = estimate_from_json(document)

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from fishmark import _checks as check
@@ -13,6 +12,7 @@ from fishmark.inference.estimate import Progress, estimate
 from fishmark.inference.model import Model
 from fishmark.models.growth.fit import GrowthFit
 from fishmark.models.growth.prepare import prepare
+from fishmark.models.growth.review import linf_warnings
 from fishmark.models.growth.settings import Settings
 from fishmark.models.growth.structure import build_problem
 
@@ -39,18 +39,7 @@ class Growth(Model[GrowthFit]):
     def _fit(self, threads: int, progress: Progress | None) -> GrowthFit:
         found = estimate(self._problem, self.start, threads=threads, progress=progress)
         fit = GrowthFit(self.data, self._chosen, self._problem, found, self._said.notes)
-        fit.warnings += self._said.warnings
-        if fit.converged:
-            fit.warnings += fit._bound_warnings()
-            linf, error = fit.parameters[["estimate", "se"]].iloc[0]
-            if (
-                np.nan_to_num(error) > 0.2 * linf
-                or linf > 1.5 * self.data.table["recapture_length"].max()
-            ):
-                fit.warnings.append(
-                    "linf is poorly determined, or far beyond the longest fish. Use the curve only "
-                    "within the lengths that were measured."
-                )
+        fit.warnings += [*self._said.warnings, *linf_warnings(fit, self.data.table)]
         return fit
 
     def __repr__(self) -> str:

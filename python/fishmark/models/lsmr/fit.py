@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,12 @@ from fishmark._summary import Summary, show_number
 from fishmark.data.counts import LengthCounts, counts_from_json, counts_to_json, first_bin_from
 from fishmark.errors import FitWarning, InputError
 from fishmark.inference.estimate import Estimate
-from fishmark.inference.intervals import count_interval, delta_variance, table_jacobian
+from fishmark.inference.intervals import (
+    count_interval,
+    delta_variance,
+    scaled_interval,
+    table_jacobian,
+)
 from fishmark.inference.problem import Problem
 from fishmark.inference.result import Fit
 from fishmark.inference.storage import estimate_from_json
@@ -58,7 +63,7 @@ class LSMRFit(Fit):
         """
         bins = self._bins(min_length, max_length)
         caught = self._survey.caught[:, :, bins].sum(axis=(0, 2))
-        tables = self._core_tables(self._estimate.x)
+        tables = self._fitted
         # Expected tags can leave fewer fish than were caught.
         uncaught = np.maximum(forecast(tables)[:, :, bins].sum(axis=(0, 2)), 0)
         variance = self._variance(tables, bins, uncaught) if self.converged else uncaught * np.nan
@@ -76,14 +81,15 @@ class LSMRFit(Fit):
     def recruitment(self) -> pd.DataFrame:
         """Recruits, by the year in which they are first present, with 95% intervals."""
         counts = self._survey.counts
-        years = np.unique(counts.years[1:])
+        arrivals, arrival_years = self._survey.arrivals
+        years, first = np.unique(arrival_years, return_index=True)
         # Fish tagged below the fitted range joined the tags without leaving the unmarked, so the
         # fitted recruits are net of them.
-        early = counts.marked[:, :, ~self._survey.fitted].sum(axis=(0, 2))
+        early = (counts.marked * ~self._survey.fitted).sum(axis=(0, 2))
         early = early * (self._survey.settings.tags == "observed")
         known = np.array([early[counts.years == year].sum() for year in years], dtype=float)
-        steps = np.unique(counts.years[1:], return_index=True)[1]
-        unseen = np.exp(self._problem.tables(self._estimate.x)["log_recruits"][0, steps])
+        steps = arrivals[first]
+        unseen = np.exp(self._fitted.raw["log_recruits"][0, steps])
         variance = self._inflation * unseen + (
             delta_variance(self._slopes[steps, -1], self._covariance) if self.converged else np.nan
         )
@@ -91,7 +97,7 @@ class LSMRFit(Fit):
 
     def numbers(self) -> pd.DataFrame:
         """Unmarked fish and tags at large when sampling begins, by step and length bin."""
-        tables = self._core_tables(self._estimate.x)
+        tables = self._fitted
         unmarked, tagged = forecast(tables) + self._survey.caught
         probability = tables.by_step("capture_probability")
         steps, bins = unmarked.shape
@@ -107,6 +113,30 @@ class LSMRFit(Fit):
             }
         )
 
+    def life_history(self) -> pd.DataFrame:
+        """`adult_mortality`, `linf` and `k` from each year to the next, with 95% intervals."""
+        survey, x = self._survey, self._estimate.x
+        years, steps = np.unique(survey.counts.years[:-1], return_index=True)
+        period = survey.periods.of_step[steps]
+        logs, slopes = self._problem.inputs("log_mortality_length", x)
+        logs = logs - np.log(survey.settings.adult_length or survey.midpoints[0])
+        found = {"adult_mortality": (logs[period], slopes[period])}
+        for name in () if survey.settings.transitions else ("linf", "k"):
+            shape = len(survey.periods.growth_keys), -1  # the groups lie evenly about the mean
+            logs, slopes = (
+                table.reshape(*shape, *table.shape[1:]).mean(axis=1)[survey.periods.growth[period]]
+                for table in self._problem.inputs(f"log_{name}", x)
+            )
+            found[name] = logs, slopes
+        rows = [
+            (year, name, *scaled_interval("log", value, np.sqrt(variance)))
+            for name, (logs, slopes) in found.items()
+            for year, value, variance in zip(
+                years, logs, delta_variance(slopes, self._covariance), strict=True
+            )
+        ]
+        return pd.DataFrame(rows, columns=["year", "name", "estimate", "se", "lower", "upper"])
+
     @property
     def overdispersion(self) -> float:
         """The factor in every variance: 1 unless the fit is poor or the settings give one."""
@@ -116,7 +146,7 @@ class LSMRFit(Fit):
         """Observed and expected recaptures: for new and old tags, by years at large, by length."""
         if not self._survey.histories:
             raise InputError("Goodness of fit needs the histories likelihood, and a capture table.")
-        return assess(self._core_tables(self._estimate.x)).table
+        return assess(self._fitted).table
 
     def rivals(self) -> pd.DataFrame:
         """Other optima that the starts reached: how much worse each is, and what it would mean."""
@@ -155,7 +185,7 @@ class LSMRFit(Fit):
                 warnings.warn(message, FitWarning, stacklevel=3)
         if first < survey.first_fitted:
             warnings.warn(
-                f"Numbers under {survey.settings.min_length:g} mm lie below the fitted range. They "
+                f"Numbers under {edges[survey.first_fitted]:g} mm lie below the fitted range. They "
                 "are the model's extrapolation, and their intervals are too narrow.",
                 FitWarning,
                 stacklevel=3,
@@ -171,6 +201,10 @@ class LSMRFit(Fit):
 
     def _core_tables(self, x: Floats) -> Tables:
         return Tables(self._survey, {k: v.copy() for k, v in self._problem.tables(x).items()})
+
+    @cached_property
+    def _fitted(self) -> Tables:
+        return self._core_tables(self._estimate.x)
 
     def _adults(self, x: Floats) -> Floats:
         numbers = forecast(self._core_tables(x)) + self._survey.caught
@@ -196,7 +230,7 @@ class LSMRFit(Fit):
     def _headline(self, x: Floats) -> dict[str, float]:
         natural = self._problem.natural(x)
         natural |= self._derived(natural)
-        return {name: natural[name] for name in _HEADLINE}
+        return {name: natural.get(name, np.nan) for name in _HEADLINE}
 
     def _tables(self) -> dict[str, pd.DataFrame]:
         tables = {
@@ -204,6 +238,8 @@ class LSMRFit(Fit):
             "recruitment": self.recruitment(),
             "numbers": self.numbers(),
         }
+        if len(self._survey.periods.growth) > 1:
+            tables["life_history"] = self.life_history()
         if self._survey.histories and self.converged:
             tables["goodness_of_fit"] = self.goodness_of_fit()
         return tables
@@ -223,7 +259,9 @@ class LSMRFit(Fit):
             f"{show_number(last['lower'])} to {show_number(last['upper'])})."
         )
         shown = [*_HEADLINE, *(name for name in _OPTIONAL if name in self._problem.names)]
-        headline = self.parameters.set_index("name").loc[shown].reset_index()
+        by_name = self.parameters.set_index("name")
+        shown += [name for name in by_name.index if "[from " in name or "_effect[" in name]
+        headline = by_name.loc[[name for name in shown if name in by_name.index]].reset_index()
         tables = [(f"Adults, {size}", adults), ("Parameters (per year, and mm)", headline)]
         return Summary(verdict, self.warnings, self._notes, tables)
 
@@ -235,7 +273,7 @@ class LSMRFit(Fit):
         }
 
     @classmethod
-    def _rebuild(cls, document: Mapping[str, Any]) -> "LSMRFit":
+    def _rebuild(cls, document: Mapping[str, Any]) -> Self:
         settings = check.build(Settings, document["settings"])
         survey = Survey(counts_from_json(document["data"]), settings)
         estimate, parameters = estimate_from_json(document)

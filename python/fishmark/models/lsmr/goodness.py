@@ -65,8 +65,8 @@ def _by_gap(tables: Tables) -> Floats:
         np.add.at(result[0, kind], (paths[:, 0], paths[:, 3] - paths[:, 0]), paths[:, 5 + kind])
     released = tables.through_release() * survey.releases[:, :, None]
     at_large = (released @ tables.by_step("length_error")).transpose(0, 2, 1, 3)
-    carry = tables.tags_kept * tables.projection
     for step in range(1, steps):
+        carry = tables.tags_kept * tables.projection(step - 1)
         present, earlier = at_large[:, :, :step] @ carry, np.arange(step)
         result[1][:, earlier, step - earlier] = present.sum(axis=1) @ (1 - escape[step])
         at_large[:, :, :step] = present * escape[step]

@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
 from fishmark._arrays import Floats, Integers
-from fishmark.data.binning import bin_captures, encounters, round_width
+from fishmark.data.binning import bin_encounters, encounters, round_width
 from fishmark.data.captures import Captures
 from fishmark.data.counts import STEPS_PER_YEAR, LengthCounts, first_bin_from
 from fishmark.data.limits import check_limit
@@ -36,7 +37,11 @@ def choose_grid(data: Captures | LengthCounts, settings: Settings) -> tuple[Leng
         adult_length = max(adult_length, min_length)
     min_length = _on_edge(counts, catch, "min_length", min_length)
     adult_length = _on_edge(counts, catch, "adult_length", adult_length)
-    if adult_length < min_length:
+    changes = {
+        year: _on_edge(counts, catch, "min_length_by_year", length)
+        for year, length in settings.min_length_by_year.items()
+    }
+    if adult_length < min([min_length, *changes.values()]):
         raise InputError(
             f"adult_length ({settings.adult_length:g} mm) is below the fitted range, which starts "
             f"at {min_length:g} mm, so the data say nothing of the smallest adults. Raise "
@@ -48,7 +53,13 @@ def choose_grid(data: Captures | LengthCounts, settings: Settings) -> tuple[Leng
             settings, tagging_length=float(edges[_tagging_bin(counts.marked.sum(axis=0))])
         )
     step = next(name for name, n in STEPS_PER_YEAR.items() if n == counts.steps_per_year)
-    return counts, replace(settings, min_length=min_length, adult_length=adult_length, step=step)
+    return counts, replace(
+        settings,
+        min_length=min_length,
+        min_length_by_year=changes,
+        adult_length=adult_length,
+        step=step,
+    )
 
 
 def _check_binned(counts: LengthCounts, settings: Settings) -> None:
@@ -75,6 +86,12 @@ def _on_edge(counts: LengthCounts, catch: Integers, name: str, length: float) ->
 
 
 def _bin(captures: Captures, settings: Settings) -> tuple[LengthCounts, Settings]:
+    if settings.transitions:
+        gridded = settings.edges is not None or settings.bin_width is not None
+        given = settings.edges if gridded else settings.transitions["edges"]
+        settings = replace(
+            settings, edges=given, step=settings.step or settings.transitions["step"]
+        )
     seen = encounters(captures)
     tagged = seen.first & (seen.fish >= 0)
     if not tagged.any():
@@ -84,13 +101,15 @@ def _bin(captures: Captures, settings: Settings) -> tuple[LengthCounts, Settings
     longest = min(all_but_few, 1.6 * most)  # a typing error must not stretch the grid
 
     min_length, adult_length = settings.min_length, settings.adult_length
-    for name, length in (("min_length", min_length), ("adult_length", adult_length)):
+    later = settings.min_length_by_year
+    asked = [("min_length_by_year", length) for length in later.values()]
+    for name, length in [("min_length", min_length), ("adult_length", adult_length), *asked]:
         if length is not None and length > seen.length.max():
             raise InputError(
                 f"{name} is {length:g} mm, but the longest fish in {captures.source} is "
                 f"{seen.length.max():g} mm. Give a shorter length, in mm."
             )
-    span = longest - (shortest if min_length is None else min_length)
+    span = longest - min([shortest if min_length is None else min_length, *later.values()])
     width = settings.bin_width or round_width(max(span, longest / 5) / _FITTED_BINS)
     check_limit("bins", span / width, captures.source)
     if min_length is None:
@@ -102,17 +121,27 @@ def _bin(captures: Captures, settings: Settings) -> tuple[LengthCounts, Settings
         if adult_length is None:
             bins_to_adult = round((_adult_guess(min_length, nearly_all) - min_length) / width)
             adult_length = min_length + width * bins_to_adult
-        edges = _edges(min_length, max(adult_length, min_length), longest, width)
+        lengths = {min_length, *later.values()}
+        edges = _edges(sorted({*lengths, max(adult_length, min(lengths))}), longest, width)
     else:
         edges = np.array(settings.edges)
     check_limit("bins", len(edges) - 1, captures.source)
-    lowest_fitted = edges[min(first_bin_from(edges, min_length), len(edges) - 2)]
-    counts = bin_captures(captures, edges, STEPS_PER_YEAR[settings.step or "year"], lowest_fitted)
+
+    def edge(length: float) -> float:
+        return float(edges[min(first_bin_from(edges, length), len(edges) - 2)])
+
+    per_year, changes = (
+        STEPS_PER_YEAR[settings.step or "year"],
+        {y: edge(x) for y, x in later.items()},
+    )
+    counts = bin_encounters(
+        encounters(captures, per_year, edge(min_length), changes), edges, captures.source
+    )
     return counts, replace(
         settings,
         min_length=min_length,
         adult_length=adult_length,
-        edges=list(edges),
+        edges=edges.tolist(),
         bin_width=None,
     )
 
@@ -122,17 +151,17 @@ def _adult_guess(min_length: float, long: float) -> float:
     return min_length + max(long - min_length, 0) / 5
 
 
-def _edges(min_length: float, adult_length: float, longest: float, width: float) -> Floats:
-    """Bins of about `width` with edges at both lengths, from a third of `min_length` up."""
-    room = min_length * 2 / 3
+def _edges(lengths: list[float], longest: float, width: float) -> Floats:
+    """Bins of about `width` with edges at some rising lengths, from a third of the first up."""
+    room = lengths[0] * 2 / 3
     lower_width = max(width, room / _MOST_BINS_BELOW)
-    below = min_length - lower_width * np.arange(math.floor(room / lower_width + 1e-9), 0, -1)
-    gap = adult_length - min_length
-    young = np.linspace(min_length, adult_length, max(round(gap / width), gap > 0), endpoint=False)
-    adult = adult_length + width * np.arange(
-        max(math.ceil((longest - adult_length) / width), 1) + 2
-    )
-    return np.round(np.concatenate([below, young, adult]), 9)
+    below = lengths[0] - lower_width * np.arange(math.floor(room / lower_width + 1e-9), 0, -1)
+    between = [
+        np.linspace(low, high, max(round((high - low) / width), 1), endpoint=False)
+        for low, high in pairwise(lengths)
+    ]
+    above = lengths[-1] + width * np.arange(max(math.ceil((longest - lengths[-1]) / width), 1) + 2)
+    return np.round(np.concatenate([below, *between, above]), 9)
 
 
 def _tagging_length(lengths: Floats, steps: Integers, shortest: float, resolution: float) -> float:

@@ -10,6 +10,7 @@ from fishmark.data.counts import LengthCounts
 from fishmark.errors import InputError
 from fishmark.inference.estimate import Progress
 from fishmark.inference.model import Model
+from fishmark.models.lsmr.admission import admit
 from fishmark.models.lsmr.fit import LSMRFit
 from fishmark.models.lsmr.grid import choose_grid
 from fishmark.models.lsmr.review import describe_choices, review
@@ -17,7 +18,6 @@ from fishmark.models.lsmr.search import search
 from fishmark.models.lsmr.settings import build_settings
 from fishmark.models.lsmr.starts import guess
 from fishmark.models.lsmr.structure import build_problem
-from fishmark.models.lsmr.survey import Survey, choose_likelihood
 
 
 class LSMR(Model[LSMRFit]):
@@ -39,8 +39,7 @@ class LSMR(Model[LSMRFit]):
                 "the file with fishmark.read_captures or fishmark.read_lsmr."
             )
         counts, chosen = choose_grid(data, asked)
-        self._survey = Survey(counts, choose_likelihood(counts, chosen))
-        self._survey.check()
+        self._survey = admit(counts, chosen)
         self._asked = asked
         self._audit = data._summary() if isinstance(data, Captures) else Summary("")
         self._guess = guess(self._survey)
@@ -56,7 +55,8 @@ class LSMR(Model[LSMRFit]):
             self._survey,
             self._problem,
             self._guess,
-            choose_groups=self._asked.growth_groups is None and self._survey.histories,
+            choose_groups=self._asked.growth_groups is None
+            and (self._survey.settings.growth_groups or 1) > 1,
             threads=threads,
             progress=progress,
         )

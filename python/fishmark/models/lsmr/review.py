@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from fishmark._summary import show_number
 from fishmark.data.counts import step_labels
@@ -38,21 +39,34 @@ def describe_choices(survey: Survey, asked: Settings) -> list[str]:
         f"{counts.years[-1]}, by {settings.step}. Gears: {', '.join(counts.gears)}.",
         f"Bins: {widths.size} from {counts.edges[0]:g} to {counts.edges[-1]:g} mm, "
         f"{'' if np.ptp(widths) < 1e-6 else 'mostly '}{np.median(widths):g} mm wide.",
-        f"Fitted range: from {settings.min_length:g} mm{origin('min_length')}.",
+        f"Fitted range: from {settings.min_length:g} mm{origin('min_length')}"
+        + "".join(f"; {x:g} mm from {y} on" for y, x in sorted(settings.min_length_by_year.items()))
+        + ".",
         f"Adults: from {settings.adult_length:g} mm{origin('adult_length')}.",
         f"Likelihood: {likelihood}, with {settings.growth_groups} growth group(s).",
     ]
+    if settings.transitions:
+        years = settings.transitions["years"]
+        notes.append(
+            f"Growth: the matrices of {settings.transitions['source']}, for {years[0]} to "
+            f"{years[-1]}. Other years take the nearest. linf is fixed, and only scales mortality."
+        )
+    if settings.growth:
+        notes.append(f"Growth: informed by the curve from {settings.growth['source']}.")
+    if settings.growth_blocks or settings.mortality_blocks:
+        notes.append("A parameter without a year is that of the first block; see life_history.csv.")
     return notes
 
 
 def review(fit: LSMRFit) -> LSMRFit:
     """The fit with its warnings, and marked as failed if the data cannot support it."""
     recaptures = int(fit._survey.recaptures.sum())
-    if fit.converged and (recaptures < _TOO_FEW_RECAPTURES or _typical_cv(fit) > _HOPELESS_CV):
+    cv = _typical_cv(fit) if fit.converged else np.nan
+    if fit.converged and (recaptures < _TOO_FEW_RECAPTURES or cv > _HOPELESS_CV):
         failure = (
             f"The data cannot support an estimate: {recaptures:,} recapture(s) leave capture_rate, "
             "recruits and mortality to their priors, and the standard error of abundance is "
-            f"{_typical_cv(fit):.0%} of the estimate. Add years of data, or fix mortality and "
+            f"{cv:.0%} of the estimate. Add years of data, or fix mortality and "
             "growth from other studies."
         )
         estimate = replace(fit._estimate, failure=failure, covariance=None, rivals=())
@@ -62,7 +76,7 @@ def review(fit: LSMRFit) -> LSMRFit:
     if fit.converged:
         fit.warnings += _misfit_warnings(fit) if fit._survey.histories else []
         fit.warnings += _rival_warnings(fit) + fit._bound_warnings() + _implausible(fit)
-        if (cv := _typical_cv(fit)) > _IMPRECISE_CV:
+        if (cv := cv if fit._inflation == 1 else _typical_cv(fit)) > _IMPRECISE_CV:
             fit.warnings.append(
                 f"Abundance is poorly determined: its standard error is typically {cv:.0%} of the "
                 "estimate, and the default priors may matter."
@@ -72,7 +86,7 @@ def review(fit: LSMRFit) -> LSMRFit:
 
 def _misfit_warnings(fit: LSMRFit) -> list[str]:
     """Also widens the fit's intervals."""
-    goodness = assess(fit._core_tables(fit._estimate.x))
+    goodness = assess(fit._fitted)
     fit._poor_fit = bool(goodness.findings)
     if not fit._poor_fit or fit._survey.settings.overdispersion or goodness.overdispersion < 1.01:
         return goodness.findings
@@ -91,7 +105,7 @@ def _implausible(fit: LSMRFit) -> list[str]:
         fit._headline(fit._estimate.x)["linf"],
         length_quantile(survey, catch.sum(axis=0), 0.5),
     )
-    if linf < 0.7 * typical:
+    if linf < 0.7 * typical and not survey.settings.transitions:
         found.append(
             f"linf is {linf:.0f} mm, far below the median fish at {typical:.0f} mm. Check that its "
             "settings are in mm, and that recaptured fish were measured again."
@@ -102,6 +116,17 @@ def _implausible(fit: LSMRFit) -> list[str]:
         found.append(
             f"The catches at length fit poorly: their dispersion is {dispersion:.2g}. Lengths may "
             "be heaped on a few values, which biases abundance. Try wider bins."
+        )
+    if survey.settings.transitions and np.tril(survey.settings.transitions["matrices"], -1).any():
+        found.append(
+            "Fish can shrink in these transition matrices, which is mostly measurement error. It "
+            "piles up over the years, and the matrices are taken as exact. Compare with a fit "
+            "that estimates growth, or that is informed by --growth."
+        )
+    if survey.settings.growth and survey.histories:
+        found.append(
+            "Histories see growth themselves. If the growth fit is of the same fish, they count "
+            "twice, and the intervals of growth are too narrow."
         )
     if survey.settings.tags == "expected":
         found.append(
@@ -153,21 +178,33 @@ def _data_warnings(survey: Survey) -> list[str]:
 
 def _rival_warnings(fit: LSMRFit) -> list[str]:
     """Only for rivals that would change a conclusion; `fit.rivals()` lists them all."""
+    if not fit._estimate.rivals:
+        return []
     adults, best = fit.abundance(), fit.parameters.set_index("name")
-    found = []
+    found, told = [], [(adults["estimate"], fit._headline(fit._estimate.x))]
     for rival in fit._estimate.rivals:
         numbers, values = fit._adults(rival.x), fit._headline(rival.x)
-        if (np.abs(numbers - adults["estimate"]) < adults["se"]).all() and not any(
-            abs(value - best["estimate"][name]) > 2 * best["se"][name] + 1e-9
-            for name, value in values.items()
+        if any(
+            (np.abs(numbers - other_numbers) < adults["se"]).all()
+            and not any(
+                abs(values[n] - other[n]) > 2 * best["se"][n] + 1e-9
+                for n in values
+                if n in best.index
+            )
+            for other_numbers, other in told
         ):
             continue
+        told.append((pd.Series(numbers), values))
+        growth = (
+            f", k {values['k']:.3f} (against {best['estimate']['k']:.3f})"
+            if "k" in best.index
+            else ""
+        )
         found.append(
             f"A rival optimum fits {rival.excess:.1f} log-likelihood units worse, penalties "
             f"included. It has recruits near {values['recruit_mean']:.0f} mm (against "
-            f"{best['estimate']['recruit_mean']:.0f}), k {values['k']:.3f} (against "
-            f"{best['estimate']['k']:.3f}) and {show_number(numbers[-1])} adults in "
-            f"{fit.data.years[-1]} (against {show_number(adults['estimate'].iloc[-1])}). The "
-            "intervals describe the better optimum alone."
+            f"{best['estimate']['recruit_mean']:.0f}){growth} and {show_number(numbers[-1])} "
+            f"adults in {fit.data.years[-1]} (against {show_number(adults['estimate'].iloc[-1])}). "
+            "The intervals describe the better optimum alone."
         )
     return found

@@ -6,6 +6,7 @@ import numpy as np
 
 from fishmark.inference.estimate import Estimate, Progress, approach, estimate
 from fishmark.inference.problem import Problem
+from fishmark.models.lsmr.admission import bytes_needed, memory_limit
 from fishmark.models.lsmr.starts import Guess, other_starts
 from fishmark.models.lsmr.structure import build_problem
 from fishmark.models.lsmr.survey import Survey
@@ -56,4 +57,4 @@ def _groups_too_coarse(survey: Survey, natural: dict[str, float]) -> bool:
     spacing = (scores[1] - scores[0]) * natural["linf_cv"] * natural["linf"]
     grown = max(natural["linf"] - survey.counts.edges[survey.first_fitted], 0)
     blur = np.sqrt(natural["growth_scale"] * grown / 2)
-    return bool(spacing > blur) and survey.bytes_needed(_MORE_GROUPS) < survey.memory_limit
+    return bool(spacing > blur) and bytes_needed(survey, _MORE_GROUPS) < memory_limit(survey)

@@ -1,19 +1,22 @@
 """LSMR's settings. `None` means that the data decide."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from fishmark import _checks as check
 from fishmark.data.counts import STEPS_PER_YEAR
+from fishmark.data.side_tables import read_covariates
 from fishmark.errors import InputError
 from fishmark.inference.parameters import ParameterSettings
+from fishmark.models.lsmr.outside_growth import plain_growth, plain_transitions
 
+_PLAIN = {"covariates": read_covariates, "growth": plain_growth, "transitions": plain_transitions}
 _FORMS = {
     "increment": ("soft", "published"),
     "growth_start": ("uniform", "midpoint"),
     "capture": ("competing", "linear"),
-    "capture_rates": ("free", "deviations"),
+    "capture_rates": ("free", "deviations", "constant"),
     "initial_state": ("equilibrium", "recursion"),
     "tags": ("observed", "expected"),
     "likelihood": ("negative-binomial", "composition"),
@@ -39,12 +42,25 @@ _PRESETS: dict[str, dict[str, Any]] = {
 @dataclass(frozen=True, kw_only=True)
 class Settings(ParameterSettings):
     min_length: float | None = None
+    min_length_by_year: Mapping[str, float] = field(default_factory=dict)
     adult_length: float | None = None
     bin_width: float | None = None
     edges: Sequence[float] | None = None
     step: str | None = None
+    recruit_step: int | None = None
     recaptures: str | None = None
     growth_groups: int | None = None
+    growth_blocks: Sequence[int] = ()
+    growth_deviations: bool = False
+    mortality_blocks: Sequence[int] = ()
+    mortality_deviations: bool = False
+    # These three are given as files or objects, and kept as plain numbers.
+    growth: Mapping[str, Any] | None = None
+    transitions: Mapping[str, Any] | None = None
+    covariates: Mapping[str, Sequence[Any]] | None = None
+    effort_offset: bool = False
+    capture_formula: str | None = None
+    recruitment_formula: str | None = None
     tagging_loss: str | None = None
     preset: str | None = None
     increment: str = "soft"
@@ -54,6 +70,7 @@ class Settings(ParameterSettings):
     initial_state: str = "equilibrium"
     tags: str = "observed"
     tagging_length: float | None = None
+    tagging_length_by_year: Mapping[str, float] = field(default_factory=dict)
     likelihood: str = "negative-binomial"
     catch_sd: float = 0.2
     selectivity: str = "spline"
@@ -91,7 +108,7 @@ class Settings(ParameterSettings):
         if self.step is not None:
             check.choice("step", self.step, STEPS_PER_YEAR)
         if self.recaptures is not None:
-            check.choice("recaptures", self.recaptures, ("histories", "counts"))
+            check.choice("recaptures", self.recaptures, ("histories", "counts", "cohorts"))
         if self.tagging_loss is not None:
             check.choice("tagging_loss", self.tagging_loss, ("death", "shedding"))
         if self.growth_groups is not None:
@@ -105,7 +122,9 @@ class Settings(ParameterSettings):
             self._set(
                 "tagging_length", check.number("tagging_length", self.tagging_length, least=0)
             )
+        self._check_changes()
         self._check_combination()
+        self._check_growth()
         if self.selectivity_deviations is None:
             self._set("selectivity_deviations", 6 if self.selectivity == "spline" else 0)
         for name, least, most in (
@@ -126,11 +145,50 @@ class Settings(ParameterSettings):
             (f"{n} = {form!r}" for n, form in parts.items() if getattr(self, n) == form), None
         )
 
+    def _check_changes(self) -> None:
+        """The settings by which things differ between years."""
+        for name in ("growth_deviations", "mortality_deviations", "effort_offset"):
+            check.flag(name, getattr(self, name))
+        for name in ("growth_blocks", "mortality_blocks"):
+            years = check.sequence(name, getattr(self, name))
+            self._set(name, sorted({check.whole(f"A year of {name}", year) for year in years}))
+        for name in ("min_length_by_year", "tagging_length_by_year"):
+            changes = check.table(name, getattr(self, name))
+            if wrong := [year for year in changes if not year.isdecimal()]:
+                raise InputError(f"The keys of {name} must be years, not {wrong[0]!r}.")
+            self._set(
+                name, {y: check.number(f"{name} for {y}", x, least=0) for y, x in changes.items()}
+            )
+        if self.recruit_step is not None:
+            self._set("recruit_step", check.whole("recruit_step", self.recruit_step, least=1))
+
+    def _check_growth(self) -> None:
+        if self.growth and self.growth_blocks:
+            raise InputError("growth, which gives one curve, does not go with growth_blocks.")
+        for name, used in {
+            "growth": self.growth,
+            "growth_blocks": self.growth_blocks,
+            "growth_deviations": self.growth_deviations,
+            "growth_groups": (self.growth_groups or 1) > 1,
+            "increment": self.increment != "soft",
+            "growth_start": self.growth_start != "uniform",
+        }.items():
+            if used and self.transitions:
+                raise InputError(f"{name} does not go with transitions, which fix all growth.")
+
     def _check_combination(self) -> None:
+        for name in ("effort_offset", "capture_formula"):
+            if getattr(self, name) and self.capture_rates == "free":
+                raise InputError(
+                    f"{name} does not go with capture_rates = 'free', which would absorb it."
+                )
+        for name, form in (("tags", "expected"), ("likelihood", "composition")):
+            if self.recaptures == "cohorts" and getattr(self, name) == form:
+                raise InputError(f"recaptures = 'cohorts' does not go with {name} = {form!r}.")
         if self.recaptures == "histories" and self.needs_counts:
             raise InputError(f"recaptures = 'histories' does not go with {self.needs_counts}.")
         if self.tags == "observed":
-            if self.tagging_length is not None:
+            if self.tagging_length is not None or self.tagging_length_by_year:
                 raise InputError(
                     "tagging_length needs tags = 'expected'; observed tags show their own."
                 )
@@ -148,4 +206,14 @@ def build_settings(given: Mapping[str, Any]) -> Settings:
     """The given settings, over those of their preset."""
     preset = given.get("preset")
     base = {} if preset is None else _PRESETS[check.choice("preset", preset, _PRESETS)]
-    return check.build(Settings, base | dict(given))
+    given = {
+        name: value for name, value in given.items() if value is not None or name not in _PLAIN
+    }
+    if given.get("effort_offset") or given.get("capture_formula"):
+        base = base | {"capture_rates": "deviations"}
+    if "transitions" in given:
+        base = {
+            name: form for name, form in base.items() if name not in ("increment", "growth_start")
+        }
+    plain = {name: convert(given[name]) for name, convert in _PLAIN.items() if name in given}
+    return check.build(Settings, base | given | plain)

@@ -21,7 +21,7 @@ class Guess:
 
 def length_quantile(survey: Survey, catch: Floats, share: float) -> float:
     """Of a catch by bin, within the fitted range."""
-    total = np.cumsum(catch * survey.fitted)
+    total = np.cumsum(catch * survey.fitted.any(axis=0))
     return float(
         survey.midpoints[max(np.searchsorted(total, share * total[-1]), survey.first_fitted)]
     )

@@ -6,11 +6,15 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import block_diag
 
+from fishmark._arrays import Integers
 from fishmark.data.counts import step_labels
 from fishmark.inference.parameters import Parameter, settle_parameters
 from fishmark.inference.priors import Beta, LogNormal, Normal
 from fishmark.inference.problem import Problem
 from fishmark.inference.structure import Structure
+from fishmark.models.lsmr.core_input import for_core
+from fishmark.models.lsmr.covariates import capture_design, recruitment_design
+from fishmark.models.lsmr.periods import NO_YEAR
 from fishmark.models.lsmr.starts import Guess
 from fishmark.models.lsmr.survey import Survey, spline_basis
 
@@ -35,27 +39,58 @@ def build_problem(survey: Survey, guess: Guess, saved: Sequence[Parameter] = ())
     _add_selectivity_deviations(structure, survey)
     structure.parameters = settle_parameters(structure.parameters, survey.settings, saved)
     held_cost = 0.04 if survey.histories else 0.2
-    return Problem("lsmr", survey.for_core(), structure, survey.settings.spreads, held_cost)
+    return Problem("lsmr", for_core(survey), structure, survey.settings.spreads, held_cost)
+
+
+def _add_blocks(s: Structure, first: Parameter, years: Sequence[int]) -> Integers:
+    """One parameter for each block of years. The first keeps the plain name."""
+    return s.add_all([first, *(replace(first, name=f"{first.name}[from {y}]") for y in years)])
+
+
+def _add_yearly_deviations(s: Structure, what: str, target: str, years: Integers) -> None:
+    """`years` has one, or NO_YEAR, for each position of `target`."""
+    positions = np.flatnonzero(years != NO_YEAR)
+    distinct, index = np.unique(years[positions], return_inverse=True)
+    deviations = s.add_deviations(f"{what}_deviation", distinct)
+    s.link(target, deviations[index], positions)
+    s.penalise(what, deviations, 0.2)
+
+
+def _add_growth(s: Structure, survey: Survey, guess: Guess) -> int:
+    """Returns the l∞ that mortality refers to."""
+    settings, (block, year) = survey.settings, survey.periods.growth_keys.T
+    if settings.transitions:
+        return s.add(Parameter("linf", guess.linf, fixed=True))
+    linf = _add_blocks(s, _positive("linf", guess.linf, 0.5), settings.growth_blocks)
+    places = np.arange(block.size * survey.growth_groups[0].size).reshape(block.size, -1)
+    s.link("log_linf", linf[block, None], places)
+    k = _add_blocks(s, _positive("k", guess.k, 1.5), settings.growth_blocks)
+    s.link("log_k", k[block], np.arange(block.size))
+    _add_yearly_deviations(s, "growth", "log_k", year)
+    if settings.increment == "soft":
+        s.link("log_softness", s.add(_positive("softness", guess.linf / 10, 1.0)))
+    # Data with no variation in growth drive the gamma scale to zero.
+    width = float(np.median(np.diff(survey.counts.edges)))
+    s.link("log_growth_scale", s.add(_positive("growth_scale", guess.linf / 50, 2.0, width / 100)))
+    return int(linf[0])
 
 
 def _add_life_history(s: Structure, survey: Survey, guess: Guess) -> None:
-    width = float(np.median(np.diff(survey.counts.edges)))
-    mortality = s.add(_positive("mortality", guess.mortality, 1.5))
-    linf = s.add(_positive("linf", guess.linf, 0.5))
-    s.link("log_mortality_length", [mortality, linf])
+    block, year = survey.periods.mortality_keys.T
+    mortality = _add_blocks(
+        s, _positive("mortality", guess.mortality, 1.5), survey.settings.mortality_blocks
+    )
+    s.link("log_mortality_length", mortality[block], np.arange(block.size))
+    s.link("log_mortality_length", _add_growth(s, survey, guess), np.arange(block.size))
+    _add_yearly_deviations(s, "mortality", "log_mortality_length", year)
     scores = survey.growth_groups[0]
     groups = np.arange(scores.size)
-    s.link("log_linf", linf, groups)
-    s.link("log_k", s.add(_positive("k", guess.k, 1.5)))
-    if survey.settings.increment == "soft":
-        s.link("log_softness", s.add(_positive("softness", guess.linf / 10, 1.0)))
-    # Data with no variation in growth drive the gamma scale to zero.
-    s.link("log_growth_scale", s.add(_positive("growth_scale", guess.linf / 50, 2.0, width / 100)))
     s.link("log_recruit_mean", s.add(_positive("recruit_mean", guess.recruit_mean, 0.5)), groups)
     s.link("log_recruit_cv", s.add(_positive("recruit_cv", 0.15, 0.7)))
     if scores.size > 1:
         linf_cv = Parameter("linf_cv", 0.1, "identity", 0.0, 0.5, prior=Normal(0.1, 0.1))
-        s.link("log_linf", s.add(linf_cv), groups, scores)
+        places = groups + groups.size * np.arange(len(survey.periods.growth_keys))[:, None]
+        s.link("log_linf", s.add(linf_cv), places, scores)
         head_start = Parameter("recruit_head_start", 0.05, "identity", prior=Normal(0.05, 0.05))
         s.link("log_recruit_mean", s.add(head_start), groups, scores)
 
@@ -80,12 +115,16 @@ def _add_handling(s: Structure, survey: Survey) -> None:
 
 def _add_recruitment(s: Structure, survey: Survey, guess: Guess) -> None:
     counts, settings = survey.counts, survey.settings
-    # Recruits arrive between two steps, and belong to the year in which they are first present.
-    years, year_index = np.unique(counts.years[1:], return_inverse=True)
-    steps = np.arange(year_index.size)
+    steps, arrival_years = survey.arrivals
+    years, year_index = np.unique(arrival_years, return_inverse=True)
     s.link("log_recruits", s.add(_positive("recruits", guess.recruits, 3.0)), steps)
     deviations = s.add_deviations("recruitment_deviation", years)
     s.link("log_recruits", deviations[year_index], steps)
+    if settings.recruitment_formula is not None:
+        design = recruitment_design(counts, settings, years)
+        s.add_effects(
+            "recruitment_effect", design.names, design.matrix[year_index], "log_recruits", steps
+        )
 
     before = np.arange(survey.initial_years + 1)
     s.link(
@@ -111,23 +150,38 @@ def _add_capture(s: Structure, survey: Survey, guess: Guess) -> None:
     if survey.settings.likelihood == "negative-binomial":
         s.link("log_dispersion", s.add(Parameter("dispersion", 10.0, prior=LogNormal(100.0, 3.0))))
     gears, labels = survey.counts.gears, step_labels(survey.counts)
-    if survey.settings.capture_rates == "deviations":
-        gear, step = survey.samples
-        for own in np.unique(gear):
-            mean = _positive(
-                f"capture_rate[{gears[own]}]", np.median(guess.capture_rates[gear == own]), 3.0
-            )
-            s.link("log_capture_rate", s.add(mean), np.flatnonzero(gear == own))
-        names = (f"{gears[g]} {labels[t]}" for g, t in zip(gear, step, strict=True))
-        deviations = s.add_deviations("capture_deviation", names)
-        s.link("log_capture_rate", deviations, np.arange(gear.size))
-        s.penalise("capture", deviations, 1.0)
+    if survey.settings.capture_rates != "free":
+        _add_shared_rates(s, survey, guess)
         return
     rates = s.add_all(
         _positive(f"capture_rate[{gears[g]} {labels[t]}]", rate, 3.0)
         for g, t, rate in zip(*survey.samples, guess.capture_rates, strict=True)
     )
     s.link("log_capture_rate", rates, np.arange(rates.size))
+
+
+def _add_shared_rates(s: Structure, survey: Survey, guess: Guess) -> None:
+    """A rate for each gear, times effort, covariates and deviations."""
+    counts, settings, (gear, step) = survey.counts, survey.settings, survey.samples
+    samples, effort = np.arange(gear.size), np.ones(gear.size)
+    if settings.effort_offset and counts.effort is not None:
+        effort = counts.effort[gear, step]
+        s.shift("log_capture_rate", samples, np.log(effort))
+    for own in np.unique(gear):
+        typical = np.median((guess.capture_rates / effort)[gear == own])
+        # The most effort must not start at a higher rate than any that was guessed.
+        typical = min(typical, guess.capture_rates.max() / effort[gear == own].max())
+        mean = _positive(f"capture_rate[{counts.gears[own]}]", typical, 3.0)
+        s.link("log_capture_rate", s.add(mean), samples[gear == own])
+    if settings.capture_formula is not None:
+        design = capture_design(counts, settings, gear, step)
+        s.add_effects("capture_effect", design.names, design.matrix, "log_capture_rate", samples)
+    if settings.capture_rates == "deviations":
+        labels = step_labels(counts)
+        names = (f"{counts.gears[g]} {labels[t]}" for g, t in zip(gear, step, strict=True))
+        deviations = s.add_deviations("capture_deviation", names)
+        s.link("log_capture_rate", deviations, samples)
+        s.penalise("capture", deviations, 1.0)
 
 
 def _add_spline_selectivity(s: Structure, survey: Survey, guess: Guess) -> None:

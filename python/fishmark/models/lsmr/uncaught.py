@@ -24,7 +24,7 @@ class Tables:
 
     def by_group(self, name: str) -> Floats:
         table = self.by_step(name)
-        return table.reshape(len(self.survey.counts.years), -1, table.shape[1])
+        return table.reshape(len(self.survey.fitted), -1, table.shape[1])
 
     def over_window(self, name: str) -> Floats:
         """A table about capture, with zeros for the bins before its window."""
@@ -36,10 +36,11 @@ class Tables:
     def escape(self) -> Floats:
         return 1 - self.by_step("capture_probability")
 
-    @property
-    def projection(self) -> Floats:
+    def projection(self, step: int) -> Floats:
+        """By group, from this step to the next."""
         groups, bins = self.survey.growth_groups[0].size, self.survey.midpoints.size
-        return self.by_step("projection")[: groups * bins].reshape(groups, bins, bins)
+        matrices = self.by_step("projection").reshape(-1, groups, bins, bins)
+        return matrices[self.survey.periods.of_step[step]]
 
     @property
     def tags_kept(self) -> float:
@@ -79,18 +80,18 @@ def _unmarked_variance(tables: Tables, inside: Floats) -> Floats:
     If the fish of interest make a share w of a later cell with mean μ, then seeing that cell
     removes w²μ from their variance.
     """
-    escape, projection = tables.escape, tables.projection
+    escape, (first, step_range) = tables.escape, tables.survey.ranges
     uncaught = tables.by_group("unmarked") * (escape * inside)[:, None]
     variance = uncaught.sum(axis=(1, 2))
     probability = tables.over_window("sample_probability")
-    measured = tables.over_window("measured_bin").T
+    measured = np.split(tables.over_window("measured_bin").T, first.size, axis=1)
     sample_step = tables.survey.samples[1]
     mean = tables.raw["measured_unmarked"] + 1e-3
     carried = uncaught.transpose(1, 0, 2).copy()  # by group, step of interest and bin
     for step in range(1, len(escape)):
-        present = carried[:, :step] @ projection
+        present = carried[:, :step] @ tables.projection(step - 1)
         for sample in np.flatnonzero(sample_step == step):
-            own = (present.sum(axis=0) * probability[sample]) @ measured
+            own = (present.sum(axis=0) * probability[sample]) @ measured[step_range[step]]
             variance[:step] -= (own**2 / mean[sample]).sum(axis=1)
         carried[:, :step] = present * escape[step]
     return np.maximum(variance, 0)
@@ -99,14 +100,15 @@ def _unmarked_variance(tables: Tables, inside: Floats) -> Floats:
 def _tagged_variance(tables: Tables, inside: Floats) -> Floats:
     """Each release that was never seen again is present with some chance: a binomial variance."""
     escape, error = tables.escape, tables.by_step("length_error")
-    carry = tables.tags_kept * tables.projection.transpose(0, 2, 1)
     through = tables.through_release()
     unseen = 1 - (through * tables.by_group("return_chance")).sum(axis=2)
     # By group, step of interest and true bin: the chance to be present then and never caught.
     ahead = ((1 - tables.by_group("later_capture")) * (escape * inside)[:, None]).transpose(1, 0, 2)
     variance = np.zeros(len(escape))
     for step in range(len(escape) - 2, -1, -1):
-        released = ahead[:, step + 1 :] @ carry
+        released = (
+            tables.tags_kept * ahead[:, step + 1 :] @ tables.projection(step).transpose(0, 2, 1)
+        )
         joint = np.einsum("kgb,gtb->ktb", through[:, step], released @ error.T)
         chance = joint / np.maximum(unseen[:, step, None], 1e-12)
         fish = tables.survey.never_seen[:, step, None]

@@ -1,0 +1,89 @@
+"""A survey as the core takes it."""
+
+from typing import Any
+
+import numpy as np
+
+from fishmark.data.counts import by_year, first_bin_from
+from fishmark.models.lsmr.outside_growth import external_matrices, known_increments
+from fishmark.models.lsmr.survey import Survey
+
+
+def for_core(survey: Survey) -> dict[str, Any]:
+    counts, settings = survey.counts, survey.settings
+    gear, step = survey.samples
+    paths = survey.paths
+    range_first, step_range = survey.ranges
+    tagging = by_year(settings.tagging_length or 0, settings.tagging_length_by_year, counts.years)
+    untagged = counts.unmarked - counts.marked - counts.removed_unmarked
+    return {
+        **_growth(survey),
+        **_cohorts(survey),
+        "edges": counts.edges,
+        "range_first": range_first,
+        "step_range": step_range,
+        "step_length": 1 / counts.steps_per_year,
+        "midpoint_start": settings.growth_start == "midpoint",
+        "group_shares": survey.growth_groups[1],
+        "gears": len(counts.gears),
+        "sample_step": step,
+        "sample_gear": gear,
+        "unmarked_catch": counts.unmarked[gear, step],
+        "recaptures": counts.recaptures[gear, step],
+        "released_unmarked": untagged.sum(axis=0) * survey.fitted,
+        "released_new": survey.releases[0],
+        "released_again": survey.releases[1],
+        "histories": survey.histories,
+        "path_release_step": paths[:, 0],
+        "path_release_bin": paths[:, 1],
+        "path_sample": survey.sample_of[paths[:, 2], paths[:, 3]],
+        "path_bin": paths[:, 4],
+        "path_fish": paths[:, 5:],
+        "recruit_share": survey.recruit_share,
+        "initial_years": survey.initial_years,
+        "initial_steps": (1 - (settings.recruit_step or 1)) % counts.steps_per_year,
+        "published_increment": settings.increment == "published",
+        "linear_capture": settings.capture == "linear",
+        "expected_tags": settings.tags == "expected",
+        "composition": settings.likelihood == "composition",
+        "first_tagged": [first_bin_from(counts.edges[:-1], length) for length in tagging],
+        "catch_sd": settings.catch_sd,
+        "tagging_loss_is_shedding": settings.tagging_loss == "shedding",
+        "selectivity": settings.selectivity,
+        "selectivity_basis": survey.selectivity_basis,
+        "deviation_basis": survey.deviation_basis,
+    }
+
+
+def _growth(survey: Survey) -> dict[str, Any]:
+    settings, periods = survey.settings, survey.periods
+    matrices = np.zeros((0, 0))
+    if settings.transitions:
+        matrices = external_matrices(settings.transitions, survey.counts, periods.growth_keys[:, 0])
+    return known_increments(settings.growth, survey.counts.edges) | {
+        "step_period": periods.of_step,
+        "period_growth": periods.growth,
+        "external_transitions": matrices,
+    }
+
+
+def _cohorts(survey: Survey) -> dict[str, Any]:
+    """A cell is a sample and a cohort that had tags out by then."""
+    counts, rows, used = survey.counts, survey.cohorts, survey.settings.recaptures == "cohorts"
+    step_cohort = counts.years - counts.first_year
+    marks = np.zeros((step_cohort.size + 1, step_cohort[-1] + 1), dtype=np.int64)
+    marks[np.arange(step_cohort.size) + 1, step_cohort] = counts.marked.sum(axis=(0, 2)) * used
+    cells = marks.cumsum(axis=0)[survey.samples[1]] > 0
+    sample, cohort = np.nonzero(cells)
+    cell_of = np.cumsum(cells).reshape(cells.shape) - 1
+    fish = np.zeros((2, sample.size, survey.midpoints.size))
+    fish[:, cell_of[survey.sample_of[rows[:, 1], rows[:, 2]], rows[:, 0]], rows[:, 3]] = rows[
+        :, 4:
+    ].T
+    return {
+        "step_cohort": step_cohort if used else [],
+        "cell_cohort": cohort,
+        "cell_sample": sample,
+        "cell_recaptures": fish[0],
+        "cell_released": fish[1],
+    }
