@@ -41,12 +41,12 @@ def test_toml_examples(cli, tmp_path):
 @pytest.mark.parametrize(
     ("page", "names"),
     [
-        ("reference.md", [field.name for field in fields(Settings)]),
+        ("reference.md options.md", [field.name for field in fields(Settings)]),
         ("growth.md", [field.name for field in fields(GrowthSettings) if field.name != "spreads"]),
         ("input.md", [*(field.name for field in fields(ReadOptions)), *FINDINGS]),
         ("simulation.md", [field.name for field in (*fields(Scenario), *fields(Gear))]),
     ],
 )
 def test_every_setting_is_in_the_manual(page, names):
-    text = (DOCS / page).read_text("utf-8")
+    text = "".join((DOCS / name).read_text("utf-8") for name in page.split())
     assert [name for name in names if not re.search(rf"[`\n]{name}\b", text)] == []

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -96,3 +98,8 @@ def test_the_command_and_the_saved_fit(cli, bass, fit, tmp_path):
 def test_faults_in_the_temperatures(bass, water, message):
     with pytest.raises(fm.InputError, match=message):
         fm.GrowthDays(bass, water)
+
+
+def test_a_saved_example_still_opens():
+    folder = Path(__file__).parent / "saved" / "days-v1"
+    pd.testing.assert_frame_equal(fm.load(folder).pairs(), pd.read_csv(folder / "increments.csv"))

@@ -11,6 +11,7 @@ from scipy import stats
 
 import fishmark as fm
 from surveys import random_survey, set_inputs
+from test_docs import example
 
 QUICK = {"adult_length": 200, "selectivity": "logistic", "growth_groups": 1, "starts": 1}
 YEARS = np.arange(1998, 2012)
@@ -120,14 +121,7 @@ def test_a_config_file_names_files_beside_it(cli, small, tmp_path):
         )[0]
         == 0
     )
-    config = """
-        covariates = "flow.csv"
-        growth = "curve"
-        effort_offset = true
-        capture_formula = "log(flow)"
-        mortality_blocks = [2004]
-        min_length_by_year = { 2007 = 160 }
-    """
+    config = example("options.md", "toml") + 'growth = "curve"'
     (folder / "fit.toml").write_text(config)
     code, out, _ = cli(
         "fit",
