@@ -72,7 +72,11 @@ OPTIONS = {
     ),
     "recruitment_formula": Option(
         Programme(recruits=_wave(2500, 0.5)),
-        {"covariates": _COVARIATES, "recruitment_formula": "flow"},
+        {
+            "covariates": _COVARIATES,
+            "recruitment_formula": "flow",
+            "bounds": {"recruit_mean": (90, 140)},
+        },
         {"recruitment_effect[flow]": 0.005},
     ),
     "mortality_blocks": Option(

@@ -94,7 +94,7 @@ def test_hindsight_variance_matches_draws_of_single_fish(small_fit):
     step, inside = -2, (small_fit.data.edges[:-1] >= 200) * 1.0
     uncaught = tables.by_group("unmarked")[step] * tables.escape[step]
     reading = tables.over_window("measured_bin").T
-    to_cell = tables.projection * (1 - tables.escape[-1]) @ reading  # by group, bin and cell
+    to_cell = tables.projection(step) * (1 - tables.escape[-1]) @ reading  # by group, bin and cell
     own = np.einsum("gb,gbc->c", uncaught * inside, to_cell)
     others = np.maximum(tables.raw["measured_unmarked"][-1] - own, 0)  # rounding can dip below
     caught, rest = (random.poisson(mean, (40_000, own.size)) for mean in (own, others))

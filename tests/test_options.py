@@ -100,12 +100,13 @@ def test_a_covariates_unit_changes_only_its_coefficient(small):
         for table in (FLOW, FLOW.assign(flow=1e6 * FLOW["flow"] + 3e8))
     ]
     pd.testing.assert_frame_equal(fits[0].abundance(), fits[1].abundance(), rtol=1e-4)
+    assert any("for the wrong year" in warning for warning in fits[0].warnings)
     one, other = (f.parameters.set_index("name").loc["capture_effect[flow]"] for f in fits)
     np.testing.assert_allclose(one, 1e6 * other, rtol=1e-3)
 
 
 def test_effort_says_which_steps_were_sampled(small):
-    fished = FLOW.assign(effort=FLOW["effort"].mask(FLOW["year"] == 2005, 1))
+    fished = FLOW.assign(gear="Hoop", effort=FLOW["effort"].mask(FLOW["year"] == 2005, 1))
     names = fm.LSMR(small.captures, covariates=fished).parameter_names
     assert "capture_rate[hoop 2005]" in names
     assert "capture_rate[hoop 2006]" not in names
@@ -172,7 +173,7 @@ STILL = fm.Transitions(
         ({"covariates": FLOW[:-1]}, "in 2011, but its effort there is 0 or not given"),
         ({"covariates": FLOW, "step": "quarter"}, "needs a column named step"),
         ({"covariates": pd.concat([FLOW, FLOW])}, "more than one effort for year 1998"),
-        ({"covariates": FLOW.assign(gear="Hoop")}, "Did you mean 'hoop'"),
+        ({"covariates": FLOW.assign(gear="hop")}, "Did you mean 'hoop'"),
         (
             {"covariates": FLOW.assign(effort=-1)},
             "row 1, column effort: the effort must be zero or more",

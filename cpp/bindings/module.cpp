@@ -9,6 +9,7 @@
 #pragma GCC diagnostic pop
 #endif
 
+#include "bindings/asmr.hpp"
 #include "bindings/growth.hpp"
 #include "bindings/lsmr.hpp"
 #include "bindings/objective.hpp"
@@ -21,5 +22,6 @@ PYBIND11_MODULE(FISHMARK_MODULE, module) {
   bind_workspace(module);
   bind_objective(module);
   bind_lsmr(module);
+  bind_asmr(module);
   bind_growth(module);
 }

@@ -19,6 +19,11 @@ def show_number(value: float) -> str:
     return f"{value:,.0f}" if 99.95 <= abs(value) < 1e12 else f"{value:#.3g}" if value else "0"
 
 
+def show_interval(row: "pd.Series[float]") -> str:
+    estimate, lower, upper = (show_number(row[name]) for name in ("estimate", "lower", "upper"))
+    return f"{estimate} (95% interval {lower} to {upper})"
+
+
 def wrap(text: str, indent: str = "  ") -> str:
     return textwrap.fill(
         text, _WIDTH, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False

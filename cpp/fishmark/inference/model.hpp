@@ -3,6 +3,7 @@
 #pragma once
 
 #include <functional>
+#include <memory>
 #include <new>
 #include <utility>
 
@@ -58,6 +59,9 @@ class Fields {
   Row memory_;
 };
 
+// In the constructor of such a class: adds a table under its own name.
+#define FISHMARK_ADD(field, rows, columns) add(#field, field, rows, columns)
+
 // One thread's workspace for a model.
 //
 // Most parameters leave the costliest stages unchanged, or nearly so. A held evaluation skips
@@ -107,6 +111,32 @@ class Model {
   std::vector<Stage> stages_;
   std::vector<Work> reports_;
   std::vector<std::string> held_inputs_;
+};
+
+// A model whose stages are classes. Each is made from the data, and has forward(values) and
+// adjoint(values, derivatives).
+template <class Data, class State>
+class Chain : public Model {
+ public:
+  Fields& values() override { return values_; }
+  Fields& derivatives() override { return derivatives_; }
+
+ protected:
+  explicit Chain(Data data) : s_(std::move(data)), values_(s_), derivatives_(s_) {}
+
+  template <class Kind, class... Arguments>
+  std::shared_ptr<Kind> add(const char* name, const Arguments&... arguments) {
+    const auto stage = std::make_shared<Kind>(s_, arguments...);
+    stages_.push_back({name, [this, stage] { stage->forward(values_); },
+                       [this, stage] { stage->adjoint(values_, derivatives_); }, nullptr});
+    return stage;
+  }
+
+  // A held evaluation skips the stage that was added last.
+  void hold(Work adjoint = [] {}) { stages_.back().held_adjoint = std::move(adjoint); }
+
+  const Data s_;
+  State values_, derivatives_;
 };
 
 }  // namespace fishmark

@@ -24,10 +24,10 @@
 
 namespace fishmark::lsmr {
 
-class Lsmr final : public Model {
+class Lsmr final : public Chain<Survey, State> {
  public:
   // The survey must have been prepared.
-  explicit Lsmr(Survey survey) : s_(std::move(survey)), values_(s_), derivatives_(s_) {
+  explicit Lsmr(Survey survey) : Chain(std::move(survey)) {
     held_inputs_ = {"log_linf",
                     "log_k",
                     "log_softness",
@@ -92,23 +92,6 @@ class Lsmr final : public Model {
       }
     }
   }
-
-  Fields& values() override { return values_; }
-  Fields& derivatives() override { return derivatives_; }
-
- private:
-  template <class Kind, class... Arguments>
-  std::shared_ptr<Kind> add(const char* name, const Arguments&... arguments) {
-    const auto stage = std::make_shared<Kind>(s_, arguments...);
-    stages_.push_back({name, [this, stage] { stage->forward(values_); },
-                       [this, stage] { stage->adjoint(values_, derivatives_); }, nullptr});
-    return stage;
-  }
-
-  void hold(Work adjoint = [] {}) { stages_.back().held_adjoint = std::move(adjoint); }
-
-  const Survey s_;
-  State values_, derivatives_;
 };
 
 }  // namespace fishmark::lsmr

@@ -61,7 +61,6 @@ struct State : Fields {
     const Index terms = s.selectivity == SelectivityForm::kSpline ? s.selectivity_basis.rows()
                         : s.selectivity == SelectivityForm::kDome ? 4
                                                                   : 2;
-#define FISHMARK_ADD(field, rows, columns) add(#field, field, rows, columns)
     FISHMARK_ADD(log_linf, s.growth_periods, s.groups);
     FISHMARK_ADD(log_k, 1, s.growth_periods);
     FISHMARK_ADD(log_softness, 1, 1);
@@ -110,7 +109,6 @@ struct State : Fields {
     } else {
       FISHMARK_ADD(expected_recaptures, s.samples, s.window);
     }
-#undef FISHMARK_ADD
     add_term("likelihood", likelihood, kTerms);
     add_term("penalty", penalty, 1);
     add_term("growth_penalty", growth_penalty, 1);

@@ -9,6 +9,7 @@ import pandas as pd
 
 from fishmark._arrays import Floats
 from fishmark.data.cells import MISSING, HeaderRule, Sheet
+from fishmark.data.labels import unify
 from fishmark.data.measures import parse_covariate, parse_number
 from fishmark.data.roles import key
 from fishmark.data.sheets import read_sheets
@@ -56,7 +57,7 @@ def read_covariates(table: Any) -> dict[str, list[Any]]:
     columns = {}
     for i, name in enumerate(names):
         cells = sheet.columns[i].without(MISSING)
-        values = cells.categorical() if name == "gear" else parse_covariate(cells)
+        values = unify(cells).categorical() if name == "gear" else parse_covariate(cells)
         # One word in a column of numbers is a slip, and must not make it a factor.
         numeric = cells.spread([np.isfinite(parse_number(v[:40])) for v in cells.values], False)
         if name != "gear" and (name in _KEYS or 2 * numeric.sum() > (cells.codes >= 0).sum()):

@@ -44,7 +44,8 @@ OPTIONAL_FILES = (
 class Fit(ABC):
     """A fitted model. `warnings` lists every reason to doubt it."""
 
-    _model_name: ClassVar[str]
+    _model_name: ClassVar[str]  # in fit.json
+    _title: ClassVar[str]  # at the start of a sentence
 
     def __init__(
         self,
@@ -101,8 +102,27 @@ class Fit(ABC):
     def _repr_html_(self) -> str:
         return self._summary().html()
 
+    def _summary(self) -> Summary:
+        if not self.converged:
+            verdict = f"{self._title} did not converge, so there is no estimate to rely on."
+            return Summary(verdict, self.warnings, self._notes)
+        verdict = (
+            f"{self._title} converged{', with warnings' * bool(self.warnings)}. {self._answer()}"
+        )
+        return Summary(verdict, self.warnings, self._notes, self._main_tables())
+
+    @property
+    def _stamp(self) -> str:
+        """For the title of a figure."""
+        return "" if self.converged else " (NOT CONVERGED: do not use)"
+
     @abstractmethod
-    def _summary(self) -> Summary: ...
+    def _answer(self) -> str:
+        """The result of a converged fit, in a sentence."""
+
+    @abstractmethod
+    def _main_tables(self) -> list[tuple[str, pd.DataFrame]]:
+        """What is printed, with titles."""
 
     @abstractmethod
     def _tables(self) -> dict[str, pd.DataFrame]:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from fishmark import _checks as check
 from fishmark._arrays import Floats, Integers
-from fishmark._summary import Summary, show_number
+from fishmark._summary import show_number
 from fishmark.data.captures import Captures
 from fishmark.data.pairing import measured_captures, whole_time_at_large
 from fishmark.data.temperatures import Temperatures, read_temperatures
@@ -66,7 +66,7 @@ def _build_problem(
 class GrowthDaysFit(Fit):
     """A fitted growth-days model, from `GrowthDays.fit` or `load`."""
 
-    _model_name = "growth_days"
+    _model_name, _title = "growth_days", "The growth-days model"
 
     def __init__(
         self,
@@ -109,17 +109,12 @@ class GrowthDaysFit(Fit):
     def _figures(self) -> dict[str, "Figure"]:
         return {"increments": self.plot()}
 
-    def _summary(self) -> Summary:
-        if not self.converged:
-            verdict = "The growth-days model did not converge, so there is no estimate to rely on."
-            return Summary(verdict, self.warnings, self._notes)
-        linf, k = self.parameters["estimate"].iloc[:2]
-        verdict = (
-            f"The growth-days model converged{', with warnings' if self.warnings else ''}. linf is "
-            f"{show_number(linf)} mm, and k is {show_number(k)} a day at {self._threshold:g} °C or "
-            "more."
-        )
-        return Summary(verdict, self.warnings, self._notes, [("Parameters", self.parameters)])
+    def _answer(self) -> str:
+        linf, k = map(show_number, self.parameters["estimate"].iloc[:2])
+        return f"linf is {linf} mm, and k is {k} a day at {self._threshold:g} °C or more."
+
+    def _main_tables(self) -> list[tuple[str, pd.DataFrame]]:
+        return [("Parameters", self.parameters)]
 
     def _saved_model(self) -> dict[str, Any]:
         celsius = [finite_or_none(value) for value in self._temperatures.celsius.tolist()]

@@ -10,7 +10,7 @@ import pandas as pd
 
 from fishmark import _checks as check
 from fishmark._arrays import Floats
-from fishmark._summary import Summary, show_number
+from fishmark._summary import show_number
 from fishmark.data.binning import even_edges
 from fishmark.data.counts import STEPS_PER_YEAR
 from fishmark.data.growth_files import Increments, Transitions
@@ -35,7 +35,7 @@ _DRAWS = 256
 class GrowthFit(Fit):
     """A fitted growth model, from `Growth.fit` or `load`."""
 
-    _model_name = "growth"
+    _model_name, _title = "growth", "The growth model"
 
     def __init__(
         self,
@@ -170,22 +170,18 @@ class GrowthFit(Fit):
                 figures["curves"] = plots.plot_violins(np.unique(curves["year"]), self._draws)
         return figures
 
-    def _summary(self) -> Summary:
-        if not self.converged:
-            verdict = "The growth model did not converge, so there is no estimate to rely on."
-            return Summary(verdict, self.warnings, self._notes)
+    def _answer(self) -> str:
+        linf, k = map(show_number, self.parameters["estimate"].iloc[:2])
+        return f"Over all years, linf is {linf} mm and k is {k} a year."
+
+    def _main_tables(self) -> list[tuple[str, pd.DataFrame]]:
         overall = self.parameters[~self.parameters["name"].str.contains("[", regex=False)]
-        linf, k = overall["estimate"].iloc[:2]
-        verdict = (
-            f"The growth model converged{', with warnings' if self.warnings else ''}. Over all "
-            f"years, linf is {show_number(linf)} mm and k is {show_number(k)} a year."
-        )
         tables = [("Over all years", overall)]
         if self._years.size > 1:
             yearly = self.curves().pivot_table("estimate", "year", "name")[list(QUANTITIES)]
             yearly["increments"] = self.data.table["year"].value_counts()
             tables.insert(0, ("By year of release", yearly.rename_axis(columns=None).reset_index()))
-        return Summary(verdict, self.warnings, self._notes, tables)
+        return tables
 
     def _saved_model(self) -> dict[str, Any]:
         return {"data": {"source": self.data.source, "table": self.data.table.to_dict("list")}}

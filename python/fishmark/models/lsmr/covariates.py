@@ -92,6 +92,10 @@ def _is_level(name: str) -> bool:
 
 def _table(counts: LengthCounts, settings: Settings) -> pd.DataFrame:
     table = pd.DataFrame(dict(settings.covariates or {}))
+    if "gear" in table:
+        spelling = {gear.casefold(): gear for gear in counts.gears}
+        table["gear"] = [g if pd.isna(g) else spelling.get(g.casefold(), g) for g in table["gear"]]
+    # The table may list gears that these data lack, as long as it has all of theirs.
     for gear in table["gear"].dropna().unique() if "gear" in table else ():
         if gear not in counts.gears and not set(table["gear"]) >= set(counts.gears):
             raise InputError(f"In the covariates: {unknown_name('gear', gear, counts.gears)}")

@@ -10,7 +10,7 @@ import pandas as pd
 
 from fishmark import _checks as check
 from fishmark._arrays import Floats
-from fishmark._summary import Summary, show_number
+from fishmark._summary import show_interval
 from fishmark.data.counts import LengthCounts, counts_from_json, counts_to_json, first_bin_from
 from fishmark.errors import FitWarning, InputError
 from fishmark.inference.estimate import Estimate
@@ -40,7 +40,7 @@ _OPTIONAL = ("linf_cv", "measurement_sd", "tagging_loss")  # shown when they are
 class LSMRFit(Fit):
     """A fitted LSMR model, from `LSMR.fit` or `load`."""
 
-    _model_name = "lsmr"
+    _model_name, _title = "lsmr", "LSMR"
 
     def __init__(
         self, survey: Survey, problem: Problem, estimate: Estimate, notes: Sequence[str]
@@ -161,9 +161,7 @@ class LSMRFit(Fit):
         """Adult abundance with its interval, and a simulation's `truth` if that is given."""
         from fishmark.report.plots import plot_abundance
 
-        title = f"Adults, {self._survey.settings.adult_length:g} mm and over"
-        if not self.converged:
-            title += " (NOT CONVERGED: do not use)"
+        title = self._adults_title + self._stamp
         return plot_abundance(self.abundance(), title, self._survey.counts.steps_per_year, truth)
 
     def _bins(self, min_length: float | None, max_length: float | None) -> slice:
@@ -247,23 +245,21 @@ class LSMRFit(Fit):
     def _figures(self) -> dict[str, "Figure"]:
         return {"abundance": self.plot()}
 
-    def _summary(self) -> Summary:
-        if not self.converged:
-            verdict = "LSMR did not converge, so there is no estimate to rely on."
-            return Summary(verdict, self.warnings, self._notes)
-        adults, size = self.abundance(), f"{self._survey.settings.adult_length:g} mm and over"
-        last = adults.iloc[np.flatnonzero(self._survey.sampled.any(axis=0))[-1]]
-        verdict = (
-            f"LSMR converged{', with warnings' if self.warnings else ''}. Adults ({size}) in "
-            f"{last['year']:.0f}: {show_number(last['estimate'])} (95% interval "
-            f"{show_number(last['lower'])} to {show_number(last['upper'])})."
-        )
+    @property
+    def _adults_title(self) -> str:
+        return f"Adults, {self._survey.settings.adult_length:g} mm and over"
+
+    def _answer(self) -> str:
+        last = self.abundance().iloc[np.flatnonzero(self._survey.sampled.any(axis=0))[-1]]
+        size = f"{self._survey.settings.adult_length:g} mm and over"
+        return f"Adults ({size}) in {last['year']:.0f}: {show_interval(last)}."
+
+    def _main_tables(self) -> list[tuple[str, pd.DataFrame]]:
         shown = [*_HEADLINE, *(name for name in _OPTIONAL if name in self._problem.names)]
         by_name = self.parameters.set_index("name")
         shown += [name for name in by_name.index if "[from " in name or "_effect[" in name]
         headline = by_name.loc[[name for name in shown if name in by_name.index]].reset_index()
-        tables = [(f"Adults, {size}", adults), ("Parameters (per year, and mm)", headline)]
-        return Summary(verdict, self.warnings, self._notes, tables)
+        return [(self._adults_title, self.abundance()), ("Parameters (per year, and mm)", headline)]
 
     def _saved_model(self) -> dict[str, Any]:
         return {

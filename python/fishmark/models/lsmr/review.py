@@ -123,6 +123,17 @@ def _implausible(fit: LSMRFit) -> list[str]:
             "piles up over the years, and the matrices are taken as exact. Compare with a fit "
             "that estimates growth, or that is informed by --growth."
         )
+    settings = survey.settings
+    if settings.recruitment_formula and "recruit_mean" not in {
+        *settings.fixed,
+        *settings.bounds,
+        *settings.priors,
+    }:
+        found.append(
+            "The data hardly tell these recruits from fish a year older or younger, so the "
+            "recruitment effects may be for the wrong year. Bound recruit_mean to the lengths at "
+            "the age that the covariates refer to."
+        )
     if survey.settings.growth and survey.histories:
         found.append(
             "Histories see growth themselves. If the growth fit is of the same fish, they count "
