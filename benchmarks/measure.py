@@ -5,8 +5,10 @@ import os
 import statistics
 import subprocess
 import sys
+import threading
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -52,6 +54,26 @@ def peak_mb() -> float:
     """Linux only. Unlike getrusage, this does not inherit the peak of the parent process."""
     status = Path("/proc/self/status").read_text()
     return int(status.partition("VmHWM:")[2].split()[0]) / 1024
+
+
+def watch_family_mb() -> Callable[[], float]:
+    """Linux only. The peak, from now on, of this process and its children together.
+
+    Memory that they share, such as libraries, is counted once.
+    """
+    peak = [0.0]
+
+    def watch() -> None:
+        while True:
+            lists = Path("/proc/self/task").glob("*/children")
+            with suppress(OSError, IndexError):  # a child has just ended
+                family = ["self", *" ".join(path.read_text() for path in lists).split()]
+                sizes = [Path(f"/proc/{pid}/smaps_rollup").read_text() for pid in family]
+                peak[0] = max(peak[0], sum(int(s.partition("Pss:")[2].split()[0]) for s in sizes))
+            time.sleep(0.2)
+
+    threading.Thread(target=watch, daemon=True).start()
+    return lambda: peak[0] / 1024
 
 
 def show(rows: Sequence[Row]) -> None:

@@ -26,12 +26,16 @@ if TYPE_CHECKING:
     from fishmark.data.lsmr_file import read_lsmr
     from fishmark.data.temperatures import Temperatures, read_temperatures
     from fishmark.inference.priors import Beta, Gamma, LogNormal, Normal, Uniform
+    from fishmark.inference.series import Retrospective
+    from fishmark.models.asmr.fit import ASMRFit
+    from fishmark.models.asmr.model import ASMR
     from fishmark.models.growth.days import GrowthDays, GrowthDaysFit
     from fishmark.models.growth.fit import GrowthFit
     from fishmark.models.growth.model import Growth
     from fishmark.models.lsmr.fit import LSMRFit
     from fishmark.models.lsmr.model import LSMR
     from fishmark.report.capture_summary import CaptureSummary, summarize
+    from fishmark.report.comparison import Comparison, compare
     from fishmark.simulation.simulator import Simulation, simulate
     from fishmark.simulation.study import study
     from fishmark.simulation.study_result import Study
@@ -39,11 +43,14 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "ASMR",
     "LSMR",
+    "ASMRFit",
     "AgeCounts",
     "Beta",
     "CaptureSummary",
     "Captures",
+    "Comparison",
     "Conversion",
     "FitWarning",
     "Gamma",
@@ -58,11 +65,13 @@ __all__ = [
     "LengthCounts",
     "LogNormal",
     "Normal",
+    "Retrospective",
     "Simulation",
     "Study",
     "Temperatures",
     "Transitions",
     "Uniform",
+    "compare",
     "convert",
     "load",
     "read",
@@ -98,6 +107,10 @@ _HOMES = {
     "models.lsmr.model": ("LSMR",),
     "data.temperatures": ("Temperatures", "read_temperatures"),
     "models.growth.days": ("GrowthDays", "GrowthDaysFit"),
+    "models.asmr.model": ("ASMR",),
+    "models.asmr.fit": ("ASMRFit",),
+    "inference.series": ("Retrospective",),
+    "report.comparison": ("Comparison", "compare"),
     "report.capture_summary": ("CaptureSummary", "summarize"),
     "simulation.simulator": ("Simulation", "simulate"),
     "simulation.study": ("study",),

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import fishmark
-from fishmark.cli import growth, lsmr, simulation, tables
+from fishmark.cli import asmr, growth, lsmr, saved, simulation, tables
 from fishmark.cli.common import BAD_INPUT
 
 app = typer.Typer(
@@ -21,7 +21,9 @@ app = typer.Typer(
 for command in (
     lsmr.demo,
     lsmr.fit,
+    asmr.asmr,
     growth.growth,
+    saved.compare,
     tables.summarize,
     tables.convert,
     simulation.simulate,

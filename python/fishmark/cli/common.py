@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 BAD_INPUT = 2
 NO_FIT = 3
 AUDIT_FILE = "audit.csv"
-_FILE_SETTINGS = ("covariates", "growth", "temperature", "transitions")
+_FILE_SETTINGS = ("covariates", "growth", "length_at_age", "temperature", "transitions")
 DEFAULT_OUT = Path("fishmark-out")
 
 Out = Annotated[Path, typer.Option(metavar="DIR", help="Folder for the output files.")]

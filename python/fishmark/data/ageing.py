@@ -7,6 +7,7 @@ from fishmark import _checks as check
 from fishmark._arrays import Floats
 from fishmark.data.asmr_file import AgeCounts
 from fishmark.data.binning import Encounters
+from fishmark.data.tagged_fish import tagged_fish
 from fishmark.errors import InputError
 
 _YOUNGEST = 2
@@ -43,19 +44,11 @@ def count_by_age(
     linf, k = check.number("linf", linf, above=0), check.number("k", k, above=0)
     age_offset = check.number("age_offset", age_offset, above=-_YOUNGEST)
     max_age = check.whole("max_age", max_age, least=_YOUNGEST, most=300)
-    tagging = seen.tagging
-    left: Floats = np.maximum(1 - seen.length[tagging] / linf, 1e-300)
+    fish = tagged_fish(seen, source)[0]
+    left: Floats = np.maximum(1 - fish.length / linf, 1e-300)
     first_age = np.clip(np.floor(-np.log(left) / k - age_offset), _YOUNGEST, max_age).astype(int)
-    age = first_age + seen.step - seen.step[tagging] - _YOUNGEST
     ages = np.arange(_YOUNGEST, max_age + seen.steps)  # room for the oldest to be caught again
-    if seen.steps**2 * ages.size > 5e7:
-        raise InputError(f"{source} has too many years for an ASMR file. Filter them with --where.")
-
-    marked = np.zeros((seen.steps, ages.size), dtype=np.int64)
-    new = seen.first & (seen.fish >= 0) & ~seen.removed
-    np.add.at(marked, (seen.step[new], age[new]), 1)
-    cohorts, again = np.zeros((seen.steps, *marked.shape), dtype=np.int64), ~seen.first
-    np.add.at(cohorts, (seen.step[tagging][again], seen.step[again], age[again]), 1)
+    marked, cohorts = fish.count(first_age - _YOUNGEST, ages.size)
     years = seen.first_year + np.arange(seen.steps)
     return AgeCounts(
         source=source,

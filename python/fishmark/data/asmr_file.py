@@ -1,6 +1,8 @@
 """The data file of the original ASMR program."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -32,6 +34,30 @@ class AgeCounts:
             f"recaptures, {self.years[0]} to {self.years[-1]}, ages {self.ages[0]} to "
             f"{self.ages[-1]}"
         )
+
+
+def ages_until(counts: AgeCounts, year: int, oldest: int) -> AgeCounts:
+    end, ages = year - counts.years[0] + 1, counts.ages <= oldest
+    return replace(
+        counts,
+        years=counts.years[:end],
+        ages=counts.ages[ages],
+        length_at_age=counts.length_at_age[ages],
+        marked=counts.marked[:end, ages],
+        recaptures=counts.recaptures[:end, ages],
+        recaptures_by_tagging_year=counts.recaptures_by_tagging_year[:end, :end, ages],
+    )
+
+
+def ages_to_json(counts: AgeCounts) -> dict[str, Any]:
+    return {name: np.asarray(value).tolist() for name, value in vars(counts).items()}
+
+
+def ages_from_json(saved: Mapping[str, Any]) -> AgeCounts:
+    fields: dict[str, Any] = {
+        k: np.array(v) if isinstance(v, list) else v for k, v in saved.items()
+    }
+    return AgeCounts(**fields)
 
 
 def read_asmr(path: PathLike) -> AgeCounts:

@@ -25,6 +25,7 @@ class Encounters:
     steps_per_year: int
     steps: int
     gears: tuple[str, ...]
+    row: Integers  # the place in the capture table
     fish: Integers  # -1 for a fish without a tag
     step: Integers
     length: Floats
@@ -56,7 +57,9 @@ def encounters(
             f"{captures.source} has no capture with a length, which is needed here. Name the "
             "column with --column length=NAME."
         )
-    table = captures.table.loc[measured, ["tag", "date", "year", "length", "gear", "removed"]]
+    table = captures.table[["tag", "date", "year", "length", "gear", "removed"]].reset_index(
+        drop=True
+    )[measured]
     shortest = (
         by_year(min_length, changes or {}, table["year"].to_numpy()) if changes else min_length
     )
@@ -115,6 +118,7 @@ def _encounters(
         steps_per_year,
         steps,
         tuple(gears.categories),
+        table.index.to_numpy()[order],
         fish[order],
         step[order],
         length[order],

@@ -1,7 +1,7 @@
 """Catches binned by gear, step and length: all that LSMR sees of the data."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -72,6 +72,19 @@ def step_labels(counts: LengthCounts) -> list[str]:
     """`1990` for a year, and `1990.2` for its second quarter or month."""
     n = counts.steps_per_year
     return [f"{year}" if n == 1 else f"{year}.{t % n + 1}" for t, year in enumerate(counts.years)]
+
+
+def counts_until(counts: LengthCounts, year: int) -> LengthCounts:
+    end = (year - counts.first_year + 1) * counts.steps_per_year
+    cut = {
+        name: getattr(counts, name)[:, :end]
+        for name in (*_COUNTS, "effort")
+        if getattr(counts, name) is not None
+    }
+    for name, column in (("paths", 3), ("cohorts", 2)):
+        if (rows := getattr(counts, name)) is not None:
+            cut[name] = rows[rows[:, column] < end]
+    return replace(counts, **cut)
 
 
 def counts_to_json(counts: LengthCounts) -> dict[str, Any]:

@@ -105,6 +105,11 @@ def restart(
 
 def examine(problem: Problem, x: Floats, pool: Executor | None) -> Minimum:
     curvature = hessian(problem, x, pool)
+    # Folding leaves no curvature where a minimum just touches a bound, but it is still a minimum.
+    touching = (np.abs(problem.stretch(x)) < 0.01 * problem.units) & (
+        np.abs(np.diag(curvature)) < 0.01
+    )
+    curvature += np.diag(touching)
     root = inverse_root(curvature)
     if root is not None and (np.sum(root**2, axis=1) > 1 / FLAT).any():
         root = None

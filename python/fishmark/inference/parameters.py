@@ -5,6 +5,7 @@ coordinate that the optimiser moves freely and that is folded into the bounds.
 """
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal
@@ -182,3 +183,16 @@ def _customise(p: Parameter, settings: ParameterSettings) -> Parameter:
         prior=prior or p.prior,
         warn_on_bound=bounds is not None or isinstance(prior, Uniform),
     )
+
+
+def without_later_parameters(settings: Mapping[str, Any], year: int) -> dict[str, Any]:
+    """Leaves out what settings say of single parameters that data up to `year` do not have."""
+
+    def kept(name: str) -> bool:
+        found = re.search(r"\[(?:.* )?(\d{4})(?:\.\d+| \d+| age \d+)?\]$", name)
+        # Growth and mortality of a year act on the way to the next.
+        moves = name.startswith(("growth", "mortality", "linf", "k["))
+        return not found or int(found[1]) + moves <= year
+
+    tables = ("fixed", "bounds", "priors", "initial")
+    return dict(settings) | {t: {n: v for n, v in settings[t].items() if kept(n)} for t in tables}

@@ -14,6 +14,7 @@ import fishmark
 from fishmark._arrays import Floats
 from fishmark._files import PathLike, output_folder, write_csv
 from fishmark._summary import Summary
+from fishmark.errors import InputError
 from fishmark.inference import storage
 from fishmark.inference.estimate import Estimate
 from fishmark.inference.intervals import delta_variance, jacobian, scaled_interval
@@ -33,6 +34,9 @@ OPTIONAL_FILES = (
             "numbers",
             "goodness_of_fit",
             "life_history",
+            "residuals",
+            "monte_carlo",
+            "sensitivity",
             "curves",
             "increments",
         )
@@ -110,6 +114,12 @@ class Fit(ABC):
             f"{self._title} converged{', with warnings' * bool(self.warnings)}. {self._answer()}"
         )
         return Summary(verdict, self.warnings, self._notes, self._main_tables())
+
+    def _require_convergence(self, purpose: str) -> None:
+        if not self.converged:
+            raise InputError(
+                f"This fit did not converge, so it cannot give {purpose}. {self.warnings[0]}"
+            )
 
     @property
     def _stamp(self) -> str:

@@ -1,24 +1,89 @@
-"""Figures of a fit."""
+"""Figures of adults and recruits over time. The tables have a column `time`, in years."""
+
+from collections.abc import Mapping
+from itertools import cycle
 
 import pandas as pd
+from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fishmark.report.style import BLUE, VERMILION, new_figure, tidy
+from fishmark.report.style import BLUE, COLOURS, VERMILION, new_figure, plain, tidy
 
 
-def plot_abundance(
-    table: pd.DataFrame, title: str, steps_per_year: int, truth: pd.DataFrame | None = None
+def _draw(
+    axes: Axes,
+    table: pd.DataFrame,
+    colour: str,
+    label: str,
+    band: str | None = None,
+    marker: str = "o",
+) -> None:
+    axes.plot(
+        table["time"], table["estimate"], color=colour, marker=marker, markersize=3.5, label=label
+    )
+    axes.fill_between(
+        table["time"], table["lower"], table["upper"], color=colour, alpha=0.2, lw=0, label=band
+    )
+
+
+def _finish(axes: Axes, title: str, xlabel: str = "Year") -> None:
+    axes.set(title=title, xlabel=xlabel, ylabel="Number of fish", ylim=(0, None))
+    tidy(axes, years=True)
+    axes.legend(frameon=False)
+
+
+def plot_series(
+    table: pd.DataFrame, title: str, truth: pd.DataFrame | None = None, xlabel: str = "Year"
 ) -> Figure:
     figure = new_figure()
     axes = figure.add_subplot()
-    time = table["year"] + (table.get("step", 1) - 1) / steps_per_year
-    axes.plot(time, table["estimate"], color=BLUE, marker="o", markersize=3, label="Estimate")
-    axes.fill_between(
-        time, table["lower"], table["upper"], color=BLUE, alpha=0.2, lw=0, label="95% interval"
-    )
+    _draw(axes, table, BLUE, "Estimate", "95% interval")
     if truth is not None:
         axes.plot(truth["year"], truth["adults"], "x", color=VERMILION, label="Truth")
-    axes.set(title=title, xlabel="Year", ylabel="Number of fish", ylim=(0, None))
-    tidy(axes, years=True)
-    axes.legend(frameon=False)
+    _finish(axes, title, xlabel)
+    return figure
+
+
+def plot_comparison(tables: Mapping[str, pd.DataFrame], title: str) -> Figure:
+    figure = new_figure()
+    axes = figure.add_subplot()
+    for (name, table), colour, marker in zip(tables.items(), cycle(COLOURS), cycle("os^Dv")):
+        _draw(axes, table, colour, plain(name), marker=marker)
+    _finish(axes, f"{title}, with 95% intervals")
+    return figure
+
+
+def plot_retrospective(table: pd.DataFrame, terminal: pd.DataFrame) -> Figure:
+    figure = new_figure(height=6.5)
+    last, first = table["last_year"].max(), table["last_year"].min()
+    for axes, quantity in zip(figure.subplots(2), ("adults", "recruits"), strict=True):
+        own = table[table["quantity"] == quantity]
+        _draw(axes, own[own["last_year"] == last], BLUE, "All the data", "95% interval")
+        for year in range(first, last):
+            shorter, colour = (
+                own[own["last_year"] == year],
+                colormaps["copper"](0.2 + 0.7 * (year - first) / (last - first)),
+            )
+            axes.plot(
+                shorter["time"],
+                shorter["estimate"],
+                color=colour,
+                lw=1,
+                label="Fewer years" if year == first else None,
+            )
+        ends = own.merge(
+            terminal[
+                [name for name in ("last_year", "quantity", "year", "step") if name in terminal]
+            ]
+        )
+        axes.plot(
+            ends["time"],
+            ends["estimate"],
+            "s",
+            color=VERMILION,
+            markersize=4,
+            label="Terminal-year series",
+        )
+        _finish(axes, quantity.capitalize())
     return figure

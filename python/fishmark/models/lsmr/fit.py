@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,13 @@ import pandas as pd
 from fishmark import _checks as check
 from fishmark._arrays import Floats
 from fishmark._summary import show_interval
-from fishmark.data.counts import LengthCounts, counts_from_json, counts_to_json, first_bin_from
+from fishmark.data.counts import (
+    LengthCounts,
+    counts_from_json,
+    counts_to_json,
+    counts_until,
+    first_bin_from,
+)
 from fishmark.errors import FitWarning, InputError
 from fishmark.inference.estimate import Estimate
 from fishmark.inference.intervals import (
@@ -21,26 +27,24 @@ from fishmark.inference.intervals import (
     table_jacobian,
 )
 from fishmark.inference.problem import Problem
-from fishmark.inference.result import Fit
+from fishmark.inference.series import SeriesFit
 from fishmark.inference.storage import estimate_from_json
 from fishmark.models.lsmr.goodness import assess
-from fishmark.models.lsmr.settings import Settings
+from fishmark.models.lsmr.settings import Settings, settings_until
 from fishmark.models.lsmr.starts import guess
 from fishmark.models.lsmr.structure import build_problem
 from fishmark.models.lsmr.survey import Survey
 from fishmark.models.lsmr.uncaught import Tables, forecast, hindsight_variance, with_hindsight
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 _HEADLINE = ("adult_mortality", "mortality", "linf", "k", "recruit_mean")
 _OPTIONAL = ("linf_cv", "measurement_sd", "tagging_loss")  # shown when they are estimated
 
 
-class LSMRFit(Fit):
+class LSMRFit(SeriesFit):
     """A fitted LSMR model, from `LSMR.fit` or `load`."""
 
     _model_name, _title = "lsmr", "LSMR"
+    _recruit_delay = 2
 
     def __init__(
         self, survey: Survey, problem: Problem, estimate: Estimate, notes: Sequence[str]
@@ -157,13 +161,6 @@ class LSMRFit(Fit):
         ]
         return pd.DataFrame(rows, columns=["objective_excess", "final_adults", *_HEADLINE])
 
-    def plot(self, truth: pd.DataFrame | None = None) -> "Figure":
-        """Adult abundance with its interval, and a simulation's `truth` if that is given."""
-        from fishmark.report.plots import plot_abundance
-
-        title = self._adults_title + self._stamp
-        return plot_abundance(self.abundance(), title, self._survey.counts.steps_per_year, truth)
-
     def _bins(self, min_length: float | None, max_length: float | None) -> slice:
         survey = self._survey
         edges, first, end = survey.counts.edges, survey.first_adult, len(survey.midpoints)
@@ -231,19 +228,19 @@ class LSMRFit(Fit):
         return {name: natural.get(name, np.nan) for name in _HEADLINE}
 
     def _tables(self) -> dict[str, pd.DataFrame]:
-        tables = {
-            "abundance": self.abundance(),
-            "recruitment": self.recruitment(),
-            "numbers": self.numbers(),
-        }
+        tables = super()._tables() | {"numbers": self.numbers()}
         if len(self._survey.periods.growth) > 1:
             tables["life_history"] = self.life_history()
         if self._survey.histories and self.converged:
             tables["goodness_of_fit"] = self.goodness_of_fit()
         return tables
 
-    def _figures(self) -> dict[str, "Figure"]:
-        return {"abundance": self.plot()}
+    def _until(self, year: int) -> "LSMRFit":
+        from fishmark.models.lsmr.model import LSMR
+
+        if year == self.data.years[-1]:
+            return self
+        return LSMR(counts_until(self.data, year), **settings_until(self.settings, year)).fit()
 
     @property
     def _adults_title(self) -> str:

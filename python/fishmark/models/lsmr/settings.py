@@ -8,7 +8,7 @@ from fishmark import _checks as check
 from fishmark.data.counts import STEPS_PER_YEAR
 from fishmark.data.side_tables import read_covariates
 from fishmark.errors import InputError
-from fishmark.inference.parameters import ParameterSettings
+from fishmark.inference.parameters import ParameterSettings, without_later_parameters
 from fishmark.models.lsmr.outside_growth import plain_growth, plain_transitions
 
 _PLAIN = {"covariates": read_covariates, "growth": plain_growth, "transitions": plain_transitions}
@@ -217,3 +217,15 @@ def build_settings(given: Mapping[str, Any]) -> Settings:
         }
     plain = {name: convert(given[name]) for name, convert in _PLAIN.items() if name in given}
     return check.build(Settings, base | given | plain)
+
+
+def settings_until(settings: Mapping[str, Any], year: int) -> dict[str, Any]:
+    """A fit's settings, without what they say of later years."""
+    cut = without_later_parameters(settings, year)
+    for name in ("growth_blocks", "mortality_blocks"):
+        cut[name] = [first for first in settings[name] if first < year]
+    for name in ("min_length_by_year", "tagging_length_by_year"):
+        cut[name] = {
+            first: length for first, length in settings[name].items() if int(first) <= year
+        }
+    return cut

@@ -16,7 +16,8 @@ from fishmark.models.lsmr.core_input import for_core
 from fishmark.models.lsmr.covariates import capture_design, recruitment_design
 from fishmark.models.lsmr.periods import NO_YEAR
 from fishmark.models.lsmr.starts import Guess
-from fishmark.models.lsmr.survey import Survey, spline_basis
+from fishmark.models.lsmr.survey import Survey
+from fishmark.models.splines import spline_basis
 
 
 def _positive(

@@ -9,18 +9,7 @@ from fishmark._arrays import Flags, Floats, Integers
 from fishmark.data.counts import LengthCounts, by_year, first_bin_from, sampled
 from fishmark.models.lsmr.periods import Periods, find_periods
 from fishmark.models.lsmr.settings import Settings
-
-
-def spline_basis(x: Floats, size: int) -> Floats:
-    """`size` evenly spaced B-splines over the range of `x`, a row each; cubic if there is room."""
-    from scipy.interpolate import BSpline
-
-    if size < 2:
-        return np.ones((size, x.size))
-    degree = min(3, size - 1)
-    place = (x - x[0]) / (x[-1] - x[0]) * (size - degree)
-    knots = np.arange(-degree, size + 1, dtype=float)
-    return np.asarray(BSpline.design_matrix(place, knots, degree).toarray().T, dtype=float)
+from fishmark.models.splines import spline_basis
 
 
 @dataclass(frozen=True, eq=False)

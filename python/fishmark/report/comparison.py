@@ -1,0 +1,120 @@
+"""Several fits side by side."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from fishmark._files import PathLike, output_folder, write_csv
+from fishmark._summary import Summary
+from fishmark.errors import InputError
+from fishmark.inference.series import SeriesFit, in_years
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """`fits` has a row for each fit, and `abundance` all their adults."""
+
+    fits: pd.DataFrame
+    abundance: pd.DataFrame
+    warnings: list[str]
+
+    def plot(self) -> "Figure":
+        """All the fits' adults, with their intervals."""
+        from fishmark.report.plots import plot_comparison
+
+        same = self.fits["adults"].nunique() == 1
+        tables = {
+            name if same else f"{name} ({adults.removeprefix('Adults, ')})": self.abundance[
+                self.abundance["fit"] == name
+            ]
+            for name, adults in self.fits.loc[self.fits["converged"], ["fit", "adults"]].to_numpy()
+        }
+        timed = {
+            name: table.assign(time=in_years(table).fillna(table["year"]))
+            for name, table in tables.items()
+        }
+        return plot_comparison(timed, self.fits["adults"].iloc[0] if same else "Adults")
+
+    def save(self, folder: PathLike, *, report: bool = True) -> None:
+        """Writes `comparison.csv`, `comparison_abundance.csv` and, with `report`, the figure."""
+        with output_folder(folder, stale=["comparison.png"]) as scratch:
+            write_csv(self.fits, scratch / "comparison.csv")
+            write_csv(self.abundance, scratch / "comparison_abundance.csv")
+            if report:
+                self.plot().savefig(scratch / "comparison.png", dpi=150)
+
+    def _summary(self) -> Summary:
+        fits = self.fits[self.fits["converged"]]
+        by_year = self.abundance.groupby(["year", "fit"], sort=False)["estimate"].first().unstack()
+        verdict = (
+            f"In {fits['year'].iloc[0]:.0f}, the last year that they share, the {len(fits)} fit(s) "
+            f"have from {fits['estimate'].min():,.0f} to {fits['estimate'].max():,.0f} adults."
+        )
+        tables = [
+            ("The fits", self.fits.drop(columns=["year", "se", "parameters", "log_likelihood"])),
+            (
+                "Adults",
+                by_year.sort_index()
+                .rename_axis(columns=None)
+                .rename(columns={"year": "year "})
+                .reset_index(),
+            ),
+        ]
+        return Summary(verdict, self.warnings, tables=tables)
+
+    def __repr__(self) -> str:
+        return self._summary().text()
+
+    def _repr_html_(self) -> str:
+        return self._summary().html()
+
+
+def compare(fits: Mapping[str, SeriesFit] | Sequence[SeriesFit]) -> Comparison:
+    """Lays LSMR and ASMR fits side by side. Give a dictionary to name them."""
+    listed = list(fits.values() if isinstance(fits, Mapping) else fits)
+    if len(listed) < 2 or not all(isinstance(fit, SeriesFit) for fit in listed):
+        raise InputError("A comparison needs two or more fits, each of LSMR or ASMR.")
+    titles = [fit._title for fit in listed]
+    numbered = [
+        f"{title} {i + 1}" if titles.count(title) > 1 else title for i, title in enumerate(titles)
+    ]
+    named = dict(
+        zip(map(str, fits) if isinstance(fits, Mapping) else numbered, listed, strict=True)
+    )
+    tables = {name: fit.abundance() for name, fit in named.items() if fit.converged}
+    shared = set.intersection(*(set(table["year"]) for table in tables.values())) if tables else ()
+    if not shared:
+        raise InputError(
+            "The fits that converged have no year in common, so they cannot be compared."
+        )
+    rows = []
+    for name, fit in named.items():
+        row = {
+            "fit": name,
+            "model": fit._title,
+            "adults": fit._adults_title,
+            "converged": fit.converged,
+        }
+        if fit.converged:
+            last = tables[name][tables[name]["year"] == max(shared)].iloc[0]
+            row |= last.drop("step", errors="ignore").to_dict()
+        rows.append(
+            row
+            | {
+                "parameters": len(fit._problem.names),
+                "log_likelihood": fit.log_likelihood,
+                "warnings": len(fit.warnings),
+            }
+        )
+    warnings = [
+        f"{name} did not converge, and is not shown." for name in named if name not in tables
+    ]
+    if len({fit._adults_title for fit in listed}) > 1:
+        warnings.append("The fits define adults differently, which explains part of any gap.")
+    abundance = pd.concat(tables, names=["fit", None]).reset_index(level=0).reset_index(drop=True)
+    return Comparison(pd.DataFrame(rows), abundance, warnings)
