@@ -10,7 +10,10 @@ import pytest
 import fishmark as fm
 from fishmark.data.audit import FINDINGS
 from fishmark.data.options import ReadOptions
+from fishmark.models.asmr.settings import Settings as ASMRSettings
+from fishmark.models.cjs.settings import Settings as OpenSettings
 from fishmark.models.growth.settings import Settings as GrowthSettings
+from fishmark.models.huggins.settings import Settings as ClosedSettings
 from fishmark.models.lsmr.settings import Settings
 from fishmark.simulation.scenario import Gear, Scenario
 
@@ -23,7 +26,13 @@ def example(page, language):
 
 @pytest.mark.parametrize(
     ("page", "shown"),
-    [("reference.md", "converged"), ("simulation.md", "adults"), ("growth.md", "linf")],
+    [
+        ("reference.md", "converged"),
+        ("simulation.md", "adults"),
+        ("growth.md", "linf"),
+        ("asmr.md", "age 4"),
+        ("histories.md", "averaged"),
+    ],
 )
 def test_python_examples(page, shown, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
@@ -43,6 +52,16 @@ def test_toml_examples(cli, tmp_path):
     [
         ("reference.md options.md", [field.name for field in fields(Settings)]),
         ("growth.md", [field.name for field in fields(GrowthSettings) if field.name != "spreads"]),
+        ("asmr.md", [field.name for field in fields(ASMRSettings)]),
+        (
+            "histories.md",
+            [
+                f.name
+                for kind in (ClosedSettings, OpenSettings)
+                for f in fields(kind)
+                if f.name != "spreads"
+            ],
+        ),
         ("input.md", [*(field.name for field in fields(ReadOptions)), *FINDINGS]),
         ("simulation.md", [field.name for field in (*fields(Scenario), *fields(Gear))]),
     ],

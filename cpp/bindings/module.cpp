@@ -11,6 +11,7 @@
 
 #include "bindings/asmr.hpp"
 #include "bindings/growth.hpp"
+#include "bindings/histories.hpp"
 #include "bindings/lsmr.hpp"
 #include "bindings/objective.hpp"
 #include "bindings/processor.hpp"
@@ -24,4 +25,5 @@ PYBIND11_MODULE(FISHMARK_MODULE, module) {
   bind_lsmr(module);
   bind_asmr(module);
   bind_growth(module);
+  bind_histories(module);
 }

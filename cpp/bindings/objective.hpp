@@ -60,13 +60,13 @@ inline void bind_objective(py::module_& module) {
           py::arg("hessian").noconvert())
       .def(
           "evaluate",
-          [](Objective& objective, const Vector& x, Vector& gradient) {
+          [](Objective& objective, const Vector& x, Vector& gradient, bool held) {
             check(objective, x), check(objective, gradient);
             double* result = gradient.mutable_data();
             const py::gil_scoped_release release;
-            return objective.evaluate(x.data(), result);
+            return objective.evaluate(x.data(), result, held);
           },
-          py::arg("x"), py::arg("gradient").noconvert());
+          py::arg("x"), py::arg("gradient").noconvert(), py::arg("held") = false);
 }
 
 }  // namespace fishmark::bindings

@@ -29,9 +29,13 @@ if TYPE_CHECKING:
     from fishmark.inference.series import Retrospective
     from fishmark.models.asmr.fit import ASMRFit
     from fishmark.models.asmr.model import ASMR
+    from fishmark.models.cjs.fit import CJSFit
+    from fishmark.models.cjs.model import CJS
     from fishmark.models.growth.days import GrowthDays, GrowthDaysFit
     from fishmark.models.growth.fit import GrowthFit
     from fishmark.models.growth.model import Growth
+    from fishmark.models.huggins.fit import HugginsFit
+    from fishmark.models.huggins.model import Huggins
     from fishmark.models.lsmr.fit import LSMRFit
     from fishmark.models.lsmr.model import LSMR
     from fishmark.report.capture_summary import CaptureSummary, summarize
@@ -44,10 +48,12 @@ __version__ = "0.1.0"
 
 __all__ = [
     "ASMR",
+    "CJS",
     "LSMR",
     "ASMRFit",
     "AgeCounts",
     "Beta",
+    "CJSFit",
     "CaptureSummary",
     "Captures",
     "Comparison",
@@ -59,6 +65,8 @@ __all__ = [
     "GrowthDaysFit",
     "GrowthFit",
     "Histories",
+    "Huggins",
+    "HugginsFit",
     "Increments",
     "InputError",
     "LSMRFit",
@@ -111,6 +119,10 @@ _HOMES = {
     "models.asmr.fit": ("ASMRFit",),
     "inference.series": ("Retrospective",),
     "report.comparison": ("Comparison", "compare"),
+    "models.huggins.model": ("Huggins",),
+    "models.huggins.fit": ("HugginsFit",),
+    "models.cjs.model": ("CJS",),
+    "models.cjs.fit": ("CJSFit",),
     "report.capture_summary": ("CaptureSummary", "summarize"),
     "simulation.simulator": ("Simulation", "simulate"),
     "simulation.study": ("study",),

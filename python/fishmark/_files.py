@@ -4,7 +4,7 @@ import os
 import re
 import tempfile
 import tomllib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -78,3 +78,19 @@ def output_folder(folder: PathLike, *, stale: Iterable[str] = ()) -> Iterator[Pa
 def write_text(path: PathLike, text: str) -> None:
     with output_folder(Path(path).parent) as scratch:
         (scratch / Path(path).name).write_text(text, encoding="utf-8", newline="\n")
+
+
+def table_to_json(table: "pd.DataFrame") -> dict[str, list[Any]]:
+    """Null stands for a missing value."""
+    return {
+        str(name): table[name].astype(object).where(table[name].notna(), None).tolist()
+        for name in table
+    }
+
+
+def table_from_json(saved: Mapping[str, list[Any]]) -> "pd.DataFrame":
+    import pandas as pd
+
+    return pd.DataFrame(
+        {name: [float("nan") if v is None else v for v in column] for name, column in saved.items()}
+    )

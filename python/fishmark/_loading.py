@@ -7,12 +7,14 @@ from fishmark._files import PathLike
 from fishmark.errors import InputError
 from fishmark.inference.storage import FIT_FILE, FORMAT_VERSION, read_document, restore
 from fishmark.models.asmr.fit import ASMRFit
+from fishmark.models.cjs.fit import CJSFit
 from fishmark.models.growth.days import GrowthDaysFit
 from fishmark.models.growth.fit import GrowthFit
+from fishmark.models.huggins.fit import HugginsFit
 from fishmark.models.lsmr.fit import LSMRFit
 from fishmark.simulation.study_result import STUDY_FILE, STUDY_FORMAT, Study
 
-Saved = LSMRFit | ASMRFit | GrowthFit | GrowthDaysFit | Study
+Saved = LSMRFit | ASMRFit | HugginsFit | CJSFit | GrowthFit | GrowthDaysFit | Study
 _KINDS: dict[str, type[Saved]] = {kind._model_name: kind for kind in get_args(Saved)[:-1]} | {
     "study": Study
 }

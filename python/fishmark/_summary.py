@@ -24,6 +24,12 @@ def show_interval(row: "pd.Series[float]") -> str:
     return f"{estimate} (95% interval {lower} to {upper})"
 
 
+def list_names(names: Sequence[object], most: int = 6) -> str:
+    return ", ".join(map(str, names[:most])) + f" and {len(names) - most} more" * (
+        len(names) > most
+    )
+
+
 def wrap(text: str, indent: str = "  ") -> str:
     return textwrap.fill(
         text, _WIDTH, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False

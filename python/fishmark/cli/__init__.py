@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import fishmark
-from fishmark.cli import asmr, growth, lsmr, saved, simulation, tables
+from fishmark.cli import asmr, growth, histories, lsmr, saved, simulation, tables
 from fishmark.cli.common import BAD_INPUT
 
 app = typer.Typer(
@@ -23,6 +23,8 @@ for command in (
     lsmr.fit,
     asmr.asmr,
     growth.growth,
+    histories.closed,
+    histories.survival,
     saved.compare,
     tables.summarize,
     tables.convert,

@@ -59,8 +59,13 @@ def read(paths: PathLike | Sequence[PathLike], **options: Any) -> Data:
         try:
             return read_captures(files, **options)
         except InputError:
-            if len(files) == 1 and not options and (other := _other_table(files[0])) is not None:
-                return other
+            if len(files) == 1 and (other := _other_table(files[0])) is not None:
+                if not options:
+                    return other
+                raise InputError(
+                    f"{files[0]} is not a capture table, so {next(iter(options))} does not apply "
+                    "to it."
+                ) from None
             raise
     other_file = next(f for f, r in zip(files, readers, strict=True) if r is not read_captures)
     if len(files) > 1:

@@ -45,13 +45,13 @@ def numbers_in(sheet: Sheet, column: int) -> Floats:
     return numbers
 
 
-def read_covariates(table: Any) -> dict[str, list[Any]]:
-    """Columns by year, and perhaps by step and gear, as plain lists with None for an empty cell."""
-    sheet = read_side_table(table, "covariates", "year".__eq__)
-    names = [key(name) if key(name) in _KEYS else name for name in sheet.names]
-    if "year" not in names or len(set(names)) < len(names):
+def read_covariates(table: Any, needed: str = "year") -> dict[str, list[Any]]:
+    """Plain lists with None for an empty cell. The column `needed` says what a row is for."""
+    sheet = read_side_table(table, "covariates", needed.__eq__)
+    names = [key(name) if key(name) in (*_KEYS, needed) else name for name in sheet.names]
+    if needed not in names or len(set(names)) < len(names):
         raise InputError(
-            f"{sheet.source} needs a column named year, and no two columns of one name. Its "
+            f"{sheet.source} needs a column named {needed}, and no two columns of one name. Its "
             f"columns are {', '.join(repr(name[:30]) for name in sheet.names[:40])}."
         )
     columns = {}

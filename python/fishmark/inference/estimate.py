@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from functools import cache
 
@@ -57,10 +57,14 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController()
 
 
+def one_blas_thread() -> AbstractContextManager[object]:
+    """The matrices are too small to gain from BLAS threads, which also change the rounding."""
+    return _blas().limit(limits=1, user_api="blas")
+
+
 @contextmanager
 def _threads(threads: int) -> Iterator[Executor | None]:
-    # The matrices are too small to gain from BLAS threads, which also change the rounding.
-    with _blas().limit(limits=1, user_api="blas"):
+    with one_blas_thread():
         pool = ThreadPoolExecutor(threads) if threads > 1 else None
         try:
             yield pool

@@ -147,6 +147,12 @@ class Problem:
         """In steps of the optimiser. It is not timed, so that a fit is reproducible."""
         return float(np.where(self.costly, 1, self._held_cost).sum())
 
+    def held_gradient(self, x: Floats) -> Floats:
+        """A cheap gradient near this thread's last `evaluate`, if no costly coordinate differs."""
+        gradient = np.empty(x.size)
+        self._evaluator().objective.evaluate(x, gradient, held=True)
+        return gradient
+
     def fill_hessian(
         self, x: Floats, gradient: Floats, rows: Integers, step: float, hessian: Floats
     ) -> None:

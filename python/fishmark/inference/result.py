@@ -34,6 +34,15 @@ OPTIONAL_FILES = (
             "numbers",
             "goodness_of_fit",
             "life_history",
+            "models",
+            "odds_ratios",
+            "passes",
+            "capture_probability",
+            "length_frequency",
+            "size_distribution",
+            "survival",
+            "m_array",
+            "jolly_seber",
             "residuals",
             "monte_carlo",
             "sensitivity",
@@ -41,7 +50,20 @@ OPTIONAL_FILES = (
             "increments",
         )
     ),
-    *(f"{name}.png" for name in ("abundance", "increments", "curves", "cohort", "transitions")),
+    *(
+        f"{name}.png"
+        for name in (
+            "abundance",
+            "increments",
+            "curves",
+            "cohort",
+            "transitions",
+            "length_frequency",
+            "length_bias",
+            "capture_probability",
+            "survival",
+        )
+    ),
 )
 
 

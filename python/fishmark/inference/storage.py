@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
-import pandas as pd
 
 from fishmark._files import read_bytes
 from fishmark.errors import InputError
@@ -28,17 +27,6 @@ class Restorable(Protocol[T]):
 def finite_or_none(value: float) -> float | None:
     """JSON has no infinity."""
     return value if math.isfinite(value) else None
-
-
-def table_to_json(table: pd.DataFrame) -> dict[str, list[Any]]:
-    """Null stands for a missing value."""
-    return {str(name): [None if pd.isna(v) else v for v in table[name].tolist()] for name in table}
-
-
-def table_from_json(saved: Mapping[str, list[Any]]) -> pd.DataFrame:
-    return pd.DataFrame(
-        {name: [np.nan if v is None else v for v in column] for name, column in saved.items()}
-    )
 
 
 def estimate_to_json(estimate: Estimate, parameters: Sequence[Parameter]) -> dict[str, Any]:

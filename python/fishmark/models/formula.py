@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from fishmark._arrays import Flags, Floats
 from fishmark.errors import InputError
@@ -42,48 +43,51 @@ class Formula:
         if not isinstance(text, str) or not text.strip():
             raise InputError(f"{setting} must be a formula such as 'a + b', not {text!r}.")
         self.text = " ".join(text.split()).removeprefix("~").strip()
+        self._setting = setting
         self.label = f"The formula {self.text!r} of {setting}"
         try:
             self._parsed, self.variables = _parse(self.text)
         except InputError as error:
             raise InputError(f"{self.label} {error}") from None
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Formula, (self._setting, self.text)
+
     def design(self, data: pd.DataFrame) -> Design:
-        """Text and categories become factors. The first level is the baseline."""
-        return self.learn(data)[0]
+        names, matrix, _ = self.sparse_design(data)
+        return Design(names, matrix.toarray())
 
-    def learn(self, data: pd.DataFrame) -> tuple[Design, Any]:
-        """Also gives what `apply` needs to treat other rows alike: levels, centres and knots."""
-        matrix = self._evaluate(self._parsed, data)
-        return self._design(matrix), matrix.model_spec
+    def sparse_design(
+        self, data: pd.DataFrame, learnt: Any = None
+    ) -> tuple[list[str], sparse.csr_array, Any]:
+        """Text and categories become factors, whose first level is the baseline.
 
-    def apply(self, learnt: Any, data: pd.DataFrame) -> Design:
-        return self._design(self._evaluate(learnt, data))
-
-    def _evaluate(self, recipe: Any, data: pd.DataFrame) -> Any:
+        The last result holds the levels, centres and knots. As `learnt`, it treats other rows
+        alike.
+        """
         data = data.rename(columns={"pass": _PASS})
         text = {name: "category" for name in data if data[name].dtype.kind not in "iufb"}
         try:
             with np.errstate(all="ignore"), warnings.catch_warnings(action="ignore"):
-                return recipe.get_model_matrix(
-                    data.astype(text), context={"sqrt": np.sqrt}, output="numpy", na_action="ignore"
+                found = (learnt or self._parsed).get_model_matrix(
+                    data.astype(text),
+                    context={"sqrt": np.sqrt},
+                    output="sparse",
+                    na_action="ignore",
                 )
         except Exception as error:  # formulaic passes on whatever a function raised
             reason = str(error).replace(_PASS, "pass").splitlines()[0].rstrip(".")
             raise InputError(f"{self.label} cannot be evaluated: {reason}.") from None
-
-    def _design(self, matrix: Any) -> Design:
         names = [
-            re.sub(r"\[(?:T\.)?(.*?)\]", r"=\1", name).replace(_PASS, "pass")
-            for name in matrix.model_spec.column_names
+            n.replace("[T.", "[").replace(_PASS, "pass") for n in found.model_spec.column_names
         ]
-        values = np.asarray(matrix, dtype=float)
-        if not (finite := np.isfinite(values).all(axis=0)).all():
+        matrix = sparse.csr_array(found.tocsr(), dtype=float)
+        if (wrong := matrix.indices[~np.isfinite(matrix.data)]).size:
             raise InputError(
-                f"{self.label} gives missing or infinite values in {names[int(finite.argmin())]}. "
+                f"{self.label} gives missing or infinite values in {names[wrong[0]]}. "
                 "Check for the logarithm of zero, or a division by it."
             )
-        return Design(names, values)
+        return names, matrix, found.model_spec
 
 
 @lru_cache(maxsize=64)
@@ -131,16 +135,11 @@ def _names_in(code: str) -> list[str]:
     return quoted + [n.id for n in nodes if isinstance(n, ast.Name) and n not in called]
 
 
-def independent_columns(matrix: Floats) -> Flags:
-    """The columns that are no combination of those before them."""
-    size = np.abs(matrix).max(axis=0, initial=0)
-    scaled = matrix / np.where(size > 0, size, 1)
-    # The triangle has the same relations between its columns, and is small.
-    left = np.asarray(np.linalg.qr(scaled, mode="r") if len(scaled) > scaled.shape[1] else scaled)
-    norms = np.linalg.norm(left, axis=0)
-    kept = np.zeros(matrix.shape[1], dtype=bool)
+def independent_columns(gram: Floats) -> Flags:
+    """The columns of X that are no combination of those before them, given XᵀX."""
+    left, kept = gram.copy(), np.zeros(len(gram), dtype=bool)
     for i in range(kept.size):
-        if (norm := np.linalg.norm(left[:, i])) > 1e-8 * norms[i]:
-            kept[i], direction = True, left[:, i] / norm
-            left = left - np.outer(direction, direction @ left)
+        if left[i, i] > 1e-11 * gram[i, i]:
+            kept[i] = True
+            left -= np.outer(left[i], left[i] / left[i, i])
     return kept

@@ -25,9 +25,11 @@ def new_figure(width: float = 7.5, height: float = 4.2) -> Figure:
     return _NotebookFigure(figsize=(width, height), layout="constrained")
 
 
-def panels(number: int, *, shared: bool = False, height: float = 1.6) -> tuple[Figure, list[Axes]]:
+def panels(
+    number: int, *, shared: bool = False, height: float = 1.6, widest: int = 4
+) -> tuple[Figure, list[Axes]]:
     """A figure with a small panel for each year, say."""
-    columns = min(number, max(4, math.ceil(math.sqrt(number / 1.5))))
+    columns = min(number, max(widest, math.ceil(math.sqrt(number / 1.5))))
     rows = math.ceil(number / columns)
     figure = new_figure(max(2.8 * columns, 6), max(1.2 + height * rows, 4.5))
     grid = list(figure.subplots(rows, columns, squeeze=False, sharex=shared, sharey=shared).flat)

@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 
 from fishmark import _checks as check
+from fishmark._files import table_from_json, table_to_json
 from fishmark._summary import show_interval
 from fishmark.data.asmr_file import AgeCounts, ages_from_json, ages_to_json, ages_until
 from fishmark.data.tagged_fish import TaggedFish
 from fishmark.errors import InputError
 from fishmark.inference.parameters import without_later_parameters
 from fishmark.inference.series import SeriesFit
-from fishmark.inference.storage import estimate_from_json, table_from_json, table_to_json
+from fishmark.inference.storage import estimate_from_json
 from fishmark.models.asmr.review import judged
 from fishmark.models.asmr.sensitivity import curve_sensitivity, mortality_grid
 from fishmark.models.asmr.settings import Settings

@@ -1,5 +1,6 @@
 """Effort and covariates: from the user's table to a value for each sample or year."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -73,10 +74,12 @@ def _design(
                 f"{f' and {missing.sum() - 1} more' * int(missing.sum() > 1)}. {setting} needs it."
             )
     design = formula.design(data)
+    design = replace(design, names=[re.sub(r"\[(.*?)\]", r"=\1", name) for name in design.names])
     # Each gear has a rate of its own already.
     design = design.take(np.array([not _is_level(name) for name in design.names], dtype=bool))
     levels: Floats = (group[:, None] == np.unique(group)).astype(float)
-    free = independent_columns(np.column_stack([levels, design.matrix]))[levels.shape[1] :]
+    columns = np.column_stack([levels, design.matrix])
+    free = independent_columns(columns.T @ columns)[levels.shape[1] :]
     if not free.all():
         raise InputError(
             f"{formula.label} has the term {design.names[int(free.argmin())]}, which does not vary "

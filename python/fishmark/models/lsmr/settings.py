@@ -1,6 +1,6 @@
 """LSMR's settings. `None` means that the data decide."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,7 +11,11 @@ from fishmark.errors import InputError
 from fishmark.inference.parameters import ParameterSettings, without_later_parameters
 from fishmark.models.lsmr.outside_growth import plain_growth, plain_transitions
 
-_PLAIN = {"covariates": read_covariates, "growth": plain_growth, "transitions": plain_transitions}
+_PLAIN: dict[str, Callable[[Any], Any]] = {
+    "covariates": read_covariates,
+    "growth": plain_growth,
+    "transitions": plain_transitions,
+}
 _FORMS = {
     "increment": ("soft", "published"),
     "growth_start": ("uniform", "midpoint"),

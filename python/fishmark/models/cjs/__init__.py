@@ -1,0 +1,1 @@
+"""Open populations: Cormack-Jolly-Seber and Jolly-Seber."""

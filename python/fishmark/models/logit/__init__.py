@@ -1,0 +1,1 @@
+"""What the models of capture histories share: logits by formula, and choosing among them."""

@@ -1,0 +1,51 @@
+"""Taking any form of histories, and adding a table of the occasions' covariates."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from fishmark.data.captures import Captures
+from fishmark.data.detect import read_histories
+from fishmark.data.histories import Histories
+from fishmark.data.occasions import Occasions
+from fishmark.data.roles import key
+from fishmark.errors import InputError
+
+
+def as_data(data: Any, model: str) -> Captures | Histories:
+    if isinstance(data, pd.DataFrame):
+        return read_histories(data) if "ch" in map(key, map(str, data.columns)) else Captures(data)
+    if not isinstance(data, Captures | Histories):
+        raise InputError(
+            f"{model} takes a capture table or capture histories, not {type(data).__name__}. Read "
+            "the file with fishmark.read."
+        )
+    return data
+
+
+def with_covariates(
+    data: Occasions, covariates: Mapping[str, Sequence[Any]] | None, places: pd.DataFrame
+) -> Occasions:
+    """`places` has the keys, as text, of each season and occasion."""
+    if not covariates:
+        return data
+    table = pd.DataFrame(dict(covariates))
+    keys = [name for name in places if name in table]
+    for name in keys:
+        table[name] = [
+            f"{value:g}" if isinstance(value, float) else str(value) for value in table[name]
+        ]
+    if (twice := table[table.duplicated(keys)]).size:
+        raise InputError(
+            "The covariates have more than one row for "
+            f"{', '.join(f'{k} {twice[k].iloc[0]}' for k in keys)}."
+        )
+    found = places.merge(table, how="left", on=keys).drop(columns=list(places))
+    return replace(
+        data,
+        by_occasion=found.combine_first(
+            data.by_occasion.drop(columns=list(found), errors="ignore")
+        ),
+    )
