@@ -51,7 +51,9 @@ def fit(study):
 
 
 def test_the_adjoints_and_the_information(level, study):
-    model = fm.Huggins(study, bass.FULL)
+    model = fm.Huggins(
+        study, bass.FULL, bounds={"behavior": (-3, 1)}, priors={"length": fm.Normal(0, 0.01)}
+    )
     check_adjoints(model)
     logits, x = model._layouts[0].logits, model.start + 0.1
     numeric = [
@@ -146,6 +148,7 @@ def test_the_derived_tables(study, fit):
         lengths["relative_bias"],
         100 * (lengths["caught"] - lengths["estimate"]) / lengths["estimate"],
     )
+    assert (lengths["lower"] == lengths["caught"]).any()
     sums = [
         lengths.query(f"min_length >= {x}").groupby("year")[["estimate", "caught"]].sum()
         for x in (300, 200)

@@ -31,13 +31,19 @@ def example(page, language):
         ("simulation.md", "adults"),
         ("growth.md", "linf"),
         ("asmr.md", "age 4"),
-        ("histories.md", "averaged"),
+        ("histories.md", "averaged"), ("checks.md", "Mohn"),
     ],
 )
 def test_python_examples(page, shown, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     exec(example(page, "python"), {})
     assert shown in capsys.readouterr().out
+
+
+def test_the_tutorial(cli, tmp_path):
+    for line in example("tutorial.md", "sh").splitlines():
+        assert cli(*line.split()[1:])[0] == 0
+        assert (tmp_path / line.split()[-1] / "report.html").exists()
 
 
 def test_toml_examples(cli, tmp_path):

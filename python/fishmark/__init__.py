@@ -25,7 +25,10 @@ if TYPE_CHECKING:
     from fishmark.data.labels import read_gear_groups
     from fishmark.data.lsmr_file import read_lsmr
     from fishmark.data.temperatures import Temperatures, read_temperatures
+    from fishmark.inference.checks import Checks
+    from fishmark.inference.posterior import Posterior
     from fishmark.inference.priors import Beta, Gamma, LogNormal, Normal, Uniform
+    from fishmark.inference.projection import Projection
     from fishmark.inference.series import Retrospective
     from fishmark.models.asmr.fit import ASMRFit
     from fishmark.models.asmr.model import ASMR
@@ -56,6 +59,7 @@ __all__ = [
     "CJSFit",
     "CaptureSummary",
     "Captures",
+    "Checks",
     "Comparison",
     "Conversion",
     "FitWarning",
@@ -73,6 +77,8 @@ __all__ = [
     "LengthCounts",
     "LogNormal",
     "Normal",
+    "Posterior",
+    "Projection",
     "Retrospective",
     "Simulation",
     "Study",
@@ -123,6 +129,9 @@ _HOMES = {
     "models.huggins.fit": ("HugginsFit",),
     "models.cjs.model": ("CJS",),
     "models.cjs.fit": ("CJSFit",),
+    "inference.posterior": ("Posterior",),
+    "inference.checks": ("Checks",),
+    "inference.projection": ("Projection",),
     "report.capture_summary": ("CaptureSummary", "summarize"),
     "simulation.simulator": ("Simulation", "simulate"),
     "simulation.study": ("study",),

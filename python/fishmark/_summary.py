@@ -2,6 +2,7 @@
 
 import html
 import textwrap
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral
@@ -9,7 +10,7 @@ from numbers import Integral
 import pandas as pd
 
 _WIDTH = 100
-_LABELS = ("year", "step")  # numbers that take no thousands separator
+_LABELS = ("year", "step", "min_length", "max_length")  # numbers that take no thousands separator
 
 
 def show_number(value: float) -> str:
@@ -36,11 +37,15 @@ def wrap(text: str, indent: str = "  ") -> str:
     )
 
 
-def _readable(table: pd.DataFrame) -> pd.DataFrame:
+def readable(table: pd.DataFrame) -> pd.DataFrame:
     labels = [name for name in table if name in _LABELS or table[name].dtype.kind not in "iuf"]
     return pd.DataFrame(
-        {n: table[n].astype(object).map(str if n in labels else _show_cell) for n in table}
+        {n: table[n].astype(object).map(_show_label if n in labels else _show_cell) for n in table}
     )
+
+
+def _show_label(value: object) -> str:
+    return f"{value:g}" if isinstance(value, float) else str(value)
 
 
 def _show_cell(value: float) -> str:
@@ -57,7 +62,7 @@ class Summary:
     def text(self) -> str:
         lines = [self.verdict, *(f"Warning: {warning}" for warning in self.warnings)]
         blocks = ["\n".join(map(wrap, lines)), "\n".join(map(wrap, self.notes))]
-        blocks += [f"{title}\n{_readable(t).to_string(index=False)}" for title, t in self.tables]
+        blocks += [f"{title}\n{readable(t).to_string(index=False)}" for title, t in self.tables]
         return "\n\n".join(block for block in blocks if block)
 
     def html(self) -> str:
@@ -65,5 +70,18 @@ class Summary:
         parts += [f"<p><strong>Warning:</strong> {html.escape(w)}</p>" for w in self.warnings]
         parts += [f"<p>{html.escape(note)}</p>" for note in self.notes]
         for title, table in self.tables:
-            parts += [f"<h4>{html.escape(title)}</h4>", _readable(table).to_html(index=False)]
+            parts += [f"<h4>{html.escape(title)}</h4>", readable(table).to_html(index=False)]
         return "\n".join(parts)
+
+
+class Shown(ABC):
+    """A result that shows its summary in a terminal and in a notebook."""
+
+    @abstractmethod
+    def _summary(self) -> Summary: ...
+
+    def __repr__(self) -> str:
+        return self._summary().text()
+
+    def _repr_html_(self) -> str:
+        return self._summary().html()

@@ -50,19 +50,22 @@ class Information {
   explicit Information(const Data& data)
       : s_(data),
         centre_(s_.coefficients),
+        gradient_(Row::Zero(s_.coefficients)),
         weights_(s_.width),
         sum_(Row::Zero(s_.coefficients)),
         touched_(s_.coefficients),
         seen_in_(s_.coefficients),
         matrix_(s_.coefficients, s_.coefficients) {}
 
-  void forget(const State& v) { centre_ = v.coefficients, is_current_ = false; }
+  void recentre(const State& v, const State& d) {
+    centre_ = v.coefficients, gradient_ = d.coefficients, is_current_ = false;
+  }
 
-  // Adds the change in the gradient since the last full evaluation, to first order.
-  void add_change(const Logits& logits, const Row& odds, const State& v, State& d) {
+  // Adds the gradient, to first order from that of the last full evaluation.
+  void add_gradient(const Logits& logits, const Row& odds, const State& v, State& d) {
     if (!is_current_) gather(logits, odds);
     for (Index i = 0; i < s_.coefficients; ++i)
-      d.coefficients(i) += (matrix_.row(i) * (v.coefficients - centre_)).sum();
+      d.coefficients(i) += gradient_[i] + (matrix_.row(i) * (v.coefficients - centre_)).sum();
   }
 
  private:
@@ -101,26 +104,25 @@ class Information {
   }
 
   const Data& s_;
-  Row centre_, weights_, sum_;
+  Row centre_, gradient_, weights_, sum_;
   Indices touched_, seen_in_;
   Table matrix_;
   bool is_current_ = false;
 };
 
-// A held gradient lacks a constant, so only differences between held gradients have a meaning.
 class Huggins final : public Chain<Data, State> {
  public:
   explicit Huggins(Data data) : Chain(std::move(data)), information_(s_) {
     const auto logits = add<Logits>("logits");
-    stages_.back().forward = [this, logits] {
-      logits->forward(values_), information_.forget(values_);
+    stages_.back().adjoint = [this, logits] {
+      logits->adjoint(values_, derivatives_), information_.recentre(values_, derivatives_);
     };
     hold();
     add<KnownEvents>("known_events");
     hold();
     const auto caught = add<CaughtAtAll>("caught_at_all");
     hold([this, logits, caught] {
-      information_.add_change(*logits, caught->odds(), values_, derivatives_);
+      information_.add_gradient(*logits, caught->odds(), values_, derivatives_);
     });
   }
 

@@ -11,8 +11,10 @@ import typer
 
 import fishmark as fm
 from fishmark._files import output_folder, read_toml, write_csv
+from fishmark.inference.outputs import OPTIONAL_FILES
 
 if TYPE_CHECKING:
+    from fishmark.inference.posterior import Posterior
     from fishmark.inference.result import Fit
 
 BAD_INPUT = 2
@@ -23,7 +25,9 @@ DEFAULT_OUT = Path("fishmark-out")
 
 Out = Annotated[Path, typer.Option(metavar="DIR", help="Folder for the output files.")]
 Seed = Annotated[int, typer.Option(help="Seed of the random numbers.")]
-NoReport = Annotated[bool, typer.Option("--no-report", help="Write the tables, but no figures.")]
+NoReport = Annotated[
+    bool, typer.Option("--no-report", help="Write the tables, but no report or figures.")
+]
 BinWidth = Annotated[float | None, typer.Option(metavar="MM", help="Width of the length bins.")]
 Step = Annotated[str | None, typer.Option(metavar="year|quarter|month", help="The time step.")]
 Config = Annotated[
@@ -52,8 +56,7 @@ def write_audit(data: object, folder: Path) -> None:
 
 def finish_fit(result: "Fit", data: object, out: Path, *, report: bool) -> None:
     """Writes the fit and the audit as one output, and prints the verdict."""
-    from fishmark.inference.result import OPTIONAL_FILES
-
+    result._audit = data.audit if isinstance(data, fm.Captures) else None
     with (
         progress_bar("Writing"),
         output_folder(out, stale=[*OPTIONAL_FILES, AUDIT_FILE]) as scratch,
@@ -64,7 +67,7 @@ def finish_fit(result: "Fit", data: object, out: Path, *, report: bool) -> None:
     exit_unless_converged(result)
 
 
-def exit_unless_converged(result: "Fit") -> None:
+def exit_unless_converged(result: "Fit | Posterior") -> None:
     if not result.converged:
         print(f"Error: {result.warnings[0]}", file=sys.stderr)
         raise typer.Exit(NO_FIT)

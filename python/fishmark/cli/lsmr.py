@@ -23,6 +23,7 @@ from fishmark.cli.common import (
     progress_bar,
 )
 from fishmark.cli.reading import Files, read_with_config, reads_tables
+from fishmark.inference.outputs import OPTIONAL_FILES, REPORT_FILE
 
 
 @reads_tables
@@ -94,18 +95,10 @@ def fit(
 
 def demo(seed: Seed = 1, no_report: NoReport = False, out: Out = DEFAULT_OUT) -> None:
     """Simulate a chub-like programme, fit it, and compare with the truth."""
-    from fishmark.inference.result import OPTIONAL_FILES
-
     with progress_bar() as progress:
         simulation = fm.simulate("chub", seed)
         model = fm.LSMR(simulation.captures, adult_length=simulation.adult_length)
         result = model.fit(progress=progress)
-    with output_folder(out, stale=[*OPTIONAL_FILES, AUDIT_FILE]) as scratch:
-        simulation.save(scratch)
-        result.save(scratch, report=False)
-        if not no_report:
-            result.plot(simulation.truth).savefig(scratch / "abundance.png", dpi=150)
-
     adults = result.abundance().merge(simulation.truth[["year", "adults"]])
     truth = adults.pop("adults")
     error = adults["estimate"] / truth - 1
@@ -117,5 +110,16 @@ def demo(seed: Seed = 1, no_report: NoReport = False, out: Out = DEFAULT_OUT) ->
         f"{held} of {len(truth)} years.",
     ]
     summary = replace(result._summary(), notes=notes, tables=[("Adults and the truth", table)])
+    with output_folder(out, stale=[*OPTIONAL_FILES, AUDIT_FILE]) as scratch:
+        simulation.save(scratch, report=False)
+        result.save(scratch, report=False)
+        if not no_report:
+            from fishmark.report.page import png
+
+            image, page = png(result.plot(simulation.truth)), result._page()
+            (scratch / "abundance.png").write_bytes(image)
+            replace(
+                page, figures={**page.figures, "abundance": image}, facts=(*page.facts, *notes)
+            ).write(scratch / REPORT_FILE)
     print(f"{summary.text()}\n\nWritten to {out}")
     exit_unless_converged(result)

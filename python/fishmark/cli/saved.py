@@ -6,7 +6,16 @@ from typing import Annotated, Any
 import typer
 
 import fishmark as fm
-from fishmark.cli.common import DEFAULT_OUT, NoReport, Out
+from fishmark.cli.common import (
+    DEFAULT_OUT,
+    NoReport,
+    Out,
+    Seed,
+    exit_unless_converged,
+    progress_bar,
+)
+
+FitFolder = Annotated[Path, typer.Argument(metavar="FIT", help="The output folder of a fit.")]
 
 
 def compare(
@@ -18,6 +27,87 @@ def compare(
 ) -> None:
     """Lay several fits side by side, in one table and plot."""
     named: dict[str, Any] = {str(folder): fm.load(folder) for folder in fits}
-    result = fm.compare(named)
-    result.save(out, report=not no_report)
+    _finish(fm.compare(named), out, no_report)
+
+
+def _load_fit(folder: Path) -> Any:
+    fit = fm.load(folder)
+    if isinstance(fit, fm.Study):
+        raise fm.InputError(f"{folder} holds a study, and this command needs a fit.")
+    return fit
+
+
+def _finish(result: Any, out: Path, no_report: bool) -> None:
+    with progress_bar("Writing"):
+        result.save(out, report=not no_report)
     print(f"{result}\n\nWritten to {out}")
+
+
+def sample(
+    fit: FitFolder,
+    chains: Annotated[int, typer.Option(help="The number of chains.")] = 4,
+    draws: Annotated[int, typer.Option(help="The draws kept from each.")] = 1000,
+    seed: Seed = 1,
+    method: Annotated[
+        str, typer.Option(metavar="nuts|metropolis", help="NUTS needs the extra `mcmc`.")
+    ] = "nuts",
+    warmup: Annotated[int, typer.Option(help="The draws spent on tuning.")] = 300,
+    thin: Annotated[int | None, typer.Option(help="The steps for each draw that is kept.")] = None,
+    rivals: Annotated[
+        bool, typer.Option("--rivals", help="Start some chains at rival optima.")
+    ] = False,
+    no_report: NoReport = False,
+    out: Out = DEFAULT_OUT,
+) -> None:
+    """Draw from the posterior of a saved fit."""
+    with progress_bar() as progress:
+        result = _load_fit(fit).sample(
+            chains, draws, seed, method, warmup=warmup, thin=thin, rivals=rivals, progress=progress
+        )
+    _finish(result, out, no_report)
+    exit_unless_converged(result)
+
+
+def check(
+    fit: FitFolder,
+    peels: Annotated[int, typer.Option(help="The years to leave out in the retrospective.")] = 5,
+    profile: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="A parameter to profile. Can be repeated."),
+    ] = None,
+    jitters: Annotated[int, typer.Option(help="The number of jittered starts.")] = 10,
+    no_forms: Annotated[
+        bool, typer.Option("--no-forms", help="Do not fit other forms of the model.")
+    ] = False,
+    seed: Seed = 1,
+    no_report: NoReport = False,
+    out: Out = DEFAULT_OUT,
+) -> None:
+    """Check a saved fit: retrospective, profiles, jitter, residuals and other forms."""
+    with progress_bar() as progress:
+        result = _load_fit(fit).check(
+            peels=peels,
+            profiles=profile or None,
+            jitters=jitters,
+            forms=not no_forms,
+            seed=seed,
+            progress=progress,
+        )
+    _finish(result, out, no_report)
+
+
+def project(
+    fit: FitFolder,
+    years: Annotated[int, typer.Option(help="How far ahead.")] = 5,
+    above: Annotated[
+        float | None, typer.Option(metavar="ADULTS", help="Give the chance of more than this.")
+    ] = None,
+    seed: Seed = 1,
+    no_report: NoReport = False,
+    out: Out = DEFAULT_OUT,
+) -> None:
+    """Project the adults of a saved fit some years ahead."""
+    loaded = _load_fit(fit)
+    if not isinstance(loaded, fm.LSMRFit | fm.ASMRFit):
+        raise fm.InputError(f"A projection needs a fit of LSMR or ASMR, and {fit} holds another.")
+    _finish(loaded.project(years, above=above, seed=seed), out, no_report)

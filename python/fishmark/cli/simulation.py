@@ -5,7 +5,16 @@ from typing import Annotated
 import typer
 
 import fishmark as fm
-from fishmark.cli.common import DEFAULT_OUT, NO_FIT, Config, Out, Seed, merge_settings, progress_bar
+from fishmark.cli.common import (
+    DEFAULT_OUT,
+    NO_FIT,
+    Config,
+    NoReport,
+    Out,
+    Seed,
+    merge_settings,
+    progress_bar,
+)
 
 ScenarioOption = Annotated[
     str,
@@ -16,12 +25,17 @@ ScenarioOption = Annotated[
 ]
 
 
-def simulate(scenario: ScenarioOption = "chub", seed: Seed = 1, out: Out = DEFAULT_OUT) -> None:
+def simulate(
+    scenario: ScenarioOption = "chub",
+    seed: Seed = 1,
+    no_report: NoReport = False,
+    out: Out = DEFAULT_OUT,
+) -> None:
     """Simulate a programme, and write captures.csv and truth.csv."""
     from fishmark._summary import Summary
 
     simulation = fm.simulate(scenario, seed)
-    simulation.save(out)
+    simulation.save(out, report=not no_report)
     print(Summary(str(simulation), tables=[("The truth", simulation.truth)]).text())
     print(f"\nWritten to {out}")
 
@@ -37,6 +51,7 @@ def study(
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
     ] = None,
     config: Config = None,
+    no_report: NoReport = False,
     out: Out = DEFAULT_OUT,
 ) -> None:
     """Simulate and fit many times, and measure bias, error and coverage.
@@ -54,6 +69,8 @@ def study(
             scheduler=scheduler,
             progress=progress,
         )
+    if not no_report:
+        result.save(out, report=True)
     print(f"{result}\n\nWritten to {out}")
     if not result.replicates["converged"].any():
         raise typer.Exit(NO_FIT)

@@ -73,10 +73,13 @@ def convert(
         int | None, typer.Option(help="For asmr: the oldest age at tagging; 30 by default.")
     ] = None,
     groups: Groups = None,
+    no_report: NoReport = False,
     out: Out = DEFAULT_OUT,
 ) -> None:
     """Write a data file for the LSMR or ASMR programs, or for MARK."""
     from fishmark._summary import Summary
+    from fishmark.inference.outputs import REPORT_FILE
+    from fishmark.report.page import Page
 
     settings = given(
         bin_width=bin_width, step=step, linf=linf, k=k, age_offset=age_offset, max_age=max_age
@@ -84,10 +87,19 @@ def convert(
     with progress_bar("Converting"):
         found: Any = fm.read(data, **reading, **given(groups=groups))
         conversion = fm.convert(found, to, **settings)
+        own = found._summary() if isinstance(found, fm.Captures) else Summary("")
+        summary = replace(own, verdict=repr(conversion.data), notes=[*own.notes, *conversion.notes])
         with output_folder(out, stale=[AUDIT_FILE]) as scratch:
             conversion.save(scratch / _FILE_NAMES[to])
             write_audit(found, scratch)
-    summary = found._summary() if isinstance(found, fm.Captures) else Summary("")
-    notes = [*summary.notes, *conversion.notes]
-    print(replace(summary, verdict=repr(conversion.data), notes=notes).text())
+            if not no_report:
+                page = Page(
+                    "fishmark: Conversion",
+                    summary,
+                    {},
+                    {"convert": {"to": to} | settings},
+                    getattr(found, "audit", None),
+                )
+                page.write(scratch / REPORT_FILE)
+    print(summary.text())
     print(f"\nWritten to {out / _FILE_NAMES[to]}")

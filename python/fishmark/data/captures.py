@@ -10,7 +10,7 @@ import pandas as pd
 
 from fishmark import _checks as check
 from fishmark._files import PathLike
-from fishmark._summary import Summary
+from fishmark._summary import Shown, Summary
 from fishmark.data.audit import describe
 from fishmark.data.cells import Sheet
 from fishmark.data.limits import check_limit
@@ -25,7 +25,7 @@ from fishmark.errors import InputError
 _MANY_ROWS = 0.05  # the share of rows lost at which the audit becomes a warning
 
 
-class Captures:
+class Captures(Shown):
     """A capture table that has been read and audited.
 
     `table` has the columns file, row, tag, date, year, length (mm), gear and removed, and then the
@@ -63,12 +63,6 @@ class Captures:
 
     def __len__(self) -> int:
         return len(self.table)
-
-    def __repr__(self) -> str:
-        return self._summary().text()
-
-    def _repr_html_(self) -> str:
-        return self._summary().html()
 
     def _summary(self) -> Summary:
         table = self.table

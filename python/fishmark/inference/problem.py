@@ -4,6 +4,7 @@ import threading
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -75,6 +76,16 @@ class Problem:
         """The same problem at other spreads. It shares this one's workspaces."""
         other = object.__new__(Problem)
         vars(other).update(vars(self), spreads={**self.spreads, **spreads})
+        return other
+
+    def private(self) -> "Problem":
+        """A copy with one workspace, for one thread at a time.
+
+        A callback from another language has a new Python thread in each call, and would otherwise
+        build a workspace each time.
+        """
+        other = object.__new__(Problem)
+        vars(other).update(vars(self), _local=SimpleNamespace())
         return other
 
     def coordinates(
@@ -170,6 +181,11 @@ class Problem:
             self.evaluate(x)
         evaluator.workspace.report()
         return evaluator.values
+
+    def forward_tables(self, x: Floats) -> dict[str, Floats]:
+        """The same, without the tables that come from the gradient or serve only results."""
+        self.value(x)
+        return self._evaluator().values
 
     def log_likelihood(self, x: Floats) -> float:
         finite = np.isfinite(self.value(x))

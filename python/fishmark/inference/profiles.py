@@ -1,14 +1,18 @@
 """Likelihood profiles, and the intervals that they give."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
+import pandas as pd
+from scipy import linalg
 from scipy.optimize import minimize
 
 from fishmark._arrays import Floats
 from fishmark.inference.intervals import Z95, jacobian
+from fishmark.inference.optimise import ROUGH, descend
 from fishmark.inference.problem import Problem
 
+_MOST_STEPS = 12
 RISE_95 = Z95**2 / 2  # of the objective, at the ends of a 95% interval
 
 
@@ -41,3 +45,62 @@ def profile_limit(
         options={"ftol": 1e-5},
     )
     return quantity(x + root @ found.x) if found.success else np.nan
+
+
+def profile(
+    problem: Problem,
+    x: Floats,
+    covariance: Floats,
+    inflation: float,
+    name: str,
+    terms: Sequence[str],
+) -> pd.DataFrame:
+    """The objective's rise above its minimum as one parameter is held, in `total` and by source.
+
+    It steps out on each side until the total has passed the end of the 95% interval, or a bound.
+    """
+    column = int(problem.column[problem.index[name]])
+    others, error = np.arange(x.size) != column, np.sqrt(covariance[column, column] * inflation)
+    follow = covariance[column] / covariance[column, column]
+    steps = np.zeros((x.size, x.size - 1))
+    steps[others] = linalg.cholesky(
+        (covariance - np.outer(follow, covariance[column]))[np.ix_(others, others)], lower=True
+    )
+
+    def row(at: Floats) -> list[float]:
+        sources = problem.tables(at)["likelihood"][0].tolist()
+        return [
+            problem.natural(at)[name],
+            problem.value(at),
+            *sources,
+            problem.value(at) - sum(sources),
+        ]
+
+    rows = [row(x)]
+    for side in (-1, 1):
+        point, stride = x, side * 0.7 * error * follow
+        for _ in range(_MOST_STEPS):
+            start = min(point + stride, np.where(others, point, point + stride), key=problem.value)
+            found = descend(problem, start, steps, 300, ROUGH)
+            if (
+                not np.isfinite(found.value)
+                or problem.stretch(found.x)[column] * problem.stretch(x)[column] <= 0
+            ):
+                break
+            point, stride = found.x, found.x - point
+            rows.append(row(point))
+            if found.value - rows[0][1] > 1.5 * RISE_95 * inflation:
+                break
+    table = pd.DataFrame(rows, columns=["value", "total", *terms, "priors"])
+    table.iloc[:, 1:] = (table.iloc[:, 1:] - table.iloc[0, 1:]) / inflation
+    return table.sort_values("value", ignore_index=True)
+
+
+def profile_interval(table: pd.DataFrame, estimate: float) -> tuple[float, float]:
+    """Where the total first passes the 95% level on each side; NaN if it never does."""
+    limits = []
+    for side in (table[table["value"] <= estimate][::-1], table[table["value"] >= estimate]):
+        # The root of the rise is nearly straight.
+        root = np.maximum.accumulate(np.sqrt(2 * side["total"].clip(0).to_numpy()))
+        limits.append(float(np.interp(Z95, root, side["value"], right=np.nan)))
+    return limits[0], limits[1]

@@ -1,7 +1,7 @@
 """What the result of every model has: a verdict, parameters with intervals, and saving."""
 
-from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from abc import abstractmethod
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import nullcontext
 from functools import cached_property
 from pathlib import Path
@@ -13,61 +13,26 @@ import pandas as pd
 import fishmark
 from fishmark._arrays import Floats
 from fishmark._files import PathLike, output_folder, write_csv
-from fishmark._summary import Summary
+from fishmark._summary import Shown, Summary
 from fishmark.errors import InputError
 from fishmark.inference import storage
-from fishmark.inference.estimate import Estimate
+from fishmark.inference.estimate import Estimate, Progress
 from fishmark.inference.intervals import delta_variance, jacobian, scaled_interval
+from fishmark.inference.outputs import OPTIONAL_FILES, REPORT_FILE
 from fishmark.inference.parameters import ParameterSettings
 from fishmark.inference.problem import Problem
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# Not every fit writes all of these, and one left from an earlier fit would mislead.
-OPTIONAL_FILES = (
-    *(
-        f"{name}.csv"
-        for name in (
-            "abundance",
-            "recruitment",
-            "numbers",
-            "goodness_of_fit",
-            "life_history",
-            "models",
-            "odds_ratios",
-            "passes",
-            "capture_probability",
-            "length_frequency",
-            "size_distribution",
-            "survival",
-            "m_array",
-            "jolly_seber",
-            "residuals",
-            "monte_carlo",
-            "sensitivity",
-            "curves",
-            "increments",
-        )
-    ),
-    *(
-        f"{name}.png"
-        for name in (
-            "abundance",
-            "increments",
-            "curves",
-            "cohort",
-            "transitions",
-            "length_frequency",
-            "length_bias",
-            "capture_probability",
-            "survival",
-        )
-    ),
-)
+    from fishmark.inference.checks import Checks
+    from fishmark.inference.posterior import Posterior
+    from fishmark.report.page import Page
+
+Draw = Callable[[Floats, np.random.Generator], Floats]
 
 
-class Fit(ABC):
+class Fit(Shown):
     """A fitted model. `warnings` lists every reason to doubt it."""
 
     _model_name: ClassVar[str]  # in fit.json
@@ -83,6 +48,7 @@ class Fit(ABC):
         self._settings, self._notes = settings, list(notes)
         self._problem = problem.with_spreads(estimate.spreads)
         self._estimate = estimate
+        self._audit: pd.DataFrame | None = None  # for the report
         self._inflation = 1.0  # of every variance
         self.warnings: list[str] = [estimate.failure] if estimate.failure else []
 
@@ -111,7 +77,7 @@ class Fit(ABC):
         """The main result as a matplotlib figure."""
 
     def save(self, folder: PathLike, *, report: bool = True) -> None:
-        """Writes the tables, `fit.json` and, with `report`, the figures."""
+        """Writes the tables, `fit.json` and, with `report`, `report.html` and the main figures."""
         # A fit that failed may have run to infinity, and has said so.
         quiet = nullcontext() if self.converged else np.errstate(all="ignore")
         with quiet, output_folder(folder, stale=OPTIONAL_FILES) as scratch:
@@ -119,14 +85,95 @@ class Fit(ABC):
                 write_csv(table, scratch / f"{name}.csv")
             storage.write_document(scratch / storage.FIT_FILE, self._document())
             self._write_extras(scratch)
-            for name, figure in (self._figures() if report else {}).items():
-                figure.savefig(scratch / f"{name}.png", dpi=150)
+            if report:
+                self._page().write_with_figures(scratch / REPORT_FILE, OPTIONAL_FILES)
 
-    def __repr__(self) -> str:
-        return self._summary().text()
+    def sample(
+        self,
+        chains: int = 4,
+        draws: int = 1000,
+        seed: int = 1,
+        method: str = "nuts",
+        *,
+        warmup: int = 300,
+        thin: int | None = None,
+        rivals: bool = False,
+        jobs: int | None = None,
+        progress: Progress | None = None,
+    ) -> "Posterior":
+        """Draws from the posterior, by "nuts" (with the extra `mcmc`) or "metropolis".
 
-    def _repr_html_(self) -> str:
-        return self._summary().html()
+        `thin` is the steps for each draw kept. `rivals` starts some chains at rival optima. `jobs`
+        is all cores by default, and does not change the result.
+        """
+        from fishmark.inference.sampling import sample
+
+        return sample(self, chains, draws, seed, method, warmup, thin, rivals, jobs, progress)
+
+    def check(
+        self,
+        *,
+        peels: int = 5,
+        profiles: Sequence[str] | None = None,
+        jitters: int = 10,
+        forms: bool = True,
+        seed: int = 1,
+        progress: Progress | None = None,
+    ) -> "Checks":
+        """Profiles the parameters named in `profiles`, and fits again from jittered starts.
+
+        LSMR and ASMR add a retrospective, quantile residuals, and other `forms` of the model.
+        """
+        from fishmark.inference.checks import run_checks
+
+        return run_checks(self, peels, profiles, jitters, forms, seed, progress)
+
+    def _page(self) -> "Page":
+        from fishmark.report.page import Page
+
+        title = (
+            f"{self._title.removeprefix('The ')[0].upper()}{self._title.removeprefix('The ')[1:]}"
+        )
+        return Page(
+            f"fishmark: {title}",
+            self._summary(),
+            self._figures(),
+            {"the fit": self.settings},
+            self._audit,
+            self._facts(),
+        )
+
+    def _facts(self) -> tuple[str, ...]:
+        """What the report says after the answer."""
+        return ()
+
+    def _key_parameters(self) -> list[str]:
+        """The few that a reader asks about."""
+        names = self._problem.names
+        return ([name for name in names if "[" not in name] or names)[:6]
+
+    def _sources(self) -> tuple[str, ...]:
+        """The names of the likelihood's terms."""
+        return ("data",)
+
+    def _add_checks(self, checks: "Checks", progress: Progress) -> None:
+        """Any that are the model's own."""
+
+    def _posterior_quantities(self) -> tuple[dict[str, pd.DataFrame], Draw]:
+        """The rows of each table beside the parameters, and what gives all their values at a
+        draw.
+        """
+        return {}, lambda _x, _random: np.zeros(0)
+
+    def _posterior_figures(self, tables: Mapping[str, pd.DataFrame]) -> dict[str, "Figure"]:
+        return {}
+
+    def _regular_covariance(self, purpose: str) -> Floats:
+        """Of the coordinates, before any overdispersion."""
+        self._require_convergence(purpose)
+        if self._estimate.covariance is None or not self._estimate.x.size:
+            raise InputError(f"This fit has no free parameter, so it cannot give {purpose}.")
+        return self._estimate.covariance
 
     def _summary(self) -> Summary:
         if not self.converged:
@@ -163,7 +210,7 @@ class Fit(ABC):
     @abstractmethod
     def _figures(self) -> dict[str, "Figure"]: ...
 
-    def _write_extras(self, folder: Path) -> None:  # noqa: B027
+    def _write_extras(self, folder: Path) -> None:
         """Any outputs that are neither tables nor figures."""
 
     @classmethod

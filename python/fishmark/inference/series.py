@@ -2,20 +2,25 @@
 
 import warnings
 from abc import abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from fishmark import _checks as check
-from fishmark._summary import Summary
+from fishmark._arrays import Floats
+from fishmark._summary import Shown, Summary
 from fishmark.errors import FitWarning, InputError
 from fishmark.inference.estimate import Progress
 from fishmark.inference.result import Fit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from fishmark.inference.checks import Checks
+    from fishmark.inference.projection import Projection
 
 
 def in_years(table: pd.DataFrame) -> "pd.Series[float]":
@@ -26,7 +31,7 @@ def in_years(table: pd.DataFrame) -> "pd.Series[float]":
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Retrospective:
+class Retrospective(Shown):
     """The fit again with the last years left out, one after another.
 
     `table` has adults and recruits for each `last_year` of data. `warnings` names failed fits.
@@ -82,15 +87,10 @@ class Retrospective:
             verdict, self.warnings, tables=[("Adults, from the data up to each year", adults)]
         )
 
-    def __repr__(self) -> str:
-        return self._summary().text()
-
-    def _repr_html_(self) -> str:
-        return self._summary().html()
-
 
 class SeriesFit(Fit):
     _recruit_delay: ClassVar[int]  # the years of data after a row of recruits that settle it
+    _recruit_year: ClassVar[str]  # what the year of such a row is
 
     @abstractmethod
     def abundance(self) -> pd.DataFrame: ...
@@ -102,10 +102,7 @@ class SeriesFit(Fit):
         """Adult abundance with its interval, and a simulation's `truth` if that is given."""
         from fishmark.report.plots import plot_series
 
-        table = self.abundance()
-        return plot_series(
-            table.assign(time=in_years(table)), self._adults_title + self._stamp, truth
-        )
+        return plot_series(self._timed(self.abundance()), self._adults_title + self._stamp, truth)
 
     def retrospective(self, peels: int = 5, *, progress: Progress | None = None) -> Retrospective:
         """Fits again without the last year, the last two, and so on, `peels` times."""
@@ -135,6 +132,89 @@ class SeriesFit(Fit):
                 )
         return Retrospective(pd.concat(tables, ignore_index=True), failures, self._recruit_delay)
 
+    def project(self, years: int = 5, *, above: float | None = None, seed: int = 1) -> "Projection":
+        """Adults in the coming `years`, and the chance that they are `above` a number."""
+        from fishmark.inference.projection import project
+
+        return project(self, years, above, seed)
+
+    @abstractmethod
+    def quantile_residuals(self, seed: int = 1) -> pd.DataFrame: ...
+
+    @abstractmethod
+    def _outlook(self, tables: dict[str, Floats], years: int) -> tuple[Floats, Floats, Floats]:
+        """By year ahead, the adults from today's fish and from one recruit.
+
+        Also the past recruits.
+        """
+
+    @abstractmethod
+    def _other_forms(self) -> dict[str, dict[str, Any]]:
+        """Changes of the settings, by name."""
+
+    @abstractmethod
+    def _refit(self, changes: Mapping[str, Any]) -> "SeriesFit": ...
+
+    @abstractmethod
+    def _detail_figures(self) -> dict[str, "Figure"]: ...
+
+    @property
+    def _last_recruits_unknown(self) -> bool:
+        """If so, the outlook leaves them out, and a projection draws them like the later ones."""
+        return False
+
+    @staticmethod
+    def _timed(table: pd.DataFrame) -> pd.DataFrame:
+        return table.assign(time=in_years(table))
+
+    def _add_checks(self, checks: "Checks", progress: Progress) -> None:
+        from fishmark.inference.series_checks import add_series_checks
+
+        add_series_checks(self, checks, progress)
+
+    def _series_labels(self) -> dict[str, pd.DataFrame]:
+        tables = {"abundance": self.abundance(), "recruitment": self.recruitment()}
+        return {name: table.filter(["year", "step"]) for name, table in tables.items()}
+
+    def _posterior_figures(self, tables: Mapping[str, pd.DataFrame]) -> dict[str, "Figure"]:
+        return {
+            f"posterior_{name}": figure
+            for name, figure in self._series_figures(
+                tables["abundance"], tables["recruitment"]
+            ).items()
+        }
+
+    def _series_figures(self, adults: pd.DataFrame, recruits: pd.DataFrame) -> dict[str, "Figure"]:
+        from fishmark.report.plots import plot_series
+
+        return {
+            "abundance": plot_series(self._timed(adults), self._adults_title),
+            "recruitment": plot_series(
+                self._timed(recruits), "Recruits", xlabel=self._recruit_year
+            ),
+        }
+
+    def _facts(self) -> tuple[str, ...]:
+        if not self.converged:
+            return ()
+        adults = self.abundance().drop_duplicates("year", keep="last")
+        last, changes = adults.iloc[-1], []
+        for _, then in adults.iloc[sorted({0, max(len(adults) - 6, 0)}, reverse=True)].iterrows():
+            change = last["estimate"] / max(then["estimate"], 1e-9) - 1
+            overlap = last["lower"] <= then["upper"] and then["lower"] <= last["upper"]
+            changes.append(
+                f"{'up' if change > 0 else 'down'} {abs(change):.0%} since {then['year']:.0f}"
+                + " (the two intervals overlap)" * bool(overlap)
+            )
+        lowest, highest = (
+            adults["year"].iloc[i]
+            for i in (adults["estimate"].argmin(), adults["estimate"].argmax())
+        )
+        return (
+            f"The trend: adults are {', and '.join(changes)}. They were fewest in {lowest} and "
+            f"most in {highest}.",
+        )
+
     @property
     @abstractmethod
     def _adults_title(self) -> str: ...
@@ -147,4 +227,6 @@ class SeriesFit(Fit):
         return {"abundance": self.abundance(), "recruitment": self.recruitment()}
 
     def _figures(self) -> dict[str, "Figure"]:
-        return {"abundance": self.plot()}
+        if not self.converged:
+            return {"abundance": self.plot()}
+        return self._series_figures(self.abundance(), self.recruitment()) | self._detail_figures()

@@ -6,11 +6,13 @@ import pandas as pd
 
 from fishmark import _checks as check
 from fishmark._files import PathLike, output_folder, write_csv
-from fishmark._summary import Summary
+from fishmark._summary import Shown, Summary
 from fishmark.data.captures import Captures
 from fishmark.data.effort import SETS_CAUTION
 from fishmark.data.summaries import summary_tables
 from fishmark.errors import InputError
+from fishmark.inference.outputs import REPORT_FILE
+from fishmark.report.page import Page
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,11 +28,12 @@ _OPTIONAL_FILES = (
 )
 
 
-class CaptureSummary:
+class CaptureSummary(Shown):
     """`tables` has DataFrames by the names of their CSV files, and `figures()` the same for PNG."""
 
     def __init__(self, captures: Captures, bin_width: float | None, once_a_year: bool) -> None:
         self._captures, self._once_a_year = captures, once_a_year
+        self._bin_width = bin_width
         self.tables = summary_tables(captures, bin_width, once_a_year) | {"audit": captures.audit}
 
     def figures(self) -> dict[str, "Figure"]:
@@ -47,12 +50,22 @@ class CaptureSummary:
         return figures
 
     def save(self, folder: PathLike, *, report: bool = True) -> None:
-        """Writes the tables and, with `report`, the figures."""
+        """Writes the tables and, with `report`, `report.html` and the figures."""
         with output_folder(folder, stale=_OPTIONAL_FILES) as scratch:
             for name, table in self.tables.items():
                 write_csv(table, scratch / f"{name}.csv")
-            for name, figure in (self.figures() if report else {}).items():
-                figure.savefig(scratch / f"{name}.png", dpi=130)
+            if report:
+                settings = {
+                    "summarize": {"once_a_year": self._once_a_year, "bin_width": self._bin_width}
+                }
+                page = Page(
+                    "fishmark: The capture table",
+                    self._summary(),
+                    self.figures(),
+                    settings,
+                    self._captures.audit,
+                )
+                page.write_with_figures(scratch / REPORT_FILE, _OPTIONAL_FILES)
 
     def _summary(self) -> Summary:
         own, by_year = self._captures._summary(), self.tables["by_year"].dropna(axis=1, how="all")
@@ -61,12 +74,6 @@ class CaptureSummary:
             f"By year, counting {'each fish once a year' if self._once_a_year else 'every capture'}"
         )
         return Summary(own.verdict, own.warnings, notes, [(title, by_year)])
-
-    def __repr__(self) -> str:
-        return self._summary().text()
-
-    def _repr_html_(self) -> str:
-        return self._summary().html()
 
 
 def summarize(

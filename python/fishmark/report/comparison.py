@@ -2,26 +2,29 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from fishmark._files import PathLike, output_folder, write_csv
-from fishmark._summary import Summary
+from fishmark._summary import Shown, Summary
 from fishmark.errors import InputError
+from fishmark.inference.outputs import REPORT_FILE
 from fishmark.inference.series import SeriesFit, in_years
+from fishmark.report.page import Page
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison:
+class Comparison(Shown):
     """`fits` has a row for each fit, and `abundance` all their adults."""
 
     fits: pd.DataFrame
     abundance: pd.DataFrame
     warnings: list[str]
+    _settings: dict[str, dict[str, Any]]
 
     def plot(self) -> "Figure":
         """All the fits' adults, with their intervals."""
@@ -41,12 +44,18 @@ class Comparison:
         return plot_comparison(timed, self.fits["adults"].iloc[0] if same else "Adults")
 
     def save(self, folder: PathLike, *, report: bool = True) -> None:
-        """Writes `comparison.csv`, `comparison_abundance.csv` and, with `report`, the figure."""
+        """Writes `comparison.csv`, `comparison_abundance.csv` and, with `report`, `report.html`."""
         with output_folder(folder, stale=["comparison.png"]) as scratch:
             write_csv(self.fits, scratch / "comparison.csv")
             write_csv(self.abundance, scratch / "comparison_abundance.csv")
             if report:
-                self.plot().savefig(scratch / "comparison.png", dpi=150)
+                page = Page(
+                    "fishmark: Comparison",
+                    self._summary(),
+                    {"comparison": self.plot()},
+                    self._settings,
+                )
+                page.write_with_figures(scratch / REPORT_FILE, ["comparison.png"])
 
     def _summary(self) -> Summary:
         fits = self.fits[self.fits["converged"]]
@@ -56,7 +65,10 @@ class Comparison:
             f"have from {fits['estimate'].min():,.0f} to {fits['estimate'].max():,.0f} adults."
         )
         tables = [
-            ("The fits", self.fits.drop(columns=["year", "se", "parameters", "log_likelihood"])),
+            (
+                "The fits",
+                self.fits[["fit", "estimate", "lower", "upper", "model", "adults", "warnings"]],
+            ),
             (
                 "Adults",
                 by_year.sort_index()
@@ -66,12 +78,6 @@ class Comparison:
             ),
         ]
         return Summary(verdict, self.warnings, tables=tables)
-
-    def __repr__(self) -> str:
-        return self._summary().text()
-
-    def _repr_html_(self) -> str:
-        return self._summary().html()
 
 
 def compare(fits: Mapping[str, SeriesFit] | Sequence[SeriesFit]) -> Comparison:
@@ -117,4 +123,6 @@ def compare(fits: Mapping[str, SeriesFit] | Sequence[SeriesFit]) -> Comparison:
     if len({fit._adults_title for fit in listed}) > 1:
         warnings.append("The fits define adults differently, which explains part of any gap.")
     abundance = pd.concat(tables, names=["fit", None]).reset_index(level=0).reset_index(drop=True)
-    return Comparison(pd.DataFrame(rows), abundance, warnings)
+    return Comparison(
+        pd.DataFrame(rows), abundance, warnings, {name: fit.settings for name, fit in named.items()}
+    )

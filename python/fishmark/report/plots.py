@@ -8,7 +8,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from fishmark.report.style import BLUE, COLOURS, VERMILION, new_figure, plain, tidy
+from fishmark.report.style import BLUE, COLOURS, VERMILION, fixed_figure, new_figure, plain, tidy
 
 
 def _draw(
@@ -36,12 +36,23 @@ def _finish(axes: Axes, title: str, xlabel: str = "Year") -> None:
 def plot_series(
     table: pd.DataFrame, title: str, truth: pd.DataFrame | None = None, xlabel: str = "Year"
 ) -> Figure:
-    figure = new_figure()
-    axes = figure.add_subplot()
+    figure, (axes,) = fixed_figure(top=0.35)
     _draw(axes, table, BLUE, "Estimate", "95% interval")
     if truth is not None:
         axes.plot(truth["year"], truth["adults"], "x", color=VERMILION, label="Truth")
     _finish(axes, title, xlabel)
+    return figure
+
+
+def plot_projection(
+    past: pd.DataFrame, ahead: pd.DataFrame, title: str, above: float | None
+) -> Figure:
+    figure, (axes,) = fixed_figure(top=0.35)
+    _draw(axes, past, BLUE, "Estimate")
+    _draw(axes, pd.concat([past.tail(1), ahead]), VERMILION, "Projection", marker="s")
+    if above is not None:
+        axes.axhline(above, color="k", ls="--", lw=1, label=f"{above:,.10g} adults")
+    _finish(axes, title)
     return figure
 
 

@@ -21,8 +21,23 @@ class _NotebookFigure(Figure):
         return image.getvalue()
 
 
-def new_figure(width: float = 7.5, height: float = 4.2) -> Figure:
+def new_figure(width: float = 6.2, height: float = 3.8) -> Figure:
     return _NotebookFigure(figsize=(width, height), layout="constrained")
+
+
+def fixed_figure(
+    rows: int = 1, height: float = 3.6, right: float = 0.97, top: float = 0.15
+) -> tuple[Figure, list[Axes]]:
+    """With set margins, which draws in half the time. `height` and `top` are in inches."""
+    figure = _NotebookFigure(figsize=(6.2, height))
+    margins = {
+        "left": 0.15,
+        "right": right,
+        "bottom": 0.52 / height,
+        "top": 1 - top / height,
+        "hspace": 0.3,
+    }
+    return figure, list(figure.subplots(rows, squeeze=False, gridspec_kw=margins)[:, 0])
 
 
 def panels(

@@ -1,6 +1,6 @@
 """Runs a scenario, and keeps the truth beside the capture table."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,10 @@ import pandas as pd
 from fishmark import _checks as check
 from fishmark._arrays import Integers
 from fishmark._files import PathLike, output_folder, write_csv
+from fishmark._summary import Summary
 from fishmark.errors import InputError
+from fishmark.inference.outputs import REPORT_FILE
+from fishmark.report.page import Page
 from fishmark.simulation.population import Population
 from fishmark.simulation.programme import Programme
 from fishmark.simulation.scenario import Scenario, ScenarioLike, as_scenario
@@ -25,13 +28,27 @@ class Simulation:
     truth_at_age: pd.DataFrame  # year, age, number
     true_ages: pd.DataFrame  # the tag, date and age of each row of `captures`
     adult_length: float
+    _origin: dict[str, Any] = field(default_factory=dict)
 
-    def save(self, folder: PathLike) -> None:
-        """Writes each table as a CSV file of its own name."""
+    def save(self, folder: PathLike, *, report: bool = False) -> None:
+        """Writes each table as a CSV file of its own name and, with `report`, `report.html`."""
         with output_folder(folder) as scratch:
             for name, table in vars(self).items():
                 if isinstance(table, pd.DataFrame):
                     write_csv(table, scratch / f"{name}.csv")
+            if report:
+                from fishmark.report.model_plots import plot_curves
+
+                adults = plot_curves(
+                    self.truth.set_index("year")[["adults"]],
+                    "Year",
+                    "Adults (number of fish)",
+                    years=True,
+                )
+                summary = Summary(str(self), tables=[("The truth", self.truth)])
+                Page(
+                    "fishmark: Simulation", summary, {"truth": adults}, {"simulate": self._origin}
+                ).write(scratch / REPORT_FILE)
 
     def __repr__(self) -> str:
         years, adults = self.truth["year"], self.truth["adults"]
@@ -48,7 +65,9 @@ def simulate(scenario: ScenarioLike = "chub", seed: int = 1, **changes: Any) -> 
     `scenario` is a name, a TOML file or a dictionary. Other keywords change its settings, as in
     `simulate("chub", tag_shedding=0.05)`.
     """
-    return run(as_scenario(scenario, changes), np.random.default_rng(check.whole("seed", seed)))
+    chosen = as_scenario(scenario, changes)
+    simulation = run(chosen, np.random.default_rng(check.whole("seed", seed)))
+    return replace(simulation, _origin={"seed": seed} | asdict(chosen))
 
 
 def run(scenario: Scenario, random: np.random.Generator) -> Simulation:

@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from fishmark._files import PathLike, output_folder, write_csv
-from fishmark._summary import Summary
+from fishmark._summary import Shown, Summary
+from fishmark.inference.outputs import REPORT_FILE
 from fishmark.inference.storage import write_document
+from fishmark.report.page import Page
 
 STUDY_FORMAT = 1
 STUDY_FILE = "study.json"
@@ -20,7 +22,7 @@ _MEASURES = ["bias", "mean_absolute_error", "coverage"]
 _VALUES = ["year", "truth", "estimate", "lower", "upper"]
 
 
-class Study:
+class Study(Shown):
     """A finished study. Errors are relative to the truth, and come from the fits that converged."""
 
     def __init__(self, definition: Mapping[str, Any], records: Sequence[Record]) -> None:
@@ -74,8 +76,8 @@ class Study:
         """The same measures for the adults of each year, as `study_by_year.csv`."""
         return _means(self._errors().query("quantity == 'adults'"), "year").reset_index()
 
-    def save(self, folder: PathLike) -> None:
-        """Writes the four tables, and `study.json` for `load`."""
+    def save(self, folder: PathLike, *, report: bool = False) -> None:
+        """Writes the four tables, `study.json` for `load` and, with `report`, `report.html`."""
         tables = {
             "study": self.pooled,
             "study_by_year": self.by_year,
@@ -87,6 +89,23 @@ class Study:
             for name, table in tables.items():
                 write_csv(table, scratch / f"{name}.csv")
             write_document(scratch / STUDY_FILE, document | {"replicates": self._records})
+            if report:
+                self._page().write(scratch / REPORT_FILE)
+
+    def _page(self) -> Page:
+        from fishmark.report.model_plots import plot_curves
+
+        figures, own = {}, self._definition
+        if len(self.by_year):
+            shares = 100 * self.by_year.set_index("year")[["coverage", "bias"]].rename(
+                columns=str.capitalize
+            )
+            figures["study"] = plot_curves(shares, "Year", "Percent", years=True)
+        settings = {
+            "the scenario": {"seed": own["seed"]} | own["scenario"],
+            "the fits": own["settings"],
+        }
+        return Page("fishmark: Simulation study", self._summary(), figures, settings)
 
     @classmethod
     def _restore(cls, document: Mapping[str, Any]) -> "Study":
@@ -121,12 +140,6 @@ class Study:
             ("Adults by year", _in_percent(self.by_year, "year")),
         ]
         return Summary(verdict, warnings, tables=tables)
-
-    def __repr__(self) -> str:
-        return self._summary().text()
-
-    def _repr_html_(self) -> str:
-        return self._summary().html()
 
 
 def _means(errors: pd.DataFrame, by: str) -> pd.DataFrame:

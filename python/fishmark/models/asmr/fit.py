@@ -1,25 +1,35 @@
 """The result of an ASMR fit: adults, recruits and numbers at age."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Self
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
 
 from fishmark import _checks as check
+from fishmark._arrays import Floats
 from fishmark._files import table_from_json, table_to_json
 from fishmark._summary import show_interval
 from fishmark.data.asmr_file import AgeCounts, ages_from_json, ages_to_json, ages_until
 from fishmark.data.tagged_fish import TaggedFish
 from fishmark.errors import InputError
+from fishmark.inference.estimate import Progress
 from fishmark.inference.parameters import without_later_parameters
+from fishmark.inference.residuals import with_quantile_residuals
+from fishmark.inference.result import Draw
 from fishmark.inference.series import SeriesFit
 from fishmark.inference.storage import estimate_from_json
 from fishmark.models.asmr.review import judged
 from fishmark.models.asmr.sensitivity import curve_sensitivity, mortality_grid
-from fishmark.models.asmr.settings import Settings
+from fishmark.models.asmr.settings import Settings, other_forms
 from fishmark.models.asmr.solution import Solution, solve
 from fishmark.models.asmr.structure import build_problem
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from fishmark.inference.checks import Checks
 
 _COLUMNS = ["year", "estimate", "se", "lower", "upper"]
 
@@ -28,7 +38,7 @@ class ASMRFit(SeriesFit):
     """A fitted ASMR model, from `ASMR.fit` or `load`."""
 
     _model_name, _title = "asmr", "ASMR"
-    _recruit_delay = 4
+    _recruit_delay, _recruit_year = 4, "Brood year"
 
     def __init__(
         self,
@@ -39,6 +49,7 @@ class ASMRFit(SeriesFit):
     ) -> None:
         super().__init__(solution.problem, solution.estimate, solution.settings, notes)
         self._solution, self._fish, self._draws = solution, fish, draws
+        self._recruited = solution.table("unmarked")[:, 0] >= 1
 
     @property
     def data(self) -> AgeCounts:
@@ -92,6 +103,12 @@ class ASMRFit(SeriesFit):
             tables.append(table[(table["observed"] > 0) | (table["expected"] > 0)])
         return pd.concat(tables, ignore_index=True)
 
+    def quantile_residuals(self, seed: int = 1) -> pd.DataFrame:
+        """The cells of `residuals` in which anything is expected, with randomised residuals."""
+        dispersion = self._problem.natural(self._estimate.x).get("dispersion", np.inf)
+        table = self.residuals().query("expected > 0").reset_index(drop=True)
+        return with_quantile_residuals(table, dispersion, check.whole("seed", seed))
+
     def grid(
         self, mortality: Sequence[float] | None = None, growth_cv: Sequence[float] | None = None
     ) -> pd.DataFrame:
@@ -137,6 +154,58 @@ class ASMRFit(SeriesFit):
         if self._draws is not None:
             tables["monte_carlo"] = self._draws
         return tables | ({"sensitivity": self.sensitivity()} if self.converged else {})
+
+    def _detail_figures(self) -> dict[str, "Figure"]:
+        from fishmark.models.asmr.figures import detail_figures
+
+        return detail_figures(self.data, self.numbers(), self.quantile_residuals())
+
+    def _sources(self) -> tuple[str, ...]:
+        return "marks", "recaptures"
+
+    def _key_parameters(self) -> list[str]:
+        return self._problem.names[:4]
+
+    def _add_checks(self, checks: "Checks", progress: Progress) -> None:
+        super()._add_checks(checks, progress)
+        if checks.settings["forms"] and self._solution.settings.survival != "free":
+            checks.tables["grid"] = self.grid()
+
+    def _posterior_quantities(self) -> tuple[dict[str, pd.DataFrame], Draw]:
+        solution = self._solution
+        kept = (solution.labels["quantity"] != "mortality").to_numpy()
+        missing = 0 * solution.columns["estimate"]
+        return self._series_labels(), lambda x, _: (solution.quantities(x) + missing)[kept]
+
+    @property
+    def _last_recruits_unknown(self) -> bool:
+        return bool(self._solution.cohorts.assumed_cells[-1, 0])
+
+    def _outlook(self, tables: dict[str, Floats], years: int) -> tuple[Floats, Floats, Floats]:
+        size, assumed = self.data.ages.size, self._solution.cohorts.assumed_cells[:, 0]
+        recruits = tables["unmarked"][~assumed & (self._recruited), 0]
+        fish = np.zeros((2, size))
+        fish[0] = (tables["unmarked"] + tables["tags_at_large"])[-1, :size]
+        if (
+            assumed[-1] and recruits.size
+        ):  # the last recruits are not estimable, and so taken as usual
+            fish[0, 0] = np.exp(np.log(recruits).mean())
+        survival, adults = (
+            np.exp(-np.exp(tables["log_hazard"][0, : size - 1])),
+            np.zeros((years, 2)),
+        )
+        for year in range(years):
+            fish = np.column_stack([[0, year == 0], fish[:, :-1] * survival])
+            adults[year] = fish[:, self.data.ages >= self._solution.settings.adult_age].sum(axis=1)
+        return adults[:, 0], adults[:, 1], np.maximum(recruits, 1e-9)
+
+    def _other_forms(self) -> dict[str, dict[str, Any]]:
+        return other_forms(self._solution.settings)
+
+    def _refit(self, changes: Mapping[str, Any]) -> "ASMRFit":
+        return ASMRFit(
+            judged(solve(self.data, replace(self._solution.settings, **changes))), None, None, []
+        )
 
     def _until(self, year: int) -> "ASMRFit":
         cut = without_later_parameters(self.settings, year)

@@ -124,3 +124,18 @@ def build_settings(given: Mapping[str, Any]) -> Settings:
         own = {"linf": source.linf, "k": source.k, "recruit_age": int(source.ages[0])}
         given = own | dict(given) | {"length_at_age": source.length_at_age.tolist()}
     return check.build(Settings, given)
+
+
+def other_forms(settings: Settings) -> dict[str, dict[str, Any]]:
+    """Reasonable changes of one assumption each, by name."""
+    curve = {"vulnerability": settings.vulnerability or "logistic"}
+    none = dict.fromkeys(("vulnerability", "vulnerability_blocks", "full_age"))
+    forms: dict[str, dict[str, Any]] = {
+        f"variant {v}": {"variant": v, **(none if v == 3 else curve)}
+        for v in (1, 2, 3)
+        if v != settings.variant
+    }
+    for name, choices in _FORMS.items():
+        others = (form for form in choices if form not in (getattr(settings, name), "free"))
+        forms |= {f"{name}: {form}": {name: form} for form in others}
+    return forms | ({"mortality estimated": {"mortality": None}} if settings.mortality else {})

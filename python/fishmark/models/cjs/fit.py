@@ -6,11 +6,13 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit
 
 from fishmark import _checks as check
 from fishmark._arrays import Floats
 from fishmark._summary import list_names, show_interval, show_number
 from fishmark.data.occasions import Occasions
+from fishmark.inference.result import Draw
 from fishmark.models.cjs.settings import Settings
 from fishmark.models.cjs.structure import WORDS, Cells, Layout, lay_out
 from fishmark.models.cjs.tallies import Tallies, goodness_of_fit
@@ -109,7 +111,7 @@ class CJSFit(FormulaFit):
             layout.design(kind, self._rows(kind))[both[i]]
             for kind, i in (("phi", "index"), ("p", "index of p"))
         ]
-        phi, p = (1 / (1 + np.exp(-design @ fitted.coefficients)) for design in designs)
+        phi, p = (expit(design @ fitted.coefficients) for design in designs)
         slopes = (years * (1 - phi))[:, None] * designs[0] + (1 - p)[:, None] * designs[1]
         product = phi**years * p
         table = both.drop(columns=["index", "index of p"]).assign(
@@ -175,6 +177,14 @@ class CJSFit(FormulaFit):
             "No survival has an estimate with a standard error: the data do not determine "
             f"{blamed}. Try simpler formulas, or add occasions."
         )
+
+    def _sources(self) -> tuple[str, ...]:
+        return "known_alive", "never_seen_again"
+
+    def _posterior_quantities(self) -> tuple[dict[str, pd.DataFrame], Draw]:
+        rows = self._rows("phi")
+        design = self._layouts[self._best].design("phi", rows)
+        return {"survival": rows}, lambda x, _: expit(design @ self._problem.working(x))
 
     def _more_scores(self, failed: Any) -> dict[str, Floats]:
         inflation = self._inflation if self._inflation > 1 else float(np.fmax(self.c_hat, 1))

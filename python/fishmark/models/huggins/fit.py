@@ -14,6 +14,7 @@ from fishmark._summary import list_names, show_interval
 from fishmark.data.occasions import Occasions
 from fishmark.errors import InputError, unknown_name
 from fishmark.inference.intervals import count_interval
+from fishmark.inference.result import Draw
 from fishmark.models.huggins.prepare import has_lengths, pass_table
 from fishmark.models.huggins.settings import Settings, check_sizes, names
 from fishmark.models.huggins.structure import Cells, Layout, lay_out
@@ -61,10 +62,13 @@ class HugginsFit(FormulaFit):
         groups, index = self._groups((self._chosen.by or []) if by is None else names("by", by))
         caught = self._sum(index, 1.0)
         total, variance = self._average(lambda i: self._total(i, index), averaged)
-        return groups.assign(
-            **count_interval(caught, np.maximum(total - caught, 0), variance),
-            caught=caught.astype(int),
-        )
+        table = groups.assign(**count_interval(caught, np.maximum(total - caught, 0), variance))
+        if "min_length" in groups:
+            # A log-normal limit is always above the count, though in many bins every fish is
+            # caught.
+            table["lower"] = np.minimum(table["lower"].round(), table["estimate"])
+            table["upper"] = np.maximum(table["upper"].round(), table["estimate"])
+        return table.assign(caught=caught.astype(int))
 
     def length_frequency(self, *, averaged: bool = True) -> pd.DataFrame:
         """Abundance by season and length, with the `relative_bias` of the raw count, in percent."""
@@ -261,6 +265,20 @@ class HugginsFit(FormulaFit):
                 "pass in a removal study, unless nearly all fish were caught."
             )
         return found
+
+    def _sources(self) -> tuple[str, ...]:
+        return "histories", "caught_at_all"
+
+    def _posterior_quantities(self) -> tuple[dict[str, pd.DataFrame], Draw]:
+        layout, (groups, index) = self._layouts[self._best], self._groups(self._chosen.by or [])
+
+        def draw(x: Floats, random: np.random.Generator) -> Floats:
+            ever = layout.ever_caught(layout.predictor.matrix @ self._problem.working(x))
+            # Each caught fish stands for a geometric number of others like it.
+            uncaught = random.negative_binomial(self._data.number, np.maximum(ever, 1e-9))
+            return np.bincount(index, self._data.number + uncaught).astype(np.float64)
+
+        return {"abundance": groups}, draw
 
     def _usual_steps(self) -> dict[str, float]:
         return {"length": 100.0} if has_lengths(self._data) else {}

@@ -66,9 +66,12 @@ class Layout:
     logits: Logits
     uncaught_rows: sparse.csr_array  # by fish and row: those of its passes before any capture
 
+    def ever_caught(self, logits: Floats) -> Floats:
+        return np.maximum(-np.expm1(self.uncaught_rows @ -np.logaddexp(0, logits)), 1e-100)
+
     def per_fish(self, fitted: Candidate) -> tuple[Floats, sparse.csr_array]:
         """1/p*, and its slopes in the coefficients."""
-        ever = np.maximum(-np.expm1(self.uncaught_rows @ -np.logaddexp(0, fitted.logits)), 1e-100)
+        ever = self.ever_caught(fitted.logits)
         pulls = (
             self.uncaught_rows @ sparse.diags_array(expit(fitted.logits)) @ self.predictor.matrix
         )

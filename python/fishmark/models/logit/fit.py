@@ -12,6 +12,7 @@ from scipy.special import expit, logit
 from fishmark import _checks as check
 from fishmark._arrays import Floats
 from fishmark._summary import list_names
+from fishmark.errors import InputError
 from fishmark.inference.intervals import Z95
 from fishmark.inference.parameters import Parameter, ParameterSettings
 from fishmark.inference.result import Fit
@@ -108,6 +109,16 @@ class FormulaFit(Fit):
     @abstractmethod
     def _fault(self, index: int) -> str | None:
         """Why a candidate gives no estimate to rely on, if so."""
+
+    def _regular_covariance(self, purpose: str) -> Floats:
+        covariance, best = super()._regular_covariance(purpose), self._candidates[self._best]
+        if not best.is_regular:
+            names = list_names([name for found in best.findings() for name in found])
+            raise InputError(
+                f"This fit cannot give {purpose}, since {names} have no finite estimate. Fix them, "
+                "or give them priors."
+            )
+        return covariance
 
     def _usual_steps(self) -> dict[str, float]:
         return {}

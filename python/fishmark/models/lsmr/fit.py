@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
@@ -27,14 +27,27 @@ from fishmark.inference.intervals import (
     table_jacobian,
 )
 from fishmark.inference.problem import Problem
+from fishmark.inference.residuals import with_quantile_residuals
+from fishmark.inference.result import Draw
 from fishmark.inference.series import SeriesFit
 from fishmark.inference.storage import estimate_from_json
 from fishmark.models.lsmr.goodness import assess
-from fishmark.models.lsmr.settings import Settings, settings_until
+from fishmark.models.lsmr.outlook import outlook
+from fishmark.models.lsmr.settings import Settings, other_forms, settings_until
 from fishmark.models.lsmr.starts import guess
 from fishmark.models.lsmr.structure import build_problem
 from fishmark.models.lsmr.survey import Survey
-from fishmark.models.lsmr.uncaught import Tables, forecast, hindsight_variance, with_hindsight
+from fishmark.models.lsmr.uncaught import (
+    Tables,
+    drawer,
+    forecast,
+    hindsight_variance,
+    with_hindsight,
+)
+from fishmark.models.lsmr.views import fitted_counts
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _HEADLINE = ("adult_mortality", "mortality", "linf", "k", "recruit_mean")
 _OPTIONAL = ("linf_cv", "measurement_sd", "tagging_loss")  # shown when they are estimated
@@ -44,7 +57,7 @@ class LSMRFit(SeriesFit):
     """A fitted LSMR model, from `LSMR.fit` or `load`."""
 
     _model_name, _title = "lsmr", "LSMR"
-    _recruit_delay = 2
+    _recruit_delay, _recruit_year = 2, "Year in which they are first present"
 
     def __init__(
         self, survey: Survey, problem: Problem, estimate: Estimate, notes: Sequence[str]
@@ -84,14 +97,9 @@ class LSMRFit(SeriesFit):
 
     def recruitment(self) -> pd.DataFrame:
         """Recruits, by the year in which they are first present, with 95% intervals."""
-        counts = self._survey.counts
         arrivals, arrival_years = self._survey.arrivals
         years, first = np.unique(arrival_years, return_index=True)
-        # Fish tagged below the fitted range joined the tags without leaving the unmarked, so the
-        # fitted recruits are net of them.
-        early = (counts.marked * ~self._survey.fitted).sum(axis=(0, 2))
-        early = early * (self._survey.settings.tags == "observed")
-        known = np.array([early[counts.years == year].sum() for year in years], dtype=float)
+        known = self._survey.tagged_early(years)
         steps = arrivals[first]
         unseen = np.exp(self._fitted.raw["log_recruits"][0, steps])
         variance = self._inflation * unseen + (
@@ -151,6 +159,15 @@ class LSMRFit(SeriesFit):
         if not self._survey.histories:
             raise InputError("Goodness of fit needs the histories likelihood, and a capture table.")
         return assess(self._fitted).table
+
+    def quantile_residuals(self, seed: int = 1) -> pd.DataFrame:
+        """Observed and expected catches in each cell, with randomised quantile residuals.
+
+        All are judged as negative binomial, or as Poisson in a fit that has no dispersion.
+        """
+        dispersion = self._problem.natural(self._estimate.x).get("dispersion", np.inf)
+        table = fitted_counts(self._fitted, pd.DataFrame(self._times()))
+        return with_quantile_residuals(table, dispersion, check.whole("seed", seed))
 
     def rivals(self) -> pd.DataFrame:
         """Other optima that the starts reached: how much worse each is, and what it would mean."""
@@ -234,6 +251,36 @@ class LSMRFit(SeriesFit):
         if self._survey.histories and self.converged:
             tables["goodness_of_fit"] = self.goodness_of_fit()
         return tables
+
+    def _detail_figures(self) -> dict[str, "Figure"]:
+        from fishmark.models.lsmr.figures import detail_figures
+
+        return detail_figures(self._fitted, self._timed(self.numbers()), self.quantile_residuals())
+
+    def _key_parameters(self) -> list[str]:
+        return list(_HEADLINE)
+
+    def _sources(self) -> tuple[str, ...]:
+        composition = self._survey.settings.likelihood == "composition"
+        return ("totals", "composition") if composition else ("unmarked", "recaptures")
+
+    def _posterior_quantities(self) -> tuple[dict[str, pd.DataFrame], Draw]:
+        draw = drawer(self._fitted, self._inflation)
+        tables = self._problem.tables if self._survey.histories else self._problem.forward_tables
+        return self._series_labels(), lambda x, random: draw(
+            Tables(self._survey, tables(x)), random
+        )
+
+    def _outlook(self, tables: dict[str, Floats], years: int) -> tuple[Floats, Floats, Floats]:
+        return outlook(Tables(self._survey, tables), years)
+
+    def _other_forms(self) -> dict[str, dict[str, Any]]:
+        return other_forms(self._survey.settings, self.data)
+
+    def _refit(self, changes: Mapping[str, Any]) -> "LSMRFit":
+        from fishmark.models.lsmr.model import LSMR
+
+        return LSMR(self.data, **self.settings | dict(changes)).fit() if changes else self
 
     def _until(self, year: int) -> "LSMRFit":
         from fishmark.models.lsmr.model import LSMR

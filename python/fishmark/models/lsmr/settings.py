@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from fishmark import _checks as check
-from fishmark.data.counts import STEPS_PER_YEAR
+from fishmark.data.counts import STEPS_PER_YEAR, LengthCounts
 from fishmark.data.side_tables import read_covariates
 from fishmark.errors import InputError
 from fishmark.inference.parameters import ParameterSettings, without_later_parameters
@@ -233,3 +233,26 @@ def settings_until(settings: Mapping[str, Any], year: int) -> dict[str, Any]:
             first: length for first, length in settings[name].items() if int(first) <= year
         }
     return cut
+
+
+def other_forms(settings: Settings, counts: LengthCounts) -> dict[str, dict[str, Any]]:
+    """Reasonable changes of one assumption each, by name."""
+    forms: dict[str, dict[str, Any]] = {
+        f"{form} selectivity": {"selectivity": form, "selectivity_deviations": None}
+        for form in _FORMS["selectivity"]
+        if form != settings.selectivity
+    }
+    if settings.tags == "observed":
+        for kind, rows in (
+            ("counts", counts.unmarked),
+            ("cohorts", counts.cohorts),
+            ("histories", counts.paths),
+        ):
+            if kind != settings.recaptures and rows is not None:
+                forms[f"recaptures as {kind}"] = {"recaptures": kind, "growth_groups": None}
+        if not settings.tagging_loss:
+            forms["deaths at first tagging"] = {"tagging_loss": "death"}
+    for what, possible in (("mortality", True), ("growth", not settings.transitions)):
+        if possible and not getattr(settings, f"{what}_deviations"):
+            forms[f"{what} varies by year"] = {f"{what}_deviations": True}
+    return forms

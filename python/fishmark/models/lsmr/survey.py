@@ -80,6 +80,18 @@ class Survey:
         steps = np.flatnonzero(self.recruit_share[:-1])
         return steps, self.counts.years[steps + 1]
 
+    def tagged_early(self, years: Integers) -> Floats:
+        """Fish tagged below the fitted range in those years.
+
+        They join the tags without leaving the unmarked, so the fitted recruits are net of them.
+        """
+        early = (self.counts.marked * ~self.fitted).sum(axis=(0, 2)) * (
+            self.settings.tags == "observed"
+        )
+        return np.bincount(self.counts.years - self.counts.first_year, early)[
+            years - self.counts.first_year
+        ].astype(np.float64)
+
     @cached_property
     def unmarked(self) -> Integers:
         """The catch that the population knows of: in the fitted range, or let go with a tag."""

@@ -4,6 +4,7 @@ An interval is for the fish that were really there. Its variance is that of the 
 through the parameters, plus the variance of the real number about it.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,9 +39,11 @@ class Tables:
 
     def projection(self, step: int) -> Floats:
         """By group, from this step to the next."""
+        return self.period_projection(self.survey.periods.of_step[step])
+
+    def period_projection(self, period: int) -> Floats:
         groups, bins = self.survey.growth_groups[0].size, self.survey.midpoints.size
-        matrices = self.by_step("projection").reshape(-1, groups, bins, bins)
-        return matrices[self.survey.periods.of_step[step]]
+        return self.by_step("projection").reshape(-1, groups, bins, bins)[period]
 
     @property
     def tags_kept(self) -> float:
@@ -115,3 +118,32 @@ def _tagged_variance(tables: Tables, inside: Floats) -> Floats:
         variance[step + 1 :] += (fish * chance * (1 - chance)).sum(axis=(0, 2))
         ahead[:, step + 1 :] = released * escape[step]
     return variance
+
+
+def drawer(fitted: Tables, inflation: float) -> Callable[[Tables, np.random.Generator], Floats]:
+    """Makes what draws the real adults and recruits, given the tables at some parameters."""
+    survey, adult = fitted.survey, slice(fitted.survey.first_adult, None)
+    caught = survey.caught[:, :, adult].sum(axis=(0, 2))
+    years, first = np.unique(survey.arrivals[1], return_index=True)
+    known = np.append(caught, survey.tagged_early(years))
+
+    def uncaught(tables: Tables) -> Floats:
+        if survey.histories:
+            return (with_hindsight(tables) + tables.by_step("path_escapes"))[:, adult].sum(axis=1)
+        return forecast(tables)[:, :, adult].sum(axis=(0, 2))
+
+    # The variance over the mean changes little with the parameters, and is slow to compute.
+    ratio = np.ones(known.size)
+    if survey.histories:
+        ratio[: caught.size] = hindsight_variance(fitted, adult) / np.maximum(
+            uncaught(fitted), 1e-9
+        )
+    scale = np.maximum(inflation * ratio, 1e-9)
+
+    def draw(tables: Tables, random: np.random.Generator) -> Floats:
+        recruits = np.exp(tables.raw["log_recruits"][0, survey.arrivals[0][first]])
+        return known + random.gamma(
+            np.maximum(np.append(uncaught(tables), recruits), 0) / scale, scale
+        )
+
+    return draw

@@ -1,0 +1,26 @@
+"""The names of the files that describe a fit. One left from an earlier fit would mislead."""
+
+
+def _files(tables: str, figures: str = "") -> tuple[str, ...]:
+    return *(f"{name}.csv" for name in tables.split()), *(f"{name}.png" for name in figures.split())
+
+
+REPORT_FILE = "report.html"
+POSTERIOR_FILES = _files(
+    "draws posterior_abundance posterior_recruitment posterior_survival posterior_parameters"
+)
+CHECK_FILES = _files(
+    "retrospective terminal_series profiles profile_intervals jitter quantile_residuals forms grid"
+)
+OPTIONAL_FILES = (
+    REPORT_FILE,
+    *POSTERIOR_FILES,
+    *CHECK_FILES,
+    *_files(
+        "abundance recruitment numbers goodness_of_fit life_history curves increments residuals "
+        "monte_carlo sensitivity models odds_ratios passes capture_probability length_frequency "
+        "size_distribution survival m_array jolly_seber projection",
+        "abundance increments curves cohort transitions length_frequency length_bias "
+        "capture_probability survival",
+    ),
+)

@@ -1,0 +1,127 @@
+"""Adults some years ahead, if the rates stay as they are and recruitment varies as it has."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from fishmark import _checks as check
+from fishmark._arrays import Floats
+from fishmark._files import PathLike, output_folder, write_csv
+from fishmark._summary import Shown, Summary, show_interval
+from fishmark.errors import InputError
+from fishmark.inference.intervals import table_jacobian
+from fishmark.inference.outputs import REPORT_FILE
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from fishmark.inference.series import SeriesFit
+
+_DRAWS = 20_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Projection(Shown):
+    """The result of `fit.project`.
+
+    `table` has each year's median and 95% interval, and any `chance_above`.
+    """
+
+    _fit: "SeriesFit"
+    settings: dict[str, float | None]
+    table: pd.DataFrame
+    _note: str
+
+    def plot(self) -> "Figure":
+        """The estimated adults, and then the projected ones."""
+        from fishmark.report.plots import plot_projection
+
+        past = self._fit._timed(self._fit.abundance())
+        ahead = self.table.assign(time=self.table["year"] + past["time"].iloc[-1] % 1)
+        return plot_projection(past, ahead, self._fit._adults_title, self.settings["above"])
+
+    def save(self, folder: PathLike, *, report: bool = True) -> None:
+        """Writes `projection.csv` and, with `report`, `report.html`."""
+        with output_folder(folder) as scratch:
+            write_csv(self.table, scratch / "projection.csv")
+            if report:
+                self._fit._page().led_by(
+                    self._summary(), {"projection": self.plot()}, {"project": self.settings}
+                ).write(scratch / REPORT_FILE)
+
+    def _summary(self) -> Summary:
+        last, above = self.table.iloc[-1], self.settings["above"]
+        verdict = f"Projected adults in {last['year']:.0f}: {show_interval(last)}."
+        if above is not None:
+            chance = last["chance_above"]
+            shown = (
+                "over 99%" if chance > 0.99 else "under 1%" if chance < 0.01 else f"{chance:.0%}"
+            )
+            verdict += f" The chance of more than {above:,.10g} is {shown}."
+        return Summary(
+            verdict, self._fit.warnings, [self._note], [("Projected adults", self.table)]
+        )
+
+
+def project(fit: "SeriesFit", years: int, above: float | None, seed: int) -> Projection:
+    years = check.whole("years", years, least=1, most=100)
+    above = None if above is None else check.number("above", above, least=0)
+    covariance, random = (
+        fit._regular_covariance("a projection"),
+        np.random.default_rng(check.whole("seed", seed)),
+    )
+
+    def logs(tables: dict[str, Floats]) -> Floats:
+        survivors, per_recruit, recruits = fit._outlook(tables, years + 1)
+        return np.append(
+            np.log(np.maximum([*survivors[:-1], *per_recruit], 1e-100)), np.log(recruits).mean()
+        )
+
+    past = np.log(fit._outlook(fit._problem.tables(fit._estimate.x), years)[2])
+    if past.size < 3:
+        raise InputError(
+            f"A projection needs three years of recruitment, and this fit has {past.size}."
+        )
+    # These logarithms are nearly linear in the parameters, as the intervals also assume.
+    slopes = table_jacobian(fit._problem, logs, fit._estimate.x)
+    centre = logs(fit._problem.tables(fit._estimate.x))
+    drawn = random.multivariate_normal(
+        centre,
+        fit._inflation * slopes @ covariance @ slopes.T,
+        _DRAWS,
+        check_valid="ignore",
+        method="eigh",
+    )
+    survivors, per_recruit = np.exp(drawn[:, :years]), np.exp(drawn[:, years:-1])
+    # The mean and spread of log recruitment are themselves known only from so many years.
+    spread = past.std(ddof=1) * np.sqrt(
+        (past.size - 1) / random.chisquare(past.size - 1, (_DRAWS, 1))
+    )
+    level = drawn[:, -1:] + spread / np.sqrt(past.size) * random.normal(size=(_DRAWS, 1))
+    recruits = np.exp(
+        np.minimum(level + spread * random.normal(size=(_DRAWS, years + 1)), past.max() + 10)
+    )
+    adults = survivors + fit._last_recruits_unknown * recruits[:, -1:] * per_recruit[:, 1:]
+    for year in range(years):
+        adults[:, year:] += recruits[:, year, None] * per_recruit[:, : years - year]
+    adults = random.poisson(np.minimum(adults, 1e15)).astype(float)
+
+    lower, median, upper = np.quantile(adults, [0.025, 0.5, 0.975], axis=0)
+    table = pd.DataFrame(
+        {
+            "year": fit.abundance()["year"].max() + 1 + np.arange(years),
+            "estimate": median,
+            "lower": lower,
+            "upper": upper,
+        }
+    )
+    if above is not None:
+        table["chance_above"] = (adults > above).mean(axis=0)
+    note = (
+        "The last year's growth and mortality go on. Each year's recruits are drawn "
+        f"independently, like the {past.size} estimated: about {np.exp(past.mean()):,.0f}, with a "
+        f"standard deviation of {past.std(ddof=1):.2f} in the logarithm."
+    )
+    return Projection(fit, {"years": years, "above": above, "seed": seed}, table, note)

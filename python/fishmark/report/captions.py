@@ -1,0 +1,87 @@
+"""The heading of each figure in a report, and how to read it."""
+
+CAPTIONS = {
+    "abundance": ("Abundance", "The estimated number of fish, with its 95% interval."),
+    "recruitment": (
+        "Recruitment",
+        "Young fish joining the population. The latest years are the least certain, since few of "
+        "those fish have been caught yet.",
+    ),
+    "numbers": (
+        "Numbers of fish",
+        "Brighter cells hold more fish. A strong year class shows as a streak that climbs to the "
+        "right.",
+    ),
+    "growth": ("Growth", "How fish grow with size or age."),
+    "selectivity": (
+        "Selectivity",
+        "How easily fish of each size or age are caught, beside the easiest.",
+    ),
+    "capture_probability": (
+        "Capture probability",
+        "The chance that a fish which is present is caught.",
+    ),
+    "fitted": (
+        "Observed and fitted catches",
+        "The lines should pass close to the points, by year and by size.",
+    ),
+    "residuals": (
+        "Residuals",
+        "Red cells had more fish than the model expects, and blue ones fewer. A good fit looks "
+        "like noise, mostly within ±2. Grey cells were not fitted.",
+    ),
+    "length_frequency": (
+        "Length frequency",
+        "The raw counts, and the numbers corrected for how easily each size is caught.",
+    ),
+    "length_bias": (
+        "Bias of the raw count",
+        "At −80%, the catch holds a fifth of the fish of that length.",
+    ),
+    "survival": ("Survival and capture", "A missing point cannot be estimated from these data."),
+    "increments": ("Growth of recaptured fish", "Each point is one fish."),
+    "curves": ("Growth by year", "The plausible values of each year's curve."),
+    "cohort": ("A cohort growing", "How fish of one length spread out over time."),
+    "transitions": ("Transition matrices", "Where fish of each length are one step later."),
+    "effort": ("Effort and catch", "By year and gear."),
+    "length_by_year": ("Lengths by year", "Larger circles are more fish."),
+    "marks_at_length": ("New marks and recaptures", "By length, for each year."),
+    "comparison": ("The fits side by side", "Each line is one fit, with its 95% interval shaded."),
+    "projection": (
+        "Projection",
+        "The band after the data holds the uncertainty of both the estimates and future "
+        "recruitment.",
+    ),
+    "posterior_abundance": ("Abundance, posterior", "The median and the 95% credible interval."),
+    "posterior_recruitment": (
+        "Recruitment, posterior",
+        "The median and the 95% credible interval.",
+    ),
+    "traces": ("The chains", "Each colour is one chain. They should overlap, and show no drift."),
+    "retrospective": (
+        "Retrospective",
+        "The fit again with the last years left out. Lines that peel off to one side show a drift.",
+    ),
+    "forms": (
+        "Other forms of the model",
+        "The last abundance and its 95% interval under other reasonable assumptions.",
+    ),
+    "grid": (
+        "Other mortalities",
+        "Adults at each fixed mortality and, for drawn ages, each spread of length at age.",
+    ),
+    "profiles": (
+        "Likelihood profiles",
+        "The total is below the grey line within the 95% interval. Sources that slope opposite "
+        "ways disagree.",
+    ),
+    "quantile_residuals": (
+        "Quantile residuals",
+        "If the model holds, the points lie along the line.",
+    ),
+    "truth": ("The truth", "The simulated population."),
+    "study": (
+        "Error by year",
+        "The mean error of adults, and how often their 95% interval held the truth.",
+    ),
+}
