@@ -31,7 +31,8 @@ def example(page, language):
         ("simulation.md", "adults"),
         ("growth.md", "linf"),
         ("asmr.md", "age 4"),
-        ("histories.md", "averaged"), ("checks.md", "Mohn"),
+        ("histories.md", "averaged"),
+        ("checks.md", "Mohn"),
     ],
 )
 def test_python_examples(page, shown, tmp_path, monkeypatch, capsys):

@@ -181,6 +181,6 @@ def _add_jitter(checks: Checks, covariance: Floats) -> None:
     )
     if excess.min() < -_CLEARLY_BETTER:
         checks.warnings.append(
-            f"A jittered start found a fit that is {-excess.min():.1f} units better. Start from "
-            "its row of jitter.csv with `initial`."
+            f"A jittered start found a fit that is {-excess.min():.1f} units better. Its "
+            "values, for the setting initial, are in jitter.csv."
         )

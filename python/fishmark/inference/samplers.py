@@ -17,9 +17,9 @@ from fishmark.errors import InputError
 from fishmark.inference.problem import Problem
 
 _TARGET_ACCEPTANCE = 0.234
-# The fish before the data make narrow curved ridges, in which longer steps get stuck. Whitened, the
-# rest of the posterior is crossed in some 30 of these steps.
-_NUTS_ACCEPTANCE, _NUTS_DEPTH = 0.95, 5
+# The fish before the data make narrow curved ridges. A chain of long steps, or of steps that are
+# all alike, gets stuck in them.
+_NUTS_OPTIONS = {"target_accept": 0.9, "step_size_jitter": 0.7, "maxdepth": 6}
 
 
 class Target:
@@ -205,11 +205,10 @@ def nuts(
         chains=1,
         cores=1,
         seed=own_seed,
-        target_accept=_NUTS_ACCEPTANCE,
-        maxdepth=_NUTS_DEPTH,
         save_warmup=False,
         progress_bar=False,
         blocking=False,
+        **_NUTS_OPTIONS,
     )
     while not tell(done[0] / total):
         with suppress(TimeoutError):

@@ -186,10 +186,7 @@ class ASMRFit(SeriesFit):
         recruits = tables["unmarked"][~assumed & (self._recruited), 0]
         fish = np.zeros((2, size))
         fish[0] = (tables["unmarked"] + tables["tags_at_large"])[-1, :size]
-        if (
-            assumed[-1] and recruits.size
-        ):  # the last recruits are not estimable, and so taken as usual
-            fish[0, 0] = np.exp(np.log(recruits).mean())
+        fish[0, 0] *= not self._last_recruits_unknown
         survival, adults = (
             np.exp(-np.exp(tables["log_hazard"][0, : size - 1])),
             np.zeros((years, 2)),
