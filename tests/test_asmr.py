@@ -408,3 +408,14 @@ def test_an_empty_terminal_age(counts, settings):
 def test_bad_settings(few, settings, message):
     with pytest.raises(fm.InputError, match=message):
         fm.ASMR(few, **settings)
+
+
+@pytest.mark.parametrize("ages", ["direct", "recorded"])
+def test_recaptures_need_no_length(few, ages):
+    table = few.table[["tag", "date", "length", "age"]]
+    unmeasured = table.assign(
+        length=table["length"].mask(table.duplicated("tag") | (ages == "recorded"))
+    )
+    unmeasured = unmeasured.dropna(axis=1, how="all")
+    one, other = (fm.ASMR(t, ages=ages, **CURVE).data for t in (table, unmeasured))
+    np.testing.assert_array_equal(one.recaptures_by_tagging_year, other.recaptures_by_tagging_year)

@@ -364,3 +364,30 @@ def test_the_saved_examples_still_open(name):
         pd.testing.assert_frame_equal(
             found, pd.read_csv(folder / f"{table}.csv", dtype={"phi": str, "p": str}), rtol=1e-5
         )
+
+
+def test_an_unmeasured_fish_does_not_turn_the_size_correction_off(study):
+    table = study.assign(
+        length=study["length"].mask(study.index == study.index[study["tag"].isna()][0])
+    )
+    with pytest.raises(fm.InputError, match=r"no length for 1 fish.*missing_length"):
+        fm.Huggins(table)
+    assert "not corrected for size" in fm.Huggins(table, "year").fit().warnings[0]
+
+
+def test_dates_that_are_not_one_survey_a_season(study):
+    spring = study[study["date"].dt.year == 2003]
+    autumn = spring.assign(date=spring["date"] + pd.Timedelta(days=150))
+    assert "Two surveys may have been joined" in " ".join(
+        fm.Huggins(pd.concat([spring, autumn])).fit().warnings
+    )
+    winter = spring.assign(date=spring["date"] + pd.Timedelta(days=235))
+    assert "as at New Year" in " ".join(fm.Huggins(winter)._said.warnings)
+
+
+def test_a_column_of_counts_is_not_passed_over():
+    table = histories(("110", 10), ("101", 8), ("100", 20), ("011", 9)).rename(
+        columns={"freq": "count"}
+    )
+    for model in (fm.Huggins, fm.CJS):
+        assert "name it freq" in model(table)._said.warnings[0]

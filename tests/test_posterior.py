@@ -111,3 +111,23 @@ def test_what_cannot_be_sampled(monkeypatch):
     with pytest.raises(fm.InputError, match=r"\.\[mcmc\]"):
         fit.sample()
     assert fit.sample(method="metropolis", draws=200).converged
+
+
+def test_asmrs_posterior_stays_with_its_fit(small):
+    fit = fm.ASMR(small.captures, linf=400, k=0.18).fit()
+    target = Target(
+        fit._problem, fit._estimate.x, fit._estimate.covariance, 1.0, fit._numbers_of_fish()
+    )
+    z = np.full(fit._estimate.x.size, 0.2)
+    numeric = [slope(lambda h, u=u: target.density(z + h * u)[0], 1e-3) for u in np.eye(z.size)]
+    np.testing.assert_allclose(target.density(z)[1], numeric, atol=1e-6)
+    found, own = fit.sample(2, 300).abundance().iloc[-1], fit.abundance().iloc[-1]
+    assert abs(found["estimate"] - own["estimate"]) < own["se"]
+
+
+def test_an_improper_posterior_says_so():
+    table = histories(
+        ("110", 10), ("101", 8), ("011", 9), ("111", 5), ("100", 20), ("010", 18), ("001", 17)
+    )
+    posterior = fm.Huggins(table, "pass + behavior").fit().sample(2, 200)
+    assert any("Set priors" in warning for warning in posterior.warnings)

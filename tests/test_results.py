@@ -82,7 +82,7 @@ def test_a_failed_save_leaves_the_earlier_output(small_fit, tmp_path, monkeypatc
     def interrupt(_fit):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(fm.LSMRFit, "plot", interrupt)
+    monkeypatch.setattr(fm.LSMRFit, "_figures", interrupt)
     with pytest.raises(KeyboardInterrupt):
         small_fit.save(tmp_path)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["earlier"]
@@ -113,3 +113,12 @@ def test_a_notebook_shows_text_from_the_data_as_text(small):
     page = fm.LSMR(small.captures.assign(gear="<b>"), starts=1).fit()._repr_html_()
     assert "&lt;b&gt;" in page
     assert "<b>" not in page
+
+
+def test_a_fit_removes_an_earlier_fits_files_but_not_a_summarys(small, small_fit, tmp_path):
+    fm.summarize(small.captures).save(tmp_path, report=False)
+    small_fit.save(tmp_path, report=False)
+    assert {"increments.csv", "length_frequency.csv"} < {path.name for path in tmp_path.iterdir()}
+    fm.Growth(small.captures, curves="pooled").fit().save(tmp_path, report=False)
+    small_fit.save(tmp_path, report=False)
+    assert not (tmp_path / "increments.csv").exists()

@@ -45,6 +45,8 @@ def readable(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _show_label(value: object) -> str:
+    if pd.isna(value):
+        return "-"
     return f"{value:g}" if isinstance(value, float) else str(value)
 
 

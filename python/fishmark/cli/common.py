@@ -11,7 +11,7 @@ import typer
 
 import fishmark as fm
 from fishmark._files import output_folder, read_toml, write_csv
-from fishmark.inference.outputs import OPTIONAL_FILES
+from fishmark.inference.outputs import stale_files
 
 if TYPE_CHECKING:
     from fishmark.inference.posterior import Posterior
@@ -59,7 +59,7 @@ def finish_fit(result: "Fit", data: object, out: Path, *, report: bool) -> None:
     result._audit = data.audit if isinstance(data, fm.Captures) else None
     with (
         progress_bar("Writing"),
-        output_folder(out, stale=[*OPTIONAL_FILES, AUDIT_FILE]) as scratch,
+        output_folder(out, stale=[*stale_files(out), AUDIT_FILE]) as scratch,
     ):
         result.save(scratch, report=report)
         write_audit(data, scratch)

@@ -23,7 +23,7 @@ from fishmark.cli.common import (
     progress_bar,
 )
 from fishmark.cli.reading import Files, read_with_config, reads_tables
-from fishmark.inference.outputs import OPTIONAL_FILES, REPORT_FILE
+from fishmark.inference.outputs import REPORT_FILE, stale_files
 
 
 @reads_tables
@@ -110,7 +110,7 @@ def demo(seed: Seed = 1, no_report: NoReport = False, out: Out = DEFAULT_OUT) ->
         f"{held} of {len(truth)} years.",
     ]
     summary = replace(result._summary(), notes=notes, tables=[("Adults and the truth", table)])
-    with output_folder(out, stale=[*OPTIONAL_FILES, AUDIT_FILE]) as scratch:
+    with output_folder(out, stale=[*stale_files(out), AUDIT_FILE]) as scratch:
         simulation.save(scratch, report=False)
         result.save(scratch, report=False)
         if not no_report:

@@ -45,13 +45,14 @@ def encounters(
     steps_per_year: int = 1,
     min_length: float = 0,
     changes: Mapping[str, float] | None = None,
+    unmeasured: Flags | bool = False,
 ) -> Encounters:
     """Keeps each fish's first capture in a step, once recaptures under `min_length` are gone.
 
     `changes` has the `min_length` from later years on. A capture without a length is passed over,
-    as if the fish had not been caught that time.
+    as if the fish had not been caught that time, unless it is among the `unmeasured` rows to keep.
     """
-    measured = captures.table["length"].notna().to_numpy()
+    measured = captures.table["length"].notna().to_numpy() | unmeasured
     if not measured.any():
         raise InputError(
             f"{captures.source} has no capture with a length, which is needed here. Name the "
@@ -68,7 +69,7 @@ def encounters(
         return found
     table = table.assign(date=captures._other_date[measured])
     other = _encounters(table, steps_per_year, shortest, captures.source)
-    if not np.array_equal(_essence(found), _essence(other)):
+    if not np.array_equal(_essence(found), _essence(other), equal_nan=True):
         raise captures._ambiguous_dates(
             "the order of a fish's captures" if steps_per_year == 1 else "the step"
         )
@@ -106,7 +107,7 @@ def _encounters(
     order = time_order(table)
     first = _changes(fish[order]) | (fish[order] < 0)
     repeat_sd = _repeat_sd(date[order], length[order], first)
-    counted = first | (length >= min_length)[order]
+    counted = first | ~(length < min_length)[order]
     order, first = order[counted], first[counted]
     opens = first | _changes(step[order])
     # A fish that is removed later in the step is gone at its end all the same.

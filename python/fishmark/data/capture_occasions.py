@@ -15,6 +15,7 @@ from fishmark.data.occasions import Occasions, plain_covariates
 from fishmark.data.ordering import time_order
 from fishmark.errors import InputError, unknown_name
 
+_FEW_WEEKS = 30  # days
 _NOT_COVARIATES = ["file", "row", "tag", "date", "removed", "fate", "pass"]
 
 
@@ -153,6 +154,7 @@ def by_pass(
     day = pd.Series(
         np.where(table["date"].isna(), np.nan, days_since_1970(table["date"].to_numpy()))
     )
+    warnings += _timing_warnings(day, season, occasion, list(seasons))
     by_place = day.groupby(place).median().reindex(range(sizes.size * sizes.max())).to_numpy()
     pass_days = pd.DataFrame(by_place.reshape(sizes.size, -1)).interpolate(
         axis=1, limit_direction="both"
@@ -160,6 +162,30 @@ def by_pass(
     days = pass_days.iloc[own_season].reset_index(drop=True)
     days["day"] = day.where(table["length"].notna().to_numpy()).groupby(fish).first()
     return data, days, Summary("", warnings, notes)
+
+
+def _timing_warnings(
+    day: "pd.Series[float]", season: Integers, occasion: Integers, names: list[object]
+) -> list[str]:
+    """Of dates that do not look like separate, closed seasons."""
+    found, remedy = [], "Name a column that tells the surveys apart with --season."
+    passes, seasons = (
+        day.groupby(keys).agg(["min", "max"]) for keys in ([season, occasion], season)
+    )
+    overlap = passes["max"] - passes["min"].groupby(level=0).shift(-1)
+    if (overlap > _FEW_WEEKS).any():
+        own, number = passes.index[int(overlap.argmax())]
+        found.append(
+            f"Pass {number + 1} of {names[own]} goes on for {overlap.max():.0f} days after the "
+            f"next began. Two surveys may have been joined. {remedy}"
+        )
+    gaps = seasons["min"].shift(-1) - seasons["max"]
+    if (close := gaps.index[(gaps > 0) & (gaps < _FEW_WEEKS / 2)]).size:
+        found.append(
+            f"The season {names[close[0]]} ends within days of the next. One survey may have been "
+            f"split, as at New Year. {remedy}"
+        )
+    return found
 
 
 def _refuse_missing(table: pd.DataFrame, name: str) -> None:

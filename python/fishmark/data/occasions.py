@@ -66,7 +66,9 @@ class Occasions:
             raise InputError(
                 f"{self.source} has no {name} for {self.number[np.unique(fish[missing])].sum():,} "
                 f"fish, such as one with the history {history} on occasion "
-                f"{self.labels[occasion[i]]}. Fill it in, or leave {name} out of the formula."
+                f"{self.labels[occasion[i]]}. Fill it in, or give a formula without {name}."
+                + " --drop missing_length leaves them out, which is fair only if they are few."
+                * (name == "length")
             )
         return values
 

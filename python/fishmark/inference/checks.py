@@ -62,6 +62,9 @@ class Checks(Shown):
             if self.warnings
             else "The checks found no reason for doubt."
         )
+        verdict += f" The fit has {len(self._fit.warnings)} warning(s) of its own." * bool(
+            self._fit.warnings
+        )
         titles = {
             "forms": "The last abundance under other forms of the model",
             "profile_intervals": "Profile and delta-method intervals",
@@ -140,7 +143,7 @@ def _add_profiles(checks: Checks, covariance: Floats) -> None:
                 "`initial`."
             )
         elif np.isnan(rows[-1][2:4]).any():
-            checks.notes.append(
+            checks.warnings.append(
                 f"The profile of {name} does not close on both sides: it meets a bound, or stays "
                 "flat."
             )

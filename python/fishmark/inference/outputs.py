@@ -1,5 +1,11 @@
 """The names of the files that describe a fit. One left from an earlier fit would mislead."""
 
+import re
+from contextlib import suppress
+from pathlib import Path
+
+from fishmark._files import PathLike
+
 
 def _files(tables: str, figures: str = "") -> tuple[str, ...]:
     return *(f"{name}.csv" for name in tables.split()), *(f"{name}.png" for name in figures.split())
@@ -24,3 +30,16 @@ OPTIONAL_FILES = (
         "capture_probability survival",
     ),
 )
+# `summarize` writes these too, so they are a fit's only if that kind of fit came before.
+_SHARED = {"increments.csv": "growth", "length_frequency.csv": "huggins"}
+
+
+def stale_files(folder: PathLike) -> list[str]:
+    """What a new fit in this folder replaces or removes."""
+    model = ""
+    with (
+        suppress(OSError),
+        open(Path(folder) / "fit.json", encoding="utf-8", errors="replace") as file,
+    ):
+        model = "".join(re.findall(r'"model": "(\w+)"', file.read(500)))
+    return [name for name in OPTIONAL_FILES if model.startswith(_SHARED.get(name, ""))]

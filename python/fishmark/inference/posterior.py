@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from fishmark.inference.result import Fit
 
 _GOOD_R_HAT, _BAD_R_HAT, _FEW_EFFECTIVE = 1.01, 1.1, 400
+_FAR = 3.0  # standard errors
 _TABLES = {"abundance": "Abundance", "recruitment": "Recruits", "survival": "Survival"}
 
 
@@ -182,13 +183,26 @@ class Posterior(Shown):
         if not self.converged or worst > _BAD_R_HAT or self._main["r_hat"].max() > _GOOD_R_HAT:
             name = self.parameters["name"].iloc[self.parameters["r_hat"].fillna(0).argmax()]
             found.append(
-                f"The chains disagree: R-hat reaches {self._main['r_hat'].max():.3f} in the first "
-                f"table, and {worst:.3f} for {name}. Take {more}."
+                f"R-hat reaches {self._main['r_hat'].max():.3f} in the "
+                f"results, and {worst:.3f} for {name}. Take {more}."
             )
         if (least := self._main["ess"].min()) < _FEW_EFFECTIVE:
             found.append(
                 f"There are as few as {least:.0f} effective draws, so the intervals' ends are "
                 f"rough. Take {more}."
+            )
+        median, fitted = self._headline().set_index("name"), self._fit.parameters.set_index("name")
+        shifts = (
+            (median["estimate"] - fitted["estimate"]) / fitted["se"].where(fitted["se"] > 0)
+        ).abs()
+        if shifts.max() > _FAR:
+            name = str(shifts.idxmax())
+            found.insert(
+                0,
+                f"The posterior has left the fit: {name} is "
+                f"{show_number(median['estimate'][name])}, against "
+                f"{show_number(fitted['estimate'][name])}. The data may be too weak for flat "
+                "priors, which more draws will not mend. Set priors.",
             )
         if self.divergences:
             share = self.divergences / self._diverged.size
@@ -201,7 +215,7 @@ class Posterior(Shown):
     def _summary(self) -> Summary:
         main, settings = self._main, self.settings
         verdict = (
-            "The chains agree."
+            "The chains converged" + ", with warnings" * bool(self.warnings) + "."
             if self.converged
             else "The chains did not converge, so do not rely on these intervals."
         )
@@ -215,7 +229,7 @@ class Posterior(Shown):
             verdict += f": {estimate} (95% credible interval {lower} to {upper})."
         notes = [
             f"{settings['chains']} chain(s) of {settings['draws']:,} draws by "
-            f"{settings['method']}. In the first table, R-hat is at most "
+            f"{settings['method']}. In the results, R-hat is at most "
             f"{main['r_hat'].max():.3f}, with at least {main['ess'].min():,.0f} effective draws. "
             f"{self.divergences} draw(s) diverged."
         ]

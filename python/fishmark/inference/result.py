@@ -18,7 +18,7 @@ from fishmark.errors import InputError
 from fishmark.inference import storage
 from fishmark.inference.estimate import Estimate, Progress
 from fishmark.inference.intervals import delta_variance, jacobian, scaled_interval
-from fishmark.inference.outputs import OPTIONAL_FILES, REPORT_FILE
+from fishmark.inference.outputs import OPTIONAL_FILES, REPORT_FILE, stale_files
 from fishmark.inference.parameters import ParameterSettings
 from fishmark.inference.problem import Problem
 
@@ -80,7 +80,7 @@ class Fit(Shown):
         """Writes the tables, `fit.json` and, with `report`, `report.html` and the main figures."""
         # A fit that failed may have run to infinity, and has said so.
         quiet = nullcontext() if self.converged else np.errstate(all="ignore")
-        with quiet, output_folder(folder, stale=OPTIONAL_FILES) as scratch:
+        with quiet, output_folder(folder, stale=stale_files(folder)) as scratch:
             for name, table in {**self._tables(), "parameters": self.parameters}.items():
                 write_csv(table, scratch / f"{name}.csv")
             storage.write_document(scratch / storage.FIT_FILE, self._document())
@@ -164,6 +164,10 @@ class Fit(Shown):
         draw.
         """
         return {}, lambda _x, _random: np.zeros(0)
+
+    def _numbers_of_fish(self) -> list[int]:
+        """The coordinates that are such numbers, on their natural scale and with no prior."""
+        return []
 
     def _posterior_figures(self, tables: Mapping[str, pd.DataFrame]) -> dict[str, "Figure"]:
         return {}

@@ -29,10 +29,19 @@ class Target:
     branch. Both maps' Jacobians count. The objective is divided by any overdispersion.
     """
 
-    def __init__(self, problem: Problem, x: Floats, covariance: Floats, inflation: float) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        x: Floats,
+        covariance: Floats,
+        inflation: float,
+        numbers: Sequence[int] = (),
+    ) -> None:
+        """`numbers` are coordinates of numbers of fish, whose prior is flat in ln(1 + number)."""
         self._problem, self._inflation = problem, inflation
         bounds = np.isfinite(problem.lower).astype(int) + np.isfinite(problem.upper)
         self._one, self._two = np.flatnonzero(bounds == 1), np.flatnonzero(bounds == 2)
+        self._numbers = {i: (problem.lower[i], problem.units[i]) for i in numbers}
         self._error = np.sqrt(np.diag(covariance) * inflation)
         self._centre = self._unsqueeze(x)
         root = linalg.cholesky(covariance * inflation, lower=True)
@@ -80,6 +89,11 @@ class Target:
                 return -np.inf, np.zeros(z.size)
             log_jacobian += math.log(rate * at / math.hypot(1, at))
             pulls.append((i, rate * (1 / (at * (1 + at * at)) - 1) + 1))
+            if i in self._numbers:
+                (least, unit), root = self._numbers[i], math.hypot(1, at)
+                fish = 1 + unit * (least + root - 1)
+                log_jacobian -= math.log(fish)
+                pulls.append((i, -rate * unit * at / root / fish))
         for i in self._two.tolist():
             at, rate = float(x[i]), float(slope[i])
             if not rate > 1e-12:

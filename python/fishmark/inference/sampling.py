@@ -60,7 +60,7 @@ def sample(
     report = progress or (lambda _stage, _share: None)
 
     with one_blas_thread():
-        target = Target(fit._problem, found.x, covariance, fit._inflation)
+        target = Target(fit._problem, found.x, covariance, fit._inflation, fit._numbers_of_fish())
         optima = [found.x, *(rival.x for rival in found.rivals if check.flag("rivals", rivals))]
         starts = [_start(target, optima[i % len(optima)], [seed, i, 0]) for i in range(chains)]
         whitened, diverged = run_chains(

@@ -166,6 +166,15 @@ class ASMRFit(SeriesFit):
     def _key_parameters(self) -> list[str]:
         return self._problem.names[:4]
 
+    def _numbers_of_fish(self) -> list[int]:
+        """Flat priors on so many numbers would pull mortality down, to make room for more fish."""
+        free = (self._problem.parameters[i] for i in self._problem.free)
+        return [
+            i
+            for i, p in enumerate(free)
+            if p.family in ("terminal_unmarked", "spare") and not p.prior
+        ]
+
     def _add_checks(self, checks: "Checks", progress: Progress) -> None:
         super()._add_checks(checks, progress)
         if checks.settings["forms"] and self._solution.settings.survival != "free":

@@ -102,7 +102,19 @@ def _settle_form(counts: AgeCounts, settings: Settings) -> Settings:
 
 
 def _from_captures(captures: Captures, settings: Settings) -> Prepared:
-    seen, audit = encounters(captures), captures._summary()
+    # A fish is aged at tagging, so its later captures need no length.
+    table, audit = captures.table, captures._summary()
+    aged = (
+        table["year"]
+        .where(table["length"].notna())
+        .groupby(table["tag"], observed=True)
+        .transform("min")
+    )
+    counted = (table["year"] > aged).to_numpy() | (settings.ages == "recorded")
+    seen, left_out = (
+        encounters(captures, unmeasured=counted),
+        int((table["length"].isna() & ~counted).sum()),
+    )
     notes, warnings = list(audit.notes), list(audit.warnings)
     fish, places = tagged_fish(seen, captures.source)
     if not fish.recaptured.size:
@@ -121,7 +133,7 @@ def _from_captures(captures: Captures, settings: Settings) -> Prepared:
         _RECRUIT_AGE if settings.recruit_age is None else settings.recruit_age,
     )
     if settings.linf is None:
-        linf, k = fit_curve(seen, captures.source)
+        linf, k = fit_curve(encounters(captures), captures.source)
         settings = replace(settings, linf=linf, k=k)
         warnings.append(
             f"The growth curve (linf {linf:g} mm, k {k:g}) is from the recaptures, which cannot "
@@ -154,7 +166,7 @@ def _from_captures(captures: Captures, settings: Settings) -> Prepared:
     frame = replace(with_curve(frame, settings), terminal_age=settings.terminal_age or 0)
     if method == "drawn":
         settings = _settle_drawing(fish, frame, settings)
-    _describe_losses(captures, seen, notes, warnings)
+    _describe_losses(left_out, seen, notes, warnings)
     ageing = Ageing(fish, frame, settings)
     if recorded is not None:
         return Prepared(ageing.counts(recorded - youngest), settings, None, notes, warnings)
@@ -214,10 +226,14 @@ def _recorded_ages(captures: Captures, rows: Integers, youngest: int) -> Integer
 
 
 def _describe_losses(
-    captures: Captures, seen: Encounters, notes: list[str], warnings: list[str]
+    unmeasured: int, seen: Encounters, notes: list[str], warnings: list[str]
 ) -> None:
     for number, said, what in (
-        (captures.table["length"].isna().sum(), notes, "capture(s) without a length are left out."),
+        (
+            unmeasured,
+            notes,
+            "capture(s) without a length, and none in an earlier year, are left out.",
+        ),
         ((seen.fish < 0).sum(), notes, "fish that were never tagged are left out."),
         (
             (seen.removed & (seen.fish >= 0)).sum(),

@@ -223,8 +223,13 @@ class CJSFit(FormulaFit):
         fit = f" c-hat is {self.c_hat:.2f}." * bool(np.isfinite(self.c_hat))
         if known.empty:
             return f"The models agree on no estimable survival.{fit}"
+        where = "".join(
+            f" at {name} {known[name].iloc[0]:.4g}"
+            for name in known.columns[1:-4]
+            if known[name].dtype.kind == "f"
+        )
         if np.ptp(known["estimate"]) < 1e-9:
-            return f"Survival is {show_interval(known.iloc[0])}.{fit}"
+            return f"Survival{where} is {show_interval(known.iloc[0])}.{fit}"
         return (
             f"Survival runs from {show_number(known['estimate'].min())} to "
             f"{show_number(known['estimate'].max())}.{fit}"

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from fishmark import _checks as check
-from fishmark._summary import Summary
 from fishmark.data.capture_occasions import by_step
 from fishmark.data.captures import Captures
 from fishmark.data.counts import STEPS_PER_YEAR
@@ -21,7 +20,7 @@ from fishmark.models.cjs.fit import CJSFit, pairs
 from fishmark.models.cjs.settings import Settings
 from fishmark.models.cjs.structure import Cells, lay_out
 from fishmark.models.logit.candidate import fit_all
-from fishmark.models.logit.inputs import as_data, with_covariates
+from fishmark.models.logit.inputs import about_histories, as_data, with_covariates
 from fishmark.models.logit.rows import dropped_notes
 
 
@@ -56,7 +55,7 @@ class CJS(Model[CJSFit]):
                 "intervals."
             )
         else:
-            occasions, self._said = from_histories(source), Summary("", notes=source.notes)
+            occasions, self._said = from_histories(source), about_histories(source)
             times = np.arange(len(occasions.labels), dtype=float)
         if chosen.intervals is not None and len(chosen.intervals) != times.size - 1:
             raise InputError(

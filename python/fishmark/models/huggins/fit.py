@@ -226,7 +226,7 @@ class HugginsFit(FormulaFit):
         blamed = list_names(
             [name for found in fitted.findings() for name in found] or ["its coefficients"]
         )
-        if not (data.caught.sum(axis=1) > 1)[wrong[season]].any():
+        if infinite.any() and not (data.caught.sum(axis=1) > 1)[wrong[season]].any():
             cause = (
                 "no fish was recaptured, and the catches of new fish do not fall enough from "
                 "pass to pass to stand in"
@@ -290,8 +290,8 @@ class HugginsFit(FormulaFit):
     def _answer(self) -> str:
         table = self.abundance(self._seasons)
         when = f" in {table['year'].iloc[-1]}" if self._seasons else ""
-        last = table.iloc[-1]
-        how = f", averaged over {len(self._candidates)} models" * (len(self._candidates) > 1)
+        last, sound = table.iloc[-1], self._failures.count(None)
+        how = f", averaged over {sound} models" * (sound > 1)
         return (
             f"Abundance{when}{how}: {show_interval(last)}, of which {last['caught']:,.0f} were "
             "caught."

@@ -63,6 +63,19 @@ class Huggins(Model[HugginsFit]):
                 f"In {below.mean():.0%} of the {below.size} length groups, the raw count is below "
                 "the interval."
             )
+        if "length" not in {
+            name for layout in self._layouts for name in layout.predictor.formula.variables
+        } and has_lengths(data):
+            fit.warnings.append(
+                "No formula has length, so the length frequency is not corrected for size."
+            )
+        if data.season.max() > 0 and not {"year", self._chosen.season} & {*(self._chosen.by or ())}:
+            fit._notes.append(
+                "The abundance of each group is summed over the seasons. Add --by year to part "
+                "them."
+            )
+        if self._chosen.season != "year":
+            fit._notes.append(f"In formulas and tables, year stands for {self._chosen.season}.")
         fit.warnings += self._said.warnings
         return fit
 

@@ -18,7 +18,7 @@ from fishmark.errors import InputError, unknown_name
 from fishmark.inference.storage import FIT_FILE, FORMAT_VERSION, read_document, restore
 from fishmark.models.growth.days import GrowthDaysFit
 from fishmark.models.huggins.settings import Settings
-from fishmark.models.logit.inputs import with_covariates
+from fishmark.models.logit.inputs import about_histories, with_covariates
 
 
 def prepare(
@@ -42,7 +42,7 @@ def prepare(
     else:
         data, said = (
             _with_seasons(from_histories(source), settings.season),
-            Summary("", notes=source.notes),
+            about_histories(source),
         )
     places = pass_table(data)
     data = with_covariates(
@@ -73,9 +73,7 @@ def prepare(
             f"Length bins and sizes need a column of lengths above 0, which {data.source} lacks."
         )
     several = "year" in data.fish and data.fish["year"].nunique() > 1
-    usual = ["year"] * several + ["length"] * (
-        lengths is not None and len(lengths) == len(data.fish)
-    )
+    usual = ["year"] * several + ["length"] * (lengths is not None)
     by = ["year"] * ("year" in data.fish) if settings.by is None else settings.by
     return data, replace(settings, p=settings.p or [" + ".join(usual) or "1"], by=by), said
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from fishmark._summary import Summary
 from fishmark.data.captures import Captures
 from fishmark.data.detect import read_histories
 from fishmark.data.histories import Histories
@@ -23,6 +24,20 @@ def as_data(data: Any, model: str) -> Captures | Histories:
             "the file with fishmark.read."
         )
     return data
+
+
+def about_histories(source: Histories) -> Summary:
+    table = source.table
+    counts = [
+        name
+        for name in table.columns
+        if key(name) in ("count", "counts", "n", "number", "frequency")
+    ]
+    warnings = [
+        f"Each row counts as one fish. If the column {name} holds numbers of fish, name it freq."
+        for name in counts
+    ]
+    return Summary("", warnings if (table["freq"] == 1).all() else [], source.notes)
 
 
 def with_covariates(
