@@ -33,6 +33,8 @@ _HEADINGS = {
 def png(figure: "Figure | bytes") -> bytes:
     if isinstance(figure, bytes):
         return figure
+    for axes in figure.axes:  # saves a slow search for a free place
+        axes.set_title(axes.get_title(), y=1, fontproperties=axes.title.get_fontproperties())
     image = io.BytesIO()
     figure.savefig(image, format="png", dpi=_DPI, pil_kwargs={"compress_level": 3})
     return image.getvalue()

@@ -46,8 +46,27 @@ def panels(
     """A figure with a small panel for each year, say."""
     columns = min(number, max(widest, math.ceil(math.sqrt(number / 1.5))))
     rows = math.ceil(number / columns)
-    figure = new_figure(max(2.8 * columns, 6), max(1.2 + height * rows, 4.5))
-    grid = list(figure.subplots(rows, columns, squeeze=False, sharex=shared, sharey=shared).flat)
+    width, tall = max(2.8 * columns, 6), max(1.2 + height * rows, 4.5)
+    figure, margins = new_figure(width, tall), {}
+    if number > 4:  # a layout of many panels takes longer than drawing them
+        figure = _NotebookFigure(figsize=(width, tall))
+        margins = {
+            "left": 0.85 / width,
+            "right": 1 - 0.2 / width,
+            "bottom": 0.7 / tall,
+            "top": 1 - 0.85 / tall,
+        }
+        margins |= {
+            "wspace": 0.08 if shared else 0.28,
+            "hspace": (0.35 if shared else 0.7) / height,
+        }
+    grid = list(
+        figure.subplots(
+            rows, columns, squeeze=False, sharex=shared, sharey=shared, gridspec_kw=margins
+        ).flat
+    )
+    for axes in grid:
+        axes.locator_params(nbins=4)
     for i in range(number, len(grid)):
         grid[i].remove()
         grid[i - columns].tick_params(labelbottom=True)
