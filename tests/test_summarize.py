@@ -79,6 +79,7 @@ def test_the_command_writes_tables_figures_and_the_audit(cli, tmp_path):
         "by_gear.csv",
         "by_year.csv",
         "effort.png",
+        "report.html",
     }
 
 
