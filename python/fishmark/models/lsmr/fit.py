@@ -97,10 +97,8 @@ class LSMRFit(SeriesFit):
 
     def recruitment(self) -> pd.DataFrame:
         """Recruits, by the year in which they are first present, with 95% intervals."""
-        arrivals, arrival_years = self._survey.arrivals
-        years, first = np.unique(arrival_years, return_index=True)
+        steps, years = self._survey.first_arrivals
         known = self._survey.tagged_early(years)
-        steps = arrivals[first]
         unseen = np.exp(self._fitted.raw["log_recruits"][0, steps])
         variance = self._inflation * unseen + (
             delta_variance(self._slopes[steps, -1], self._covariance) if self.converged else np.nan

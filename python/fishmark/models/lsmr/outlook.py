@@ -34,10 +34,9 @@ def outlook(tables: Tables, years: int) -> tuple[Floats, Floats, Floats]:
                 step - 1 if step else per_year - 1
             ] * tables.by_step("recruit_lengths")
         adults[step // per_year] = state[:, :, survey.first_adult :].sum(axis=(0, 2))
-    steps, arrival_years = survey.arrivals
-    present, first = np.unique(arrival_years, return_index=True)
+    steps, present = survey.first_arrivals
     return (
         adults[:, 0],
         adults[:, 1],
-        np.exp(tables.raw["log_recruits"][0, steps[first]]) + survey.tagged_early(present),
+        np.exp(tables.raw["log_recruits"][0, steps]) + survey.tagged_early(present),
     )

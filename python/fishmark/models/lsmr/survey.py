@@ -80,6 +80,13 @@ class Survey:
         steps = np.flatnonzero(self.recruit_share[:-1])
         return steps, self.counts.years[steps + 1]
 
+    @cached_property
+    def first_arrivals(self) -> tuple[Integers, Integers]:
+        """The same, for the first of them in each year."""
+        steps, years = self.arrivals
+        years, first = np.unique(years, return_index=True)
+        return steps[first], years
+
     def tagged_early(self, years: Integers) -> Floats:
         """Fish tagged below the fitted range in those years.
 

@@ -124,7 +124,7 @@ def drawer(fitted: Tables, inflation: float) -> Callable[[Tables, np.random.Gene
     """Makes what draws the real adults and recruits, given the tables at some parameters."""
     survey, adult = fitted.survey, slice(fitted.survey.first_adult, None)
     caught = survey.caught[:, :, adult].sum(axis=(0, 2))
-    years, first = np.unique(survey.arrivals[1], return_index=True)
+    steps, years = survey.first_arrivals
     known = np.append(caught, survey.tagged_early(years))
 
     def uncaught(tables: Tables) -> Floats:
@@ -141,7 +141,7 @@ def drawer(fitted: Tables, inflation: float) -> Callable[[Tables, np.random.Gene
     scale = np.maximum(inflation * ratio, 1e-9)
 
     def draw(tables: Tables, random: np.random.Generator) -> Floats:
-        recruits = np.exp(tables.raw["log_recruits"][0, survey.arrivals[0][first]])
+        recruits = np.exp(tables.raw["log_recruits"][0, steps])
         return known + random.gamma(
             np.maximum(np.append(uncaught(tables), recruits), 0) / scale, scale
         )
