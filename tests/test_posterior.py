@@ -7,7 +7,9 @@ from scipy import special
 
 import fishmark as fm
 from fishmark.inference.diagnostics import effective_size, r_hat
-from fishmark.inference.samplers import Target, import_extra
+from fishmark.inference.intervals import jacobian
+from fishmark.inference.samplers import import_extra
+from fishmark.inference.target import Target
 from surveys import slope
 from test_closed import histories
 
@@ -38,7 +40,7 @@ def test_a_known_posterior(method, bounds):
 def test_the_targets_gradient(small):
     fit = fm.LSMR(small.captures, **QUICK, bounds={"k": (0.05, 0.9), "recruits": (None, 1e4)}).fit()
     target, random = (
-        Target(fit._problem, fit._estimate.x, fit._estimate.covariance, 1.7),
+        Target(fit._problem, fit._estimate.x, fit._estimate.covariance, 1.7, (), fit._mixture),
         np.random.default_rng(0),
     )
     z = random.normal(0, 0.3, fit._estimate.x.size)
@@ -47,6 +49,20 @@ def test_the_targets_gradient(small):
     ]
     np.testing.assert_allclose(target.density(z)[1], numeric, atol=1e-6)
     np.testing.assert_allclose(target.whiten(target.coordinates(0 * z)), 0, atol=1e-8)
+
+
+def test_following_the_ridge_keeps_the_posterior_and_flattens_it(chub):
+    fit = fm.LSMR(fm.read_lsmr(chub / "HBC2011_ANNUAL.dat"), starts=1).fit()
+    given = fit._problem, fit._estimate.x, fit._estimate.covariance, 1.0
+    plain, bent = Target(*given), Target(*given, mixture=fit._mixture)
+    points = np.random.default_rng(0).normal(size=(40, fit._estimate.x.size))
+    z = 0.5 * points[0]
+    np.testing.assert_allclose(bent.whiten(bent.coordinates(z)), z, atol=1e-7)
+    assert bent.density(z)[0] == pytest.approx(plain.density(plain.whiten(bent.coordinates(z)))[0])
+    slopes = jacobian(lambda at: plain.whiten(bent.coordinates(at)), z)
+    assert np.linalg.det(slopes) == pytest.approx(1, abs=1e-3)
+    before, after = (np.std([t.density(z)[0] + z @ z / 2 for z in points]) for t in (plain, bent))
+    assert after < before / 3
 
 
 def test_the_diagnostics_are_arvizs():

@@ -141,6 +141,18 @@ class Problem:
         gradient = np.empty(x.size)
         return self._evaluator().objective.evaluate(x, gradient), gradient
 
+    def gradient_slopes(self, target: str, x: Floats) -> Floats:
+        """Of the gradient, in each entry of one of the core's inputs."""
+        evaluator, step = self._evaluator(), 1e-6
+        description = self._describe(evaluator.workspace)
+        offset, first = description["design"]["offset"], evaluator.workspace.offsets()[target]
+        gradients = np.empty((evaluator.values[target].size, x.size))
+        for position, gradient in enumerate(gradients, first):
+            offset[position] += step
+            _core.native.Objective(evaluator.workspace, description).evaluate(x, gradient)
+            offset[position] -= step
+        return (gradients - self.evaluate(x)[1]).T / step
+
     def value(self, x: Floats) -> float:
         return self._evaluator().objective.value(x)
 

@@ -21,6 +21,7 @@ from fishmark.inference.intervals import delta_variance, jacobian, scaled_interv
 from fishmark.inference.outputs import OPTIONAL_FILES, REPORT_FILE, stale_files
 from fishmark.inference.parameters import ParameterSettings
 from fishmark.inference.problem import Problem
+from fishmark.inference.ridge import Mixture
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,6 +38,7 @@ class Fit(Shown):
 
     _model_name: ClassVar[str]  # in fit.json
     _title: ClassVar[str]  # at the start of a sentence
+    _mixture: ClassVar[Mixture | None] = None  # whose ridge a sampler should follow
 
     def __init__(
         self,

@@ -15,7 +15,8 @@ from fishmark.inference.estimate import Progress, one_blas_thread
 from fishmark.inference.optimise import ROUGH, minimise
 from fishmark.inference.parameters import to_natural
 from fishmark.inference.posterior import Posterior
-from fishmark.inference.samplers import Target, import_extra, metropolis, nuts, run_chains
+from fishmark.inference.samplers import import_extra, metropolis, nuts, run_chains
+from fishmark.inference.target import Target
 
 if TYPE_CHECKING:
     from fishmark.inference.result import Fit
@@ -60,7 +61,8 @@ def sample(
     report = progress or (lambda _stage, _share: None)
 
     with one_blas_thread():
-        target = Target(fit._problem, found.x, covariance, fit._inflation, fit._numbers_of_fish())
+        numbers = fit._numbers_of_fish()
+        target = Target(fit._problem, found.x, covariance, fit._inflation, numbers, fit._mixture)
         optima = [found.x, *(rival.x for rival in found.rivals if check.flag("rivals", rivals))]
         starts = [_start(target, optima[i % len(optima)], [seed, i, 0]) for i in range(chains)]
         whitened, diverged = run_chains(

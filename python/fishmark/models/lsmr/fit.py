@@ -29,6 +29,7 @@ from fishmark.inference.intervals import (
 from fishmark.inference.problem import Problem
 from fishmark.inference.residuals import with_quantile_residuals
 from fishmark.inference.result import Draw
+from fishmark.inference.ridge import Mixture
 from fishmark.inference.series import SeriesFit
 from fishmark.inference.storage import estimate_from_json
 from fishmark.models.lsmr.goodness import assess
@@ -58,6 +59,7 @@ class LSMRFit(SeriesFit):
 
     _model_name, _title = "lsmr", "LSMR"
     _recruit_delay, _recruit_year = 2, "Year in which they are first present"
+    _mixture = Mixture("initial_recruitment_deviation", "initial_numbers", "initial_deviation")
 
     def __init__(
         self, survey: Survey, problem: Problem, estimate: Estimate, notes: Sequence[str]
