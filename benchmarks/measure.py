@@ -39,6 +39,12 @@ def seconds(work: Callable[[], object], *, calls: int = 1, repeats: int = 5) -> 
     return statistics.median(times)
 
 
+def command_seconds(*arguments: object) -> float:
+    """Of one `fishmark` command, from the start of its process."""
+    command = [sys.executable, "-m", "fishmark", *map(str, arguments)]
+    return seconds(lambda: subprocess.check_output(command, stderr=subprocess.STDOUT), repeats=1)
+
+
 def in_new_process(code: str, **environment: str) -> dict[str, Any]:
     """Runs code that sets `result`, a dictionary, and adds the process's peak memory in MB."""
     script = (

@@ -1,4 +1,4 @@
-"""Posterior draws of the annual chub file, and the time that a report takes.
+"""Posterior draws of the annual chub file.
 
 With `--study`: credible against delta-method intervals, and Mohn's rho, on the `chub` scenario.
 """
@@ -13,13 +13,9 @@ from fishmark.inference.replicates import run_replicates
 
 REPLICATES = 50
 _CODE = f"""
-import tempfile
 data = fm.read_lsmr({str(CHUB / "HBC2011_ANNUAL.dat")!r})
 fit = fm.LSMR(data, growth={str(CHUB / "HBC_Annual_GI.dat")!r}).fit()
 result = {{}}
-with tempfile.TemporaryDirectory() as folder:
-    for report in (False, True):  # the second also imports matplotlib, as a command must
-        result[str(report)] = seconds(lambda: fit.save(folder, report=report), repeats=1)
 found = []
 result["sampling"] = seconds(lambda: found.append(fit.sample()), repeats=1)
 adults = found[0].abundance()
@@ -76,7 +72,6 @@ def main() -> None:
                 ("highest R-hat of adults", f"{found['r_hat']:.4f}", "1.01"),
                 ("fewest effective draws of adults", f"{found['ess']:.0f}", "1000"),
                 ("divergences", str(found["diverged"]), ""),
-                ("writing the report", f"{found['True'] - found['False']:.1f} s", "2 s"),
             ]
         )
 

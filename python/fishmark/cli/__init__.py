@@ -1,5 +1,7 @@
 """The command line: thin commands over the Python interface."""
 
+import atexit
+import gc
 import io
 import sys
 import warnings
@@ -58,6 +60,9 @@ def _options(
 
 
 def main() -> None:
+    # Imports and figures make many objects and little garbage. Sifting them costs half a second.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     warnings.simplefilter("ignore", fishmark.FitWarning)  # the commands print them in full
     if isinstance(sys.stdout, io.TextIOWrapper):  # a console may lack the letters in a file's names
         sys.stdout.reconfigure(errors="replace")

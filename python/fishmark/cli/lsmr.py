@@ -114,12 +114,9 @@ def demo(seed: Seed = 1, no_report: NoReport = False, out: Out = DEFAULT_OUT) ->
         simulation.save(scratch, report=False)
         result.save(scratch, report=False)
         if not no_report:
-            from fishmark.report.page import png
-
-            image, page = png(result.plot(simulation.truth)), result._page()
-            (scratch / "abundance.png").write_bytes(image)
-            replace(
-                page, figures={**page.figures, "abundance": image}, facts=(*page.facts, *notes)
-            ).write(scratch / REPORT_FILE)
+            page = result._page()
+            figures = {**page.figures, "abundance": result.plot(simulation.truth)}
+            page = replace(page, figures=figures, facts=(*page.facts, *notes))
+            page.write(scratch / REPORT_FILE, ["abundance.png"])
     print(f"{summary.text()}\n\nWritten to {out}")
     exit_unless_converged(result)

@@ -88,7 +88,7 @@ class Fit(Shown):
             storage.write_document(scratch / storage.FIT_FILE, self._document())
             self._write_extras(scratch)
             if report:
-                self._page().write_with_figures(scratch / REPORT_FILE, OPTIONAL_FILES)
+                self._page().write(scratch / REPORT_FILE, OPTIONAL_FILES)
 
     def sample(
         self,

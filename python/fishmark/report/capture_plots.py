@@ -5,9 +5,18 @@ import math
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
+from matplotlib.patches import Patch, StepPatch
 
-from fishmark.report.style import BLUE, COLOURS, VERMILION, new_figure, panels, plain, tidy
+from fishmark.report.style import (
+    BLUE,
+    COLOURS,
+    VERMILION,
+    fixed_figure,
+    like_panels,
+    new_figure,
+    plain,
+    tidy,
+)
 
 _MOST_GEARS = len(COLOURS)
 _MOST_POINTS = 20_000
@@ -32,8 +41,10 @@ def plot_effort(by_year: pd.DataFrame, by_gear: pd.DataFrame) -> Figure:
         for name, label in (("sets", "Sets with a catch"), ("catch", "Fish caught"))
     ]
     series = [one for one in series if one[0][one[1]].notna().any()]
-    figure = new_figure(7.5, 0.8 + 1.7 * len(series))
-    grid = figure.subplots(len(series), sharex=True, squeeze=False)[:, 0]
+    several = by_gear["gear"].nunique() > 1
+    figure, grid = fixed_figure(
+        len(series), 0.8 + 1.7 * len(series), 0.8 if several else 0.97, 0.35, 7.5
+    )
     for axes, (table, name, label) in zip(grid, series, strict=True):
         bottom = np.zeros(len(by_year))
         parts = list(table.groupby("gear", observed=True)) if "gear" in table else [(None, table)]
@@ -49,10 +60,10 @@ def plot_effort(by_year: pd.DataFrame, by_gear: pd.DataFrame) -> Figure:
             bottom += height
         axes.set_ylabel(label)
         tidy(axes, years=True)
-    if by_gear["gear"].nunique() > 1:
+    if several:
         figure.legend(
             *grid[-1].get_legend_handles_labels(),
-            loc="outside right center",
+            loc="center right",
             frameon=False,
             title="Gear",
         )
@@ -86,16 +97,15 @@ def plot_bubbles(frequency: pd.DataFrame) -> Figure:
 def plot_marks_at_length(frequency: pd.DataFrame) -> Figure:
     edges = np.union1d(frequency["min_length"], frequency["max_length"])
     years = list(frequency.groupby("year"))
-    figure, grid = panels(len(years))
-    for axes, (year, rows) in zip(grid, years, strict=True):
-        counts = rows.groupby("min_length")[["new_marks", "recaptures"]].sum()
-        counts = counts.reindex(edges[:-1], fill_value=0)
-        axes.stairs(counts.sum(axis=1), edges, fill=True, color=VERMILION)
-        axes.stairs(counts["new_marks"], edges, fill=True, color=BLUE)
-        axes.set_title(str(year), fontsize="medium")
-        axes.set(xlim=(edges[0], edges[-1]), ylim=(0, None))
-        axes.locator_params(nbins=4, integer=True)
-        tidy(axes)
+    figure, grid = like_panels([year for year, _ in years], edges)
+    for axes, (_, rows) in zip(grid, years, strict=True):
+        bins = np.searchsorted(edges, rows["min_length"])
+        new, old = (np.bincount(bins, rows[n], edges.size - 1) for n in ("new_marks", "recaptures"))
+        most = max((new + old).max(), 1)
+        axes.set_ylim(0, 1.05 * most)
+        axes.set_yticks([most], [f"{most:,.0f}"])
+        for fish, colour in ((new + old, VERMILION), (new, BLUE)):
+            axes.add_artist(StepPatch(fish, edges, color=colour, lw=0))
     figure.supxlabel("Length (mm)")
     figure.supylabel("Fish (each year has its own scale)")
     handles = [Patch(color=BLUE, label="New marks"), Patch(color=VERMILION, label="Recaptures")]
@@ -104,8 +114,7 @@ def plot_marks_at_length(frequency: pd.DataFrame) -> Figure:
 
 
 def plot_increments(increments: pd.DataFrame, quantiles: pd.DataFrame) -> Figure:
-    figure = new_figure()
-    axes = figure.add_subplot()
+    figure, (axes,) = fixed_figure(top=0.35)
     shown = increments.iloc[:: math.ceil(len(increments) / _MOST_POINTS)]
     alpha = min(0.7, 15 / math.sqrt(len(shown)))
     axes.scatter(shown["release_length"], shown["increment"], 7, BLUE, alpha=alpha, lw=0)

@@ -65,7 +65,7 @@ class CaptureSummary(Shown):
                     settings,
                     self._captures.audit,
                 )
-                page.write_with_figures(scratch / REPORT_FILE, _OPTIONAL_FILES)
+                page.write(scratch / REPORT_FILE, _OPTIONAL_FILES)
 
     def _summary(self) -> Summary:
         own, by_year = self._captures._summary(), self.tables["by_year"].dropna(axis=1, how="all")

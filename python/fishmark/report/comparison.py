@@ -55,7 +55,7 @@ class Comparison(Shown):
                     {"comparison": self.plot()},
                     self._settings,
                 )
-                page.write_with_figures(scratch / REPORT_FILE, ["comparison.png"])
+                page.write(scratch / REPORT_FILE, ["comparison.png"])
 
     def _summary(self) -> Summary:
         fits = self.fits[self.fits["converged"]]

@@ -3,13 +3,23 @@
 import numpy as np
 import pandas as pd
 from matplotlib import colormaps
+from matplotlib.colors import to_rgba_array
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from fishmark._arrays import Floats, Integers
 from fishmark.data.dates import DAYS_IN_A_YEAR
 from fishmark.data.growth_files import Transitions
-from fishmark.report.style import BLUE, COLOURS, VERMILION, new_figure, panels, plain, tidy
+from fishmark.report.style import (
+    BLUE,
+    COLOURS,
+    VERMILION,
+    fixed_figure,
+    like_panels,
+    new_figure,
+    plain,
+    tidy,
+)
 
 _SITE_COLOURS = [colour for colour in COLOURS if colour not in (VERMILION, "#000000")]
 _COHORT_STEPS = 10
@@ -23,10 +33,12 @@ def plot_increments_by_year(table: pd.DataFrame, curves: pd.DataFrame, variance:
         )
     colours = dict(zip(sites.value_counts().index, _SITE_COLOURS, strict=False))
     by_year = curves.pivot_table("estimate", "year", "name").to_dict("index")
-    figure, grid = panels(len(by_year), shared=True)
+    figure, grid = like_panels(list(by_year), table["release_length"], table["increment"])
     lengths = np.linspace(table["release_length"].min(), table["release_length"].max(), 40)
     for axes, (year, rows) in zip(grid, table.groupby("year"), strict=True):
-        shades = sites[rows.index].map(colours).tolist()
+        shades = to_rgba_array(list(colours.values()))[
+            pd.Index(colours).get_indexer(sites[rows.index])
+        ]
         axes.scatter(rows["release_length"], rows["increment"], 5, shades, alpha=0.5, lw=0)
         linf, k, phi = (by_year[year][name] for name in ("linf", "k", "phi"))
         years = rows["days"].median() / DAYS_IN_A_YEAR
@@ -36,8 +48,6 @@ def plot_increments_by_year(table: pd.DataFrame, curves: pd.DataFrame, variance:
         )
         for z, style in ((-1.645, ":"), (0, "-"), (1.645, ":")):
             axes.plot(lengths, mean + z * sd, style, color=VERMILION, lw=1)
-        axes.set_title(str(year), fontsize="medium")
-        tidy(axes)
     handles = [
         Line2D([], [], ls="", marker="o", color=c, label=f"Site {plain(s)}")
         for s, c in colours.items()
@@ -53,12 +63,11 @@ def plot_increments_by_year(table: pd.DataFrame, curves: pd.DataFrame, variance:
 
 
 def plot_violins(years: Integers, draws: Floats) -> Figure:
-    figure = new_figure(7.5, 5.5)
-    grid = figure.subplots(2, sharex=True)
+    figure, grid = fixed_figure(2, 5.5, top=0.35, width=7.5)
     for i, (axes, label) in enumerate(zip(grid, ("linf (mm)", "k (a year)"), strict=True)):
         # A fixed parameter has no spread, which a density cannot show.
         values = draws[:, :, i] * (1 + 1e-9 * np.arange(draws.shape[1]))
-        axes.violinplot(values.T, years, widths=0.8, showextrema=False, showmedians=True)
+        axes.violinplot(values.T, years, widths=0.8, points=40, showextrema=False, showmedians=True)
         axes.set_ylabel(label)
         tidy(axes, years=True)
     grid[0].set_title("Growth curves and their uncertainty")
@@ -69,8 +78,7 @@ def plot_violins(years: Integers, draws: Floats) -> Figure:
 def plot_cohort(transitions: Transitions, start: float) -> Figure:
     edges, matrix = transitions.edges, transitions.matrices.mean(axis=0)
     shares = np.eye(len(matrix))[np.searchsorted(edges[1:-1], start, side="right")]
-    figure = new_figure()
-    axes = figure.add_subplot()
+    figure, (axes,) = fixed_figure(top=0.35)
     for step in range(1, _COHORT_STEPS + 1):
         shares = shares @ matrix
         colour = colormaps["viridis"]((step - 1) / _COHORT_STEPS)
@@ -86,8 +94,8 @@ def plot_cohort(transitions: Transitions, start: float) -> Figure:
 
 
 def plot_matrices(transitions: Transitions, linf: Floats, *, pooled: bool) -> Figure:
-    figure, grid = panels(1 if pooled else len(transitions.years), shared=True, height=2.4)
-    edges = transitions.edges
+    edges, titles = transitions.edges, ["All years"] if pooled else list(transitions.years)
+    figure, grid = like_panels(titles, edges, edges, height=2.0)
     midpoints = (edges[1:] + edges[:-1]) / 2
     for i, axes in enumerate(grid):
         start, end = np.nonzero(transitions.matrices[i] > 0.005)
@@ -95,8 +103,6 @@ def plot_matrices(transitions: Transitions, linf: Floats, *, pooled: bool) -> Fi
         axes.scatter(midpoints[start], midpoints[end], size, BLUE, alpha=0.6, lw=0)
         axes.plot(edges[[0, -1]], edges[[0, -1]], color="black", lw=0.6, label="No growth")
         axes.axhline(linf[i], color=VERMILION, lw=0.8, ls="--", label="linf")
-        axes.set_title("All years" if pooled else str(transitions.years[i]), fontsize="medium")
-        tidy(axes)
     figure.legend(
         *grid[0].get_legend_handles_labels(), loc="outside upper center", ncols=2, frameon=False
     )

@@ -4,6 +4,7 @@ import base64
 import io
 import json
 from collections.abc import Collection, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from importlib import resources
 from pathlib import Path
@@ -18,6 +19,7 @@ from fishmark.report.captions import CAPTIONS
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from PIL.Image import Image
 
 _DPI = 130
 _MOST_ROWS, _MOST_AUDIT_ROWS, _LONGEST_SETTING = 120, 30, 400
@@ -30,14 +32,29 @@ _HEADINGS = {
 }
 
 
-def png(figure: "Figure | bytes") -> bytes:
-    if isinstance(figure, bytes):
-        return figure
+def _draw(figure: "Figure") -> "Image":
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from PIL.Image import fromarray
+
     for axes in figure.axes:  # saves a slow search for a free place
         axes.set_title(axes.get_title(), y=1, fontproperties=axes.title.get_fontproperties())
-    image = io.BytesIO()
-    figure.savefig(image, format="png", dpi=_DPI, pil_kwargs={"compress_level": 3})
-    return image.getvalue()
+    figure.set_dpi(_DPI)
+    canvas: Any = FigureCanvasAgg(figure)
+    canvas.draw()
+    return fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+
+
+def _compress(image: "Image") -> bytes:
+    file = io.BytesIO()
+    image.save(file, "png", compress_level=3, dpi=(_DPI, _DPI))
+    return file.getvalue()
+
+
+def _pngs(figures: Mapping[str, "Figure"]) -> dict[str, bytes]:
+    """Each is compressed while the next is drawn."""
+    with ThreadPoolExecutor(1) as pool:
+        images = pool.map(_compress, map(_draw, figures.values()))
+        return dict(zip(figures, images, strict=True))
 
 
 @dataclass(frozen=True)
@@ -46,7 +63,7 @@ class Page:
 
     title: str
     summary: Summary
-    figures: Mapping[str, "Figure | bytes"] = field(default_factory=dict)
+    figures: Mapping[str, "Figure"] = field(default_factory=dict)
     settings: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     audit: pd.DataFrame | None = None
     facts: tuple[str, ...] = ()
@@ -67,17 +84,14 @@ class Page:
             facts=facts,
         )
 
-    def write_with_figures(self, path: Path, files: Collection[str]) -> None:
+    def write(self, path: Path, files: Collection[str] = ()) -> None:
         """Figures that are named in `files` also become PNG files beside the page."""
-        images = {name: png(figure) for name, figure in self.figures.items()}
+        import jinja2
+
+        images = _pngs(self.figures)
         for name, image in images.items():
             if f"{name}.png" in files:
                 path.with_name(f"{name}.png").write_bytes(image)
-        replace(self, figures=images).write(path)
-
-    def write(self, path: Path) -> None:
-        import jinja2
-
         source = resources.files("fishmark.report").joinpath("page.html").read_text("utf-8")
         template = jinja2.Environment(
             autoescape=True, trim_blocks=True, lstrip_blocks=True
@@ -95,7 +109,7 @@ class Page:
             )
         text = template.render(
             page=self,
-            figures=[_figure(name, png(figure)) for name, figure in self.figures.items()],
+            figures=[_figure(name, image) for name, image in images.items()],
             tables=[_table(title, table) for title, table in self.summary.tables],
             audit=None
             if audit is None

@@ -1,0 +1,37 @@
+"""What the report adds to each command, with the import of matplotlib."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks import bass
+from benchmarks.measure import CHUB, Row, command_seconds, have_real_data, show
+
+_ROUNDS = 3
+
+
+def main() -> None:
+    rows: list[Row] = []
+    table = CHUB / "GCMRC_ASMR_TAG_HISTORY_ALL.csv"
+    with tempfile.TemporaryDirectory() as folder:
+        bass.simulate(0)[0].to_csv(passes := Path(folder) / "bass.csv", index=False)
+        for command in (
+            ["fit", CHUB / "HBC2011_ANNUAL.dat"],
+            ["asmr", table, "--linf", "394", "--k", "0.12", "--mortality", "0.13"],
+            ["growth", CHUB / "HBC_Annual_GI.dat"],
+            ["closed", passes, "--p", bass.FULL],
+            ["survival", table],
+            ["summarize", table],
+        ):
+            asked = [*command, "--out", Path(folder) / command[0]]
+            added = [
+                command_seconds(*asked) - command_seconds(*asked, "--no-report")
+                for _ in range(_ROUNDS)
+            ]
+            rows.append((f"the report of {command[0]}", f"{np.median(added):.1f} s", "2 s"))
+    show(rows)
+
+
+if __name__ == "__main__" and have_real_data():
+    main()
