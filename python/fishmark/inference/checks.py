@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import linalg
 
 from fishmark import _checks as check
 from fishmark._arrays import Floats
@@ -158,13 +157,13 @@ def _add_profiles(checks: Checks, covariance: Floats) -> None:
 
 def _add_jitter(checks: Checks, covariance: Floats) -> None:
     fit, random, rows = checks._fit, np.random.default_rng(checks.settings["seed"]), []
-    problem, best, curvature = fit._problem, fit._estimate, linalg.inv(covariance)
+    problem, best = fit._problem, fit._estimate
     shown = [name for name in fit._key_parameters() if name in problem.names]
     for start in range(checks.settings["jitters"]):
         move = random.normal(0, _JITTER, best.x.size)
         while not np.isfinite(problem.value(best.x + move)):
             move /= 2
-        end = minimise(problem, best.x + move, curvature, None, ROUGH)
+        end = minimise(problem, best.x + move, covariance, None, ROUGH)
         natural = problem.natural(end.x)
         rows.append(
             {

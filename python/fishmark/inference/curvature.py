@@ -59,13 +59,13 @@ def inverse_root(matrix: Floats) -> Floats | None:
     return np.asarray(linalg.lapack.dtrtri(factor)[0], dtype=float)
 
 
-def whitener(matrix: Floats) -> Floats:
-    """Steps that a Hessian, sound or not, makes about equally steep. None is much above 1."""
+def positive_inverse(matrix: Floats) -> Floats:
+    """The inverse of a Hessian, sound or not, for a descent. It allows no step much above 1."""
     root = inverse_root(matrix + 0.05 * np.eye(len(matrix)))
-    if root is not None:
-        return root
-    values, vectors = linalg.eigh(matrix, driver="evd")
-    return np.asarray(vectors / np.sqrt(np.abs(values) + 1), dtype=float)
+    if root is None:
+        values, vectors = linalg.eigh(matrix, driver="evd")
+        root = vectors / np.sqrt(np.abs(values) + 1)
+    return root @ root.T
 
 
 def flat_directions(matrix: Floats) -> Floats:

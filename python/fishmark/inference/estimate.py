@@ -5,26 +5,30 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from functools import cache
+from typing import TypeVar
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from fishmark._arrays import Floats
-from fishmark.inference.curvature import flat_directions, hessian
+from fishmark._arrays import Floats, Integers
+from fishmark.inference.curvature import flat_directions, positive_inverse
+from fishmark.inference.descent import Point
 from fishmark.inference.optimise import (
+    FINE,
     ROUGH,
     TOLERANCE,
     Minimum,
-    Point,
+    adapt,
     examine,
+    first_inverse,
     minimise,
     polish,
-    restart,
 )
 from fishmark.inference.problem import Problem
 from fishmark.inference.spreads import damp, largest_change, update_spreads
 
 Progress = Callable[[str, float], None]  # what is being done, and the share that is finished
+_Found = TypeVar("_Found", Point, Minimum)
 
 _SPREAD_UPDATES = 6
 _SPREADS_SETTLED = 0.1
@@ -73,13 +77,17 @@ def _threads(threads: int) -> Iterator[Executor | None]:
                 pool.shutdown(cancel_futures=True)
 
 
-def approach(problem: Problem, start: Floats, threads: int) -> tuple[Floats, Floats | None]:
-    """A point near a minimum, and a Hessian from the way there."""
+def approach(
+    problem: Problem, start: Floats, threads: int, held: Integers, *, further: bool
+) -> tuple[Floats, Floats]:
+    """A better start, with its inverse Hessian: adapted to `held`, and perhaps near a minimum."""
     with _threads(threads) as pool:
+        x, inverse = adapt(problem, start, first_inverse(problem, start, pool), held)
+        if not further:
+            return x, inverse
         # Standard errors shrink as the data grow, and what counts as near does not.
-        tolerance = max(5.0, 0.03 * abs(problem.value(start)) ** 0.5)
-        point = minimise(problem, start, hessian(problem, start, pool), pool, tolerance)
-    return point.x, point.curvature
+        point = minimise(problem, x, inverse, pool, max(1.0, 0.005 * abs(problem.value(x)) ** 0.5))
+    return point.x, point.inverse
 
 
 def estimate(
@@ -87,21 +95,21 @@ def estimate(
     start: Floats,
     restarts: Sequence[Mapping[str, float]] = (),
     *,
-    curvature: Floats | None = None,
+    inverse: Floats | None = None,
     threads: int = 1,
     progress: Progress | None = None,
 ) -> Estimate:
     """Fits from `start`, then looks for other minima at the spreads found there.
 
-    Each restart moves some named parameters of the first minimum. `curvature` is a guess at the
-    Hessian, which saves computing one at the start.
+    Each restart moves some named parameters of the first minimum. `inverse` is a guess at the
+    inverse Hessian.
     """
     report = progress or (lambda _stage, _share: None)
     with _threads(threads) as pool:
         report("Fitting", 0.15)
-        if curvature is None:
-            curvature = hessian(problem, start, pool)
-        first = minimise(problem, start, curvature, pool, ROUGH)
+        if inverse is None:
+            inverse = first_inverse(problem, start, pool)
+        first = minimise(problem, start, inverse, pool, FINE)
         report("Estimating spreads", 0.4)
         problem, best = _settle(problem, first.x, pool)
 
@@ -109,8 +117,8 @@ def estimate(
         for i, changes in enumerate(restarts):
             report("Trying other starts", 0.7 + 0.2 * i / len(restarts))
             moved = problem.coordinates(changes, base=best.x)
-            held = np.flatnonzero(moved != best.x)
-            others.append(restart(problem, moved, held, best.hessian, pool))
+            adapted = adapt(problem, moved, best.inverse, np.flatnonzero(moved != best.x))
+            others.append(minimise(problem, *adapted, pool, ROUGH))
         report("Checking the fit", 0.9)
         problem, best, others = _promote(problem, best, others, pool)
         rivals = _rivals(problem, best, others, pool) if best.converged else ()
@@ -139,7 +147,8 @@ def _settle(problem: Problem, x: Floats, pool: Executor | None) -> tuple[Problem
         if largest_change(problem.spreads, spreads) < _SPREADS_SETTLED:
             break
         problem = problem.with_spreads(spreads)
-        minimum = examine(problem, minimise(problem, minimum.x, curvature, pool, 0.01).x, pool)
+        point = minimise(problem, minimum.x, positive_inverse(curvature), pool, FINE)
+        minimum = examine(problem, point.x, pool)
     return problem, polish(problem, minimum, pool)
 
 
@@ -157,11 +166,11 @@ def _promote(
             continue
         rest = [best.x, *(point.x for point in others[1:])]
         problem, best = new_problem, challenger
-        others = [minimise(problem, x, best.hessian, pool, ROUGH) for x in rest]
+        others = [minimise(problem, x, best.inverse, pool, ROUGH) for x in rest]
     return problem, best, _distinct(problem, best, others)
 
 
-def _distinct(problem: Problem, best: Minimum, points: list[Point]) -> list[Point]:
+def _distinct(problem: Problem, best: Minimum, points: list[_Found]) -> list[_Found]:
     """The points that differ from the best and from each other, lowest first."""
     error = np.full(best.x.size, 0.05) if best.root is None else np.linalg.norm(best.root, axis=1)
     # Folding maps several coordinates to one working value, so those are what is compared.
@@ -180,7 +189,7 @@ def _rivals(
 ) -> tuple[Rival, ...]:
     near = [point for point in others if point.value - best.value < _RIVAL_WITHIN]
     checked = [polish(problem, examine(problem, point.x, pool), pool) for point in near]
-    minima = [Point(m.x, m.value, settled=True) for m in checked if m.converged]
+    minima = [minimum for minimum in checked if minimum.converged]
     return tuple(Rival(p.x, p.value - best.value) for p in _distinct(problem, best, minima))
 
 

@@ -1,32 +1,22 @@
-"""The way down to one local minimum.
-
-L-BFGS runs in coordinates whitened by a Hessian, where it needs few steps. The Hessian is
-renewed only when the descent has cost about as much as one.
-"""
+"""The way down to one local minimum, and the check that it is one."""
 
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy.optimize import minimize
 
 from fishmark._arrays import Floats, Integers
-from fishmark.inference.curvature import FLAT, hessian, inverse_root, whitener
+from fishmark.inference.curvature import FLAT, hessian, inverse_root, positive_inverse
+from fishmark.inference.descent import Point, descend
 from fishmark.inference.problem import Problem
 
 # At a checked minimum, a Newton step would move no estimate by more than this many standard errors.
 TOLERANCE = 1e-3
-ROUGH = 0.03  # close enough to compare minima or to update spreads
-_RENEWALS = 25
-_LEAST_BUDGET = 25
-
-
-@dataclass(frozen=True)
-class Point:
-    x: Floats
-    value: float
-    settled: bool  # the descent stopped of its own accord
-    curvature: Floats | None = None  # the last Hessian on the way
+FINE = TOLERANCE / 3  # for a descent, which knows its distance only roughly
+ROUGH = 0.01  # close enough to compare minima
+_RENEWALS = 10
+_STEPS_SAVED = 40  # by starting from a Hessian, roughly
 
 
 @dataclass(frozen=True)
@@ -39,6 +29,10 @@ class Minimum:
     hessian: Floats
     root: Floats | None  # of the covariance; None unless the Hessian is clearly positive definite
 
+    @cached_property
+    def inverse(self) -> Floats:
+        return positive_inverse(self.hessian)
+
     @property
     def distance(self) -> float:
         """The length of the Newton step, in standard errors."""
@@ -49,58 +43,49 @@ class Minimum:
         return bool(np.isfinite(self.value)) and self.distance < TOLERANCE
 
 
-def descend(problem: Problem, x: Floats, steps: Floats, budget: int, tolerance: float) -> Point:
-    """Runs L-BFGS along the columns of `steps`, for at most about `budget` gradients."""
-    first = problem.value(x)
-    if not np.isfinite(first) or not steps.size:
-        return Point(x, first, settled=True)
-
-    def whitened(z: Floats) -> tuple[float, Floats]:
-        value, gradient = problem.evaluate(x + steps @ z)
-        # The line search cannot step back from an infinite value, but it can from a wall.
-        if not value - first < 1e12:
-            return float(1e3 * (1 + z @ z)), 2e3 * z
-        return value - first, gradient @ steps
-
-    gtol = tolerance / np.sqrt(steps.shape[1])
-    result = minimize(
-        whitened,
-        np.zeros(steps.shape[1]),
-        jac=True,
-        method="L-BFGS-B",
-        options={"maxfun": budget, "maxiter": budget, "maxcor": 12, "ftol": 0, "gtol": gtol},
-    )
-    return Point(x + steps @ result.x, first + result.fun, bool(np.abs(result.jac).max() <= gtol))
+def first_inverse(problem: Problem, x: Floats, pool: Executor | None) -> Floats:
+    """A guess at the inverse Hessian. A dear one is left for the descent to learn."""
+    if problem.hessian_cost > _STEPS_SAVED:
+        return 0.01 * np.eye(x.size)
+    return positive_inverse(hessian(problem, x, pool))
 
 
 def minimise(
-    problem: Problem, x: Floats, curvature: Floats, pool: Executor | None, tolerance: float
+    problem: Problem, x: Floats, inverse: Floats, pool: Executor | None, tolerance: float
 ) -> Point:
-    """Descends from `x`, starting with an approximate Hessian."""
-    budget = max(_LEAST_BUDGET, round(problem.hessian_cost))
-    point = descend(problem, x, whitener(curvature), budget, tolerance)
+    """Descends from `x`. If that is slow, it goes on from the Hessian where it has come to."""
+    budget = 100 + round(3 * problem.hessian_cost)
+    point = descend(problem, x, inverse, budget, tolerance)
     for _ in range(_RENEWALS):
         if point.settled:
             break
-        before, curvature = point.value, hessian(problem, point.x, pool)
-        point = descend(problem, point.x, whitener(curvature), budget, tolerance)
+        before, inverse = point.value, positive_inverse(hessian(problem, point.x, pool))
+        point = descend(problem, point.x, inverse, budget, tolerance)
         if before - point.value < tolerance**2:
             break
-    return replace(point, curvature=curvature)
+    return point
 
 
-def restart(
-    problem: Problem, x: Floats, held: Integers, curvature: Floats, pool: Executor | None
-) -> Point:
-    """Lets the other coordinates adapt while some are `held`, and then descends in all.
+def adapt(problem: Problem, x: Floats, inverse: Floats, held: Integers) -> tuple[Floats, Floats]:
+    """A start and an inverse Hessian, once the other coordinates have adapted to the `held` ones.
 
-    Without the first stage, a start far from a known minimum tends to slide straight back to it.
+    A descent from there ends at a minimum near the held values. Without this, it tends to slide
+    to whichever suits the start values of the others.
     """
-    moving = np.setdiff1d(np.arange(x.size), held)
-    steps = np.zeros((x.size, moving.size))
-    steps[moving] = whitener(curvature[np.ix_(moving, moving)])
-    adapted = descend(problem, x, steps, 2 * _LEAST_BUDGET, 1.0)
-    return minimise(problem, adapted.x, curvature, pool, ROUGH)
+    if not held.size:
+        return x, inverse
+    inside = holding(inverse, held)
+    point = descend(problem, x, inside, 200, 3.0)
+    return point.x, point.inverse + 0.3 * (inverse - inside)
+
+
+def holding(inverse: Floats, held: Integers) -> Floats:
+    """The inverse Hessian of the other coordinates alone, with zeros for the held ones."""
+    result = inverse - inverse[:, held] @ np.linalg.solve(
+        inverse[np.ix_(held, held)], inverse[held]
+    )
+    result[held] = result[:, held] = 0
+    return result
 
 
 def examine(problem: Problem, x: Floats, pool: Executor | None) -> Minimum:
@@ -122,7 +107,7 @@ def polish(problem: Problem, minimum: Minimum, pool: Executor | None) -> Minimum
         if minimum.converged or not np.isfinite(minimum.value):
             break
         x = minimum.x
-        if minimum.distance < 0.05 and minimum.root is not None:
+        if minimum.distance < ROUGH and minimum.root is not None:
             # So close, the Hessian will not change, and Newton steps work below the rounding of
             # the objective, which would stop a line search.
             gradient = minimum.gradient
@@ -135,7 +120,8 @@ def polish(problem: Problem, minimum: Minimum, pool: Executor | None) -> Minimum
             x = minimum.x
         elif minimum.root is None:
             x = _off_saddle(problem, minimum)
-        minimum = examine(problem, minimise(problem, x, minimum.hessian, pool, TOLERANCE).x, pool)
+        point = minimise(problem, x, minimum.inverse, pool, FINE)
+        minimum = examine(problem, point.x, pool)
     return minimum
 
 

@@ -4,12 +4,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 import pandas as pd
-from scipy import linalg
 from scipy.optimize import minimize
 
 from fishmark._arrays import Floats
+from fishmark.inference.descent import descend
 from fishmark.inference.intervals import Z95, jacobian
-from fishmark.inference.optimise import ROUGH, descend
+from fishmark.inference.optimise import ROUGH, holding
 from fishmark.inference.problem import Problem
 
 _MOST_STEPS = 12
@@ -62,10 +62,7 @@ def profile(
     column = int(problem.column[problem.index[name]])
     others, error = np.arange(x.size) != column, np.sqrt(covariance[column, column] * inflation)
     follow = covariance[column] / covariance[column, column]
-    steps = np.zeros((x.size, x.size - 1))
-    steps[others] = linalg.cholesky(
-        (covariance - np.outer(follow, covariance[column]))[np.ix_(others, others)], lower=True
-    )
+    inverse = holding(covariance, np.array([column]))
 
     def row(at: Floats) -> list[float]:
         sources = problem.tables(at)["likelihood"][0].tolist()
@@ -81,7 +78,7 @@ def profile(
         point, stride = x, side * 0.7 * error * follow
         for _ in range(_MOST_STEPS):
             start = min(point + stride, np.where(others, point, point + stride), key=problem.value)
-            found = descend(problem, start, steps, 300, ROUGH)
+            found = descend(problem, start, inverse, 300, ROUGH)
             if (
                 not np.isfinite(found.value)
                 or problem.stretch(found.x)[column] * problem.stretch(x)[column] <= 0

@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from scipy import linalg
 
 from fishmark import _checks as check
 from fishmark._arrays import Floats
@@ -116,9 +115,8 @@ def _start(target: Target, optimum: Floats, seed: list[int]) -> Floats:
 def _optima_warnings(fit: "Fit", points: Floats, covariance: Floats) -> list[str]:
     problem, found, scores = fit._problem, fit._estimate, r_hat(points)
     if len(points) > 1 and np.nanmax(scores) > _APART:
-        curvature = linalg.inv(covariance)
         ends = [
-            minimise(problem, np.median(chain, axis=0), curvature, None, ROUGH) for chain in points
+            minimise(problem, np.median(chain, axis=0), covariance, None, ROUGH) for chain in points
         ]
         excess = np.array([end.value for end in ends]) - found.objective
         if np.ptp(excess) > 0.05:

@@ -25,19 +25,19 @@ def search(
     progress: Progress | None,
 ) -> tuple[Survey, Problem, Estimate]:
     """The estimate, with the survey and problem that it belongs to."""
-    start, curvature = problem.coordinates(), None
-    if choose_groups:
-        if progress:
-            progress("Choosing growth groups", 0.0)
-        start, curvature = approach(problem, start, threads)
-        if _groups_too_coarse(survey, problem.natural(start)):
-            survey = Survey(survey.counts, replace(survey.settings, growth_groups=_MORE_GROUPS))
-            problem = build_problem(survey, guess)
+    if progress:
+        progress("Choosing growth groups" if choose_groups else "Fitting", 0.0)
+    # There is an optimum for each age that might be called recruitment.
+    held = np.flatnonzero(np.array(problem.names) == "recruit_mean")
+    start, inverse = approach(problem, problem.coordinates(), threads, held, further=choose_groups)
+    if choose_groups and _groups_too_coarse(survey, problem.natural(start)):
+        survey = Survey(survey.counts, replace(survey.settings, growth_groups=_MORE_GROUPS))
+        problem = build_problem(survey, guess)
 
     def run(starts: int) -> Estimate:
         restarts = other_starts(guess, starts - 1)
         return estimate(
-            problem, start, restarts, curvature=curvature, threads=threads, progress=progress
+            problem, start, restarts, inverse=inverse, threads=threads, progress=progress
         )
 
     if survey.settings.starts or not survey.histories:

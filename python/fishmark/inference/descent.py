@@ -1,0 +1,73 @@
+"""BFGS with a full matrix.
+
+SciPy's BFGS multiplies whole matrices in each step, which takes far longer than a gradient here.
+Its L-BFGS forgets too much, and needs the Hessian renewed several times on the way.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg.blas import dsymv, dsyr2
+
+from fishmark._arrays import Floats
+from fishmark.inference.problem import Problem
+
+_TRIALS = 30  # in one line search
+
+
+@dataclass(frozen=True)
+class Point:
+    x: Floats
+    value: float
+    settled: bool  # the descent stopped of its own accord
+    inverse: Floats  # what the descent learnt of the inverse Hessian
+
+
+def descend(problem: Problem, x: Floats, inverse: Floats, budget: int, tolerance: float) -> Point:
+    """Takes at most `budget` steps, until the next is under `tolerance` standard errors.
+
+    `inverse` is a guess at the inverse Hessian. A coordinate whose row is zero there does not move.
+    """
+    value, gradient = problem.evaluate(x)
+    if not np.isfinite(value) or not x.size:
+        return Point(x, value, True, inverse)
+    upper = np.array(inverse.T, order="F")  # BLAS keeps one triangle up to date
+    pull, gain, settled = dsymv(1.0, upper, gradient), np.inf, False
+    for _ in range(budget):
+        slope = float(gradient @ pull)
+        if settled := slope < tolerance**2:
+            break
+        # Coordinates are of order 1, and a step seldom gains much more than the last.
+        length = min(1.0, 1 / np.abs(pull).max(), 4 * gain / slope)
+        found = _line_search(problem, x, value, pull, slope, length)
+        if found is None:
+            break
+        step, change, old_pull = found[0] - x, found[2] - gradient, pull
+        gain, (x, value, gradient) = value - found[1], found
+        pull = dsymv(1.0, upper, gradient)
+        if (bend := step @ change) > 1e-3 * (step @ (change - gradient)):
+            expected = pull - old_pull
+            mend = ((1 + change @ expected / bend) / 2 * step - expected) / bend
+            upper = dsyr2(1.0, step, mend, a=upper, overwrite_a=True)
+            pull += step * (mend @ gradient) + mend * (step @ gradient)
+    return Point(x, value, settled, np.where(np.tri(x.size, dtype=bool), upper.T, upper))
+
+
+def _line_search(
+    problem: Problem, x: Floats, start: float, pull: Floats, slope: float, length: float
+) -> tuple[Floats, float, Floats] | None:
+    """A lower point along `-pull`, with its value and gradient."""
+    best, shortened = None, False
+    for _ in range(_TRIALS):
+        value, gradient = problem.evaluate(trial := x - length * pull)
+        if value < (best[1] if best else start - 1e-4 * length * slope):
+            best = trial, value, gradient
+            if shortened or gradient @ pull < 0.9 * slope:
+                break
+            length *= 4
+        elif best:
+            break
+        else:  # to the bottom of a parabola, or to a tenth where the value is infinite
+            length *= max(0.1, length * slope / 2 / (value - start + length * slope))
+            shortened = True
+    return best
