@@ -6,7 +6,8 @@ from scipy import optimize, stats
 
 import fishmark as fm
 from fishmark.inference.curvature import hessian
-from fishmark.inference.intervals import count_interval
+from fishmark.inference.intervals import count_interval, delta_variance, jacobian
+from fishmark.models.lsmr.uncaught import forecast
 
 SIMPLE = {"adult_length": 200, "selectivity": "logistic", "recaptures": "counts", "starts": 1}
 
@@ -108,6 +109,28 @@ def test_implausible_estimates_are_called_out(small):
     assert "heaped" in str(fm.LSMR(heaped, **SIMPLE, bin_width=10).fit().warnings)
     nearly_all = fm.LSMR(small.captures, **SIMPLE, fixed={"capture_rate": 5, "l50": 50}).fit()
     assert "of the adults caught in each year" in str(nearly_all.warnings)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{}, {"recaptures": "cohorts", "growth_groups": 3, "step": "quarter"}, {"preset": "published"}],
+)
+def test_abundance_errors_from_the_adjoint_match_finite_differences(small, settings):
+    fit = fm.LSMR(small.captures, **SIMPLE | settings).fit()
+    bins = fit._bins(200, 300)
+
+    def uncaught(x):
+        return forecast(fit._core_tables(x))[:, :, bins].sum(axis=(0, 2))
+
+    variance = delta_variance(jacobian(uncaught, fit._estimate.x), fit._covariance)
+    variance += fit.overdispersion * np.maximum(uncaught(fit._estimate.x), 0)
+    np.testing.assert_allclose(fit.abundance(200, 300)["se"] ** 2, variance, rtol=1e-4)
+
+
+@pytest.mark.parametrize("name", ["unmarked", "no such table"])
+def test_weights_must_fit_a_table(simple_fit, name):
+    with pytest.raises(ValueError, match=r"shape|unknown"):
+        simple_fit._problem.sum_slopes(simple_fit._estimate.x, [{name: np.ones((1, 1))}])
 
 
 def test_threads_do_not_change_the_result(small, small_fit):

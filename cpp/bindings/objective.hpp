@@ -24,6 +24,18 @@ inline Objective make_objective(std::shared_ptr<Model> model, const py::dict& so
                    to_affine_map(source["penalty"]), std::move(priors));
 }
 
+// Copies tables into the fields of the same names.
+inline void fill(Fields& fields, const py::dict& tables) {
+  size_t found = 0;
+  for (const auto& e : fields.entries()) {
+    if (!tables.contains(e.name)) continue;
+    const Table table = to_table(tables, e.name.c_str());
+    require(table.rows() == e.rows && table.cols() == e.columns, e.name + " has the wrong shape");
+    *e.field = table, ++found;
+  }
+  require(found == tables.size(), "a table is unknown to this model");
+}
+
 inline void bind_objective(py::module_& module) {
   using Vector = py::array_t<double, py::array::c_style>;
   static constexpr auto check = [](const Objective& objective, const Vector& vector) {
@@ -43,6 +55,12 @@ inline void bind_objective(py::module_& module) {
              check(objective, x);
              const py::gil_scoped_release release;
              return objective.evaluate(x.data(), nullptr);
+           })
+      .def("pull_back",
+           [](Objective& objective, const py::dict& weights) {
+             Vector gradient(objective.size());
+             objective.pull_back([&](Fields& d) { fill(d, weights); }, gradient.mutable_data());
+             return gradient;
            })
       .def(
           "hessian_rows",

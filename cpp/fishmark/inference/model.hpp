@@ -97,6 +97,11 @@ class Model {
   void differentiate(bool held) {
     derivatives().clear();
     for (Field* term : derivatives().terms()) term->setOnes();
+    pull_back(held);
+  }
+
+  // The same for the sum of all the tables, each weighted by what its derivatives hold.
+  void pull_back(bool held) {
     for (auto stage = stages_.rbegin(); stage != stages_.rend(); ++stage) {
       (held && stage->held_adjoint ? stage->held_adjoint : stage->adjoint)();
     }

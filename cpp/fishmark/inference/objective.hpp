@@ -112,6 +112,18 @@ class Objective {
     return std::isfinite(slope_.sum()) ? value : refuse(gradient);
   }
 
+  // After evaluate(): the gradient of a weighted sum of the stages' results, in place of the
+  // objective. `weigh` writes the weights into tables of zeros.
+  void pull_back(const std::function<void(Fields&)>& weigh, double* gradient) {
+    [[maybe_unused]] const FlushSubnormals flush;
+    model_->derivatives().clear();
+    weigh(model_->derivatives());
+    model_->pull_back(false);
+    slope_.setZero();
+    design_.apply_adjoint(model_->derivatives().inputs().data(), slope_.data());
+    Eigen::Map<Row>(gradient, size()) = slope_ * stretch_;
+  }
+
   // Rows of the Hessian, by forward differences from `gradient`, the gradient at `coordinates`.
   void hessian_rows(const double* coordinates, const double* gradient, const Indices& rows,
                     bool held, double step, double* hessian) {

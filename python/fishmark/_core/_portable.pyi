@@ -22,6 +22,7 @@ class Objective:
     def evaluate(
         self, x: NDArray[np.float64], gradient: NDArray[np.float64], held: bool = False
     ) -> float: ...
+    def pull_back(self, weights: dict[str, NDArray[np.float64]], /) -> NDArray[np.float64]: ...
     def hessian_rows(
         self,
         x: NDArray[np.float64],

@@ -1,7 +1,7 @@
 """A model's objective over its free parameters, ready for an optimiser or a sampler."""
 
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from types import SimpleNamespace
@@ -152,6 +152,11 @@ class Problem:
             _core.native.Objective(evaluator.workspace, description).evaluate(x, gradient)
             offset[position] -= step
         return (gradients - self.evaluate(x)[1]).T / step
+
+    def sum_slopes(self, x: Floats, sums: Iterable[dict[str, Floats]]) -> Floats:
+        """A row for each weighted sum of the stages' results, given as weights by table."""
+        self.value(x)
+        return np.array([self._evaluator().objective.pull_back(weights) for weights in sums])
 
     def value(self, x: Floats) -> float:
         return self._evaluator().objective.value(x)

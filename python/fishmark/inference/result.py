@@ -19,7 +19,7 @@ from fishmark.inference import storage
 from fishmark.inference.estimate import Estimate, Progress
 from fishmark.inference.intervals import delta_variance, jacobian, scaled_interval
 from fishmark.inference.outputs import OPTIONAL_FILES, REPORT_FILE, stale_files
-from fishmark.inference.parameters import ParameterSettings
+from fishmark.inference.parameters import ParameterSettings, to_natural
 from fishmark.inference.problem import Problem
 from fishmark.inference.ridge import Mixture
 
@@ -273,7 +273,7 @@ class Fit(Shown):
 
         def logs(at: Floats) -> Floats:
             working = problem.working(at)
-            natural = {p.name: scaled_interval(p.scale, working[i], 0)[0] for i, p in single}
+            natural = {p.name: to_natural(p.scale, working[i]) for i, p in single}
             return np.log(list(self._derived(natural).values()))
 
         columns = np.array([problem.column[i] for i, p in single if not p.fixed], dtype=int)

@@ -42,6 +42,7 @@ from fishmark.models.lsmr.uncaught import (
     Tables,
     drawer,
     forecast,
+    forecast_weights,
     hindsight_variance,
     with_hindsight,
 )
@@ -89,9 +90,10 @@ class LSMRFit(SeriesFit):
         return pd.DataFrame(self._times() | count_interval(caught, uncaught, variance))
 
     def _variance(self, tables: Tables, bins: slice, uncaught: Floats) -> Floats:
-        variance = delta_variance(self._slopes[:, :-1][:, bins].sum(axis=1), self._covariance)
         if not self._survey.histories:
-            return variance + self._inflation * uncaught  # Poisson
+            slopes = self._problem.sum_slopes(self._estimate.x, forecast_weights(tables, bins))
+            return delta_variance(slopes, self._covariance) + self._inflation * uncaught  # Poisson
+        variance = delta_variance(self._hindsight_slopes[:, bins].sum(axis=1), self._covariance)
         # Where the later catches point elsewhere, the estimate is off by that much too.
         informed = (with_hindsight(tables) + tables.by_step("path_escapes"))[:, bins].sum(axis=1)
         own = self._inflation * hindsight_variance(tables, bins)
@@ -101,9 +103,12 @@ class LSMRFit(SeriesFit):
         """Recruits, by the year in which they are first present, with 95% intervals."""
         steps, years = self._survey.first_arrivals
         known = self._survey.tagged_early(years)
-        unseen = np.exp(self._fitted.raw["log_recruits"][0, steps])
+        logs, slopes = self._problem.inputs("log_recruits", self._estimate.x)
+        unseen = np.exp(logs[steps])
         variance = self._inflation * unseen + (
-            delta_variance(self._slopes[steps, -1], self._covariance) if self.converged else np.nan
+            unseen**2 * delta_variance(slopes[steps], self._covariance)
+            if self.converged
+            else np.nan
         )
         return pd.DataFrame({"year": years} | count_interval(known, unseen, variance))
 
@@ -223,17 +228,11 @@ class LSMRFit(SeriesFit):
         return numbers[:, :, self._survey.first_adult :].sum(axis=(0, 2))
 
     @cached_property
-    def _slopes(self) -> Floats:
-        """By step: of the uncaught fish in each bin and, in a last column, of the recruits."""
-
-        def numbers(raw: dict[str, Floats]) -> Floats:
-            tables = Tables(self._survey, raw)
-            fish = (
-                with_hindsight(tables) if self._survey.histories else forecast(tables).sum(axis=0)
-            )
-            return np.column_stack([fish, np.exp(raw["log_recruits"][0])])
-
-        return table_jacobian(self._problem, numbers, self._estimate.x)
+    def _hindsight_slopes(self) -> Floats:
+        """By step and bin. These numbers come from the gradient, so they have no adjoint."""
+        return table_jacobian(
+            self._problem, lambda raw: with_hindsight(Tables(self._survey, raw)), self._estimate.x
+        )
 
     def _derived(self, natural: Mapping[str, float]) -> dict[str, float]:
         adult_length = self._survey.settings.adult_length or self._survey.midpoints[0]

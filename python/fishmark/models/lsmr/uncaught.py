@@ -4,7 +4,7 @@ An interval is for the fish that were really there. Its variance is that of the 
 through the parameters, plus the variance of the real number about it.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -63,6 +63,21 @@ def forecast(tables: Tables) -> Floats:
     if survey.settings.tags == "expected":  # the numbers take no notice of the catch
         return np.array(numbers) - survey.caught
     return np.array(numbers) * tables.escape
+
+
+def forecast_weights(tables: Tables, bins: slice) -> Iterator[dict[str, Floats]]:
+    """By step: the slopes, in the core's tables, of the forecast fish in some bins."""
+    raw, steps = tables.raw, len(tables.survey.fitted)
+    inside = np.zeros(raw["unmarked"].shape[1])
+    inside[bins] = 1
+    numbers = (raw["unmarked"] + raw["tags_at_large"]).reshape(steps, -1, inside.size)
+    sampled = tables.survey.settings.tags != "expected"
+    for step in range(steps):
+        fish, capture = np.zeros_like(numbers), np.zeros((steps, inside.size))
+        fish[step] = inside * (1 - sampled * raw["capture_probability"][step])
+        capture[step] = -inside * sampled * numbers[step].sum(axis=0)
+        fish = fish.reshape(-1, inside.size)
+        yield {"unmarked": fish, "tags_at_large": fish, "capture_probability": capture}
 
 
 def with_hindsight(tables: Tables) -> Floats:
