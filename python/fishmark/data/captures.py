@@ -67,8 +67,8 @@ class Captures(Shown):
     def _summary(self) -> Summary:
         table = self.table
         verdict = (
-            f"{self.source}: {len(table):,} captures and {table['tag'].nunique():,} tags, "
-            f"{table['year'].min()} to {table['year'].max()}."
+            f"{Path(self.source).name}: {len(table):,} captures and "
+            f"{table['tag'].nunique():,} tags, {table['year'].min()} to {table['year'].max()}."
         )
         return Summary(verdict, self.warnings, self._audit_lines())
 
