@@ -273,7 +273,7 @@ class Fit(Shown):
 
         def logs(at: Floats) -> Floats:
             working = problem.working(at)
-            natural = {p.name: to_natural(p.scale, working[i]) for i, p in single}
+            natural = {p.name: float(to_natural(p.scale, working[i])) for i, p in single}
             return np.log(list(self._derived(natural).values()))
 
         columns = np.array([problem.column[i] for i, p in single if not p.fixed], dtype=int)

@@ -76,8 +76,8 @@ def forecast_weights(tables: Tables, bins: slice) -> Iterator[dict[str, Floats]]
         fish, capture = np.zeros_like(numbers), np.zeros((steps, inside.size))
         fish[step] = inside * (1 - sampled * raw["capture_probability"][step])
         capture[step] = -inside * sampled * numbers[step].sum(axis=0)
-        fish = fish.reshape(-1, inside.size)
-        yield {"unmarked": fish, "tags_at_large": fish, "capture_probability": capture}
+        rows = fish.reshape(-1, inside.size)
+        yield {"unmarked": rows, "tags_at_large": rows, "capture_probability": capture}
 
 
 def with_hindsight(tables: Tables) -> Floats:
