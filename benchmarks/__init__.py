@@ -1,1 +1,4 @@
-"""Speed, memory and accuracy against their targets. Run with `python -m benchmarks.NAME`."""
+"""Speed, memory and accuracy against their targets.
+
+`python -m benchmarks` measures speed and memory. A simulation study is run by its name.
+"""

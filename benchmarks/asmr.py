@@ -1,6 +1,6 @@
 """ASMR's Monte Carlo over 1,000 age assignments of the chub table."""
 
-from benchmarks.measure import CHUB, have_real_data, in_new_process, show
+from benchmarks.measure import CHUB, NO_DATA, Row, have_real_data, in_new_process
 
 _CODE = f"""
 import time
@@ -16,20 +16,12 @@ result["gradient"] = seconds(lambda x=model.start: model.objective(x), calls=200
 """
 
 
-def main() -> None:
+def rows() -> list[Row]:
+    if not have_real_data():
+        return [NO_DATA]
     found = in_new_process(_CODE)
-    show(
-        [
-            ("value and gradient", f"{found['gradient'] * 1e6:.0f} µs", ""),
-            (
-                f"{found['fits']} assignments, with profile limits",
-                f"{found['seconds']:.1f} s",
-                "20 s",
-            ),
-            ("peak memory of all its processes", f"{found['family']:.0f} MB", "500 MB"),
-        ]
-    )
-
-
-if __name__ == "__main__" and have_real_data():
-    main()
+    return [
+        ("value and gradient", f"{found['gradient'] * 1e6:.0f} µs", ""),
+        (f"{found['fits']} assignments, with profile limits", f"{found['seconds']:.1f} s", "20 s"),
+        ("peak memory of all its processes", f"{found['family']:.0f} MB", "500 MB"),
+    ]

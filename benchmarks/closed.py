@@ -1,8 +1,7 @@
-"""The closed model: its speed, beside VGAM's, and with `--study` its coverage and model choice."""
+"""The closed model: its speed, beside VGAM's, and, run alone, its coverage and model choice."""
 
 import shutil
 import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
@@ -91,19 +90,15 @@ def study() -> list[Row]:
     ]
 
 
-def main() -> None:
-    if "--study" in sys.argv:
-        return show(study())
+def rows() -> list[Row]:
     found = in_new_process(_CODE)
     what = f"the full model, {found['fish']:,} fish and {found['groups']} groups"
-    return show(
-        [
-            (what, f"{found['seconds']:.2f} s", "1 s"),
-            ("peak memory", f"{found['mb']:.0f} MB", "500 MB"),
-            *beside_vgam(),
-        ]
-    )
+    return [
+        (what, f"{found['seconds']:.2f} s", "1 s"),
+        ("peak memory", f"{found['mb']:.0f} MB", "500 MB"),
+        *beside_vgam(),
+    ]
 
 
 if __name__ == "__main__":
-    main()
+    show(study())

@@ -1,6 +1,6 @@
 """The `counts` gradient and the whole default fit, on the annual chub file."""
 
-from benchmarks.measure import CHUB, Row, have_real_data, in_new_process, show
+from benchmarks.measure import CHUB, NO_DATA, Row, have_real_data, in_new_process
 from fishmark import _core
 
 _CODE = f"""
@@ -15,18 +15,16 @@ result = dict(
 """
 
 
-def main() -> None:
-    rows: list[Row] = []
+def rows() -> list[Row]:
+    if not have_real_data():
+        return [NO_DATA]
+    results: list[Row] = []
     for level in reversed(_core.LEVELS):
         found = in_new_process(_CODE, FISHMARK_SIMD=level)
-        rows += [
+        results += [
             (f"value and gradient, {level}", f"{found['gradient'] * 1e6:.0f} µs", "100 µs"),
             (f"whole fit with intervals, {level}", f"{found['fit']:.2f} s", "1.5 s"),
             (f"published form with intervals, {level}", f"{found['published']:.2f} s", "0.15 s"),
             (f"peak memory, {level}", f"{found['mb']:.0f} MB", "300 MB"),
         ]
-    show(rows)
-
-
-if __name__ == "__main__" and have_real_data():
-    main()
+    return results

@@ -2,6 +2,8 @@
 
 import json
 import os
+import platform
+import re
 import statistics
 import subprocess
 import sys
@@ -9,23 +11,37 @@ import threading
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
+import fishmark as fm
 from fishmark import _core
 from fishmark.inference.curvature import available_cores
 
 ROOT = Path(__file__).parents[1]
 CHUB = Path(os.environ.get("FISHMARK_DATA", ROOT.parent / "shared")) / "data" / "chub"
 Row = tuple[str, str, str]  # what, measured, target
+NO_DATA: Row = ("the real data", f"skipped: {CHUB} is missing; set FISHMARK_DATA", "")
 
 
 def have_real_data() -> bool:
-    if not CHUB.is_dir():
-        print(f"Skipping the real data: {CHUB} is missing. Set FISHMARK_DATA.")
     return CHUB.is_dir()
+
+
+def chub_models() -> dict[str, Callable[..., fm.LSMR]]:
+    """What makes the default model of the real data, for each likelihood."""
+    annual = fm.read_lsmr(CHUB / "HBC2011_ANNUAL.dat")
+    table = fm.read_captures(CHUB / "GCMRC_ASMR_TAG_HISTORY_ALL.csv")
+    return {
+        "counts": partial(fm.LSMR, annual, min_length=150, adult_length=200),
+        "histories": partial(fm.LSMR, table, growth_groups=3),  # as the default comes to choose
+    }
+
+
+def duration(time: float) -> str:
+    unit, size = ("s", 1) if time >= 0.1 else ("ms", 1e-3) if time >= 1e-3 else ("µs", 1e-6)
+    return f"{float(f'{time / size:.3g}'):g} {unit}"
 
 
 def seconds(work: Callable[[], object], *, calls: int = 1, repeats: int = 5) -> float:
@@ -83,5 +99,11 @@ def watch_family_mb() -> Callable[[], float]:
 
 
 def show(rows: Sequence[Row]) -> None:
-    print(f"{available_cores()} cores, {_core.LEVEL} core")
-    print(pd.DataFrame(rows, columns=["what", "measured", "target"]).to_string(index=False))
+    """As Markdown, under a line about the machine."""
+    info = Path("/proc/cpuinfo")
+    names = re.findall(r"model name\s*: (.*)", info.read_text() if info.exists() else "")
+    print(
+        f"{available_cores()} cores of {(names or [platform.machine()])[0]}, {_core.LEVEL} build\n"
+    )
+    for row in (("What", "Measured", "Target"), ("---",) * 3, *rows):
+        print(f"| {' | '.join(row)} |")

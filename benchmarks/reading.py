@@ -1,9 +1,5 @@
-"""Reading, auditing and binning large capture tables.
+"""Reading, auditing and binning large capture tables."""
 
-python -m benchmarks.reading [ROWS ...]
-"""
-
-import sys
 import tempfile
 from itertools import product
 from pathlib import Path
@@ -11,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.measure import Row, in_new_process, show
+from benchmarks.measure import Row, in_new_process
 
 _CODE = """
 import numpy as np
@@ -50,22 +46,18 @@ def write_table(path: Path, rows: int, plain: bool) -> None:
         table.to_csv(path, mode="a", header=start == 0, index=False)
 
 
-def main() -> None:
+def rows() -> list[Row]:
     results: list[Row] = []
-    for rows, plain in product(map(int, sys.argv[1:] or (10**6, 10**7)), (True, False)):
+    for size, plain in product((10**6, 10**7), (True, False)):
         with tempfile.TemporaryDirectory() as folder:
-            write_table(Path(folder) / "captures.csv", rows, plain)
+            write_table(Path(folder) / "captures.csv", size, plain)
             found = in_new_process(_CODE.format(path=f"{folder}/captures.csv"))
-        time, memory, millions = found["seconds"], found["mb"], rows / 1e6
+        time, memory, millions = found["seconds"], found["mb"], size / 1e6
         results.append(
             (
-                f"{rows:,} rows, {'plain' if plain else 'export'}",
+                f"{size:,} rows, {'plain' if plain else 'export'}",
                 f"{time:.1f} s, {memory:,.0f} MB",
                 f"{3 * millions:.0f} s, {1000 * millions:,.0f} MB",
             )
         )
-    show(results)
-
-
-if __name__ == "__main__":
-    main()
+    return results

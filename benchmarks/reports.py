@@ -6,13 +6,15 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import bass
-from benchmarks.measure import CHUB, Row, command_seconds, have_real_data, show
+from benchmarks.measure import CHUB, NO_DATA, Row, command_seconds, have_real_data
 
 _ROUNDS = 3
 
 
-def main() -> None:
-    rows: list[Row] = []
+def rows() -> list[Row]:
+    if not have_real_data():
+        return [NO_DATA]
+    results: list[Row] = []
     table = CHUB / "GCMRC_ASMR_TAG_HISTORY_ALL.csv"
     with tempfile.TemporaryDirectory() as folder:
         bass.simulate(0)[0].to_csv(passes := Path(folder) / "bass.csv", index=False)
@@ -29,9 +31,5 @@ def main() -> None:
                 command_seconds(*asked) - command_seconds(*asked, "--no-report")
                 for _ in range(_ROUNDS)
             ]
-            rows.append((f"the report of {command[0]}", f"{np.median(added):.1f} s", "2 s"))
-    show(rows)
-
-
-if __name__ == "__main__" and have_real_data():
-    main()
+            results.append((f"the report of {command[0]}", f"{np.median(added):.1f} s", "2 s"))
+    return results

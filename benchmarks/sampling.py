@@ -1,14 +1,12 @@
 """Posterior draws of the annual chub file.
 
-With `--study`: credible against delta-method intervals, and Mohn's rho, on the `chub` scenario.
+Run alone: credible against delta-method intervals, and Mohn's rho, on the `chub` scenario.
 """
-
-import sys
 
 import numpy as np
 
 import fishmark as fm
-from benchmarks.measure import CHUB, Row, have_real_data, in_new_process, show
+from benchmarks.measure import CHUB, NO_DATA, Row, have_real_data, in_new_process, show
 from fishmark.inference.replicates import run_replicates
 
 REPLICATES = 50
@@ -59,22 +57,17 @@ def drift() -> list[Row]:
     ]
 
 
-def main() -> None:
-    if "--study" in sys.argv:
-        show(widths())
-        sys.stdout.flush()
-        show(drift())
-    elif have_real_data():
-        found = in_new_process(_CODE)
-        show(
-            [
-                ("4 chains of 1,000 draws", f"{found['sampling']:.0f} s", "30 s"),
-                ("highest R-hat of adults", f"{found['r_hat']:.4f}", "1.01"),
-                ("fewest effective draws of adults", f"{found['ess']:.0f}", "1000"),
-                ("divergences", str(found["diverged"]), ""),
-            ]
-        )
+def rows() -> list[Row]:
+    if not have_real_data():
+        return [NO_DATA]
+    found = in_new_process(_CODE)
+    return [
+        ("4 chains of 1,000 draws", f"{found['sampling']:.0f} s", "30 s"),
+        ("highest R-hat of adults", f"{found['r_hat']:.4f}", "1.01"),
+        ("fewest effective draws of adults", f"{found['ess']:.0f}", "1000"),
+        ("divergences", str(found["diverged"]), ""),
+    ]
 
 
 if __name__ == "__main__":
-    main()
+    show(widths() + drift())

@@ -105,11 +105,8 @@ class LSMRFit(SeriesFit):
         known = self._survey.tagged_early(years)
         logs, slopes = self._problem.inputs("log_recruits", self._estimate.x)
         unseen = np.exp(logs[steps])
-        variance = self._inflation * unseen + (
-            unseen**2 * delta_variance(slopes[steps], self._covariance)
-            if self.converged
-            else np.nan
-        )
+        covariance = self._covariance if self.converged else None
+        variance = self._inflation * unseen + unseen**2 * delta_variance(slopes[steps], covariance)
         return pd.DataFrame({"year": years} | count_interval(known, unseen, variance))
 
     def numbers(self) -> pd.DataFrame:

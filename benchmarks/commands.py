@@ -1,0 +1,28 @@
+"""Whole commands: how soon the help comes, and what a second worker gives a study."""
+
+import tempfile
+from collections.abc import Iterator
+
+import numpy as np
+
+from benchmarks.measure import Row, command_seconds, duration
+from fishmark.inference.curvature import available_cores
+
+_REPLICATES = 24
+
+
+def _study(jobs: int) -> float:
+    with tempfile.TemporaryDirectory() as folder:
+        asked = ["--replicates", _REPLICATES, "--jobs", jobs, "--out", folder, "--no-report"]
+        return command_seconds("study", "--scenario", "chub", *asked)
+
+
+def rows() -> Iterator[Row]:
+    took = np.median([command_seconds("--help") for _ in range(15)])
+    yield "fishmark --help", duration(took), "0.3 s"
+    if available_cores() < 2:
+        yield "two workers", "skipped: it needs two cores", ""
+        return
+    one, two = np.mean([(_study(1), _study(2)), (_study(2), _study(1))[::-1]], axis=0)
+    yield f"a study of {_REPLICATES} chub replicates, one worker", duration(one), ""
+    yield "two workers are faster by", f"{one / two:.2f}", "at least 1.7"
