@@ -34,9 +34,8 @@ def work_by_stage(problem: Problem) -> dict[str, Work]:
     (steps, bins), groups = data["released_new"].shape, len(data["group_shares"])
     samples, fitted = len(data["sample_step"]), bins - int(data["range_first"][0])
     matrix, cells, numbers = groups * _triangle(bins), samples * fitted, steps * groups * bins
-    splines = samples * len(data["deviation_basis"]) + data["gears"] * len(
-        data["selectivity_basis"]
-    )
+    splines = samples * len(data["deviation_basis"])
+    splines += data["gears"] * len(data["selectivity_basis"])
     points = groups * _triangle(bins - 1)
     catch, counts = Work(3 * groups * cells), Work(12 * cells, cells)
     work = {

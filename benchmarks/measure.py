@@ -102,8 +102,7 @@ def show(rows: Sequence[Row]) -> None:
     """As Markdown, under a line about the machine."""
     info = Path("/proc/cpuinfo")
     names = re.findall(r"model name\s*: (.*)", info.read_text() if info.exists() else "")
-    print(
-        f"{available_cores()} cores of {(names or [platform.machine()])[0]}, {_core.LEVEL} build\n"
-    )
+    processor = names[0] if names else platform.machine()
+    print(f"{available_cores()} cores of {processor}, {_core.LEVEL} build\n")
     for row in (("What", "Measured", "Target"), ("---",) * 3, *rows):
         print(f"| {' | '.join(row)} |")
