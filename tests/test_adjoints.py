@@ -119,6 +119,37 @@ def test_each_stage_matches_finite_differences(level, form, case, seed):
         check_stage(workspace, stage, reads.split(), writes.split(), random)
 
 
+@pytest.mark.parametrize("case", ["plain", "periods of quarters", "external quarters"])
+@pytest.mark.parametrize("form", ["counts", "cohorts"])
+def test_a_held_gradient_is_exact_in_the_other_inputs(level, form, case):
+    random = np.random.default_rng(0)
+    survey = random_survey(random, **dict.fromkeys(FORMS[form], True), **CASES[case][0])
+    workspace = level.lsmr(survey)
+    set_inputs(workspace, survey, random)
+    values, size = workspace.values(), workspace.input_size()
+    x, free = np.zeros(size), np.zeros(size, dtype=bool)
+    for name, at in workspace.offsets().items():
+        if at < size:
+            x[at : at + values[name].size] = values[name].ravel()
+            free[at : at + values[name].size] = name not in workspace.held_inputs()
+    each, none = np.arange(size), np.zeros(0)
+    description = {
+        "lower": np.full(size, -np.inf),
+        "upper": np.full(size, np.inf),
+        "units": np.ones(size),
+        "design": {"rows": each, "columns": each, "entries": np.ones(size), "offset": 0 * x},
+        "penalty": dict.fromkeys(["rows", "columns", "entries", "offset"], none),
+        "priors": [],
+    }
+    objective, (before, held, full) = level.Objective(workspace, description), np.zeros((3, size))
+    objective.evaluate(x, before)
+    x += free * random.uniform(0, 0.01, size)
+    objective.evaluate(x, held, held=True)
+    objective.evaluate(x, full)
+    assert np.abs(full - before)[free].max() > 0.01
+    np.testing.assert_allclose(held[free], full[free], rtol=1e-9, atol=1e-9)
+
+
 def test_the_checker_notices_a_wrong_adjoint(level):
     random = np.random.default_rng(0)
     survey = random_survey(random)

@@ -66,15 +66,15 @@ class Fields {
 //
 // Most parameters leave the costliest stages unchanged, or nearly so. A held evaluation skips
 // those stages, which makes the Hessian's columns for such parameters cheap. It must follow a full
-// evaluation with the same held inputs, and its derivatives in those inputs mean nothing.
+// gradient with the same held inputs. Its value, and its derivatives in those inputs, mean nothing.
 class Model {
  public:
   using Work = std::function<void()>;
   struct Stage {
     std::string name;
-    Work forward;       // overwrites the values of the stage's results
-    Work adjoint;       // adds to the derivatives of what the stage read
-    Work held_adjoint;  // if there is one, a held evaluation runs it in place of the other two
+    Work forward;  // overwrites the values of the stage's results
+    Work adjoint;  // adds to the derivatives of what the stage read
+    Work held_forward = forward, held_adjoint = adjoint;
   };
 
   virtual ~Model() = default;
@@ -85,9 +85,7 @@ class Model {
 
   // Minus the log-likelihood, plus the model's own penalty, at values().inputs().
   double evaluate(bool held) {
-    for (const Stage& stage : stages_) {
-      if (!(held && stage.held_adjoint)) stage.forward();
-    }
+    for (const Stage& stage : stages_) (held ? stage.held_forward : stage.forward)();
     double total = 0;
     for (const Field* term : values().terms()) total += term->sum();
     return total;
@@ -103,7 +101,7 @@ class Model {
   // The same for the sum of all the tables, each weighted by what its derivatives hold.
   void pull_back(bool held) {
     for (auto stage = stages_.rbegin(); stage != stages_.rend(); ++stage) {
-      (held && stage->held_adjoint ? stage->held_adjoint : stage->adjoint)();
+      (held ? stage->held_adjoint : stage->adjoint)();
     }
   }
 
@@ -133,12 +131,15 @@ class Chain : public Model {
   std::shared_ptr<Kind> add(const char* name, const Arguments&... arguments) {
     const auto stage = std::make_shared<Kind>(s_, arguments...);
     stages_.push_back({name, [this, stage] { stage->forward(values_); },
-                       [this, stage] { stage->adjoint(values_, derivatives_); }, nullptr});
+                       [this, stage] { stage->adjoint(values_, derivatives_); }});
     return stage;
   }
 
   // A held evaluation skips the stage that was added last.
-  void hold(Work adjoint = [] {}) { stages_.back().held_adjoint = std::move(adjoint); }
+  void hold(Work adjoint = [] {}) {
+    stages_.back().held_forward = [] {};
+    stages_.back().held_adjoint = std::move(adjoint);
+  }
 
   const Data s_;
   State values_, derivatives_;

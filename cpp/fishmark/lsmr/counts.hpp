@@ -51,6 +51,10 @@ class CountLikelihood {
     v.likelihood(term_) = density_.evaluate((v.*expected_).data(), std::exp(v.log_dispersion(0)));
   }
 
+  void held_forward(const State& v) {
+    density_.find_mean_slope((v.*expected_).data(), std::exp(v.log_dispersion(0)));
+  }
+
   void adjoint(const State&, State& d) const {
     d.*expected_ += d.likelihood(term_) * density_.mean_slope;
     d.log_dispersion(0) += d.likelihood(term_) * density_.log_dispersion_slope;

@@ -14,10 +14,10 @@ class InitialState {
       : s_(survey),
         moves_(s_.initial_years + s_.initial_steps),
         numbers_(s_.groups * (moves_ + 1), s_.width),
-        d_numbers_(moves_ + 1, s_.width),
+        d_numbers_(numbers_.rows(), s_.width),
         recruits_(s_.initial_years + 1),
         factor_(s_.width),
-        transpose_(s_.square),
+        transposes_(s_.groups, Transpose(s_.square)),
         solvers_(s_.square.full ? s_.groups : 0, Solver(s_.bins)),
         solution_(s_.bins) {}
 
@@ -38,32 +38,39 @@ class InitialState {
     }
   }
 
-  void adjoint(const State& v, State& d) {
-    transpose_.forget();
-    OuterProducts d_projection(d.projection.data(), s_.square);
+  void held_adjoint(const State& v, State& d) {
     for (Index group = 0; group < s_.groups; ++group) {
+      const Index first = group * (moves_ + 1);
       d.initial_deviation.row(0) += d.initial_numbers.row(group) * v.initial_numbers.row(group);
-      d_numbers_.row(moves_) = d.initial_numbers.row(group) * factor_;
-      for (Index move = moves_; move >= 0; --move) {
-        const Table& transposed = transpose_.of(row_data(v.projection, top(move, group)));
+      d_numbers_.row(first + moves_) = d.initial_numbers.row(group) * factor_;
+      for (Index move = moves_, row = first + move; move >= 0; --move, --row) {
+        const Table& transposed = transposes_[group].of(row_data(v.projection, top(move, group)));
         if (move == 0) {
-          settle_adjoint(transposed, group);
+          settle_adjoint(transposed, group, row);
         } else {
-          times_lower<1>({row_data(d_numbers_, move)}, transposed.data(), s_.square, 0,
-                         {row_data(d_numbers_, move - 1)});
+          times_lower<1>({row_data(d_numbers_, row)}, transposed.data(), s_.square, 0,
+                         {row_data(d_numbers_, row - 1)});
         }
         if (move <= s_.initial_years) {
-          d.recruit_lengths.row(group) += recruits_[move] * d_numbers_.row(move);
+          d.recruit_lengths.row(group) += recruits_[move] * d_numbers_.row(row);
           d.log_initial_recruits(move) +=
-              recruits_[move] * (d_numbers_.row(move) * v.recruit_lengths.row(group)).sum();
+              recruits_[move] * (d_numbers_.row(row) * v.recruit_lengths.row(group)).sum();
         }
-        d_projection.aim(row_data(d.projection, top(move, group)));
-        // The equilibrium is its own year before.
-        d_projection.add(row_data(numbers_, group * (moves_ + 1) + std::max<Index>(move - 1, 0)),
-                         row_data(d_numbers_, move));
       }
-      d_projection.finish();
     }
+  }
+
+  void adjoint(const State& v, State& d) {
+    for (Transpose& transpose : transposes_) transpose.forget();
+    held_adjoint(v, d);
+    OuterProducts d_projection(d.projection.data(), s_.square);
+    for (Index row = 0; row < numbers_.rows(); ++row) {
+      const Index group = row / (moves_ + 1), move = row % (moves_ + 1);
+      d_projection.aim(row_data(d.projection, top(move, group)));
+      // The equilibrium is its own year before.
+      d_projection.add(row_data(numbers_, move ? row - 1 : row), row_data(d_numbers_, row));
+    }
+    d_projection.finish();
   }
 
  private:
@@ -91,8 +98,8 @@ class InitialState {
   }
 
   // Multiplies the derivative in the equilibrium by (I − Aᵀ)⁻¹.
-  void settle_adjoint(const Table& transposed, Index group) {
-    auto row = d_numbers_.row(0);
+  void settle_adjoint(const Table& transposed, Index group, Index index) {
+    auto row = d_numbers_.row(index);
     if (s_.square.full) {
       solution_ = solvers_[group].solve(row.head(s_.bins).matrix().transpose());
       row.head(s_.bins) = solution_.transpose();
@@ -108,7 +115,7 @@ class InitialState {
   const Index moves_;
   Table numbers_, d_numbers_;
   Row recruits_, factor_;
-  Transpose transpose_;
+  std::vector<Transpose> transposes_;  // by growth group
   std::vector<Solver> solvers_;
   Eigen::VectorXd solution_;
 };

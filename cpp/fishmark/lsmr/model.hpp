@@ -35,7 +35,8 @@ class Lsmr final : public Chain<Survey, State> {
                     "log_mortality_length",
                     "log_measurement_sd",
                     "logit_outlier_share",
-                    "tag_shedding"};
+                    "tag_shedding",
+                    "log_dispersion"};
     if (s_.external()) {
       values_.transition = s_.external_transitions;
     } else {
@@ -55,20 +56,20 @@ class Lsmr final : public Chain<Survey, State> {
     } else {
       add<Capture>("capture");
     }
-    add<InitialState>("initial_state");
+    add_projecting<InitialState>("initial_state");
     if (s_.expected_tags) {
       add<ExpectedTags>("expected_tags");
     } else {
-      add<Population>("population");
+      add_projecting<Population>("population");
     }
     add<ExpectedCatch>("unmarked_catch", &State::unmarked, &State::expected_unmarked);
     if (s_.histories) {
       add<Measurement>("measurement");
       hold();
       add<MeasuredCatch>("measured_catch");
-      add<CountLikelihood>("measured_counts", s_.unmarked_catch, s_.fitted,
-                           &State::measured_unmarked, kUnmarkedTerm);
-      add<Returns>("returns");
+      add_counts("measured_counts", s_.unmarked_catch, s_.fitted, &State::measured_unmarked,
+                 kUnmarkedTerm);
+      add_projecting<Returns>("returns");
       const auto paths = add<Paths>("paths");
       hold([this, paths] { paths->held_adjoint(values_, derivatives_); });
       const auto histories = add<HistoryLikelihood>("histories");
@@ -79,18 +80,33 @@ class Lsmr final : public Chain<Survey, State> {
       add<ExpectedCatch>("tagged_catch", &State::tags_at_large, &State::expected_recaptures);
       add<CompositionLikelihood>("composition");
     } else {
-      add<CountLikelihood>("unmarked_counts", s_.unmarked_catch, s_.fitted,
-                           &State::expected_unmarked, kUnmarkedTerm);
+      add_counts("unmarked_counts", s_.unmarked_catch, s_.fitted, &State::expected_unmarked,
+                 kUnmarkedTerm);
       if (s_.cohorts) {
         add<Cohorts>("cohorts");
-        add<CountLikelihood>("cohort_counts", s_.cell_recaptures, Cohorts::fitted(s_),
-                             &State::expected_by_cohort, kRecaptureTerm);
+        add_counts("cohort_counts", s_.cell_recaptures, Cohorts::fitted(s_),
+                   &State::expected_by_cohort, kRecaptureTerm);
       } else {
         add<ExpectedCatch>("tagged_catch", &State::tags_at_large, &State::expected_recaptures);
-        add<CountLikelihood>("recapture_counts", s_.recaptures, s_.fitted,
-                             &State::expected_recaptures, kRecaptureTerm);
+        add_counts("recapture_counts", s_.recaptures, s_.fitted, &State::expected_recaptures,
+                   kRecaptureTerm);
       }
     }
+  }
+
+ private:
+  // A held evaluation needs no derivatives in the projection,
+  template <class Kind>
+  void add_projecting(const char* name) {
+    const auto stage = add<Kind>(name);
+    stages_.back().held_adjoint = [this, stage] { stage->held_adjoint(values_, derivatives_); };
+  }
+
+  // and of a likelihood of counts, only its slopes in the means.
+  void add_counts(const char* name, const Table& observed, const Table& counted, Member expected,
+                  Term term) {
+    const auto stage = add<CountLikelihood>(name, observed, counted, expected, term);
+    stages_.back().held_forward = [this, stage] { stage->held_forward(values_); };
   }
 };
 

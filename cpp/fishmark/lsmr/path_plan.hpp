@@ -16,18 +16,14 @@ struct PathPlan {
     Index cohort, bin, from, to;  // `from` and `to` are nodes
   };
   struct Ending {
-    Index path, sighting;
-  };
-  // One cohort's endings at one step.
-  struct Run {
-    Index cohort, bin, node, begin, end;
+    Index path, sighting, cohort, bin, node;
   };
   struct Sighting {
     Index sample, bin;
   };
   struct Step {
-    std::vector<Hop> hops;  // from this step to the next, by bin
-    std::vector<Run> runs;
+    std::vector<Hop> hops;      // from this step to the next, by bin
+    Index begin = 0, end = 0;   // its endings
     std::vector<Hop> arrivals;  // the cohorts released at the step before
   };
 
@@ -58,25 +54,24 @@ struct PathPlan {
 
     std::map<std::pair<Index, Index>, Index> sighting_of;
     for (Index step = 1; step < s.steps; ++step) {
+      steps[step].begin = count(endings);
       for (Index id = 0; id < cohorts; ++id) {
         Cohort& c = all[id];
         if (step <= c.release || step > c.last) continue;
         if (step == c.release + 1) steps[step].arrivals.push_back({id, c.bin, c.node, c.node});
-        const Index begin = count(endings);
         for (Index path : *c.paths) {
           const Sighting end{s.path_sample[path], s.path_bin[path]};
           if (s.sample_step[end.sample] != step) continue;
           const auto [place, added] = sighting_of.insert({{end.sample, end.bin}, count(sightings)});
           if (added) sightings.push_back(end);
-          endings.push_back({path, place->second});
+          endings.push_back({path, place->second, id, c.bin, c.node});
         }
-        if (count(endings) > begin)
-          steps[step].runs.push_back({id, c.bin, c.node, begin, count(endings)});
         if (step < c.last) {
           steps[step].hops.push_back({id, c.bin, c.node, nodes});
           c.node = nodes++;
         }
       }
+      steps[step].end = count(endings);
     }
   }
 };

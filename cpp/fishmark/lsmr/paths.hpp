@@ -48,7 +48,7 @@ class Paths {
         }
       }
       for (Index step = 1; step < s_.steps; ++step) {
-        for (const auto& run : plan_.steps[step].runs) end_paths(group, run);
+        end_paths(group, plan_.steps[step]);
         set_carry(v, s_.step_top(step, group), step);
         in_fours(plan_.steps[step].hops, [&](const Four& hops) {
           ConstRows<4> from;
@@ -78,7 +78,7 @@ class Paths {
       d_arrivals_.setZero();
       for (Index step = s_.steps - 1; step > 0; --step) {
         hop_adjoint(v, d, group, step);
-        for (const auto& run : plan_.steps[step].runs) end_paths_adjoint(group, run);
+        end_paths_adjoint(group, plan_.steps[step]);
         for (const auto& a : plan_.steps[step].arrivals) {
           d_arrivals_.row(a.to) += d_cohorts_.row(a.cohort);
         }
@@ -106,32 +106,27 @@ class Paths {
   // The chance of each fitted bin for a length that means nothing.
   double uniform(Index sample) const { return 1 / double(s_.bins - s_.first_fitted(sample)); }
 
-  void end_paths(Index group, const PathPlan::Run& run) {
-    const double* fish = node(group, run.node);
-    const Index first = first_seen(run.bin);
+  void end_paths(Index group, const PathPlan::Step& step) {
     double* chances = row_data(chances_, group);
-    for (Index i = run.begin; i < run.end; ++i) {
-      chances[i] = dot(fish, row_data(sightings_, plan_.endings[i].sighting), first, s_.width);
+    for (Index i = step.begin; i < step.end; ++i) {
+      const PathPlan::Ending& e = plan_.endings[i];
+      chances[i] =
+          dot(node(group, e.node), row_data(sightings_, e.sighting), first_seen(e.bin), s_.width);
     }
   }
 
-  void end_paths_adjoint(Index group, const PathPlan::Run& run) {
+  void end_paths_adjoint(Index group, const PathPlan::Step& step) {
     // Local copies, since the compiler must assume that a vector store can change any member.
-    const Index width = s_.width, begin = run.begin, end = run.end;
+    const Index width = s_.width, end = step.end;
     const PathPlan::Ending* endings = plan_.endings.data();
-    const double *d_chances = row_data(chances_, group), *fish = node(group, run.node),
+    const double *d_chances = row_data(chances_, group), *nodes = node(group, 0),
                  *sightings = sightings_.data();
-    double *d_fish = row_data(d_cohorts_, run.cohort), *d_sightings = d_sightings_.data();
-    for (Index column = first_seen(run.bin); column < width; column += kLanes) {
-      const Lanes block = lanes(fish + column);
-      Lanes d_block = lanes(d_fish + column);
-      for (Index i = begin; i < end; ++i) {
-        const Index place = endings[i].sighting * width + column;
-        const double d_chance = d_chances[i];
-        d_block += d_chance * lanes(sightings + place);
-        lanes(d_sightings + place) += d_chance * block;
-      }
-      lanes(d_fish + column) = d_block;
+    double *d_cohorts = d_cohorts_.data(), *d_sightings = d_sightings_.data();
+    for (Index i = step.begin; i < end; ++i) {
+      const PathPlan::Ending e = endings[i];
+      dot_adjoint(d_chances[i], nodes + e.node * width, sightings + e.sighting * width,
+                  first_seen(e.bin), width, d_cohorts + e.cohort * width,
+                  d_sightings + e.sighting * width);
     }
   }
 

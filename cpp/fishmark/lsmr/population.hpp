@@ -62,8 +62,7 @@ class Population {
     }
   }
 
-  void adjoint(const State& v, State& d) {
-    for (Transpose& transpose : transposes_) transpose.forget();
+  void held_adjoint(const State& v, State& d) {
     const Losses losses(s_, v);
     for (Index step = s_.steps - 1; step >= 0; --step) {
       for (Index group = 0; step + 1 < s_.steps && group < s_.groups; ++group) {
@@ -73,6 +72,11 @@ class Population {
       share_adjoint(v, d, step);
     }
     d.initial_numbers += d.unmarked.topRows(s_.groups);
+  }
+
+  void adjoint(const State& v, State& d) {
+    for (Transpose& transpose : transposes_) transpose.forget();
+    held_adjoint(v, d);
     for (Index group = 0; group < s_.groups; ++group) {
       OuterProducts d_projection(d.projection.data(), s_.square);
       for (Index row = group; row < (s_.steps - 1) * s_.groups; row += s_.groups) {

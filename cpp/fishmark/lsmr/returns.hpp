@@ -15,10 +15,13 @@ class Returns {
         ahead_(Table::Zero(s_.steps * s_.groups, s_.width)),
         d_later_(ahead_),
         transpose_(s_.square),
+        error_(full()),
         d_ahead_(s_.width) {}
 
   void forward(State& v) {
     const double kept = Losses(s_, v).kept;
+    error_.forget();
+    const Table& error = error_.of(v.length_error.data());
     for (Index group = 0; group < s_.groups; ++group) {
       transpose_.forget();
       for (Index step = s_.steps - 1; step > 0; --step) {
@@ -29,44 +32,50 @@ class Returns {
             transpose_.of(row_data(v.projection, s_.step_top(step - 1, group)));
         times_lower<1>({row_data(ahead_, row)}, transposed.data(), s_.square, 0,
                        {row_data(v.later_capture, before)});
-        for (Index bin = 0; bin < s_.bins; ++bin) {
-          v.return_chance(before, bin) =
-              dot(row_data(v.length_error, bin), row_data(v.later_capture, before), 0, s_.width);
-        }
+        times_lower<1>({row_data(v.later_capture, before)}, error.data(), full(), 0,
+                       {row_data(v.return_chance, before)});
       }
+    }
+  }
+
+  void held_adjoint(const State& v, State& d) {
+    const double kept = Losses(s_, v).kept;
+    d_later_.topRows(s_.groups).setZero();
+    for (Index row = s_.groups; row < d_later_.rows(); ++row) {
+      const Index step = row / s_.groups, before = row - s_.groups;
+      times_lower<1>({row_data(d.return_chance, before)}, v.length_error.data(), full(), 0,
+                     {d_ahead_.data()});
+      d_later_.row(before) += d_ahead_;
+      times_upper<1>({row_data(d_later_, before)},
+                     row_data(v.projection, s_.step_top(step - 1, row % s_.groups)), s_.square, 0,
+                     {d_ahead_.data()});
+      d.tag_shedding(0) -= s_.step_length * (d_ahead_ * ahead_.row(row)).sum();
+      d.capture_probability.row(step) += kept * d_ahead_ * (1 - v.later_capture.row(row));
+      d_later_.row(row) = kept * d_ahead_ * (1 - v.capture_probability.row(step));
     }
   }
 
   void adjoint(const State& v, State& d) {
-    const double kept = Losses(s_, v).kept;
-    d_later_.setZero();
+    held_adjoint(v, d);
+    OuterProducts d_projection(d.projection.data(), s_.square);
+    OuterProducts d_error(d.length_error.data(), full());
     for (Index group = 0; group < s_.groups; ++group) {
-      OuterProducts d_projection(d.projection.data(), s_.square);
-      for (Index step = 1; step < s_.steps; ++step) {
-        const Index row = step * s_.groups + group, before = row - s_.groups;
-        for (Index bin = 0; bin < s_.bins; ++bin) {
-          if (d.return_chance(before, bin) == 0) continue;
-          dot_adjoint(d.return_chance(before, bin), row_data(v.length_error, bin),
-                      row_data(v.later_capture, before), 0, s_.width, row_data(d.length_error, bin),
-                      row_data(d_later_, before));
-        }
-        const Index top = s_.step_top(step - 1, group);
-        d_projection.aim(row_data(d.projection, top));
-        d_projection.add(row_data(d_later_, before), row_data(ahead_, row));
-        times_upper<1>({row_data(d_later_, before)}, row_data(v.projection, top), s_.square, 0,
-                       {d_ahead_.data()});
-        d.tag_shedding(0) -= s_.step_length * (d_ahead_ * ahead_.row(row)).sum();
-        d.capture_probability.row(step) += kept * d_ahead_ * (1 - v.later_capture.row(row));
-        d_later_.row(row) = kept * d_ahead_ * (1 - v.capture_probability.row(step));
+      for (Index step = 0; step + 1 < s_.steps; ++step) {
+        const Index row = step * s_.groups + group;
+        d_error.add(row_data(d.return_chance, row), row_data(v.later_capture, row));
+        d_projection.aim(row_data(d.projection, s_.step_top(step, group)));
+        d_projection.add(row_data(d_later_, row), row_data(ahead_, row + s_.groups));
       }
-      d_projection.finish();
     }
+    d_error.finish(), d_projection.finish();
   }
 
  private:
+  Square full() const { return {s_.bins, true}; }
+
   const Survey& s_;
   Table ahead_, d_later_;  // ahead_ includes the factor `kept`
-  Transpose transpose_;
+  Transpose transpose_, error_;
   Row d_ahead_;
 };
 

@@ -95,20 +95,22 @@ class OuterProducts {
     upper_ = upper;
   }
 
+  // The least work is done when `first` rises from pair to pair.
   void add(const double* left, const double* right, Index first = 0) {
-    left_[queued_] = left, right_[queued_] = right;
-    first_ = queued_ == 0 ? first : std::min(first_, first);
+    left_[queued_] = left, right_[queued_] = right, first_[queued_] = first;
     if (++queued_ == kQueue) finish();
   }
 
   // Reads every queued row from the block of the smallest `first` on.
   void finish() {
     const Index width = padded(size_);
-    for (Index top = first_ / kTile * kTile; queued_ > 0 && top < size_; top += kTile) {
-      for (Index column = shape_.upper_begin(top); column < size_; column += kLanes) {
+    Index pairs = queued_;  // those after them are zero in this tile's rows
+    for (Index top = (size_ - 1) / kTile * kTile; top >= 0; top -= kTile) {
+      while (pairs > 0 && first_[pairs - 1] >= top + kTile) --pairs;
+      for (Index column = shape_.upper_begin(top); pairs > 0 && column < size_; column += kLanes) {
         Lanes sums[kTile];
         for (Lanes& sum : sums) sum.setZero();
-        for (Index i = 0; i < queued_; ++i) {
+        for (Index i = 0; i < pairs; ++i) {
           const Lanes right = lanes(right_[i] + column);
           for (Index k = 0; k < kTile; ++k) sums[k] += left_[i][top + k] * right;
         }
@@ -124,7 +126,7 @@ class OuterProducts {
   static constexpr Index kTile = 4, kQueue = 32;
   double* upper_;
   Square shape_;
-  Index size_, queued_ = 0, first_ = 0;
+  Index size_, queued_ = 0, first_[kQueue] = {};
   const double *left_[kQueue] = {}, *right_[kQueue] = {};
 };
 
