@@ -20,7 +20,7 @@ from benchmarks.peers.description import describe
 from benchmarks.peers.workers import Ask, compile_tmb, missing, worker
 
 _AGREE = 1e-8  # of the value, and of the gradient's largest entry
-_ROUNDS, _FIT_ROUNDS = 15, 3
+_ROUNDS, _FIT_ROUNDS = 15, 5
 _ROUND_SECONDS = 0.2
 
 

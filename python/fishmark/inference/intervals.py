@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from fishmark._arrays import Flags, Floats
-from fishmark.inference.parameters import Scale, to_natural
+from fishmark.inference.parameters import Scale, one_natural
 from fishmark.inference.problem import Problem
 
 Z95 = 1.959963984540054
@@ -63,8 +63,6 @@ def scaled_interval(
     scale: Scale, working: float, error: float, lower: float = -np.inf, upper: float = np.inf
 ) -> tuple[float, float, float, float]:
     """Estimate, standard error and limits on the natural scale, from a normal working value."""
-    value, low, high = to_natural(scale, working + Z95 * error * np.array([0, -1, 1]))
-    if np.isnan(error):
-        value = float(to_natural(scale, np.array(working)))
+    value, low, high = (one_natural(scale, working + z) for z in (0, -Z95 * error, Z95 * error))
     slope = {"identity": 1.0, "log": value, "logit": value * (1 - value)}[scale]
-    return value, slope * error, np.maximum(low, lower), np.minimum(high, upper)
+    return value, slope * error, max(low, lower), min(high, upper)  # a NaN that is first is kept

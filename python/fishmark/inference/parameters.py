@@ -37,6 +37,15 @@ def to_natural(scale: Scale, working: Floats) -> Floats:
         return np.exp(working) if scale == "log" else 1 / (1 + np.exp(-working))
 
 
+def one_natural(scale: Scale, working: float) -> float:
+    """The same for one value, in a tenth of the time."""
+    if scale == "identity":
+        return float(working)
+    power = -working if scale == "logit" else working
+    grown = math.inf if power > 709 else math.exp(power)
+    return 1 / (1 + grown) if scale == "logit" else grown
+
+
 def fold(coordinates: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
     """Working values and their slopes, as the core computes them."""
     value, slope = coordinates.copy(), np.ones_like(coordinates)
@@ -145,10 +154,11 @@ def settle_parameters(
         return list(saved)
     families = {p.family for p in parameters}
     names = families | {p.name for p in parameters}
-    for name in (*settings.fixed, *settings.bounds, *settings.priors, *settings.initial):
+    changed = {**settings.fixed, **settings.bounds, **settings.priors, **settings.initial}.keys()
+    for name in changed:
         if name not in names:
             raise unknown_name("parameter", name, names if "[" in name else families)
-    return [_customise(parameter, settings) for parameter in parameters]
+    return [_customise(p, settings) if {p.name, p.family} & changed else p for p in parameters]
 
 
 def _customise(p: Parameter, settings: ParameterSettings) -> Parameter:

@@ -1,6 +1,6 @@
 """Prior distributions, stated on a parameter's natural scale."""
 
-from dataclasses import asdict, astuple, dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 from fishmark import _checks as check
@@ -86,7 +86,7 @@ def support(prior: Prior | None) -> tuple[float, float]:
 
 
 def for_core(prior: Prior) -> tuple[Any, ...]:
-    return type(prior).__name__.lower(), *astuple(prior)
+    return type(prior).__name__.lower(), *vars(prior).values()
 
 
 def prior_to_json(prior: Prior) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from fishmark import _core
 from fishmark._arrays import Flags, Floats, Integers
 from fishmark.errors import InputError, unknown_name
-from fishmark.inference.parameters import fold, to_natural, to_working, unfold
+from fishmark.inference.parameters import fold, one_natural, to_working, unfold
 from fishmark.inference.priors import for_core
 from fishmark.inference.structure import Structure
 
@@ -115,7 +115,7 @@ class Problem:
 
     def natural(self, x: Floats) -> dict[str, float]:
         return {
-            p.name: p.start if p.fixed else float(to_natural(p.scale, value))
+            p.name: p.start if p.fixed else one_natural(p.scale, value)
             for p, value in zip(self.parameters, self.working(x), strict=True)
         }
 

@@ -19,7 +19,7 @@ from fishmark.inference import storage
 from fishmark.inference.estimate import Estimate, Progress
 from fishmark.inference.intervals import delta_variance, jacobian, scaled_interval
 from fishmark.inference.outputs import OPTIONAL_FILES, REPORT_FILE, stale_files
-from fishmark.inference.parameters import ParameterSettings, to_natural
+from fishmark.inference.parameters import ParameterSettings, one_natural
 from fishmark.inference.problem import Problem
 from fishmark.inference.ridge import Mixture
 
@@ -241,7 +241,11 @@ class Fit(Shown):
     @property
     def _covariance(self) -> Floats | None:
         covariance = self._estimate.covariance
-        return None if covariance is None else covariance * self._inflation
+        return (
+            covariance
+            if covariance is None or self._inflation == 1
+            else covariance * self._inflation
+        )
 
     @cached_property
     def _parameters(self) -> pd.DataFrame:
@@ -273,7 +277,7 @@ class Fit(Shown):
 
         def logs(at: Floats) -> Floats:
             working = problem.working(at)
-            natural = {p.name: float(to_natural(p.scale, working[i])) for i, p in single}
+            natural = {p.name: one_natural(p.scale, working[i]) for i, p in single}
             return np.log(list(self._derived(natural).values()))
 
         columns = np.array([problem.column[i] for i, p in single if not p.fixed], dtype=int)

@@ -68,6 +68,7 @@ class LSMRFit(SeriesFit):
         super().__init__(problem, estimate, survey.settings, notes)
         self._survey = survey
         self._poor_fit = False
+        self._abundances: dict[tuple[int, int, float], pd.DataFrame] = {}
 
     @property
     def data(self) -> LengthCounts:
@@ -82,6 +83,11 @@ class LSMRFit(SeriesFit):
         Counts the bins whose lower edge is at least `min_length` and below `max_length`.
         """
         bins = self._bins(min_length, max_length)
+        if (key := (bins.start, bins.stop, self._inflation)) not in self._abundances:
+            self._abundances[key] = self._abundance(bins)
+        return self._abundances[key].copy()
+
+    def _abundance(self, bins: slice) -> pd.DataFrame:
         caught = self._survey.caught[:, :, bins].sum(axis=(0, 2))
         tables = self._fitted
         # Expected tags can leave fewer fish than were caught.
