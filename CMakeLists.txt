@@ -2,6 +2,7 @@ cmake_minimum_required(VERSION 3.18...4.0)
 project(fishmark LANGUAGES CXX)
 
 option(FISHMARK_WERROR "Treat compiler warnings as errors" OFF)
+option(FISHMARK_SANITIZE "Build the portable core alone, with sanitizers and assertions" OFF)
 
 set(CMAKE_CXX_STANDARD 17)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
@@ -29,6 +30,13 @@ function(add_core level)
   endif()
   install(TARGETS ${target} LIBRARY DESTINATION fishmark/_core)
 endfunction()
+
+if(FISHMARK_SANITIZE)
+  set(sanitizers -fsanitize=address,undefined -fno-sanitize-recover=all)
+  add_core(portable ${sanitizers} -O1 -g1 -fno-omit-frame-pointer -UNDEBUG -D_GLIBCXX_ASSERTIONS)
+  target_link_options(_portable PRIVATE ${sanitizers})
+  return()
+endif()
 
 add_core(portable)
 

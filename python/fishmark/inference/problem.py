@@ -75,7 +75,9 @@ class Problem:
     def with_spreads(self, spreads: Mapping[str, float]) -> "Problem":
         """The same problem at other spreads. It shares this one's workspaces."""
         other = object.__new__(Problem)
-        vars(other).update(vars(self), spreads={**self.spreads, **spreads})
+        merged = {**self.spreads, **spreads}
+        # An objective is described anew for each new mapping.
+        vars(other).update(vars(self), spreads=self.spreads if merged == self.spreads else merged)
         return other
 
     def private(self) -> "Problem":

@@ -241,11 +241,9 @@ class Fit(Shown):
     @property
     def _covariance(self) -> Floats | None:
         covariance = self._estimate.covariance
-        return (
-            covariance
-            if covariance is None or self._inflation == 1
-            else covariance * self._inflation
-        )
+        if covariance is None or self._inflation == 1:
+            return covariance
+        return covariance * self._inflation
 
     @cached_property
     def _parameters(self) -> pd.DataFrame:
