@@ -125,6 +125,21 @@ def test_levels_agree(level, histories):
     np.testing.assert_allclose(found["likelihood"], portable["likelihood"], rtol=1e-12)
 
 
+@pytest.mark.parametrize("recaptures", ["counts", "histories"])
+def test_levels_agree_on_the_objective_and_gradient(level, small, recaptures, monkeypatch):
+    def objective():
+        model = fm.LSMR(small.captures, recaptures=recaptures)
+        return model.objective(
+            model.start + np.random.default_rng(0).normal(0, 0.1, model.start.size)
+        )
+
+    value, gradient = objective()
+    monkeypatch.setattr("fishmark._core.native", _portable)
+    portable_value, portable_gradient = objective()
+    assert value == pytest.approx(portable_value, rel=1e-12)
+    np.testing.assert_allclose(gradient, portable_gradient, rtol=1e-9, atol=1e-9)
+
+
 def test_wild_parameters_give_a_finite_gradient_and_no_nan(level, small):
     model = fm.LSMR(small.captures)
     random, sound = np.random.default_rng(0), model.objective(model.start)
