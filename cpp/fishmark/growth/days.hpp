@@ -32,7 +32,7 @@ class Days final : public Model {
         score_(days_.size()) {
     require(release_.size() == days_.size() && recapture_.size() == days_.size(),
             "the pairs have the wrong shape");
-    stages_.push_back({"growth_days", [this] { forward(); }, [this] { adjoint(); }, nullptr});
+    stages_.push_back({"growth_days", [this] { forward(); }, [this] { adjoint(); }});
   }
 
   Fields& values() override { return v_; }

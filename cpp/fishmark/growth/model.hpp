@@ -42,11 +42,9 @@ class Growth final : public Model {
         d_(data_.curves),
         natural_(kQuantities, data_.curves),
         slopes_(kQuantities, data_.curves) {
-    stages_.push_back(
-        {"increments", [this] { increments(); }, [this] { increments_adjoint(); }, nullptr});
+    stages_.push_back({"increments", [this] { increments(); }, [this] { increments_adjoint(); }});
     if (!data_.hierarchical) return;
-    stages_.push_back(
-        {"hierarchy", [this] { hierarchy(); }, [this] { hierarchy_adjoint(); }, nullptr});
+    stages_.push_back({"hierarchy", [this] { hierarchy(); }, [this] { hierarchy_adjoint(); }});
   }
 
   Fields& values() override { return v_; }
