@@ -10,8 +10,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
-from fishmark._arrays import Floats, Integers
+from fishmark._arrays import Floats
 from fishmark.inference.curvature import inverse_root
 from fishmark.inference.optimise import Minimum
 from fishmark.inference.problem import Problem
@@ -24,11 +25,9 @@ _LARGEST_FACTOR = 50.0  # of change in one update, beyond which the approximatio
 class _Term:
     name: str
     typical: float
-    columns: Integers
-    slopes: Floats  # of the contrasts in the coordinates
+    slopes: sparse.csr_array  # of the contrasts in the coordinates
     contrasts: Floats  # at the minimum
-    precision: Floats  # at a spread of 1
-    rank: int
+    precision: sparse.coo_array  # at a spread of 1
 
 
 def update_spreads(problem: Problem, minimum: Minimum) -> tuple[Mapping[str, float], Floats]:
@@ -39,13 +38,14 @@ def update_spreads(problem: Problem, minimum: Minimum) -> tuple[Mapping[str, flo
     for _ in range(_ITERATIONS if terms else 0):
         if root is None:
             break
+        root = np.ascontiguousarray(root)  # or each sparse product would copy it
         shift = -root @ (gradient @ root)
         proposed = dict(spreads)
         for term in terms:
             spread = spreads[term.name]
-            block = root[term.columns]
-            used = term.rank - np.sum((block @ block.T) * term.precision) / spread**2
-            size = np.sum((term.contrasts + term.slopes @ shift[term.columns]) ** 2)
+            # The rows of a penalty are independent, and fixed parameters count as known deviations.
+            used = len(term.contrasts) - np.sum((term.slopes @ root) ** 2) / spread**2
+            size = np.sum((term.contrasts + term.slopes @ shift) ** 2)
             target = np.sqrt((size + spread**2) / (max(used, 0) + spread / term.typical))
             limits = old[term.name] / _LARGEST_FACTOR, old[term.name] * _LARGEST_FACTOR
             proposed[term.name] = float(np.clip(target, *limits))
@@ -53,8 +53,8 @@ def update_spreads(problem: Problem, minimum: Minimum) -> tuple[Mapping[str, flo
         new_curvature, gradient = minimum.hessian.copy(), minimum.gradient.copy()
         for term in terms:
             change = proposed[term.name] ** -2 - old[term.name] ** -2
-            new_curvature[np.ix_(term.columns, term.columns)] += change * term.precision
-            gradient[term.columns] += change * (term.contrasts @ term.slopes)
+            new_curvature[term.precision.row, term.precision.col] += change * term.precision.data
+            gradient += change * (term.slopes.T @ term.contrasts)
         root = inverse_root(new_curvature)
         settled = largest_change(spreads, proposed) < 0.01
         if root is not None or spreads == old:
@@ -88,18 +88,11 @@ def _estimated_terms(problem: Problem, x: Floats) -> list[_Term]:
         free = columns >= 0
         if penalty.name in problem.fixed_spreads or not free.any():
             continue
-        slopes = penalty.contrasts[:, free] * stretch[columns[free]]
+        rows, places = np.nonzero((penalty.contrasts != 0) & free)
+        entries = penalty.contrasts[rows, places] * stretch[columns[places]]
+        shape = len(penalty.contrasts), x.size
+        slopes = sparse.csr_array((entries, (rows, columns[places])), shape=shape)
         contrasts = penalty.contrasts @ working[penalty.parameters]
-        # The rows of a penalty are independent, and fixed parameters count as known deviations.
-        terms.append(
-            _Term(
-                penalty.name,
-                penalty.typical_spread,
-                columns[free],
-                slopes,
-                contrasts,
-                slopes.T @ slopes,
-                len(contrasts),
-            )
-        )
+        precision = sparse.coo_array(slopes.T @ slopes)
+        terms.append(_Term(penalty.name, penalty.typical_spread, slopes, contrasts, precision))
     return terms
