@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks.measure import Row, command_seconds, duration
 from fishmark.inference.curvature import available_cores
 
-_REPLICATES = 24
+_REPLICATES = 48
 
 
 def _study(jobs: int) -> float:
@@ -23,6 +23,7 @@ def rows() -> Iterator[Row]:
     if available_cores() < 2:
         yield "two workers", "skipped: it needs two cores", ""
         return
-    one, two = np.mean([(_study(1), _study(2)), (_study(2), _study(1))[::-1]], axis=0)
+    before, one, after = _study(2), _study(1), _study(2)  # a machine's speed drifts
+    two = (before + after) / 2
     yield f"a study of {_REPLICATES} chub replicates, one worker", duration(one), ""
     yield "two workers are faster by", f"{one / two:.2f}", "at least 1.7"

@@ -80,6 +80,17 @@ def test_held_columns_give_the_standard_errors_of_the_full_hessian(small, recapt
     np.testing.assert_allclose(np.diag(fit._covariance) ** 0.5, np.diag(full) ** 0.5, tolerance)
 
 
+def test_a_slow_gradient_is_not_repeated_for_each_held_column(small_fit, monkeypatch):
+    problem, x, batches = small_fit._problem, small_fit._estimate.x, []
+    expected, fill = hessian(problem, x), type(problem).fill_hessian
+    monkeypatch.setattr("fishmark.inference.curvature._BATCH_SECONDS", 1e-9)
+    monkeypatch.setattr(type(problem), "fill_hessian", lambda *a: (batches.append(a[3]), fill(*a)))
+    np.testing.assert_array_equal(hessian(problem, x), expected)
+    held = [rows for rows in batches if not problem.costly[rows[0]]]
+    assert len(batches) - len(held) == problem.costly.sum()
+    assert min(map(len, held)) > 20
+
+
 def test_hindsight_counts_each_fish_between_two_captures(small, small_fit):
     years = small.captures["date"].dt.year[small.captures["length"] >= 150]
     spans = years.groupby(small.captures["tag"]).agg(set)

@@ -17,7 +17,7 @@ _STEP = 3e-7
 # A curvature below this, a standard error over 100, cannot be told from rounding.
 FLAT = 1e-4
 _SECONDS_WORTH_THREADS = 2e-3  # for a whole Hessian
-_BATCH_SECONDS = 0.5  # at most, between two chances to notice Ctrl-C
+_BATCH_SECONDS = 0.5  # roughly, between two chances to notice Ctrl-C
 
 
 def available_cores() -> int:
@@ -36,8 +36,10 @@ def hessian(problem: Problem, x: Floats, pool: Executor | None = None) -> Floats
     result = np.empty((x.size, x.size))
     pool = pool if seconds * x.size > _SECONDS_WORTH_THREADS else None
     batches = []
-    for rows in (costly, cheap):
-        parts = (available_cores() if pool else 1) * math.ceil(seconds * rows.size / _BATCH_SECONDS)
+    # A batch of cheap rows begins with a full gradient, and must be long enough to repay it.
+    shares = seconds / _BATCH_SECONDS, problem.held_cost * min(seconds / _BATCH_SECONDS, 0.25)
+    for rows, share in zip((costly, cheap), shares, strict=True):
+        parts = (available_cores() if pool else 1) * math.ceil(share * rows.size)
         batches += np.array_split(rows, min(max(parts, 1), rows.size)) if rows.size else []
     list(
         (pool.map if pool else map)(

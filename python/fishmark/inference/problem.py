@@ -41,7 +41,7 @@ class Problem:
         held_cost: float = 0.3,
     ) -> None:
         """`held_cost` is roughly that of a held gradient, as a share of an optimiser's step."""
-        self._held_cost = held_cost
+        self.held_cost = held_cost
         self._core, self._data, self._local = core, data, threading.local()
         self.structure = structure
         self.parameters = parameters = structure.parameters
@@ -175,7 +175,7 @@ class Problem:
     @property
     def hessian_cost(self) -> float:
         """In steps of the optimiser. It is not timed, so that a fit is reproducible."""
-        return float(np.where(self.costly, 1, self._held_cost).sum())
+        return float(np.where(self.costly, 1, self.held_cost).sum())
 
     def held_gradient(self, x: Floats) -> Floats:
         """A cheap gradient near this thread's last `evaluate`, if no costly coordinate differs."""
