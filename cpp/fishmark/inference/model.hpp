@@ -31,6 +31,8 @@ class Fields {
   const std::vector<Field*>& terms() const { return terms_; }
   auto inputs() { return memory_.head(input_size_); }
   void clear() { memory_.setZero(); }
+  // Leaves out the large tables whose derivatives a held evaluation does not touch.
+  void clear_unheld() { memory_.head(unheld_size_ ? unheld_size_ : size_).setZero(); }
 
  protected:
   static Field unplaced() { return Field(nullptr, 0, 0); }
@@ -45,6 +47,7 @@ class Fields {
     terms_.push_back(&field);
   }
   void end_inputs() { input_size_ = size_; }
+  void begin_held() { unheld_size_ = size_; }
   void allocate() {
     memory_ = Row::Zero(size_);
     // Placement new is Eigen's way to point a map at other memory.
@@ -55,7 +58,7 @@ class Fields {
  private:
   std::vector<Entry> entries_;
   std::vector<Field*> terms_;
-  Index size_ = 0, input_size_ = 0;
+  Index size_ = 0, input_size_ = 0, unheld_size_ = 0;
   Row memory_;
 };
 
@@ -93,7 +96,7 @@ class Model {
 
   // After evaluate(), leaves the gradient in derivatives().inputs().
   void differentiate(bool held) {
-    derivatives().clear();
+    held ? derivatives().clear_unheld() : derivatives().clear();
     for (Field* term : derivatives().terms()) term->setOnes();
     pull_back(held);
   }

@@ -15,7 +15,7 @@ class Cohorts {
         carried_(tags_),
         d_tags_(tags_),
         released_(Table::Zero(s_.steps * s_.cohorts, s_.width)),
-        transpose_(s_.square),
+        move_(s_),
         d_carried_(s_.width),
         living_(s_.steps) {
     for (Index cell = 0; cell < count(s_.cell_cohort); ++cell) {
@@ -36,21 +36,21 @@ class Cohorts {
   }
 
   void forward(State& v) {
-    const Losses losses(s_, v);
+    const Losses losses(v);
     for (Index row = 0; row < (s_.steps - 1) * s_.groups; ++row) {
       const Index step = row / s_.groups;
-      const double* projection = row_data(v.projection, s_.step_top(step, row % s_.groups));
+      const Index period = s_.step_period[step];
+      const double kept = tags_kept(s_, v, period);
       for (Index cohort = 0; cohort < living_[step]; ++cohort) {
         const Index own = row * s_.cohorts + cohort;
         const double first = cohort == s_.step_cohort[step] ? 1 - losses.lost : 0;
         carried_.row(own) =
-            losses.kept *
-            (tags_.row(own) * (1 - v.capture_probability.row(step)) +
-             losses.handled *
-                 (first * s_.released_new.row(step) * v.unmarked_share.row(row) +
-                  released_.row(step * s_.cohorts + cohort) * v.tagged_share.row(row)));
-        times_upper<1>({row_data(carried_, own)}, projection, s_.square, 0,
-                       {row_data(tags_, own + s_.groups * s_.cohorts)});
+            kept * (tags_.row(own) * (1 - v.capture_probability.row(step)) +
+                    losses.handled *
+                        (first * s_.released_new.row(step) * v.unmarked_share.row(row) +
+                         released_.row(step * s_.cohorts + cohort) * v.tagged_share.row(row)));
+        move_.forward<1>(v, period, row % s_.groups, {row_data(carried_, own)},
+                         {row_data(tags_, own + s_.groups * s_.cohorts)});
       }
     }
     v.expected_by_cohort.setZero();
@@ -68,22 +68,20 @@ class Cohorts {
       d.sample_probability.row(sample) +=
           d.expected_by_cohort.row(cell) * tags_.row(own).tail(s_.window);
     });
-    transpose_.forget();
-    OuterProducts d_projection(d.projection.data(), s_.square);
+    move_.forget();
     for (Index group = 0; group < s_.groups; ++group) {
       for (Index step = s_.steps - 2; step >= 0; --step) {
-        const Index top = s_.step_top(step, group), row = step * s_.groups + group;
-        const Table& transposed = transpose_.of(row_data(v.projection, top));
-        d_projection.aim(row_data(d.projection, top));
+        const Index period = s_.step_period[step], row = step * s_.groups + group;
         for (Index cohort = 0; cohort < living_[step]; ++cohort) {
           const double* d_next = row_data(d_tags_, (row + s_.groups) * s_.cohorts + cohort);
-          d_projection.add(row_data(carried_, row * s_.cohorts + cohort), d_next);
-          times_lower<1>({d_next}, transposed.data(), s_.square, 0, {d_carried_.data()});
+          const double* carried = row_data(carried_, row * s_.cohorts + cohort);
+          move_.growth_adjoint(v, d, period, group, carried, d_next);
+          move_.adjoint<1>(v, d, period, group, {carried}, {d_next}, {d_carried_.data()});
           release_adjoint(v, d, step, row, cohort);
         }
       }
     }
-    d_projection.finish();
+    move_.finish();
   }
 
  private:
@@ -100,10 +98,10 @@ class Cohorts {
   }
 
   void release_adjoint(const State& v, State& d, Index step, Index row, Index cohort) {
-    const Losses losses(s_, v);
-    const Index own = row * s_.cohorts + cohort;
-    d.tag_shedding(0) -= s_.step_length * (d_carried_ * carried_.row(own)).sum();
-    d_carried_ *= losses.kept;
+    const Losses losses(v);
+    const Index own = row * s_.cohorts + cohort, period = s_.step_period[step];
+    d.tag_shedding(0) -= s_.period_years[period] * (d_carried_ * carried_.row(own)).sum();
+    d_carried_ *= tags_kept(s_, v, period);
     d_tags_.row(own) += d_carried_ * (1 - v.capture_probability.row(step));
     d.capture_probability.row(step) -= d_carried_ * tags_.row(own);
     const auto d_again = d_carried_ * released_.row(step * s_.cohorts + cohort);
@@ -120,7 +118,7 @@ class Cohorts {
   const Survey& s_;
   Table tags_, carried_, d_tags_;  // by step, growth group and cohort
   Table released_;                 // recaptured fish let go, by step and cohort
-  Transpose transpose_;
+  Move move_;
   Row d_carried_;
   Indices living_;  // by step: the cohorts tagged so far
 };

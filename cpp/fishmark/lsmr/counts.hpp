@@ -6,8 +6,6 @@
 
 namespace fishmark::lsmr {
 
-using Member = Field State::*;
-
 // expected = numbers ∘ the sample's capture probability
 class ExpectedCatch {
  public:

@@ -2,8 +2,7 @@
 // whatever was really caught. It has one growth group and no losses.
 #pragma once
 
-#include "fishmark/lsmr/state.hpp"
-#include "fishmark/math/triangular.hpp"
+#include "fishmark/lsmr/move.hpp"
 
 namespace fishmark::lsmr {
 
@@ -14,7 +13,7 @@ class ExpectedTags {
         taggable_(Table::Zero(s_.steps, s_.width)),
         carried_(2 * s_.steps, s_.width),
         d_carried_(2, s_.width),
-        transpose_(s_.square),
+        move_(s_),
         recruits_(s_.steps) {
     for (Index step = 0; step < s_.steps; ++step) {
       taggable_.row(step).tail(s_.width - s_.first_tagged[step]).setOnes();
@@ -29,41 +28,49 @@ class ExpectedTags {
           v.unmarked.row(step) * v.capture_probability.row(step) * taggable_.row(step);
       carried_.row(2 * step) = v.unmarked.row(step) - tagged;
       carried_.row(2 * step + 1) = v.tags_at_large.row(step) + tagged;
-      times_upper<2>({row_data(carried_, 2 * step), row_data(carried_, 2 * step + 1)},
-                     row_data(v.projection, s_.step_top(step, 0)), s_.square, 0,
-                     {row_data(v.unmarked, step + 1), row_data(v.tags_at_large, step + 1)});
-      v.unmarked.row(step + 1) += recruits_[step] * v.recruit_lengths;
+      v.carried.row(step) = v.unmarked.row(step) + v.tags_at_large.row(step);
+      const Index period = s_.step_period[step];
+      move_.forward<2>(v, period, 0, carried(step),
+                       {row_data(v.unmarked, step + 1), row_data(v.tags_at_large, step + 1)});
+      v.unmarked.row(step + 1) += recruits_[step] * v.recruit_season(period) *
+                                  v.recruit_lengths.row(s_.recruit_row(step, 0));
     }
   }
 
   void adjoint(const State& v, State& d) {
-    transpose_.forget();
-    OuterProducts d_projection(d.projection.data(), s_.square);
+    move_.forget();
     for (Index step = s_.steps - 2; step >= 0; --step) {
-      d.recruit_lengths += recruits_[step] * d.unmarked.row(step + 1);
-      d.log_recruits(step) +=
-          recruits_[step] * (d.unmarked.row(step + 1) * v.recruit_lengths).sum();
+      const Index period = s_.step_period[step], lengths = s_.recruit_row(step, 0);
+      const double arrivals = recruits_[step] * v.recruit_season(period);
+      const double d_arrivals = (d.unmarked.row(step + 1) * v.recruit_lengths.row(lengths)).sum();
+      d.recruit_lengths.row(lengths) += arrivals * d.unmarked.row(step + 1);
+      d.log_recruits(step) += arrivals * d_arrivals;
+      d.recruit_season(period) += recruits_[step] * d_arrivals;
       const ConstRows<2> d_next{row_data(d.unmarked, step + 1),
                                 row_data(d.tags_at_large, step + 1)};
-      const Index top = s_.step_top(step, 0);
-      d_projection.aim(row_data(d.projection, top));
-      for (Index i = 0; i < 2; ++i) d_projection.add(row_data(carried_, 2 * step + i), d_next[i]);
-      times_lower<2>(d_next, transpose_.of(row_data(v.projection, top)).data(), s_.square, 0,
-                     {row_data(d_carried_, 0), row_data(d_carried_, 1)});
+      for (Index i = 0; i < 2; ++i) {
+        move_.growth_adjoint(v, d, period, 0, carried(step)[i], d_next[i]);
+      }
+      move_.adjoint<2>(v, d, period, 0, carried(step), d_next,
+                       {row_data(d_carried_, 0), row_data(d_carried_, 1)});
       const auto d_tagged = (d_carried_.row(1) - d_carried_.row(0)) * taggable_.row(step);
       d.unmarked.row(step) += d_carried_.row(0) + d_tagged * v.capture_probability.row(step);
       d.tags_at_large.row(step) += d_carried_.row(1);
       d.capture_probability.row(step) += d_tagged * v.unmarked.row(step);
     }
-    d_projection.finish();
+    move_.finish();
     d.initial_numbers += d.unmarked.row(0);
   }
 
  private:
+  ConstRows<2> carried(Index step) const {
+    return {row_data(carried_, 2 * step), row_data(carried_, 2 * step + 1)};
+  }
+
   const Survey& s_;
   Table taggable_;
   Table carried_, d_carried_;  // unmarked and tagged rows take turns
-  Transpose transpose_;
+  Move move_;
   Row recruits_;
 };
 

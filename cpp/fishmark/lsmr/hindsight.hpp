@@ -13,11 +13,7 @@ namespace fishmark::lsmr {
 class Hindsight {
  public:
   explicit Hindsight(const Survey& survey)
-      : s_(survey),
-        found_(s_.steps, s_.width),
-        transpose_(s_.square),
-        weight_(s_.width),
-        work_(s_.width) {}
+      : s_(survey), found_(s_.steps, s_.width), move_(s_), weight_(s_.width), work_(s_.width) {}
 
   void forward(State& v) {
     trace_catches(v);
@@ -49,7 +45,7 @@ class Hindsight {
   // Each expected fish is weighted by 1, less its chance of a later catch, plus its share of the
   // later catches that were seen.
   void add_unmarked(State& v, Index group) {
-    transpose_.forget();
+    move_.forget();
     weight_.setZero();  // less the 1
     for (Index step = s_.steps - 1; step >= 0; --step) {
       const auto caught = v.capture_probability.row(step);
@@ -57,14 +53,13 @@ class Hindsight {
           v.unmarked.row(step * s_.groups + group) * (1 - caught) * (1 + weight_);
       if (step == 0) break;
       work_ = found_.row(step) - caught + (1 - caught) * weight_;
-      const Table& transposed = transpose_.of(row_data(v.projection, s_.step_top(step - 1, group)));
-      times_lower<1>({work_.data()}, transposed.data(), s_.square, 0, {weight_.data()});
+      move_.back<1>(v, s_.step_period[step - 1], group, {work_.data()}, {weight_.data()});
     }
   }
 
   // The released fish that were never seen again, as far as they are alive and tagged.
   void add_unseen_tags(State& v, Index group) {
-    const Losses losses(s_, v);
+    const Losses losses(v);
     const double first = losses.handled * (1 - losses.lost);
     weight_.setZero();
     for (Index step = 0; step < s_.steps; ++step) {
@@ -77,9 +72,8 @@ class Hindsight {
             survivors(v, s_.never_seen_again, v.tagged_share, losses.handled, step, group, bin);
         if (fish > 0) work_ += fish * v.length_error.row(bin);
       }
-      work_ *= losses.kept;
-      times_upper<1>({work_.data()}, row_data(v.projection, s_.step_top(step, group)), s_.square, 0,
-                     {weight_.data()});
+      work_ *= tags_kept(s_, v, s_.step_period[step]);
+      move_.forward<1>(v, s_.step_period[step], group, {work_.data()}, {weight_.data()});
     }
   }
 
@@ -96,7 +90,7 @@ class Hindsight {
 
   const Survey& s_;
   Table found_;
-  Transpose transpose_;
+  Move move_;
   Row weight_, work_;
 };
 

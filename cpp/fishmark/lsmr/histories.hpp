@@ -39,7 +39,7 @@ class HistoryLikelihood {
   }
 
   void forward(State& v) {
-    const Losses losses(s_, v);
+    const Losses losses(v);
     double total = 0;
     for (Index i = 0; i < count(releases_); ++i) {
       const Release& r = releases_[i];
@@ -133,7 +133,7 @@ class HistoryLikelihood {
 
   // The fish never seen again, and the losses at release.
   void releases_adjoint(const State& v, State& d) const {
-    const Losses losses(s_, v);
+    const Losses losses(v);
     const double scale = d.likelihood(kRecaptureTerm);
     double d_first = 0, d_later = 0;  // in the log of the share that comes through a release
     for (const Release& r : releases_) {

@@ -1,10 +1,10 @@
-// The fish at the first step: the equilibrium R · p · (I − A)⁻¹, then some years of varying
-// recruitment, then any steps since the last recruits arrived, then a deviation over length.
+// The fish at the first step: the equilibrium R · p · (I − A)⁻¹ of a usual year without immigrants,
+// then the moves of some years with varying recruitment, then a deviation over length.
 #pragma once
 
 #include <Eigen/LU>
 
-#include "fishmark/lsmr/state.hpp"
+#include "fishmark/lsmr/move.hpp"
 
 namespace fishmark::lsmr {
 
@@ -12,12 +12,14 @@ class InitialState {
  public:
   explicit InitialState(const Survey& survey)
       : s_(survey),
-        moves_(s_.initial_years + s_.initial_steps),
+        moves_(count(s_.initial_period)),
+        move_(s_),
         numbers_(s_.groups * (moves_ + 1), s_.width),
-        d_numbers_(numbers_.rows(), s_.width),
+        moved_(numbers_.rows(), s_.width),
+        d_moved_(numbers_.rows(), s_.width),
         recruits_(s_.initial_years + 1),
         factor_(s_.width),
-        transposes_(s_.groups, Transpose(s_.square)),
+        d_numbers_(s_.width),
         solvers_(s_.square.full ? s_.groups : 0, Solver(s_.bins)),
         solution_(s_.bins) {}
 
@@ -28,11 +30,13 @@ class InitialState {
       Index row = group * (moves_ + 1);
       numbers_.row(row) = recruits_[0] * v.recruit_lengths.row(group);
       settle(v, group, row);
-      for (Index move = 1; move <= moves_; ++move, ++row) {
-        times_upper<1>({row_data(numbers_, row)}, row_data(v.projection, top(move, group)),
-                       s_.square, 0, {row_data(numbers_, row + 1)});
-        if (move <= s_.initial_years)
-          numbers_.row(row + 1) += recruits_[move] * v.recruit_lengths.row(group);
+      for (Index move = 0; move < moves_; ++move) {
+        const Index period = s_.initial_period[move];
+        ++row;
+        move_.forward<1>(v, period, group, {row_data(numbers_, row - 1)}, {row_data(moved_, row)});
+        numbers_.row(row) =
+            moved_.row(row) * (1 + v.immigrants_per_fish.row(period)) +
+            usual_arrivals(move) * v.recruit_season(period) * v.recruit_lengths.row(group);
       }
       v.initial_numbers.row(group) = numbers_.row(row) * factor_;
     }
@@ -42,80 +46,89 @@ class InitialState {
     for (Index group = 0; group < s_.groups; ++group) {
       const Index first = group * (moves_ + 1);
       d.initial_deviation.row(0) += d.initial_numbers.row(group) * v.initial_numbers.row(group);
-      d_numbers_.row(first + moves_) = d.initial_numbers.row(group) * factor_;
-      for (Index move = moves_, row = first + move; move >= 0; --move, --row) {
-        const Table& transposed = transposes_[group].of(row_data(v.projection, top(move, group)));
-        if (move == 0) {
-          settle_adjoint(transposed, group, row);
-        } else {
-          times_lower<1>({row_data(d_numbers_, row)}, transposed.data(), s_.square, 0,
-                         {row_data(d_numbers_, row - 1)});
-        }
-        if (move <= s_.initial_years) {
-          d.recruit_lengths.row(group) += recruits_[move] * d_numbers_.row(row);
-          d.log_initial_recruits(move) +=
-              recruits_[move] * (d_numbers_.row(row) * v.recruit_lengths.row(group)).sum();
-        }
+      d_numbers_ = d.initial_numbers.row(group) * factor_;
+      for (Index move = moves_ - 1; move >= 0; --move) {
+        const Index period = s_.initial_period[move], row = first + move + 1;
+        const double arrivals = usual_arrivals(move) * v.recruit_season(period);
+        const double d_arrivals = (d_numbers_ * v.recruit_lengths.row(group)).sum();
+        d.recruit_lengths.row(group) += arrivals * d_numbers_;
+        d.log_initial_recruits(s_.initial_year[move]) += arrivals * d_arrivals;
+        d.recruit_season(period) += usual_arrivals(move) * d_arrivals;
+        d.immigrants_per_fish.row(period) += d_numbers_ * moved_.row(row);
+        d_moved_.row(row) = d_numbers_ * (1 + v.immigrants_per_fish.row(period));
+        move_.adjoint<1>(v, d, period, group, {row_data(numbers_, row - 1)},
+                         {row_data(d_moved_, row)}, {d_numbers_.data()});
       }
+      settle_adjoint(v, group, first);
+      d.recruit_lengths.row(group) += recruits_[0] * d_moved_.row(first);
+      d.log_initial_recruits(0) +=
+          recruits_[0] * (d_moved_.row(first) * v.recruit_lengths.row(group)).sum();
+      // The equilibrium is its own year before.
+      move_.adjoint<1>(v, d, kUsualYear, group, {row_data(numbers_, first)},
+                       {row_data(d_moved_, first)}, {d_numbers_.data()});
     }
   }
 
   void adjoint(const State& v, State& d) {
-    for (Transpose& transpose : transposes_) transpose.forget();
+    move_.forget();
     held_adjoint(v, d);
-    OuterProducts d_projection(d.projection.data(), s_.square);
     for (Index row = 0; row < numbers_.rows(); ++row) {
-      const Index group = row / (moves_ + 1), move = row % (moves_ + 1);
-      d_projection.aim(row_data(d.projection, top(move, group)));
-      // The equilibrium is its own year before.
-      d_projection.add(row_data(numbers_, move ? row - 1 : row), row_data(d_numbers_, row));
+      const Index group = row / (moves_ + 1), done = row % (moves_ + 1);
+      move_.growth_adjoint(v, d, done ? s_.initial_period[done - 1] : kUsualYear, group,
+                           row_data(numbers_, done ? row - 1 : row), row_data(d_moved_, row));
     }
-    d_projection.finish();
+    move_.finish();
   }
 
  private:
   using Solver = Eigen::PartialPivLU<Eigen::MatrixXd>;
 
-  Index top(Index move, Index group) const {
-    return move <= s_.initial_years ? s_.yearly_top(group, s_.periods) : s_.period_top(0, group);
+  // The recruits that would arrive in a move if there were no seasons.
+  double usual_arrivals(Index move) const {
+    return recruits_[s_.initial_year[move]] * s_.initial_share[move];
   }
 
   // Multiplies a row of numbers by (I − A)⁻¹.
   void settle(const State& v, Index group, Index row) {
-    const auto projection = v.projection.middleRows(top(0, group), s_.bins);
+    const auto growth = v.transition.middleRows(s_.growth_top(kUsualYear, group), s_.bins);
+    const auto survival = v.survival.row(kUsualYear).head(s_.bins);
     auto fish = numbers_.row(row);
     if (s_.square.full) {
       solvers_[group].compute(Eigen::MatrixXd::Identity(s_.bins, s_.bins) -
-                              projection.leftCols(s_.bins).matrix());
+                              (growth.leftCols(s_.bins).colwise() * survival.transpose()).matrix());
       solution_ = solvers_[group].transpose().solve(fish.head(s_.bins).matrix().transpose());
       fish.head(s_.bins) = solution_.transpose();
       return;
     }
     for (Index bin = 0; bin < s_.bins; ++bin) {
-      const double settled = fish[bin] / (1 - projection(bin, bin));
-      fish += settled * projection.row(bin);  // its own bin comes to `settled`
+      const double settled = fish[bin] / (1 - survival[bin] * growth(bin, bin));
+      fish += settled * survival[bin] * growth.row(bin);  // its own bin comes to `settled`
     }
   }
 
-  // Multiplies the derivative in the equilibrium by (I − Aᵀ)⁻¹.
-  void settle_adjoint(const Table& transposed, Index group, Index index) {
-    auto row = d_numbers_.row(index);
+  // Sets a row of d_moved_ to d_numbers_ times (I − Aᵀ)⁻¹.
+  void settle_adjoint(const State& v, Index group, Index index) {
+    const auto growth = v.transition.middleRows(s_.growth_top(kUsualYear, group), s_.bins);
+    auto row = d_moved_.row(index);
+    row.setZero();
     if (s_.square.full) {
-      solution_ = solvers_[group].solve(row.head(s_.bins).matrix().transpose());
+      solution_ = solvers_[group].solve(d_numbers_.head(s_.bins).matrix().transpose());
       row.head(s_.bins) = solution_.transpose();
       return;
     }
     for (Index bin = s_.bins - 1; bin >= 0; --bin) {
-      const double settled = row[bin] / (1 - transposed(bin, bin));
-      row += settled * transposed.row(bin);
+      const double survival = v.survival(kUsualYear, bin);
+      const double longer = dot(growth.row(bin).data(), row.data(), block_start(bin), s_.width);
+      row[bin] = (d_numbers_[bin] + survival * longer) / (1 - survival * growth(bin, bin));
     }
   }
 
   const Survey& s_;
   const Index moves_;
-  Table numbers_, d_numbers_;
-  Row recruits_, factor_;
-  std::vector<Transpose> transposes_;  // by growth group
+  Move move_;
+  // By group and number of moves done. `moved_` is before immigrants and recruits join.
+  Table numbers_, moved_, d_moved_;
+  Row recruits_, factor_, d_numbers_;
   std::vector<Solver> solvers_;
   Eigen::VectorXd solution_;
 };

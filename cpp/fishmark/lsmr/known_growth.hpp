@@ -35,7 +35,7 @@ class KnownGrowth {
     for (Index i = 0; i < errors_.size(); ++i) {
       const Index bin = s_.known_bins[i];
       for (Index group = 0; group < s_.groups; ++group) {
-        visit(i, s_.yearly_top(group, s_.growth_periods) + bin,
+        visit(i, s_.growth_top(kUsualYear, group) + bin,
               s_.group_shares[group] * (s_.midpoints - s_.midpoints[bin]));
       }
     }

@@ -19,7 +19,7 @@ class LinearCapture {
 
   void forward(State& v) {
     for (Index period = 0; period < s_.periods; ++period) {
-      const double level = std::exp(v.log_mortality_length(period)) * s_.step_length;
+      const double level = std::exp(v.log_mortality_length(period)) * s_.period_years[period];
       for (Index i = 0; i < s_.window; ++i) {
         const double hazard = level / s_.midpoints[s_.window_start + i];
         alive_(period, i) = -std::expm1(-hazard) / hazard;

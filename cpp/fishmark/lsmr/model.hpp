@@ -10,15 +10,19 @@
 #include "fishmark/lsmr/expected_tags.hpp"
 #include "fishmark/lsmr/hindsight.hpp"
 #include "fishmark/lsmr/histories.hpp"
+#include "fishmark/lsmr/immigration.hpp"
 #include "fishmark/lsmr/initial_state.hpp"
 #include "fishmark/lsmr/known_growth.hpp"
 #include "fishmark/lsmr/linear_capture.hpp"
 #include "fishmark/lsmr/measurement.hpp"
 #include "fishmark/lsmr/mortality.hpp"
+#include "fishmark/lsmr/new_adults.hpp"
+#include "fishmark/lsmr/passes.hpp"
 #include "fishmark/lsmr/paths.hpp"
 #include "fishmark/lsmr/population.hpp"
 #include "fishmark/lsmr/recruitment.hpp"
 #include "fishmark/lsmr/returns.hpp"
+#include "fishmark/lsmr/seasons.hpp"
 #include "fishmark/lsmr/selectivity.hpp"
 #include "fishmark/lsmr/transition.hpp"
 
@@ -32,11 +36,14 @@ class Lsmr final : public Chain<Survey, State> {
                     "log_k",
                     "log_softness",
                     "log_growth_scale",
+                    "growth_pattern",
                     "log_mortality_length",
+                    "mortality_shape",
                     "log_measurement_sd",
                     "logit_outlier_share",
                     "tag_shedding",
                     "log_dispersion"};
+    add_seasons();
     if (s_.external()) {
       values_.transition = s_.external_transitions;
     } else {
@@ -48,11 +55,13 @@ class Lsmr final : public Chain<Survey, State> {
       hold();
     }
     add<Mortality>("mortality");
-    hold();
+    if (s_.immigration) add<Immigration>("immigration");
     add<RecruitLengths>("recruit_lengths");
     add<Selectivity>("selectivity");
     if (s_.linear_capture) {
       add<LinearCapture>("linear_capture");
+    } else if (s_.has_passes()) {
+      add<PassCapture>("pass_capture");
     } else {
       add<Capture>("capture");
     }
@@ -62,6 +71,8 @@ class Lsmr final : public Chain<Survey, State> {
     } else {
       add_projecting<Population>("population");
     }
+    reports_.push_back(
+        [this, adults = std::make_shared<NewAdults>(s_)] { adults->forward(values_); });
     add<ExpectedCatch>("unmarked_catch", &State::unmarked, &State::expected_unmarked);
     if (s_.histories) {
       add<Measurement>("measurement");
@@ -95,7 +106,22 @@ class Lsmr final : public Chain<Survey, State> {
   }
 
  private:
-  // A held evaluation needs no derivatives in the projection,
+  void add_seasons() {
+    if (s_.period_spans.cols() == 1) {
+      values_.growth_season.setOnes();
+      values_.mortality_season.setOnes();
+      values_.recruit_season.setOnes();
+      return;
+    }
+    add<Seasons>("growth_seasons", s_.growth_spans, &State::growth_pattern, &State::growth_season);
+    hold();
+    add<Seasons>("mortality_seasons", s_.period_spans, &State::mortality_pattern,
+                 &State::mortality_season);
+    add<Seasons>("recruit_seasons", s_.period_spans, &State::recruit_pattern,
+                 &State::recruit_season);
+  }
+
+  // A held evaluation needs no derivatives in the transition matrices,
   template <class Kind>
   void add_projecting(const char* name) {
     const auto stage = add<Kind>(name);

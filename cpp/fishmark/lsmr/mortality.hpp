@@ -1,49 +1,79 @@
-// Natural mortality falls with length, M = M∞ · l∞ / x. A fish survives, then grows.
+// Mortality: the chance that a fish of each length lives through each period.
+//
+// The usual yearly rate is M(x) = exp(level + shape(x)) / x, which with no shape is Lorenzen's
+// M∞ · l∞ / x. A period's deviation z multiplies mortality by 1 + E, where
+//     1 + E = exp(c · sinh(z / c)).
+// A normal z then gives tails heavy enough for a flood. A flood does not spare the lengths that
+// usually live long, so only the first part of a rise, u = r · tanh(E / r), scales the curve. The
+// rest strikes all lengths alike:
+//     hazard(x) = years · season · [(1 + u) · M(x) + (E − u) · M(adult length)].
 #pragma once
 
 #include "fishmark/lsmr/state.hpp"
+#include "fishmark/math/elementary.hpp"
 
 namespace fishmark::lsmr {
 
+// Reads log_mortality_length, mortality_deviation and mortality_season (each 1 × periods), and
+// mortality_shape (1 × width). Writes survival (periods × width). It also notes adult_hazard
+// (1 × periods), which serves only the results.
 class Mortality {
  public:
   explicit Mortality(const Survey& survey)
-      : s_(survey),
-        hazard_(s_.matrix_count(s_.periods), s_.width),
-        survival_(hazard_.rows(), s_.width) {}
+      : s_(survey), periods_(s_.periods), curve_(s_.width), d_hazard_(s_.width) {}
 
   void forward(State& v) {
-    for (Index matrix = 0; matrix < hazard_.rows(); ++matrix) {
-      const double level = std::exp(v.log_mortality_length(s_.matrix_period(matrix, s_.periods)));
-      hazard_.row(matrix) = level * s_.matrix_years(matrix, s_.periods) / s_.midpoints;
-      survival_.row(matrix) = (-hazard_.row(matrix)).exp();
-      const Index top = growth_top(matrix);
-      for (Index bin = 0, row = matrix * s_.bins; bin < s_.bins; ++bin, ++row) {
-        v.projection.row(row) = survival_(matrix, bin) * v.transition.row(top + bin);
-      }
+    curve_ = v.mortality_shape.row(0).exp() / s_.midpoints;
+    for (Index period = 0; period < s_.periods; ++period) {
+      Period& p = periods_[period];
+      p = deviate(v.mortality_deviation(period));
+      p.level = std::exp(v.log_mortality_length(period)) * s_.period_years[period];
+      const double scale = p.level * v.mortality_season(period);
+      auto survival = v.survival.row(period);
+      survival = -scale * (p.scaled * curve_ + p.even / s_.adult_length);
+      exp_in_place(survival);
+      v.adult_hazard(period) = scale * (p.scaled + p.even) / s_.adult_length;
     }
   }
 
-  void adjoint(const State& v, State& d) const {
-    for (Index matrix = 0; matrix < hazard_.rows(); ++matrix) {
-      const Index top = growth_top(matrix), period = s_.matrix_period(matrix, s_.periods);
-      for (Index bin = 0, row = matrix * s_.bins; bin < s_.bins; ++bin, ++row) {
-        d.transition.row(top + bin) += survival_(matrix, bin) * d.projection.row(row);
-        d.log_mortality_length(period) -=
-            hazard_(matrix, bin) * (d.projection.row(row) * v.projection.row(row)).sum();
-      }
+  void adjoint(const State& v, State& d) {
+    for (Index period = 0; period < s_.periods; ++period) {
+      const Period& p = periods_[period];
+      const double scale = p.level * v.mortality_season(period);
+      d_hazard_ = -d.survival.row(period) * v.survival.row(period);
+      const double d_scaled = (d_hazard_ * curve_).sum();
+      const double d_even = d_hazard_.sum() / s_.adult_length;
+      const double d_scale = p.scaled * d_scaled + p.even * d_even;
+      d.mortality_shape.row(0) += scale * p.scaled * d_hazard_ * curve_;
+      d.log_mortality_length(period) += scale * d_scale;
+      d.mortality_season(period) += p.level * d_scale;
+      d.mortality_deviation(period) += scale * (p.scaled_slope * d_scaled + p.even_slope * d_even);
     }
   }
 
  private:
-  Index growth_top(Index matrix) const {
-    const Index period = matrix / s_.groups;
-    return s_.period_top(period < s_.periods ? s_.period_growth[period] : s_.growth_periods,
-                         matrix % s_.groups);
+  static constexpr double kTailsFrom = 0.5;   // c
+  static constexpr double kScaledRise = 1.0;  // r
+
+  struct Period {
+    double scaled, even;              // 1 + u and E − u
+    double scaled_slope, even_slope;  // in z
+    double level = 0;
+  };
+
+  static Period deviate(double z) {
+    if (z == 0) return {1, 0, 1, 0};
+    const double factor = std::exp(kTailsFrom * std::sinh(z / kTailsFrom));
+    const double slope = factor * std::cosh(z / kTailsFrom);
+    if (z < 0) return {factor, 0, slope, 0};
+    const double bent = std::tanh((factor - 1) / kScaledRise);
+    const double scaled = 1 + kScaledRise * bent;
+    return {scaled, factor - scaled, slope * (1 - bent * bent), slope * bent * bent};
   }
 
   const Survey& s_;
-  Table hazard_, survival_;
+  std::vector<Period> periods_;
+  Row curve_, d_hazard_;
 };
 
 }  // namespace fishmark::lsmr

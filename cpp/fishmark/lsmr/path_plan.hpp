@@ -29,12 +29,14 @@ struct PathPlan {
 
   std::vector<Step> steps;
   std::vector<Ending> endings;
-  std::vector<Sighting> sightings;  // the distinct ends of paths
+  std::vector<Sighting> sightings;    // the distinct ends of paths
+  std::vector<Indices> release_bins;  // by period: the bins in which its cohorts begin, rising
   Index cohorts = 0;
   // The first, by period and bin, are one step after release, and serve all the period's steps.
   Index nodes;
 
-  explicit PathPlan(const Survey& s) : steps(s.steps), nodes(s.periods * s.bins) {
+  explicit PathPlan(const Survey& s)
+      : steps(s.steps), release_bins(s.periods), nodes(s.periods * s.bins) {
     std::map<std::pair<Index, Index>, Indices> paths_of;  // by bin and release step
     for (Index path = 0; path < s.paths; ++path) {
       paths_of[{s.path_release_bin[path], s.path_release_step[path]}].push_back(path);
@@ -45,6 +47,8 @@ struct PathPlan {
     };
     std::vector<Cohort> all;
     for (const auto& [key, paths] : paths_of) {
+      Indices& bins = release_bins[s.step_period[key.second]];
+      if (bins.empty() || bins.back() != key.first) bins.push_back(key.first);
       Index last = 0;
       for (Index path : paths) last = std::max(last, s.sample_step[s.path_sample[path]]);
       all.push_back(

@@ -41,15 +41,16 @@ class Paths {
     }
     for (Index group = 0; group < s_.groups; ++group) {
       for (Index period = 0; period < s_.periods; ++period) {
-        set_carry(v, s_.period_top(period, group), kRelease);
-        for (Index bin = 0; bin < s_.bins; ++bin) {
+        if (plan_.release_bins[period].empty()) continue;
+        set_carry(v, period, group, kRelease);
+        for (Index bin : plan_.release_bins[period]) {
           times_upper<1>({row_data(v.length_error, bin)}, carry_.data(), s_.square, first_[bin],
                          {node(group, period * s_.bins + bin)});
         }
       }
       for (Index step = 1; step < s_.steps; ++step) {
         end_paths(group, plan_.steps[step]);
-        set_carry(v, s_.step_top(step, group), step);
+        set_carry(v, s_.step_period[step], group, step);
         in_fours(plan_.steps[step].hops, [&](const Four& hops) {
           ConstRows<4> from;
           Rows<4> to;
@@ -71,6 +72,7 @@ class Paths {
     }
     v.path_escapes.setZero();
     v.path_captures.setZero();
+    v.path_survivors.setZero();
     d_sightings_.setZero();
     for (Index group = 0; group < s_.groups; ++group) {
       transpose_.forget();
@@ -88,11 +90,12 @@ class Paths {
     sightings_adjoint(v, d);
   }
 
-  // The adjoint in the capture probabilities with the fish left where the last full adjoint put
+  // The adjoint in capture and survival with the fish left where the last full adjoint put
   // them, as in an EM step. It ignores only that a fish's likely true lengths shift a little.
   void held_adjoint(const State& v, State& d) const {
     d.capture_probability += v.path_escapes / (1 - v.capture_probability).max(kTiny);
     d.sample_probability -= v.path_captures / v.sample_probability.max(kTiny);
+    d.survival -= v.path_survivors / v.survival.max(kTiny);
   }
 
  private:
@@ -154,41 +157,47 @@ class Paths {
     if (moved) nodes_.setZero();
   }
 
-  void set_stay(const State& v, Index step) {
-    stay_.setConstant(Losses(s_, v).kept);
+  // The chance to escape capture, keep the tag and survive.
+  void set_stay(const State& v, Index period, Index step) {
+    stay_ = tags_kept(s_, v, period) * v.survival.row(period);
     if (step != kRelease) stay_ *= 1 - v.capture_probability.row(step);
   }
 
-  // carry_ ← diag(stay) · A
-  void set_carry(const State& v, Index top, Index step) {
-    set_stay(v, step);
+  // carry_ ← diag(stay) · P
+  void set_carry(const State& v, Index period, Index group, Index step) {
+    const Index top = s_.growth_top(period, group);
+    set_stay(v, period, step);
     for (Index bin = 0; bin < s_.bins; ++bin) {
       for (Index column = s_.square.upper_begin(bin); column < s_.width; column += kLanes) {
-        lanes(&carry_(bin, column)) = stay_[bin] * lanes(&v.projection(top + bin, column));
+        lanes(&carry_(bin, column)) = stay_[bin] * lanes(&v.transition(top + bin, column));
       }
     }
   }
 
   // Passes d_carry_ on and clears it, and leaves the transpose of the carry in carry_.
-  void carry_adjoint(State& v, State& d, Index top, Index step) {
-    const Table& transposed = transpose_.of(row_data(v.projection, top));
-    set_stay(v, step);
-    const double kept = Losses(s_, v).kept;
+  void carry_adjoint(State& v, State& d, Index period, Index group, Index step) {
+    const Index top = s_.growth_top(period, group);
+    const Table& transposed = transpose_.of(row_data(v.transition, top));
+    set_stay(v, period, step);
+    const double kept = tags_kept(s_, v, period);
     for (Index bin = 0, row = top; bin < s_.bins; ++bin, ++row) {
       Lanes sum = Lanes::Zero();
       for (Index column = s_.square.upper_begin(bin); column < s_.width; column += kLanes) {
         const Lanes d_carry = lanes(&d_carry_(bin, column));
-        sum += d_carry * lanes(&v.projection(row, column));
-        lanes(&d.projection(row, column)) += stay_[bin] * d_carry;
+        sum += d_carry * lanes(&v.transition(row, column));
+        lanes(&d.transition(row, column)) += stay_[bin] * d_carry;
         lanes(&d_carry_(bin, column)).setZero();
       }
       for (Index column = 0; column < s_.square.lower_end(bin); column += kLanes) {
         lanes(&carry_(bin, column)) = lanes(&transposed(bin, column)) * lanes(&stay_[column]);
       }
       const double d_stay = sum.sum();
-      d.tag_shedding(0) -= s_.step_length * stay_[bin] * d_stay;
+      const double escape = step == kRelease ? 1 : 1 - v.capture_probability(step, bin);
+      d.tag_shedding(0) -= s_.period_years[period] * stay_[bin] * d_stay;
+      d.survival(period, bin) += kept * escape * d_stay;
+      v.path_survivors(period, bin) -= stay_[bin] * d_stay;
       if (step == kRelease) continue;
-      d.capture_probability(step, bin) -= kept * d_stay;
+      d.capture_probability(step, bin) -= kept * v.survival(period, bin) * d_stay;
       v.path_escapes(step, bin) -= stay_[bin] * d_stay;
     }
   }
@@ -201,7 +210,7 @@ class Paths {
       d_carry.add(node(group, hop.from), row_data(d_cohorts_, hop.cohort), first_[hop.bin]);
     }
     d_carry.finish();
-    carry_adjoint(v, d, s_.step_top(step, group), step);
+    carry_adjoint(v, d, s_.step_period[step], group, step);
     // The nodes have left the cache since the forward pass. Fetching the next step's behind these
     // products keeps its outer products from waiting on memory.
     const auto& next = plan_.steps[step - 1].hops;
@@ -232,14 +241,16 @@ class Paths {
   }
 
   void release_adjoint(State& v, State& d, Index period, Index group) {
+    const Indices& bins = plan_.release_bins[period];
+    if (bins.empty()) return;
     const Index top = period * s_.bins;
     OuterProducts d_carry(d_carry_.data(), s_.square);
-    for (Index bin = 0; bin < s_.bins; ++bin) {
+    for (Index bin : bins) {
       d_carry.add(row_data(v.length_error, bin), row_data(d_arrivals_, top + bin), first_[bin]);
     }
     d_carry.finish();
-    carry_adjoint(v, d, s_.period_top(period, group), kRelease);
-    for (Index bin = 0; bin < s_.bins; ++bin) {
+    carry_adjoint(v, d, period, group, kRelease);
+    for (Index bin : bins) {
       carry_back<1>({row_data(d_arrivals_, top + bin)}, first_[bin]);
       const Index reach = s_.width - first_[bin];
       d.length_error.row(bin).tail(reach) += d_arrivals_.row(top + bin).tail(reach);

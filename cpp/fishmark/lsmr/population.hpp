@@ -5,37 +5,39 @@
 // shared among the groups as the fish of its length and tag status are.
 #pragma once
 
-#include "fishmark/lsmr/state.hpp"
-#include "fishmark/math/triangular.hpp"
+#include "fishmark/lsmr/move.hpp"
 
 namespace fishmark::lsmr {
 
 // The shares of fish and tags that come through release.
 struct Losses {
-  Losses(const Survey& s, const State& v)
-      : handled(1 - v.handling_mortality(0)),
-        lost(v.tagging_loss(0)),
-        kept(std::exp(-v.tag_shedding(0) * s.step_length)) {}
+  explicit Losses(const State& v) : handled(1 - v.handling_mortality(0)), lost(v.tagging_loss(0)) {}
 
   double handled;  // survive handling
   double lost;     // of the newly tagged that did, die or shed the tag at once
-  double kept;     // of tags, stay on over a step
 };
+
+// The share of tags that stay on through a period.
+inline double tags_kept(const Survey& s, const State& v, Index period) {
+  return v.tag_shedding(0) == 0 ? 1 : std::exp(-v.tag_shedding(0) * s.period_years[period]);
+}
 
 class Population {
  public:
   explicit Population(const Survey& survey)
       : s_(survey),
+        move_(s_),
         carried_unmarked_(s_.steps * s_.groups, s_.width),
         carried_tags_(s_.steps * s_.groups, s_.width),
-        transposes_(s_.groups, Transpose(s_.square)),
+        moved_(s_.steps * s_.groups, s_.width),
+        d_moved_(2 * s_.steps * s_.groups, s_.width),
         recruits_(s_.steps),
         work_(s_.width),
         d_unmarked_(s_.width),
         d_tags_(s_.width) {}
 
   void forward(State& v) {
-    const Losses losses(s_, v);
+    const Losses losses(v);
     const double shed = s_.tagging_loss_is_shedding ? losses.lost : 0;
     recruits_ = v.log_recruits.row(0).exp() * s_.recruit_share;
     v.unmarked.topRows(s_.groups) = v.initial_numbers;
@@ -45,25 +47,31 @@ class Population {
       if (step + 1 == s_.steps) break;
       const auto escape = 1 - v.capture_probability.row(step);
       const auto marks = s_.released_new.row(step);
+      const Index period = s_.step_period[step];
+      const double kept = tags_kept(s_, v, period);
       for (Index group = 0; group < s_.groups; ++group) {
         const Index row = step * s_.groups + group, next = row + s_.groups;
         work_ = v.tags_at_large.row(row) * escape +
                 losses.handled * ((1 - losses.lost) * marks * v.unmarked_share.row(row) +
                                   s_.released_again.row(step) * v.tagged_share.row(row));
-        carried_tags_.row(row) = losses.kept * work_;
-        carried_unmarked_.row(row) = v.unmarked.row(row) * escape + (1 - losses.kept) * work_ +
+        carried_tags_.row(row) = kept * work_;
+        carried_unmarked_.row(row) = v.unmarked.row(row) * escape + (1 - kept) * work_ +
                                      losses.handled * v.unmarked_share.row(row) *
                                          (s_.released_unmarked.row(step) + shed * marks);
-        times_upper<2>({row_data(carried_unmarked_, row), row_data(carried_tags_, row)},
-                       row_data(v.projection, s_.step_top(step, group)), s_.square, 0,
-                       {row_data(v.unmarked, next), row_data(v.tags_at_large, next)});
-        v.unmarked.row(next) += recruits_[step] * v.recruit_lengths.row(group);
+        v.carried.row(row) = carried_unmarked_.row(row) + carried_tags_.row(row);
+        move_.forward<2>(v, period, group,
+                         {row_data(carried_unmarked_, row), row_data(carried_tags_, row)},
+                         {row_data(v.unmarked, next), row_data(v.tags_at_large, next)});
+        moved_.row(row) = v.unmarked.row(next) + v.tags_at_large.row(next);
+        v.unmarked.row(next) += v.immigrants_per_fish.row(period) * moved_.row(row) +
+                                recruits_[step] * v.recruit_season(period) *
+                                    v.recruit_lengths.row(s_.recruit_row(step, group));
       }
     }
   }
 
   void held_adjoint(const State& v, State& d) {
-    const Losses losses(s_, v);
+    const Losses losses(v);
     for (Index step = s_.steps - 1; step >= 0; --step) {
       for (Index group = 0; step + 1 < s_.steps && group < s_.groups; ++group) {
         project_adjoint(v, d, step, group);
@@ -75,17 +83,18 @@ class Population {
   }
 
   void adjoint(const State& v, State& d) {
-    for (Transpose& transpose : transposes_) transpose.forget();
+    move_.forget();
     held_adjoint(v, d);
     for (Index group = 0; group < s_.groups; ++group) {
-      OuterProducts d_projection(d.projection.data(), s_.square);
       for (Index row = group; row < (s_.steps - 1) * s_.groups; row += s_.groups) {
-        d_projection.aim(row_data(d.projection, s_.step_top(row / s_.groups, group)));
-        d_projection.add(row_data(carried_unmarked_, row), row_data(d.unmarked, row + s_.groups));
-        d_projection.add(row_data(carried_tags_, row), row_data(d.tags_at_large, row + s_.groups));
+        const Index period = s_.step_period[row / s_.groups];
+        move_.growth_adjoint(v, d, period, group, row_data(carried_unmarked_, row),
+                             row_data(d_moved_, 2 * row));
+        move_.growth_adjoint(v, d, period, group, row_data(carried_tags_, row),
+                             row_data(d_moved_, 2 * row + 1));
       }
-      d_projection.finish();
     }
+    move_.finish();
   }
 
  private:
@@ -142,19 +151,30 @@ class Population {
   // Leaves the derivatives in the carried fish in d_unmarked_ and d_tags_.
   void project_adjoint(const State& v, State& d, Index step, Index group) {
     const Index row = step * s_.groups + group, next = row + s_.groups;
-    d.recruit_lengths.row(group) += recruits_[step] * d.unmarked.row(next);
-    d.log_recruits(step) +=
-        recruits_[step] * (d.unmarked.row(next) * v.recruit_lengths.row(group)).sum();
-    const ConstRows<2> d_next{row_data(d.unmarked, next), row_data(d.tags_at_large, next)};
-    const Table& transposed =
-        transposes_[group].of(row_data(v.projection, s_.step_top(step, group)));
-    times_lower<2>(d_next, transposed.data(), s_.square, 0, {d_unmarked_.data(), d_tags_.data()});
+    const Index period = s_.step_period[step], lengths = s_.recruit_row(step, group);
+    const auto d_next = d.unmarked.row(next);
+    const double arrivals = recruits_[step] * v.recruit_season(period);
+    const double d_arrivals = (d_next * v.recruit_lengths.row(lengths)).sum();
+    d.recruit_lengths.row(lengths) += arrivals * d_next;
+    d.log_recruits(step) += arrivals * d_arrivals;
+    d.recruit_season(period) += recruits_[step] * d_arrivals;
+    d.immigrants_per_fish.row(period) += d_next * moved_.row(row);
+    work_ = d_next * v.immigrants_per_fish.row(period);
+    d_moved_.row(2 * row) = d_next + work_;
+    d_moved_.row(2 * row + 1) = d.tags_at_large.row(next) + work_;
+    move_.adjoint<2>(v, d, period, group,
+                     {row_data(carried_unmarked_, row), row_data(carried_tags_, row)},
+                     {row_data(d_moved_, 2 * row), row_data(d_moved_, 2 * row + 1)},
+                     {d_unmarked_.data(), d_tags_.data()});
   }
 
   void release_adjoint(const State& v, State& d, const Losses& losses, Index step, Index row) {
     const double sheds = s_.tagging_loss_is_shedding ? 1 : 0;
-    d.tag_shedding(0) -= s_.step_length * (carried_tags_.row(row) * (d_tags_ - d_unmarked_)).sum();
-    d_tags_ = losses.kept * d_tags_ + (1 - losses.kept) * d_unmarked_;  // before shedding
+    const Index period = s_.step_period[step];
+    const double kept = tags_kept(s_, v, period);
+    d.tag_shedding(0) -=
+        s_.period_years[period] * (carried_tags_.row(row) * (d_tags_ - d_unmarked_)).sum();
+    d_tags_ = kept * d_tags_ + (1 - kept) * d_unmarked_;  // before shedding
 
     const auto escape = 1 - v.capture_probability.row(step);
     d.unmarked.row(row) += d_unmarked_ * escape;
@@ -176,8 +196,10 @@ class Population {
   }
 
   const Survey& s_;
+  Move move_;
   Table carried_unmarked_, carried_tags_;
-  std::vector<Transpose> transposes_;  // by growth group
+  Table moved_;    // all the fish after a move, before immigrants and recruits join
+  Table d_moved_;  // unmarked and tagged rows take turns
   Row recruits_, work_, d_unmarked_, d_tags_;
 };
 

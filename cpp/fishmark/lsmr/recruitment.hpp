@@ -13,22 +13,23 @@ class RecruitLengths {
 
   void forward(State& v) {
     const double shape = std::exp(-2 * v.log_recruit_cv(0));
-    for (Index group = 0; group < s_.groups; ++group) {
-      work_ =
-          (shape - 1) * log_length_ - shape * std::exp(-v.log_recruit_mean(group)) * s_.midpoints;
+    for (Index row = 0; row < v.recruit_lengths.rows(); ++row) {
+      const double rate = shape * std::exp(-v.log_recruit_mean.data()[row]);
+      work_ = (shape - 1) * log_length_ - rate * s_.midpoints;
       work_ = (work_ - work_.maxCoeff()).exp() * s_.in_grid;
-      v.recruit_lengths.row(group) = work_ * (s_.group_shares[group] / work_.sum());
+      v.recruit_lengths.row(row) = work_ * (s_.group_shares[row % s_.groups] / work_.sum());
     }
   }
 
   void adjoint(const State& v, State& d) {
     const double shape = std::exp(-2 * v.log_recruit_cv(0));
-    for (Index group = 0; group < s_.groups; ++group) {
-      const auto p = v.recruit_lengths.row(group);
-      const auto d_p = d.recruit_lengths.row(group);
-      work_ = p * (d_p - (p * d_p).sum() / s_.group_shares[group]);  // in the log density
-      const double relative = std::exp(-v.log_recruit_mean(group)) * (work_ * s_.midpoints).sum();
-      d.log_recruit_mean(group) += shape * relative;
+    for (Index row = 0; row < v.recruit_lengths.rows(); ++row) {
+      const auto p = v.recruit_lengths.row(row);
+      const auto d_p = d.recruit_lengths.row(row);
+      work_ = p * (d_p - (p * d_p).sum() / s_.group_shares[row % s_.groups]);  // in the log density
+      const double relative =
+          std::exp(-v.log_recruit_mean.data()[row]) * (work_ * s_.midpoints).sum();
+      d.log_recruit_mean.data()[row] += shape * relative;
       d.log_recruit_cv(0) -= 2 * shape * ((work_ * log_length_).sum() - relative);
     }
   }

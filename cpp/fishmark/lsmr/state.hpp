@@ -8,7 +8,7 @@
 
 namespace fishmark::lsmr {
 
-enum Term : Index { kUnmarkedTerm, kRecaptureTerm, kTerms };
+enum Term : Index { kUnmarkedTerm, kRecaptureTerm, kPassTerm };
 
 struct State : Fields {
   // Inputs.
@@ -16,12 +16,19 @@ struct State : Fields {
   Field log_k = unplaced();     // by growth period
   Field log_softness = unplaced(), log_growth_scale = unplaced();
   Field log_mortality_length = unplaced();  // ln(M∞ · l∞), by period
-  Field log_recruit_mean = unplaced();      // by growth group
+  Field mortality_shape = unplaced();       // by bin: the log of M over Lorenzen's
+  Field mortality_deviation = unplaced();   // by period
+  // By part of the year: the logs of the seasonal weights.
+  Field growth_pattern = unplaced(), mortality_pattern = unplaced(), recruit_pattern = unplaced();
+  Field immigration_rate = unplaced(), log_immigration_tilt = unplaced();  // the tilt is by bin
+  Field log_recruit_mean = unplaced();  // by length distribution and growth group
   Field log_recruit_cv = unplaced();
   Field log_recruits = unplaced();          // a year's, by the step after which they arrive
   Field log_initial_recruits = unplaced();  // at equilibrium, then in each year before the first
   Field initial_deviation = unplaced();
   Field log_capture_rate = unplaced();  // by sample
+  Field log_pass_effect = unplaced();
+  Field reach_by_step = unplaced(), reach_by_length = unplaced();  // the two parts of its logit
   // By gear: spline coefficients, or the log midpoint and log spread of each logistic limb.
   Field selectivity_terms = unplaced();
   Field selectivity_deviations = unplaced();  // by sample
@@ -29,16 +36,22 @@ struct State : Fields {
   Field tagging_loss = unplaced(), handling_mortality = unplaced(), tag_shedding = unplaced();
   Field log_measurement_sd = unplaced(), logit_outlier_share = unplaced();
 
-  // Square matrices, in the order that Survey::matrix_count tells.
-  Field transition = unplaced();       // by growth period
-  Field projection = unplaced();       // by period: survive, then grow
-  Field recruit_lengths = unplaced();  // by growth group; sums to 1 over all
+  Field growth_season = unplaced();                                  // by growth period
+  Field mortality_season = unplaced(), recruit_season = unplaced();  // by period
+  Field transition = unplaced();  // a square matrix for each growth period and group
+  Field mean_gain = unplaced();  // by growth period and group; it serves only the results
+  Field survival = unplaced(), immigrants_per_fish = unplaced();  // by period
+  Field adult_hazard = unplaced();     // by period: minus the log of survival at the adult length
+  Field recruit_lengths = unplaced();  // by distribution and growth group; each sums to 1 over all
   Field log_selectivity = unplaced();  // by sample, over the window
   Field sample_probability = unplaced();
   Field capture_probability = unplaced();  // by step, for all gears together
+  Field within_reach = unplaced();         // by step, with passes
   Field initial_numbers = unplaced();      // by growth group
   // By step and growth group, just before sampling.
   Field unmarked = unplaced(), tags_at_large = unplaced();
+  Field carried = unplaced();      // all the fish just after sampling; it serves only the results
+  Field young_share = unplaced();  // by step: the fish that were no adults at the census before
   Field unmarked_share = unplaced(), tagged_share = unplaced();  // each group's share of a bin
   Field expected_unmarked = unplaced(), expected_recaptures = unplaced();  // by sample
   Field expected_by_cohort = unplaced();                                   // by cell
@@ -50,9 +63,9 @@ struct State : Fields {
   Field return_chance = unplaced();  // by step of release and growth group
   Field later_capture = unplaced();  // the same by true length
   Field path_chance = unplaced();    // by path and growth group
-  // The fish on observed paths, by true length: those that escape a step, and those that a sample
-  // takes. They are by-products of the gradient.
-  Field path_escapes = unplaced(), path_captures = unplaced();
+  // The fish on observed paths, by true length: those that escape a step, those that a sample
+  // takes, and those that live through a period. They are by-products of the gradient.
+  Field path_escapes = unplaced(), path_captures = unplaced(), path_survivors = unplaced();
   Field uncaught_unmarked = unplaced(), unseen_tags = unplaced();  // by step, with hindsight
   Field penalty = unplaced(), growth_penalty = unplaced();
   Field likelihood = unplaced();  // by Term
@@ -66,12 +79,24 @@ struct State : Fields {
     FISHMARK_ADD(log_softness, 1, 1);
     FISHMARK_ADD(log_growth_scale, 1, 1);
     FISHMARK_ADD(log_mortality_length, 1, s.periods);
-    FISHMARK_ADD(log_recruit_mean, 1, s.groups);
+    FISHMARK_ADD(mortality_shape, 1, s.width);
+    FISHMARK_ADD(mortality_deviation, 1, s.periods);
+    FISHMARK_ADD(growth_pattern, 1, s.period_spans.cols());
+    FISHMARK_ADD(mortality_pattern, 1, s.period_spans.cols());
+    FISHMARK_ADD(recruit_pattern, 1, s.period_spans.cols());
+    FISHMARK_ADD(immigration_rate, 1, 1);
+    FISHMARK_ADD(log_immigration_tilt, 1, s.width);
+    FISHMARK_ADD(log_recruit_mean, s.recruit_kinds, s.groups);
     FISHMARK_ADD(log_recruit_cv, 1, 1);
     FISHMARK_ADD(log_recruits, 1, s.steps);
     FISHMARK_ADD(log_initial_recruits, 1, 1 + s.initial_years);
     FISHMARK_ADD(initial_deviation, 1, s.width);
     FISHMARK_ADD(log_capture_rate, 1, s.samples);
+    if (s.has_passes()) {
+      FISHMARK_ADD(log_pass_effect, 1, count(s.passes.step));
+      FISHMARK_ADD(reach_by_step, 1, s.steps);
+      FISHMARK_ADD(reach_by_length, 1, s.width);
+    }
     FISHMARK_ADD(selectivity_terms, s.gears, terms);
     FISHMARK_ADD(selectivity_deviations, s.samples, s.deviation_basis.rows());
     FISHMARK_ADD(log_dispersion, 1, 1);
@@ -81,9 +106,12 @@ struct State : Fields {
     FISHMARK_ADD(log_measurement_sd, 1, 1);
     FISHMARK_ADD(logit_outlier_share, 1, 1);
     end_inputs();
-    FISHMARK_ADD(transition, s.matrix_count(s.growth_periods) * s.bins, s.width);
-    FISHMARK_ADD(projection, s.matrix_count(s.periods) * s.bins, s.width);
-    FISHMARK_ADD(recruit_lengths, s.groups, s.width);
+    FISHMARK_ADD(growth_season, 1, s.growth_periods);
+    FISHMARK_ADD(mortality_season, 1, s.periods);
+    FISHMARK_ADD(recruit_season, 1, s.periods);
+    FISHMARK_ADD(survival, s.periods, s.width);
+    FISHMARK_ADD(immigrants_per_fish, s.periods, s.width);
+    FISHMARK_ADD(recruit_lengths, s.recruit_kinds * s.groups, s.width);
     FISHMARK_ADD(log_selectivity, s.samples, s.window);
     FISHMARK_ADD(sample_probability, s.samples, s.window);
     FISHMARK_ADD(capture_probability, s.steps, s.width);
@@ -99,22 +127,34 @@ struct State : Fields {
       FISHMARK_ADD(measured_unmarked, s.samples, s.window);
       FISHMARK_ADD(return_chance, s.steps * s.groups, s.width);
       FISHMARK_ADD(later_capture, s.steps * s.groups, s.width);
-      FISHMARK_ADD(path_chance, s.paths, s.groups);
-      FISHMARK_ADD(path_escapes, s.steps, s.width);
-      FISHMARK_ADD(path_captures, s.samples, s.window);
-      FISHMARK_ADD(uncaught_unmarked, s.steps, s.width);
-      FISHMARK_ADD(unseen_tags, s.steps, s.width);
     } else if (s.cohorts) {
       FISHMARK_ADD(expected_by_cohort, count(s.cell_cohort), s.window);
     } else {
       FISHMARK_ADD(expected_recaptures, s.samples, s.window);
     }
-    add_term("likelihood", likelihood, kTerms);
+    add_term("likelihood", likelihood, kPassTerm + s.has_passes());
     add_term("penalty", penalty, 1);
     add_term("growth_penalty", growth_penalty, 1);
+    begin_held();
+    FISHMARK_ADD(transition, s.growth_periods * s.groups * s.bins, s.width);
+    FISHMARK_ADD(mean_gain, s.growth_periods * s.groups, s.width);
+    FISHMARK_ADD(adult_hazard, 1, s.periods);
+    FISHMARK_ADD(carried, s.steps * s.groups, s.width);
+    FISHMARK_ADD(young_share, s.steps, s.width);
+    if (s.has_passes()) FISHMARK_ADD(within_reach, s.steps, s.width);
+    if (s.histories) {
+      FISHMARK_ADD(path_chance, s.paths, s.groups);
+      FISHMARK_ADD(path_escapes, s.steps, s.width);
+      FISHMARK_ADD(path_captures, s.samples, s.window);
+      FISHMARK_ADD(path_survivors, s.periods, s.width);
+      FISHMARK_ADD(uncaught_unmarked, s.steps, s.width);
+      FISHMARK_ADD(unseen_tags, s.steps, s.width);
+    }
     allocate();
   }
 };
+
+using Member = Field State::*;
 
 // The row of `measured_bin` for a sample and a column of the window.
 inline Index measured_row(const Survey& s, Index sample, Index column) {

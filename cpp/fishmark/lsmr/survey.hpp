@@ -7,17 +7,37 @@ namespace fishmark::lsmr {
 
 enum class SelectivityForm { kLogistic, kDome, kSpline };
 
+// The first period is a whole year with the first block's rates, and no deviation.
+constexpr Index kUsualYear = 0;
+
+// The passes of all trips. A stratum is the sites that had the same passes on a trip.
+struct Passes {
+  Indices step;          // by pass; empty where passes are not used
+  Table caught, missed;  // by pass: of the fish that the trip caught, and that were at large
+  Indices stratum_step;
+  Table stratum_fish;                   // those whose patterns count
+  Table stratum_share;                  // of the trip's catch
+  Indices member_stratum, member_pass;  // a pair for each pass that a stratum had
+};
+
 // A sample is one gear in one step in which it fished. Tables have a column for each bin.
 struct Survey {
   Row edges;
   Indices range_first, step_range;  // the first bin of each fitted range, and each step's range
-  double step_length = 1;           // years
+  Indices step_census;              // 1 at the steps of the yearly outputs
+  Index first_adult = 0;
+  double adult_length = 1;
   bool midpoint_start = false;
   Row group_shares;  // of recruits, by growth group
 
-  // A period has its own growth and mortality. The first also serves the years before the data.
-  Indices step_period;         // of the move from each step to the next
-  Indices period_growth;       // periods may share their growth
+  // A period is a span of time with its own mortality, which several moves may share. Periods may
+  // share a growth period, which has the transition matrices.
+  Indices step_period;  // of the move from each step to the next
+  Indices period_growth;
+  Row period_years, growth_years;
+  // By period and by growth period: the shares of its time in each of the year's equal parts.
+  Table period_spans, growth_spans;
+  bool immigration = false;
   Table external_transitions;  // as the table `transition`; no rows where growth is estimated
   // What a growth fit says of the mean yearly increment in some bins. The errors times the
   // weights are standard normal.
@@ -30,6 +50,7 @@ struct Survey {
   Table unmarked_catch, recaptures;  // by sample
   // By step: fish let go without a tag, with a new tag, and with an older one.
   Table released_unmarked, released_new, released_again;
+  Passes passes;
 
   // For the histories likelihood. A path leads from a release to the fish's next capture, and has
   // two numbers of fish: those at their first release, and those at a later one.
@@ -49,9 +70,13 @@ struct Survey {
   Indices first_tagged;  // by step
   double catch_sd = 1;
 
-  Row recruit_share;  // of a year's recruits, those that arrive after each step
+  Row recruit_share;      // of a year's recruits, those that arrive after each step, seasons apart
+  Indices step_recruits;  // which of the recruits' length distributions they have
   Index initial_years = 0;
-  Index initial_steps = 0;  // from the last recruits before the data to the first step
+  // The moves from the equilibrium to the first step. Each brings a share of a year's recruits,
+  // who have the first length distribution.
+  Indices initial_period, initial_year;
+  Row initial_share;
   bool tagging_loss_is_shedding = false;
 
   SelectivityForm selectivity = SelectivityForm::kSpline;
@@ -59,7 +84,7 @@ struct Survey {
 
   // Set by prepare().
   Index bins = 0, width = 0, steps = 0, samples = 0, groups = 0, paths = 0;
-  Index periods = 0, growth_periods = 0, cohorts = 0;
+  Index periods = 0, growth_periods = 0, cohorts = 0, recruit_kinds = 0;
   Square square;  // of the transition matrices
   // Tables about capture hold only the window: the blocks of columns that touch the fitted range.
   Index window_start = 0, window = 0;
@@ -68,24 +93,17 @@ struct Survey {
   Table fitted;                            // by sample and over the window, 1 in the fitted range
   Table never_seen_new, never_seen_again;  // the releases that begin no path
 
-  bool short_steps() const { return step_length != 1; }
+  bool has_passes() const { return !passes.step.empty(); }
   bool external() const { return external_transitions.rows() > 0; }
   Index sample_range(Index sample) const { return step_range[sample_step[sample]]; }
   Index first_fitted(Index sample) const { return range_first[sample_range(sample)]; }
 
-  // Tables of matrices have one for each period and growth group and then, with short steps, one
-  // for each group over a whole year of the first period.
-  Index matrix_count(Index of_periods) const { return (of_periods + short_steps()) * groups; }
-  double matrix_years(Index matrix, Index of_periods) const {
-    return matrix < of_periods * groups ? step_length : 1;
+  // The first row of the transition matrix of a period and a growth group.
+  Index growth_top(Index period, Index group) const {
+    return (period_growth[period] * groups + group) * bins;
   }
-  Index matrix_period(Index matrix, Index of_periods) const { return matrix / groups % of_periods; }
-  // The first row of such a matrix.
-  Index period_top(Index period, Index group) const { return (period * groups + group) * bins; }
-  Index step_top(Index step, Index group) const { return period_top(step_period[step], group); }
-  Index yearly_top(Index group, Index of_periods) const {
-    return period_top(short_steps() ? of_periods : 0, group);
-  }
+  // The row of `recruit_lengths` for the recruits that arrive after a step.
+  Index recruit_row(Index step, Index group) const { return step_recruits[step] * groups + group; }
 
   // Checks the shapes, and pads the tables.
   void prepare() {
@@ -94,8 +112,9 @@ struct Survey {
     require(bins >= 1 && steps >= 1 && groups >= 1 && gears >= 1, "the survey is empty");
     require(edges.allFinite() && edges[0] >= 0 && (edges.tail(bins) > edges.head(bins)).all(),
             "edges must rise from zero or above");
-    require(step_length > 0 && initial_years >= 0 && initial_steps >= 0,
-            "step_length or initial_years is out of range");
+    require(
+        adult_length > 0 && 0 <= first_adult && first_adult < bins && count(step_census) == steps,
+        "adult_length, first_adult or step_census is out of range");
     require(
         count(step_range) == steps && count(first_tagged) == steps && count(step_period) == steps,
         "step_range, first_tagged and step_period need a value for each step");
@@ -108,7 +127,8 @@ struct Survey {
     require(count(sample_gear) == samples, "each sample needs a step and a gear");
     require_indices(sample_step, 0, steps, "sample_step");
     require_indices(sample_gear, 0, gears, "sample_gear");
-    require(recruit_share.size() == steps, "recruit_share needs a value for each step");
+    require(!(immigration && expected_tags) && !(has_passes() && linear_capture),
+            "immigrants and passes do not go with the published form");
 
     window_start = block_start(*std::min_element(range_first.begin(), range_first.end()));
     width = padded(bins), window = width - window_start;
@@ -120,6 +140,8 @@ struct Survey {
     pad(selectivity_basis, selectivity_basis.rows(), window_start, "selectivity_basis");
     pad(deviation_basis, deviation_basis.rows(), window_start, "deviation_basis");
     prepare_growth();
+    prepare_recruits();
+    prepare_passes();
     prepare_paths();
     prepare_cohorts();
 
@@ -140,14 +162,46 @@ struct Survey {
     require_indices(period_growth, 0, periods, "period_growth");
     require(period_growth[0] == 0, "the first period must have the first growth");
     growth_periods = *std::max_element(period_growth.begin(), period_growth.end()) + 1;
+    require(period_years.size() == periods && period_spans.rows() == periods &&
+                growth_years.size() == growth_periods && growth_spans.rows() == growth_periods &&
+                period_spans.cols() >= 1 && growth_spans.cols() == period_spans.cols(),
+            "the years and spans of the periods have the wrong shape");
+    require((period_years > 0).all() && (growth_years > 0).all(), "a period must take some time");
     square = {bins, external()};
     if (external())
-      pad(external_transitions, matrix_count(growth_periods) * bins, 0, "external_transitions");
+      pad(external_transitions, growth_periods * groups * bins, 0, "external_transitions");
     const Index known = count(known_bins);
     require_indices(known_bins, 0, bins, "known_bins");
     require(known_increments.size() == known && known_weights.rows() == known &&
                 known_weights.cols() == known,
             "the known growth has the wrong shape");
+  }
+
+  void prepare_recruits() {
+    require(recruit_share.size() == steps && count(step_recruits) == steps,
+            "recruit_share and step_recruits need a value for each step");
+    require_indices(step_recruits, 0, steps + 1, "step_recruits");
+    recruit_kinds = *std::max_element(step_recruits.begin(), step_recruits.end()) + 1;
+    require(initial_years >= 0 && count(initial_year) == count(initial_period) &&
+                initial_share.size() == count(initial_period),
+            "the initial moves have the wrong shape");
+    require_indices(initial_period, 0, periods, "initial_period");
+    require_indices(initial_year, 0, initial_years + 1, "initial_year");
+  }
+
+  void prepare_passes() {
+    if (!has_passes()) return;
+    const Index number = count(passes.step), strata = count(passes.stratum_step);
+    require_indices(passes.step, 0, steps, "pass_step");
+    require_indices(passes.stratum_step, 0, steps, "stratum_step");
+    require(count(passes.member_pass) == count(passes.member_stratum),
+            "member_pass and member_stratum differ in length");
+    require_indices(passes.member_pass, 0, number, "member_pass");
+    require_indices(passes.member_stratum, 0, strata, "member_stratum");
+    pad(passes.caught, number, window_start, "pass_caught");
+    pad(passes.missed, number, window_start, "pass_missed");
+    pad(passes.stratum_fish, strata, window_start, "stratum_fish");
+    pad(passes.stratum_share, strata, window_start, "stratum_share");
   }
 
   void prepare_cohorts() {

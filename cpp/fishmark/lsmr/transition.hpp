@@ -21,27 +21,31 @@ class Transition {
   explicit Transition(const Survey& survey)
       : s_(survey),
         gamma_(list_points()),
-        rows_(s_.matrix_count(s_.growth_periods) * s_.bins),
+        rows_(s_.growth_periods * s_.groups * s_.bins),
         by_shape_(Table::Zero(count(rows_), s_.width)),
         by_scale_(by_shape_),
         integrals_(gamma_.x.size() + s_.bins) {}
 
   void forward(State& v) {
     const double scale = std::exp(v.log_growth_scale(0));
-    for (Index matrix = 0; matrix < s_.matrix_count(s_.growth_periods); ++matrix) {
+    for (Index matrix = 0; matrix < s_.growth_periods * s_.groups; ++matrix) {
       set_shapes(v, matrix, scale);
       integrate(&rows_[matrix * s_.bins], v.log_growth_scale(0));
-      for (Index bin = 0; bin < s_.bins; ++bin) fill_row(v, matrix * s_.bins + bin, bin);
+      for (Index bin = 0; bin < s_.bins; ++bin) {
+        fill_row(v, matrix * s_.bins + bin, bin);
+        v.mean_gain(matrix, bin) = scale * rows_[matrix * s_.bins + bin].shape;
+      }
     }
   }
 
-  void adjoint(const State&, State& d) const {
+  void adjoint(const State& v, State& d) const {
     for (Index row = 0; row < count(rows_); ++row) {
       const Increment& r = rows_[row];
       const double d_shape = (d.transition.row(row) * by_shape_.row(row)).sum();
-      const Index matrix = row / s_.bins, period = s_.matrix_period(matrix, s_.growth_periods);
+      const Index matrix = row / s_.bins, period = matrix / s_.groups;
       d.log_linf(period, matrix % s_.groups) += d_shape * r.by_linf;
       d.log_k(period) += d_shape * r.by_k;
+      d.growth_season(period) += d_shape * r.by_k / v.growth_season(period);
       d.log_softness(0) += d_shape * r.by_softness;
       d.log_growth_scale(0) +=
           (d.transition.row(row) * by_scale_.row(row)).sum() - d_shape * r.shape;
@@ -96,10 +100,11 @@ class Transition {
   }
 
   void set_shapes(const State& v, Index matrix, double scale) {
-    const Index period = s_.matrix_period(matrix, s_.growth_periods);
+    const Index period = matrix / s_.groups;
     const double linf = std::exp(v.log_linf(period, matrix % s_.groups));
     const double softness = std::exp(v.log_softness(0));
-    const double rate = std::exp(v.log_k(period)) * s_.matrix_years(matrix, s_.growth_periods);
+    const double rate =
+        std::exp(v.log_k(period)) * s_.growth_years[period] * v.growth_season(period);
     const double approach = -std::expm1(-rate) / scale, by_k = rate * std::exp(-rate) / scale;
     for (Index bin = 0; bin < s_.bins; ++bin) {
       if (s_.published_increment) {

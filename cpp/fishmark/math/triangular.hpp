@@ -82,6 +82,18 @@ void times_lower(const ConstRows<N>& in, const double* lower, Square shape, Inde
   }
 }
 
+// out = in · upperᵀ, without making the transpose. `out` must not be `in`.
+template <std::size_t N>
+void times_transposed(const ConstRows<N>& in, const double* upper, Square shape,
+                      const Rows<N>& out) {
+  const Index width = padded(shape.size);
+  for (Index row = 0; row < shape.size; ++row) {
+    for (std::size_t r = 0; r < N; ++r) {
+      out[r][row] = dot(in[r], upper + row * width, shape.upper_begin(row), width);
+    }
+  }
+}
+
 // A sum of outer products, upper += Σ leftᵀ · right, on the blocks that touch the triangle: the
 // adjoint of times_upper in its matrix. Pairs of rows are queued, so that a tile of the matrix
 // stays in registers for many of them. The rows must not change until finish().

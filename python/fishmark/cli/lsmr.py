@@ -16,7 +16,6 @@ from fishmark.cli.common import (
     NoReport,
     Out,
     Seed,
-    Step,
     exit_unless_converged,
     finish_fit,
     merge_settings,
@@ -37,7 +36,23 @@ def fit(
         float | None, typer.Option(metavar="MM", help="Fit the catches from this length up.")
     ] = None,
     bin_width: BinWidth = None,
-    step: Step = None,
+    step: Annotated[
+        str | None,
+        typer.Option(
+            metavar="trips|year|quarter|month", help="The time step: trips, where there are dates."
+        ),
+    ] = None,
+    census: Annotated[
+        str | None,
+        typer.Option(metavar="MM-DD", help="Report each year at the trip nearest this date."),
+    ] = None,
+    pass_design: Annotated[
+        str | None,
+        typer.Option(
+            metavar="auto|mark|removal|days|ignore",
+            help="Whether fish went back between passes or were held. With days, each is a pass.",
+        ),
+    ] = None,
     recaptures: Annotated[
         str | None,
         typer.Option(
@@ -50,7 +65,11 @@ def fit(
         typer.Option(metavar="death|shedding", help="Estimate this kind of loss at first tagging."),
     ] = None,
     preset: Annotated[
-        str | None, typer.Option(metavar="published", help="Fit the model of Martell (2011).")
+        str | None,
+        typer.Option(
+            metavar="classic|published",
+            help="Fit yearly steps with constant rates, or the model of Martell (2011).",
+        ),
     ] = None,
     growth: Annotated[
         Path | None,
@@ -78,6 +97,8 @@ def fit(
         min_length=min_length,
         bin_width=bin_width,
         step=step,
+        census=census,
+        pass_design=pass_design,
         recaptures=recaptures,
         tagging_loss=tagging_loss,
         preset=preset,
@@ -103,7 +124,7 @@ def demo(seed: Seed = 1, no_report: NoReport = False, out: Out = DEFAULT_OUT) ->
     truth = adults.pop("adults")
     error = adults["estimate"] / truth - 1
     held = int(truth.between(adults["lower"], adults["upper"]).sum())
-    table = adults.drop(columns="se").assign(truth=truth, error=error.map("{:+.1%}".format))
+    table = adults[["year", "estimate", "lower", "upper"]].assign(truth=truth, error=error.map("{:+.1%}".format))
     notes = [
         str(simulation),
         f"Mean absolute error: {error.abs().mean():.1%}. The 95% interval holds the truth in "

@@ -14,6 +14,9 @@ from fishmark.data.captures import Captures
 from fishmark.data.counts import LengthCounts, by_year
 from fishmark.data.limits import check_limit
 from fishmark.data.ordering import time_order
+from fishmark.data.shapes.increments import yearly_increments
+from fishmark.data.shapes.timeline import Timeline
+from fishmark.data.shapes.trips import Trips
 from fishmark.errors import InputError
 
 
@@ -21,9 +24,8 @@ from fishmark.errors import InputError
 class Encounters:
     """Measured captures, one for each fish and step, ordered by fish and then by time."""
 
-    first_year: int
-    steps_per_year: int
-    steps: int
+    timeline: Timeline
+    row_step: Integers  # of every row of the capture table; -1 where it lies in no step
     gears: tuple[str, ...]
     row: Integers  # the place in the capture table
     fish: Integers  # -1 for a fish without a tag
@@ -35,6 +37,18 @@ class Encounters:
     repeat_sd: float | None
 
     @property
+    def first_year(self) -> int:
+        return int(self.timeline.years[0])
+
+    @property
+    def steps(self) -> int:
+        return len(self.timeline)
+
+    def length_bins(self, edges: Floats) -> Integers:
+        """The end bins take the fish beyond them."""
+        return np.searchsorted(edges[1:-1], self.length, side="right")
+
+    @property
     def tagging(self) -> Integers:
         """The place of each fish's first capture."""
         return np.maximum.accumulate(np.where(self.first, np.arange(self.first.size), 0))
@@ -42,15 +56,16 @@ class Encounters:
 
 def encounters(
     captures: Captures,
-    steps_per_year: int = 1,
+    steps: int | Trips = 1,
     min_length: float = 0,
     changes: Mapping[str, float] | None = None,
     unmeasured: Flags | bool = False,
 ) -> Encounters:
     """Keeps each fish's first capture in a step, once recaptures under `min_length` are gone.
 
-    `changes` has the `min_length` from later years on. A capture without a length is passed over,
-    as if the fish had not been caught that time, unless it is among the `unmeasured` rows to keep.
+    `steps` is the trips, or the number of calendar steps in a year. `changes` has the `min_length`
+    from later years on. A capture without a length is passed over, as if the fish had not been
+    caught that time, unless it is among the `unmeasured` rows to keep.
     """
     measured = captures.table["length"].notna().to_numpy() | unmeasured
     if not measured.any():
@@ -60,18 +75,24 @@ def encounters(
         )
     table = captures.table[["tag", "date", "year", "length", "gear", "removed"]].reset_index(
         drop=True
-    )[measured]
-    shortest = (
-        by_year(min_length, changes or {}, table["year"].to_numpy()) if changes else min_length
     )
-    found = _encounters(table, steps_per_year, shortest, captures.source)
+
+    def with_dates(date: NDArray[np.datetime64]) -> Encounters:
+        dated = table.assign(date=date)
+        if isinstance(steps, Trips):
+            timeline, row_step = steps.timeline, steps.step
+        else:
+            timeline, row_step = _calendar_steps(dated, measured, steps, captures.source)
+        shortest = by_year(min_length, changes or {}, timeline.years)[row_step[measured]]
+        return _encounters(dated[measured], timeline, row_step, shortest, captures.source)
+
+    found = with_dates(steps.date if isinstance(steps, Trips) else table["date"].to_numpy())
     if captures._other_date is None:
         return found
-    table = table.assign(date=captures._other_date[measured])
-    other = _encounters(table, steps_per_year, shortest, captures.source)
+    other = with_dates(captures._other_date)
     if not np.array_equal(_essence(found), _essence(other), equal_nan=True):
         raise captures._ambiguous_dates(
-            "the order of a fish's captures" if steps_per_year == 1 else "the step"
+            "the order of a fish's captures" if steps == 1 else "the step"
         )
     return replace(found, repeat_sd=None)
 
@@ -81,22 +102,31 @@ def _essence(seen: Encounters) -> Floats:
     return rows[:, np.lexsort(rows)]
 
 
-def _encounters(
-    table: pd.DataFrame, steps_per_year: int, min_length: Floats | float, source: str
-) -> Encounters:
-    year, date = table["year"].to_numpy(), table["date"].to_numpy()
-    first_year = int(year.min())
-    steps = (int(year.max()) - first_year + 1) * steps_per_year
+def _calendar_steps(
+    table: pd.DataFrame, measured: Flags, steps_per_year: int, source: str
+) -> tuple[Timeline, Integers]:
+    """Whole years that hold the `measured` rows, and the step of every row."""
+    year, undated = table["year"].to_numpy(), table["date"].isna().to_numpy()
+    first_year = int(year[measured].min())
+    steps = (int(year[measured].max()) - first_year + 1) * steps_per_year
     check_limit("steps", steps, source)
     step = (year - first_year) * steps_per_year
     if steps_per_year > 1:
-        if np.isnat(date).any():
+        if undated[measured].any():
             raise InputError(
                 f"{source} has captures with a year and no date, so its steps must be years. If "
                 "they are few, leave them out with --drop year_only."
             )
-        step += (table["date"].dt.month.to_numpy() - 1) * steps_per_year // 12
+        month = table["date"].dt.month.fillna(1).to_numpy(dtype=np.int64)
+        step = np.where(undated, -1, step + (month - 1) * steps_per_year // 12)
+    inside = (step >= 0) & (step < steps)
+    return Timeline.of_calendar(first_year, steps_per_year, steps), np.where(inside, step, -1)
 
+
+def _encounters(
+    table: pd.DataFrame, timeline: Timeline, row_step: Integers, min_length: Floats, source: str
+) -> Encounters:
+    date, step = table["date"].to_numpy(), row_step[table.index.to_numpy()]
     gears = table["gear"].cat.remove_unused_categories().cat
     check_limit("gears", len(gears.categories), source)
     fish, gear = (
@@ -115,9 +145,8 @@ def _encounters(
     order, first = order[opens], first[opens]
     gone[:-1] &= first[1:]  # one that is caught again in a later step was not removed after all
     return Encounters(
-        first_year,
-        steps_per_year,
-        steps,
+        timeline,
+        row_step,
         tuple(gears.categories),
         table.index.to_numpy()[order],
         fish[order],
@@ -164,7 +193,7 @@ def _changes(values: Integers) -> Flags:
 
 def bin_encounters(seen: Encounters, edges: Floats, source: str) -> LengthCounts:
     shape = (len(seen.gears), seen.steps, len(edges) - 1)
-    length_bin = np.searchsorted(edges[1:-1], seen.length, side="right")
+    length_bin, timeline = seen.length_bins(edges), seen.timeline
     cell = np.ravel_multi_index((seen.gear, seen.step, length_bin), shape)
 
     def tally(chosen: Flags) -> Integers:
@@ -174,7 +203,7 @@ def bin_encounters(seen: Encounters, edges: Floats, source: str) -> LengthCounts
         source=source,
         edges=edges,
         first_year=seen.first_year,
-        steps_per_year=seen.steps_per_year,
+        steps_per_year=1 if timeline.of_trips else int(timeline.places.max()),
         gears=seen.gears,
         unmarked=tally(seen.first),
         marked=tally(seen.first & (seen.fish >= 0) & ~seen.removed),
@@ -184,12 +213,14 @@ def bin_encounters(seen: Encounters, edges: Floats, source: str) -> LengthCounts
         paths=_paths(seen, length_bin, shape),
         cohorts=_cohorts(seen, length_bin, shape),
         repeat_sd=seen.repeat_sd,
+        trips=timeline if timeline.of_trips else None,
+        increments=yearly_increments(seen.fish, timeline.times[seen.step], seen.length, length_bin),
     )
 
 
 def _cohorts(seen: Encounters, length_bin: Integers, shape: tuple[int, int, int]) -> Integers:
     again = np.flatnonzero(~seen.first)
-    cohort = seen.step[seen.tagging[again]] // seen.steps_per_year
+    cohort = seen.timeline.years[seen.step[seen.tagging[again]]] - seen.first_year
     places = cohort, seen.gear[again], seen.step[again], length_bin[again]
     return _tally_rows(places, (shape[1], *shape), (again >= 0, ~seen.removed[again]))
 

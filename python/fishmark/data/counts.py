@@ -1,12 +1,15 @@
 """Catches binned by gear, step and length: all that LSMR sees of the data."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, is_dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from fishmark._arrays import Flags, Floats, Integers
+from fishmark.data.shapes.increments import COLUMNS
+from fishmark.data.shapes.pass_counts import PassCounts
+from fishmark.data.shapes.timeline import Timeline
 
 STEPS_PER_YEAR = {"year": 1, "quarter": 4, "month": 12}
 _COUNTS = ("unmarked", "marked", "recaptures", "removed_unmarked", "removed_tagged")
@@ -19,7 +22,7 @@ class LengthCounts:
     source: str
     edges: Floats  # mm; one more than the bins
     first_year: int
-    steps_per_year: int
+    steps_per_year: int  # of calendar steps; 1 where the steps are trips
     gears: tuple[str, ...]
     unmarked: Integers  # caught without a tag
     marked: Integers  # those of them that were let go with one
@@ -35,11 +38,22 @@ class LengthCounts:
     # tagging, counted from 0, the gear, step and bin, and the fish caught and those let go.
     cohorts: Integers | None = None
     repeat_sd: float | None = None  # of one measurement, from fish measured twice within days
+    # These three also need a capture table.
+    trips: Timeline | None = None  # where the steps are trips, and not calendar steps
+    passes: PassCounts | None = None
+    increments: Floats | None = None  # by bin of release: fish, mean length, yearly gain, its SD
+
+    @property
+    def timeline(self) -> Timeline:
+        """When each step takes place."""
+        if self.trips is not None:
+            return self.trips
+        return Timeline.of_calendar(self.first_year, self.steps_per_year, self.unmarked.shape[1])
 
     @property
     def years(self) -> Integers:
         """The year of each step."""
-        return self.first_year + np.arange(self.unmarked.shape[1]) // self.steps_per_year
+        return self.timeline.years
 
     def __repr__(self) -> str:
         return (
@@ -68,14 +82,8 @@ def sampled(counts: LengthCounts, fitted: Flags | bool = True) -> Flags:
     return np.asarray(((counts.unmarked + counts.recaptures) * fitted).any(axis=2))
 
 
-def step_labels(counts: LengthCounts) -> list[str]:
-    """`1990` for a year, and `1990.2` for its second quarter or month."""
-    n = counts.steps_per_year
-    return [f"{year}" if n == 1 else f"{year}.{t % n + 1}" for t, year in enumerate(counts.years)]
-
-
 def counts_until(counts: LengthCounts, year: int) -> LengthCounts:
-    end = (year - counts.first_year + 1) * counts.steps_per_year
+    end = int(np.searchsorted(counts.years, year, side="right"))
     cut = {
         name: getattr(counts, name)[:, :end]
         for name in (*_COUNTS, "effort")
@@ -84,15 +92,25 @@ def counts_until(counts: LengthCounts, year: int) -> LengthCounts:
     for name, column in (("paths", 3), ("cohorts", 2)):
         if (rows := getattr(counts, name)) is not None:
             cut[name] = rows[rows[:, column] < end]
+    for name in ("trips", "passes"):
+        if (record := getattr(counts, name)) is not None:
+            cut[name] = record.first(end)
     return replace(counts, **cut)
 
 
 def counts_to_json(counts: LengthCounts) -> dict[str, Any]:
-    return {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in vars(counts).items()}
+    return _plain(counts)
+
+
+def _plain(value: Any) -> Any:
+    if is_dataclass(value):
+        return {name: _plain(part) for name, part in vars(value).items()}
+    return value.tolist() if isinstance(value, np.ndarray) else value
 
 
 def counts_from_json(saved: Mapping[str, Any]) -> LengthCounts:
     paths, cohorts = saved["paths"], saved.get("cohorts")
+    trips, passes, increments = (saved.get(name) for name in ("trips", "passes", "increments"))
     return LengthCounts(
         source=saved["source"],
         edges=np.array(saved["edges"], dtype=float),
@@ -103,5 +121,8 @@ def counts_from_json(saved: Mapping[str, Any]) -> LengthCounts:
         repeat_sd=saved["repeat_sd"],
         paths=None if paths is None else np.array(paths, dtype=np.int64).reshape(-1, 7),
         cohorts=None if cohorts is None else np.array(cohorts, dtype=np.int64).reshape(-1, 6),
+        trips=None if trips is None else Timeline.from_json(trips),
+        passes=None if passes is None else PassCounts.from_json(passes),
+        increments=None if increments is None else np.reshape(increments, (-1, len(COLUMNS))),
         **{name: np.array(saved[name], dtype=np.int64) for name in _COUNTS},
     )

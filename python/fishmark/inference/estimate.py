@@ -11,7 +11,7 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from fishmark._arrays import Floats, Integers
-from fishmark.inference.curvature import flat_directions, positive_inverse
+from fishmark.inference.curvature import flat_directions, hessian, positive_inverse
 from fishmark.inference.descent import Point
 from fishmark.inference.optimise import (
     FINE,
@@ -30,6 +30,7 @@ from fishmark.inference.spreads import damp, largest_change, update_spreads
 Progress = Callable[[str, float], None]  # what is being done, and the share that is finished
 _Found = TypeVar("_Found", Point, Minimum)
 
+_LOOSE = 0.1  # standard errors; near enough to tell one minimum from another
 _SPREAD_UPDATES = 6
 _SPREADS_SETTLED = 0.1
 _RIVAL_WITHIN = 30.0  # units of the objective
@@ -90,19 +91,59 @@ def approach(
     return point.x, point.inverse
 
 
+def come_near(problem: Problem, start: Floats, inverse: Floats | None, threads: int) -> Point:
+    """Descends to within about a standard error of a minimum, by default from the Hessian."""
+    with _threads(threads) as pool:
+        if inverse is None:
+            inverse = positive_inverse(hessian(problem, start, pool))
+        return minimise(problem, start, inverse, pool, 0.5)
+
+
+def explore(
+    problem: Problem,
+    starts: Sequence[Floats],
+    held: Integers,
+    differ: Callable[[Floats, Floats], bool],
+    threads: int,
+) -> tuple[Problem, list[Floats]]:
+    """Descends from several starts, each adapted to its `held` coordinates.
+
+    Gives the problem at the spreads of the lowest minimum. Also gives that minimum, and then the
+    others that fit nearly as well but `differ` from it. It is meant for a cheap form of a model.
+    """
+    with _threads(threads) as pool:
+        points = []
+        for start in starts:
+            inverse = positive_inverse(hessian(problem, start, pool))
+            points.append(minimise(problem, *adapt(problem, start, inverse, held), pool, _LOOSE))
+        first, *others = sorted(points, key=lambda point: point.value)
+        if not np.isfinite(first.value):
+            return problem, [first.x]
+        problem, best = _settle(problem, first.x, pool)
+        others = [
+            minimise(problem, point.x, point.inverse, pool, _LOOSE)
+            for point in others
+            if np.isfinite(point.value) and differ(first.x, point.x)
+        ]
+        problem, best, others = _promote(problem, best, others, pool)
+    near = [point.x for point in others if point.value - best.value < _RIVAL_WITHIN]
+    return problem, [best.x, *(x for x in near if differ(best.x, x))]
+
+
 def estimate(
     problem: Problem,
     start: Floats,
     restarts: Sequence[Mapping[str, float]] = (),
     *,
+    elsewhere: Sequence[Floats] = (),
     inverse: Floats | None = None,
     threads: int = 1,
     progress: Progress | None = None,
 ) -> Estimate:
     """Fits from `start`, then looks for other minima at the spreads found there.
 
-    Each restart moves some named parameters of the first minimum. `inverse` is a guess at the
-    inverse Hessian.
+    Each restart moves some named parameters of the first minimum, and `elsewhere` has whole
+    starts. `inverse` is a guess at the inverse Hessian.
     """
     report = progress or (lambda _stage, _share: None)
     with _threads(threads) as pool:
@@ -119,6 +160,9 @@ def estimate(
             moved = problem.coordinates(changes, base=best.x)
             adapted = adapt(problem, moved, best.inverse, np.flatnonzero(moved != best.x))
             others.append(minimise(problem, *adapted, pool, ROUGH))
+        for other in elsewhere:
+            report("Trying other starts", 0.8)
+            others.append(minimise(problem, other, best.inverse, pool, ROUGH))
         report("Checking the fit", 0.9)
         problem, best, others = _promote(problem, best, others, pool)
         rivals = _rivals(problem, best, others, pool) if best.converged else ()

@@ -25,7 +25,8 @@ OPTIONAL_FILES = (
     *_files(
         "abundance recruitment numbers goodness_of_fit life_history curves increments residuals "
         "monte_carlo sensitivity models odds_ratios passes capture_probability length_frequency "
-        "size_distribution survival m_array jolly_seber projection",
+        "size_distribution survival m_array jolly_seber projection trips new_adults mortality "
+        "growth intervals simple_estimates",
         "abundance increments curves cohort transitions length_frequency length_bias "
         "capture_probability survival",
     ),

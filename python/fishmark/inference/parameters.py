@@ -199,9 +199,9 @@ def without_later_parameters(settings: Mapping[str, Any], year: int) -> dict[str
     """Leaves out what settings say of single parameters that data up to `year` do not have."""
 
     def kept(name: str) -> bool:
-        found = re.search(r"\[(?:.* )?(\d{4})(?:\.\d+| \d+| age \d+)?\]$", name)
+        found = re.search(r"\[(?:.* )?(\d{4})(?:-\d\d-\d\d)?(?:\.\d+| \d+| age \d+)?\]$", name)
         # Growth and mortality of a year act on the way to the next.
-        moves = name.startswith(("growth", "mortality", "linf", "k["))
+        moves = name.startswith(("growth", "mortality", "adult_mortality", "linf", "k["))
         return not found or int(found[1]) + moves <= year
 
     tables = ("fixed", "bounds", "priors", "initial")

@@ -104,8 +104,15 @@ def project(fit: "SeriesFit", years: int, above: float | None, seed: int) -> Pro
         np.minimum(level + spread * random.normal(size=(_DRAWS, years + 1)), past.max() + 10)
     )
     adults = survivors + fit._last_recruits_unknown * recruits[:, -1:] * per_recruit[:, 1:]
+    # A bad year strikes every fish that had arrived before it.
+    shocks = fit._survival_shocks()
+    luck = np.ones((_DRAWS, years))
+    if shocks.size:
+        luck = np.exp(random.choice(shocks, luck.shape).clip(-5).cumsum(axis=1))
     for year in range(years):
-        adults[:, year:] += recruits[:, year, None] * per_recruit[:, : years - year]
+        arrivals = recruits[:, year, None] / luck[:, year, None]
+        adults[:, year:] += arrivals * per_recruit[:, : years - year]
+    adults *= luck
     adults = random.poisson(np.minimum(adults, 1e15)).astype(float)
 
     lower, median, upper = np.quantile(adults, [0.025, 0.5, 0.975], axis=0)
@@ -119,8 +126,11 @@ def project(fit: "SeriesFit", years: int, above: float | None, seed: int) -> Pro
     )
     if above is not None:
         table["chance_above"] = (adults > above).mean(axis=0)
+    rates = "The last year's growth and mortality go on."
+    if shocks.size:
+        rates = f"Growth goes on, and each year's survival is drawn from the {shocks.size} past years."
     note = (
-        "The last year's growth and mortality go on. Each year's recruits are drawn "
+        f"{rates} Each year's recruits are drawn "
         f"independently, like the {past.size} estimated: about {np.exp(past.mean()):,.0f}, with a "
         f"standard deviation of {past.std(ddof=1):.2f} in the logarithm."
     )

@@ -38,6 +38,8 @@ class Fit(Shown):
 
     _model_name: ClassVar[str]  # in fit.json
     _title: ClassVar[str]  # at the start of a sentence
+    # Beside the parameters that have no brackets, the families that `_derived` depends on.
+    _derived_from: ClassVar[tuple[str, ...]] = ()
     _mixture: ClassVar[Mixture | None] = None  # whose ridge a sampler should follow
 
     def __init__(
@@ -52,6 +54,7 @@ class Fit(Shown):
         self._estimate = estimate
         self._audit: pd.DataFrame | None = None  # for the report
         self._inflation = 1.0  # of every variance
+        self._unsound = False  # a check found that the estimate must not be used
         self.warnings: list[str] = [estimate.failure] if estimate.failure else []
 
     @property
@@ -63,6 +66,13 @@ class Fit(Shown):
     def converged(self) -> bool:
         """Whether the gradient vanishes, the Hessian is positive definite, and the data suffice."""
         return self._estimate.failure is None
+
+    @property
+    def verdict(self) -> str:
+        """How far to trust the fit: "sound", "doubtful" or "unsound". `warnings` has the reasons."""
+        if self._unsound or not self.converged:
+            return "unsound"
+        return "doubtful" if self.warnings else "sound"
 
     @property
     def log_likelihood(self) -> float:
@@ -228,6 +238,7 @@ class Fit(Shown):
         fit = cls._rebuild(document)
         fit._problem.evaluate(fit._estimate.x)  # finds damage now, and not on first use
         fit.warnings = list(document["warnings"])
+        fit._unsound = document.get("verdict") == "unsound"
         return fit
 
     @abstractmethod
@@ -269,28 +280,34 @@ class Fit(Shown):
         ]
         return pd.DataFrame(rows, columns=["name", "estimate", "se", "lower", "upper"])
 
-    def _derived_rows(self) -> list[tuple[str, float, float, float, float]]:
-        problem, x = self._problem, self._estimate.x
-        single = [(i, p) for i, p in enumerate(problem.parameters) if "[" not in p.name]
+    def _derived_logs(self, x: Floats) -> tuple[dict[str, float], Floats]:
+        """The logarithms of the derived values, and a row of slopes in the coordinates for each."""
+        problem = self._problem
+        used = [
+            (i, p)
+            for i, p in enumerate(problem.parameters)
+            if "[" not in p.name or p.family in self._derived_from
+        ]
+        columns = np.array([problem.column[i] for i, p in used if not p.fixed], dtype=int)
 
-        def logs(at: Floats) -> Floats:
-            working = problem.working(at)
-            natural = {p.name: one_natural(p.scale, working[i]) for i, p in single}
-            return np.log(list(self._derived(natural).values()))
-
-        columns = np.array([problem.column[i] for i, p in single if not p.fixed], dtype=int)
-
-        def logs_of_single(values: Floats) -> Floats:
+        def logs(values: Floats) -> dict[str, float]:
             moved = x.copy()
             moved[columns] = values
-            return logs(moved)
+            working = problem.working(moved)
+            derived = self._derived({p.name: one_natural(p.scale, working[i]) for i, p in used})
+            return {name: float(np.log(value)) for name, value in derived.items()}
 
-        block = None if self._covariance is None else self._covariance[np.ix_(columns, columns)]
-        errors = np.sqrt(delta_variance(jacobian(logs_of_single, x[columns]), block))
-        names = self._derived(problem.natural(x))
+        centre = logs(x[columns])
+        slopes = np.zeros((len(centre), x.size))
+        slopes[:, columns] = jacobian(lambda at: np.array([*logs(at).values()]), x[columns])
+        return centre, slopes
+
+    def _derived_rows(self) -> list[tuple[str, float, float, float, float]]:
+        logs, slopes = self._derived_logs(self._estimate.x)
+        errors = np.sqrt(delta_variance(slopes, self._covariance))
         return [
             (name, *scaled_interval("log", value, error))
-            for name, value, error in zip(names, logs(x), errors, strict=True)
+            for (name, value), error in zip(logs.items(), errors, strict=True)
         ]
 
     def _on_bounds(self) -> Sequence[str]:
@@ -316,6 +333,7 @@ class Fit(Shown):
             "fishmark_version": fishmark.__version__,
             "model": self._model_name,
             "converged": self.converged,
+            "verdict": self.verdict,
             "log_likelihood": storage.finite_or_none(self.log_likelihood),
             "warnings": self.warnings,
             "notes": self._notes,

@@ -126,7 +126,8 @@ class SeriesFit(Fit):
             if reason:
                 failures.append(f"The data up to {year} gave no fit. {reason}")
                 continue
-            for name, table in (("adults", fit.abundance()), ("recruits", fit.recruitment())):
+            adults = fit.abundance().filter(regex="^(?!present)")
+            for name, table in (("adults", adults), ("recruits", fit.recruitment())):
                 tables.append(
                     pd.DataFrame({"last_year": year, "quantity": name, **table.to_dict("series")})
                 )
@@ -163,6 +164,10 @@ class SeriesFit(Fit):
         """If so, the outlook leaves them out, and a projection draws them like the later ones."""
         return False
 
+    def _survival_shocks(self) -> Floats:
+        """Past yearly logs of survival over the outlook's, for a projection to draw from."""
+        return np.zeros(0)
+
     @staticmethod
     def _timed(table: pd.DataFrame) -> pd.DataFrame:
         return table.assign(time=in_years(table))
@@ -189,10 +194,13 @@ class SeriesFit(Fit):
 
         return {
             "abundance": plot_series(self._timed(adults), self._adults_title),
-            "recruitment": plot_series(
-                self._timed(recruits), "Recruits", xlabel=self._recruit_year
-            ),
+            "recruitment": self._recruits_figure(recruits),
         }
+
+    def _recruits_figure(self, recruits: pd.DataFrame) -> "Figure":
+        from fishmark.report.plots import plot_series
+
+        return plot_series(self._timed(recruits), "Recruits", xlabel=self._recruit_year)
 
     def _facts(self) -> tuple[str, ...]:
         if not self.converged:

@@ -25,6 +25,7 @@ _LARGEST_FACTOR = 50.0  # of change in one update, beyond which the approximatio
 class _Term:
     name: str
     typical: float
+    largest: float
     slopes: sparse.csr_array  # of the contrasts in the coordinates
     contrasts: Floats  # at the minimum
     precision: sparse.coo_array  # at a spread of 1
@@ -48,7 +49,7 @@ def update_spreads(problem: Problem, minimum: Minimum) -> tuple[Mapping[str, flo
             size = np.sum((term.contrasts + term.slopes @ shift) ** 2)
             target = np.sqrt((size + spread**2) / (max(used, 0) + spread / term.typical))
             limits = old[term.name] / _LARGEST_FACTOR, old[term.name] * _LARGEST_FACTOR
-            proposed[term.name] = float(np.clip(target, *limits))
+            proposed[term.name] = min(float(np.clip(target, *limits)), term.largest)
 
         new_curvature, gradient = minimum.hessian.copy(), minimum.gradient.copy()
         for term in terms:
@@ -94,5 +95,6 @@ def _estimated_terms(problem: Problem, x: Floats) -> list[_Term]:
         slopes = sparse.csr_array((entries, (rows, columns[places])), shape=shape)
         contrasts = penalty.contrasts @ working[penalty.parameters]
         precision = sparse.coo_array(slopes.T @ slopes)
-        terms.append(_Term(penalty.name, penalty.typical_spread, slopes, contrasts, precision))
+        limits = penalty.typical_spread, penalty.largest_spread
+        terms.append(_Term(penalty.name, *limits, slopes, contrasts, precision))
     return terms

@@ -13,7 +13,7 @@ from fishmark.errors import InputError
 from fishmark.inference.estimate import Estimate, Rival
 from fishmark.inference.parameters import Parameter
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 FIT_FILE = "fit.json"
 
 

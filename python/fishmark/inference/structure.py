@@ -1,5 +1,6 @@
 """How a model's parameters feed its core, and which of them are penalised together."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
@@ -29,6 +30,7 @@ class Penalty:
     parameters: Integers
     contrasts: Floats
     typical_spread: float  # the start value, and the scale of the spread's weak prior
+    largest_spread: float = math.inf  # that may be estimated
 
 
 @dataclass
@@ -78,9 +80,14 @@ class Structure:
         self.shifts.append((target, at, constant))
 
     def penalise(
-        self, name: str, parameters: Integers, spread: float, contrasts: Floats | None = None
+        self,
+        name: str,
+        parameters: Integers,
+        spread: float,
+        contrasts: Floats | None = None,
+        largest: float = math.inf,
     ) -> None:
         """By default the parameters themselves are the normal deviations."""
         contrasts = np.eye(parameters.size) if contrasts is None else contrasts
         if contrasts.size:
-            self.penalties.append(Penalty(name, parameters.ravel(), contrasts, spread))
+            self.penalties.append(Penalty(name, parameters.ravel(), contrasts, spread, largest))

@@ -67,7 +67,7 @@ class Comparison(Shown):
         tables = [
             (
                 "The fits",
-                self.fits[["fit", "estimate", "lower", "upper", "model", "adults", "warnings"]],
+                self.fits[["fit", "estimate", "lower", "upper", "model", "adults", "verdict"]],
             ),
             (
                 "Adults",
@@ -108,13 +108,14 @@ def compare(fits: Mapping[str, SeriesFit] | Sequence[SeriesFit]) -> Comparison:
         }
         if fit.converged:
             last = tables[name][tables[name]["year"] == max(shared)].iloc[0]
-            row |= last.drop("step", errors="ignore").to_dict()
+            row |= last[["year", "estimate", "se", "lower", "upper"]].to_dict()
         rows.append(
             row
             | {
                 "parameters": len(fit._problem.names),
                 "log_likelihood": fit.log_likelihood,
                 "warnings": len(fit.warnings),
+                "verdict": fit.verdict,
             }
         )
     warnings = [

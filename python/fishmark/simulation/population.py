@@ -2,10 +2,13 @@
 
 import numpy as np
 
-from fishmark._arrays import Flags, Floats
+from fishmark._arrays import Flags, Floats, Integers
+from fishmark.errors import InputError
 from fishmark.simulation.scenario import Scenario
 
 NO_TAG = 0
+_MIDSUMMER = 0.54  # of the year
+_MOST_FISH = 1e8
 
 
 class Population:
@@ -15,14 +18,16 @@ class Population:
         self.scenario, self.random = scenario, random
         self.length, self.linf, self.catchability = np.zeros((3, 0))
         self.age, self.tag = np.zeros((2, 0), dtype=np.int64)
+        self.was_adult = np.zeros(0, dtype=bool)  # at the last census, or when it came from outside
 
     def __len__(self) -> int:
         return self.length.size
 
-    def keep(self, alive: Flags) -> None:
+    def keep(self, alive: Flags | Integers) -> None:
         self.length, self.linf = self.length[alive], self.linf[alive]
         self.catchability = self.catchability[alive]
         self.age, self.tag = self.age[alive], self.tag[alive]
+        self.was_adult = self.was_adult[alive]
 
     def effective_length(self) -> Floats:
         """The length on which survival and capture depend."""
@@ -38,20 +43,54 @@ class Population:
         """M∞ on the way into `year`."""
         return self.scenario.mortality * self._trend(self.scenario.mortality_trend, year)
 
-    def advance(self, year: int) -> int:
-        """Survival, growth and recruitment on the way into `year`. Returns the recruits."""
+    def advance(self, year: int, trip: int) -> int:
+        """Moves on to a trip of `year`, counted from 0. Returns the recruits that arrived."""
         s, random = self.scenario, self.random
-        survival = np.exp(-self.mortality(year) * s.linf / self.effective_length())
-        self.keep((random.random(len(self)) < survival) & (self.age < s.max_age))
-        k = s.k * self._trend(s.growth_trend, year)
+        end = s.trip_times[trip]
+        years = 1.0 if len(s.trip_times) == 1 else (end - s.trip_times[trip - 1]) % 1
+        birthday = trip + 1 == s.recruit_trip
+
+        survival = np.exp(-self._death_rate(year) * _seasonal(s.mortality_season, end, years))
+        if trip == 0 and year in s.flood_years:
+            survival *= 1 - s.flood_mortality
+        self.keep((random.random(len(self)) < survival) & (self.age + birthday <= s.max_age))
+        k = s.k * self._trend(s.growth_trend, year) * _seasonal(s.growth_season, end, years)
         self.length += np.maximum(self.linf - self.length, 0) * (1 - np.exp(-k))
-        self.age += 1
+        self.age += birthday
         if s.tag_shedding:
-            self.tag[random.random(len(self)) >= np.exp(-s.tag_shedding)] = NO_TAG
+            self.tag[random.random(len(self)) >= np.exp(-s.tag_shedding * years)] = NO_TAG
+        if s.immigration:
+            self._immigrate(random.poisson(len(self) * np.expm1(s.immigration * years)))
+        if not birthday:
+            return 0
         median = s.recruits * self._trend(s.recruit_trend, year)
         recruits = round(median * random.lognormal(0, s.recruit_sd))
         self._add(recruits)
         return recruits
+
+    def take_census(self) -> int:
+        """Returns the fish that have reached the adult length here since the census before."""
+        adult = self.length >= self.scenario.adult_length
+        new_adults = int((adult & ~self.was_adult).sum())
+        self.was_adult = adult
+        return new_adults
+
+    def _death_rate(self, year: int) -> Floats:
+        s, length = self.scenario, self.effective_length()
+        rate = self.mortality(year) * s.linf / length
+        if s.mortality_exponent != -1:
+            rate *= (length / s.adult_length) ** (s.mortality_exponent + 1)
+        return rate * self.random.lognormal(0, s.mortality_sd) if s.mortality_sd else rate
+
+    def _immigrate(self, number: int) -> None:
+        """Each immigrant is an untagged copy of a fish that is here."""
+        residents = len(self)
+        if residents + number > _MOST_FISH:
+            raise InputError("Immigrants outnumber the deaths without end. Lower immigration.")
+        models = self.random.integers(max(residents, 1), size=number)
+        self.keep(np.append(np.arange(residents), models))
+        self.tag[residents:] = NO_TAG
+        self.was_adult[residents:] = self.length[residents:] >= self.scenario.adult_length
 
     def _trend(self, rate: float, year: int) -> float:
         return float(np.exp(rate * max(year - self.scenario.first_sampled, 0)))
@@ -75,3 +114,10 @@ class Population:
         self.catchability = np.append(self.catchability, catchability)
         self.age = np.append(self.age, np.full(number, s.recruit_age))
         self.tag = np.append(self.tag, np.full(number, NO_TAG))
+        self.was_adult = np.append(self.was_adult, np.zeros(number, dtype=bool))
+
+
+def _seasonal(amplitude: float, end: float, years: float) -> float:
+    """The `years` up to a time of year, weighted by a rate that is a wave with a mean of 1."""
+    angles = 2 * np.pi * (np.array([end - years, end]) - _MIDSUMMER)
+    return years + amplitude * float(np.diff(np.sin(angles))[0]) / (2 * np.pi)

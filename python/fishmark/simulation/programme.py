@@ -23,12 +23,17 @@ class Programme:
         self._tags_used = 0
         self._records: list[dict[str, NDArray[Any]]] = []
 
-    def sample(self, year: int) -> None:
+    def sample(self, year: int, date: np.datetime64) -> Flags:
+        """Makes a trip. Says which of the fish, as they were before it, were within reach."""
         s, fish, random = self._scenario, self._fish, self._random
         by_gear = np.array([self._chance(gear, year) for gear in s.gears])
         chance = 1 - np.prod(1 - by_gear, axis=0) ** fish.catchability
+        within_reach, aside = np.ones(len(fish), dtype=bool), np.zeros(len(fish), dtype=bool)
         if s.skip_chance:
-            chance[random.random(len(fish)) < s.skip_chance] = 0
+            within_reach = random.random(len(fish)) >= s.skip_chance
+        if s.single_pass_share:
+            aside = random.random(len(fish)) < s.single_pass_share
+        chance *= within_reach
         odds_again = chance * np.exp(s.trap_response)
         chance_again = odds_again / (1 - chance + odds_again)
 
@@ -36,9 +41,15 @@ class Programme:
         alive, seen = np.ones(len(fish), dtype=bool), np.zeros(len(fish), dtype=bool)
         for number in range(1, passes + 1):
             caught = alive & (random.random(len(fish)) < np.where(seen, chance_again, chance))
+            if s.hold_fish:
+                caught &= ~seen
+            if number > 1:
+                caught &= ~aside
             seen |= caught
-            alive[caught] = self._handle(caught, by_gear, year, number, passes - number)
+            day = date + (number - 1) * _DAYS_BETWEEN_PASSES
+            alive[caught] = self._handle(caught, by_gear, aside, day, number, passes - number)
         fish.keep(alive)
+        return within_reach
 
     def _chance(self, gear: Gear, year: int) -> Floats:
         phase = 0.5 + np.pi * (year - self._scenario.first_sampled) / gear.effort_cycle
@@ -50,7 +61,15 @@ class Programme:
             chance *= _logistic((gear.falling_l50 - length) / gear.falling_spread)
         return chance
 
-    def _handle(self, caught: Flags, by_gear: Floats, year: int, number: int, left: int) -> Flags:
+    def _handle(
+        self,
+        caught: Flags,
+        by_gear: Floats,
+        aside: Flags,
+        date: np.datetime64,
+        number: int,
+        left: int,
+    ) -> Flags:
         """Records one pass's catch, and says which of those fish swim on."""
         s, fish, random = self._scenario, self._fish, self._random
         size, removal = int(caught.sum()), left < s.removal_passes
@@ -66,12 +85,12 @@ class Programme:
         self._tags_used += int(new.sum())
         fish.tag[caught] = tag
 
-        date = np.datetime64(f"{year}-05-01") + (number - 1) * _DAYS_BETWEEN_PASSES
         record = {
             "tag": tag,
             "date": np.full(size, date),
             "length": length,
             "gear": gear,
+            "site": np.where(aside[caught], "side", "main").astype(object),
             "pass": np.full(size, number),
             "fate": np.full(size, int(removal)),
             "age": fish.age[caught],
@@ -91,5 +110,9 @@ class Programme:
             gear=np.array([gear.name for gear in s.gears], dtype=object)[raw["gear"]],
             fate=np.array(["released", "removed"], dtype=object)[raw["fate"]],
         )
-        unused = ["pass"] * (max(s.passes_by_year) == 1) + ["fate"] * (not s.removal_passes)
-        return table.drop(columns=unused)
+        used = {
+            "site": s.single_pass_share > 0,
+            "pass": max(s.passes_by_year) > 1,
+            "fate": s.removal_passes > 0,
+        }
+        return table.drop(columns=[name for name in used if not used[name]])

@@ -8,6 +8,7 @@ from typing import Any
 
 from fishmark import _checks as check
 from fishmark._files import PathLike, read_toml
+from fishmark.data.shapes.timeline import DAYS, day_of_year
 from fishmark.errors import InputError, unknown_name
 
 _MOST_FISH = 2e7
@@ -73,12 +74,25 @@ class Scenario:
     handling_mortality: float = 0.0  # the share of released fish that die
     tagging_loss: float = 0.0  # the share of newly tagged fish that die
     catchability_sd: float = 0.0  # between fish, of the log capture rate, for life
-    skip_chance: float = 0.0  # that a fish is out of reach in a year
+    skip_chance: float = 0.0  # that a fish is out of reach on a trip
     growth_trend: float = 0.0
     mortality_trend: float = 0.0
-    passes: int | Sequence[int] = 1  # in each year; a list is taken in turn
-    removal_passes: int = 0  # the last passes of a year, whose catch is not let go
-    trap_response: float = 0.0  # added to the logit of capture once a fish was caught that year
+    passes: int | Sequence[int] = 1  # on each trip; a list is taken year by year
+    removal_passes: int = 0  # the last passes of a trip, whose catch is not let go
+    trap_response: float = 0.0  # added to the logit of capture once a fish was caught that trip
+    hold_fish: bool = False  # caught fish are held until the trip's last pass is over
+    single_pass_share: float = 0.0  # of the fish live at a second site, which has one pass a trip
+
+    mortality_exponent: float = -1.0  # of length; mortality at the adult length stays the same
+    mortality_sd: float = 0.0  # of the log of mortality, between intervals
+    flood_years: Sequence[int] = ()  # a flood comes just before the first trip of these years
+    flood_mortality: float = 0.9  # the share of the fish, of every length, that it kills
+    immigration: float = 0.0  # the yearly rate at which untagged fish join, like those present
+
+    trip_dates: Sequence[str] = ("05-01",)  # MM-DD; the yearly truth is counted at the first
+    recruit_trip: int = 1  # the trip of the year just before which the recruits arrive
+    growth_season: float = 0.0  # growth is this share faster in mid-July, and slower in winter
+    mortality_season: float = 0.0  # the same for mortality
 
     def __post_init__(self) -> None:
         check.whole("first_year", self.first_year, least=1, most=9999)
@@ -90,7 +104,13 @@ class Scenario:
         check.whole("removal_passes", self.removal_passes)
         for passes in self.passes_by_year or (0,):
             check.whole("passes", passes, least=1, most=50)
-        for name in ("by_age", "record_untagged"):
+        for year in check.sequence("flood_years", self.flood_years):
+            check.whole("A flood year", year)
+        times = self.trip_times
+        if not times or times != sorted(set(times)):
+            raise InputError("trip_dates needs at least one date, and they must be in order.")
+        check.whole("recruit_trip", self.recruit_trip, least=1, most=len(times))
+        for name in ("by_age", "record_untagged", "hold_fish"):
             check.flag(name, getattr(self, name))
         for names, limits in _NUMBERS:
             for name in names:
@@ -116,6 +136,12 @@ class Scenario:
             )
 
     @property
+    def trip_times(self) -> list[float]:
+        """The share of the year that has passed at each trip."""
+        dates = check.sequence("trip_dates", self.trip_dates)
+        return [day_of_year("A trip date", date) / DAYS for date in dates]
+
+    @property
     def passes_by_year(self) -> tuple[int, ...]:
         several = isinstance(self.passes, Sequence)
         return check.sequence("passes", self.passes if several else [self.passes])
@@ -127,6 +153,10 @@ _NUMBERS: tuple[tuple[tuple[str, ...], dict[str, float]], ...] = (
     (("recruit_sd", "catchability_sd", "tag_shedding"), {"least": 0, "most": 5}),
     (("linf_cv", "handling_mortality", "tagging_loss", "skip_chance"), {"least": 0, "most": 1}),
     (("recruit_trend", "growth_trend", "mortality_trend"), {"least": -1, "most": 1}),
+    (("single_pass_share", "flood_mortality", "immigration"), {"least": 0, "most": 1}),
+    (("growth_season", "mortality_season"), {"least": -1, "most": 1}),
+    (("mortality_sd",), {"least": 0, "most": 2}),
+    (("mortality_exponent",), {"least": -5, "most": 5}),
     (("trap_response",), {"least": -20, "most": 20}),
 )
 
@@ -206,6 +236,23 @@ SCENARIOS: dict[str, dict[str, Any]] = {
                 drift=0.1,
             ),
         ),
+    },
+    "trout": {
+        "first_year": 1985,
+        "first_sampled": 2000,
+        "max_age": 12,
+        "recruits": 700,
+        "recruit_sd": 0.4,
+        "recruit_length": 65,
+        "recruit_length_sd": 7,
+        "linf": 260,
+        "k": 0.3,
+        "mortality": 0.25,
+        "gears": (Gear(name="shocker", effort_low=0.4, effort_high=0.6, l50=60, spread=8),),
+        "tagging_length": 60,
+        "record_untagged": False,
+        "measurement_sd": 2.0,
+        "adult_length": 120,
     },
     "coggins": _CHUB
     | {

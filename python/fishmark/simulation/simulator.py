@@ -10,6 +10,7 @@ from fishmark import _checks as check
 from fishmark._arrays import Integers
 from fishmark._files import PathLike, output_folder, write_csv
 from fishmark._summary import Summary
+from fishmark.data.shapes.timeline import DAYS, month_and_day
 from fishmark.errors import InputError
 from fishmark.inference.outputs import REPORT_FILE
 from fishmark.report.page import Page
@@ -20,14 +21,16 @@ from fishmark.simulation.scenario import Scenario, ScenarioLike, as_scenario
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Simulation:
-    """A simulated programme. The truth is counted each year just before sampling."""
+    """A simulated programme. The truth is counted just before a trip, and by year at the first."""
 
     captures: pd.DataFrame  # as a field database would give it
-    truth: pd.DataFrame  # by year: adults, total, recruits, mortality, adult_mortality
+    truth: pd.DataFrame  # by year: adults, total, recruits, mortality, adult_mortality, new_adults
     truth_at_length: pd.DataFrame  # year, length rounded down to a whole mm, number
     truth_at_age: pd.DataFrame  # year, age, number
     true_ages: pd.DataFrame  # the tag, date and age of each row of `captures`
     adult_length: float
+    # By trip: year, date, adults, and those of them that were present within reach.
+    truth_by_trip: pd.DataFrame = field(default_factory=pd.DataFrame)
     _origin: dict[str, Any] = field(default_factory=dict)
 
     def save(self, folder: PathLike, *, report: bool = False) -> None:
@@ -75,26 +78,25 @@ def run(scenario: Scenario, random: np.random.Generator) -> Simulation:
         raise InputError("The scenario samples no year. Shorten unsampled_years.")
     fish = Population(scenario, random)
     programme = Programme(fish)
-    truth, at_length, at_age = [], [], []
+    truth, at_length, at_age, by_trip = [], [], [], []
+    recruits = 0  # since the last census
     for year in range(scenario.first_year, scenario.last_year + 1):
-        recruits = fish.advance(year)
-        if year < scenario.first_sampled:
-            continue
-        mortality = fish.mortality(year + 1)
-        truth.append(
-            {
-                "year": year,
-                "adults": int((fish.length >= scenario.adult_length).sum()),
-                "total": len(fish),
-                "recruits": recruits,
-                "mortality": mortality,
-                "adult_mortality": mortality * scenario.linf / scenario.adult_length,
-            }
-        )
-        at_length.append(_tally(year, "length", fish.length.astype(np.int64)))
-        at_age.append(_tally(year, "age", fish.age))
-        if year not in scenario.unsampled_years:
-            programme.sample(year)
+        for trip, time in enumerate(scenario.trip_times):
+            recruits += fish.advance(year, trip)
+            if trip == 0:
+                census = _census(fish, year, recruits)
+                recruits = 0
+            if year < scenario.first_sampled:
+                continue
+            if trip == 0:
+                truth.append(census)
+                at_length.append(_tally(year, "length", fish.length.astype(np.int64)))
+                at_age.append(_tally(year, "age", fish.age))
+            if year not in scenario.unsampled_years:
+                date = f"{year}-{month_and_day(round(time * DAYS))}"
+                adult = fish.length >= scenario.adult_length
+                within_reach = programme.sample(year, np.datetime64(date))
+                by_trip.append((year, date, adult.sum(), (adult & within_reach).sum()))
     table = programme.table()
     return Simulation(
         captures=table.drop(columns="age"),
@@ -103,7 +105,21 @@ def run(scenario: Scenario, random: np.random.Generator) -> Simulation:
         truth_at_age=pd.concat(at_age, ignore_index=True),
         true_ages=table[["tag", "date", "age"]],
         adult_length=scenario.adult_length,
+        truth_by_trip=pd.DataFrame(by_trip, columns=["year", "date", "adults", "present"]),
     )
+
+
+def _census(fish: Population, year: int, recruits: int) -> dict[str, float]:
+    scenario, mortality = fish.scenario, fish.mortality(year + 1)
+    return {
+        "year": year,
+        "adults": int((fish.length >= scenario.adult_length).sum()),
+        "total": len(fish),
+        "recruits": recruits,
+        "mortality": mortality,
+        "adult_mortality": mortality * scenario.linf / scenario.adult_length,
+        "new_adults": fish.take_census(),
+    }
 
 
 def _tally(year: int, name: str, values: Integers) -> pd.DataFrame:

@@ -4,12 +4,13 @@ import json
 import warnings
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from itertools import count
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 import fishmark
 from fishmark import _checks as check
@@ -18,12 +19,13 @@ from fishmark.errors import FitWarning, InputError
 from fishmark.inference.replicates import run_replicates
 from fishmark.inference.storage import finite_or_none, read_document, write_document
 from fishmark.models.lsmr.model import LSMR
-from fishmark.models.lsmr.settings import Settings, build_settings
+from fishmark.models.lsmr.settings import Settings, build_settings, saved_settings
 from fishmark.simulation import simulator
 from fishmark.simulation.scenario import Scenario, ScenarioLike, as_scenario
 from fishmark.simulation.study_result import STUDY_FORMAT, Record, Study
 
 _DEFINITION = "definition.json"
+_LIMITS = ["estimate", "lower", "upper"]
 
 
 @dataclass(frozen=True)
@@ -40,9 +42,12 @@ class _Design:
 
     @classmethod
     def from_json(cls, saved: Mapping[str, Any]) -> "_Design":
-        """Settings that a later release added take their defaults."""
-        scenario = as_scenario(saved["scenario"], {})
-        return cls(scenario, check.build(Settings, saved["settings"]), saved["seed"])
+        """Scenario settings that a later release added take their defaults."""
+        scenario, settings = as_scenario(saved["scenario"], {}), saved_settings(saved)
+        if saved["format_version"] == 1 and settings.preset is None:
+            # Its replicates are of the classic model, and must not mix with those of another.
+            settings = replace(settings, preset="classic")
+        return cls(scenario, settings, saved["seed"])
 
     def run(self, index: int) -> Record:
         random = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(index,)))
@@ -52,8 +57,8 @@ class _Design:
             with warnings.catch_warnings(action="ignore", category=FitWarning):
                 fit = LSMR(simulation.captures, **vars(self.settings)).fit(threads=1)
         except InputError as error:
-            return record | {"converged": False, "warnings": [str(error)]}
-        record |= {"converged": fit.converged, "warnings": fit.warnings}
+            return record | {"converged": False, "verdict": "unsound", "warnings": [str(error)]}
+        record |= {"converged": fit.converged, "verdict": fit.verdict, "warnings": fit.warnings}
         if not fit.converged:
             return record
         adult_length = fit.settings["adult_length"]  # a bin edge, which may not be the one asked
@@ -61,16 +66,20 @@ class _Design:
             raise InputError(
                 f"The scenario's adult_length, {self.scenario.adult_length:g}, must be a bin edge."
             )
-        adults = fit.abundance().groupby("year").first().join(simulation.truth.set_index("year"))
+        truth = simulation.truth.set_index("year")
         mortality = fit.parameters.set_index("name").to_dict("index")["adult_mortality"]
-        limits = ["estimate", "lower", "upper"]
         return record | {
             "poor_fit": fit._poor_fit,
-            "adults": {"year": adults.index.tolist(), "truth": adults["adults"].tolist()}
-            | {name: adults[name].tolist() for name in limits},
+            "adults": _beside_truth(fit.abundance(), truth["adults"]),
+            "new_adults": _beside_truth(fit.new_adults(), truth["new_adults"]),
             "adult_mortality": {"truth": [float(simulation.truth["adult_mortality"].mean())]}
-            | {name: [finite_or_none(mortality[name])] for name in limits},
+            | {name: [finite_or_none(mortality[name])] for name in _LIMITS},
         }
+
+
+def _beside_truth(table: pd.DataFrame, truth: "pd.Series[int]") -> dict[str, list[float]]:
+    yearly = table.groupby("year")[_LIMITS].first().join(truth.rename("truth"), how="inner")
+    return {name: column.tolist() for name, column in yearly.reset_index().to_dict("series").items()}
 
 
 def study(

@@ -13,11 +13,11 @@ from fishmark.inference.outputs import REPORT_FILE
 from fishmark.inference.storage import write_document
 from fishmark.report.page import Page
 
-STUDY_FORMAT = 1
+STUDY_FORMAT = 2
 STUDY_FILE = "study.json"
 Record = dict[str, Any]  # one replicate, as JSON
 
-_QUANTITIES = ("adults", "adult_mortality")
+_QUANTITIES = ("adults", "adult_mortality", "new_adults")  # format 1 lacks the last
 _MEASURES = ["bias", "mean_absolute_error", "coverage"]
 _VALUES = ["year", "truth", "estimate", "lower", "upper"]
 
@@ -25,7 +25,8 @@ _VALUES = ["year", "truth", "estimate", "lower", "upper"]
 class Study(Shown):
     """A finished study. Errors are relative to the truth, and come from the fits that converged."""
 
-    def __init__(self, definition: Mapping[str, Any], records: Sequence[Record]) -> None:
+    def __init__(self, definition: Mapping[str, Any], records: Sequence[Record], version: int = STUDY_FORMAT) -> None:
+        self._format = version  # settings of an older format keep their older meaning
         self._definition, self._records = dict(definition), list(records)
 
     @property
@@ -38,6 +39,7 @@ class Study(Shown):
                 "poor_fit": record.get("poor_fit", False),
                 "warnings": " ".join(record["warnings"]),
             }
+            | ({"verdict": record["verdict"]} if "verdict" in record else {})
             for record in self._records
         )
 
@@ -49,6 +51,7 @@ class Study(Shown):
             for record in self._records
             if record["converged"]
             for name in _QUANTITIES
+            if name in record
             for values in zip(
                 *(record[name].get(column, [None]) for column in _VALUES), strict=True
             )
@@ -61,7 +64,9 @@ class Study(Shown):
         """Over all years, as `study.csv`. A column `x_se` is the Monte Carlo error of `x`."""
         # Years of one replicate are not independent, so each replicate gives one mean.
         errors = self._errors().groupby(["quantity", "replicate"])[_MEASURES].mean()
-        table = _means(errors, "quantity").reindex(_QUANTITIES).reset_index()
+        has_new_adults = any("new_adults" in record for record in self._records)
+        rows = _QUANTITIES if has_new_adults else _QUANTITIES[:-1]
+        table = _means(errors, "quantity").reindex(rows).reset_index()
         outcomes = self.replicates
         for name, happened in (
             ("failed", ~outcomes["converged"]),
@@ -84,7 +89,7 @@ class Study(Shown):
             "study_estimates": self.estimates,
             "study_replicates": self.replicates,
         }
-        document = {"format_version": STUDY_FORMAT, "model": "study", **self._definition}
+        document = {"format_version": self._format, "model": "study", **self._definition}
         with output_folder(folder) as scratch:
             for name, table in tables.items():
                 write_csv(table, scratch / f"{name}.csv")
@@ -110,7 +115,7 @@ class Study(Shown):
     @classmethod
     def _restore(cls, document: Mapping[str, Any]) -> "Study":
         definition = {name: document[name] for name in ("scenario", "settings", "seed")}
-        study = cls(definition, document["replicates"])
+        study = cls(definition, document["replicates"], document["format_version"])
         study._summary()  # finds damage now, and not on first use
         return study
 
@@ -135,6 +140,8 @@ class Study(Shown):
             f"{adults['bias']:+.1%}, and their 95% intervals hold the truth "
             f"{adults['coverage']:.1%} of the time."
         )
+        if "verdict" in outcomes:
+            verdict += f" {(outcomes['verdict'] == 'sound').sum()} fit(s) were called sound."
         tables = [
             ("Pooled over years (± Monte Carlo error)", _in_percent(pooled, "quantity")),
             ("Adults by year", _in_percent(self.by_year, "year")),

@@ -1,31 +1,36 @@
 """Which likelihood the data allow, and the checks that they can be fitted at all."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from fishmark.data.counts import LengthCounts, step_labels
+from fishmark.data.counts import LengthCounts
 from fishmark.errors import InputError
 from fishmark.models.lsmr.covariates import with_effort
 from fishmark.models.lsmr.settings import Settings
 from fishmark.models.lsmr.survey import Survey
 
-_GROWTH_GROUPS = 3
-
 
 def admit(counts: LengthCounts, settings: Settings) -> Survey:
     """Refuses data that the model cannot use, or a model too large for the memory limit."""
-    recaptures = settings.recaptures or (
-        "counts" if counts.paths is None or settings.needs_counts else "histories"
-    )
-    several = recaptures == "histories" and not settings.transitions
-    groups = settings.growth_groups or (_GROWTH_GROUPS if several else 1)
-    settings = replace(settings, recaptures=recaptures, growth_groups=groups)
+    _check_trips(counts, settings)
     survey = Survey(with_effort(counts, settings), settings)
     _check_likelihood(survey)
     _check_years(survey)
     _check_catches(survey)
     return survey
+
+
+def _check_trips(counts: LengthCounts, settings: Settings) -> None:
+    if counts.trips is None or counts.trips.yearly:
+        return
+    for name, used in {
+        "recruit_step": settings.recruit_step,
+        "Effort": "effort" in (settings.covariates or {}),
+    }.items():
+        if used:
+            raise InputError(
+                f"{name} is by calendar step, and {counts.source} has several trips in a year. Use "
+                "--step year, quarter or month."
+            )
 
 
 def _check_likelihood(survey: Survey) -> None:
@@ -65,7 +70,7 @@ def _check_years(survey: Survey) -> None:
 
 
 def _check_catches(survey: Survey) -> None:
-    counts, labels = survey.counts, step_labels(survey.counts)
+    counts, labels = survey.counts, survey.timeline.labels
     catch = ((counts.unmarked + counts.recaptures) * survey.fitted).sum(axis=2)
     if (unexplained := np.argwhere((catch > 0) & ~survey.sampled)).size:
         gear, step = unexplained[0]
@@ -77,8 +82,8 @@ def _check_catches(survey: Survey) -> None:
     caught = np.flatnonzero(catch.sum(axis=0))
     if caught.size < 2:
         raise InputError(
-            f"{counts.source} has catches in a single {survey.settings.step} "
-            f"({labels[caught[0]]}). LSMR follows tagged fish from one {survey.settings.step} "
+            f"{counts.source} has catches in a single {survey.step_name} "
+            f"({labels[caught[0]]}). LSMR follows tagged fish from one {survey.step_name} "
             "to the next, so it needs at least two: add the other years' data."
         )
     if not survey.recaptures[:, np.argmax(counts.marked.any(axis=(0, 2))) + 1 :].any() or (
@@ -86,7 +91,7 @@ def _check_catches(survey: Survey) -> None:
     ):
         raise InputError(
             f"{counts.source} has no recaptures: no fish of {survey.settings.min_length:g} mm or "
-            f"more was caught with a tag from an earlier {survey.settings.step}. Abundance "
+            f"more was caught with a tag from an earlier {survey.step_name}. Abundance "
             "cannot be estimated without them. Check that the data include the recaptures, and "
             "that the tag column names the fish and not the capture."
         )
@@ -117,11 +122,11 @@ def bytes_needed(survey: Survey, groups: int) -> float:
     counts = survey.counts
     bins, steps, samples = survey.midpoints.size, len(counts.years), int(survey.sampled.sum())
     gear, step = survey.samples
-    gear_years = len(set(zip(gear, counts.years[step], strict=True)))
-    parameters = 50 + samples + steps + gear_years * len(survey.deviation_basis)
+    gear_years = len(set(zip(gear, survey.timeline.deviation_groups[0][step], strict=True)))
+    parameters = 50 + samples + 3 * steps + gear_years * len(survey.deviation_basis)
     last_seen = np.zeros((steps, bins), dtype=np.int64)
     np.maximum.at(last_seen, tuple(survey.paths[:, :2].T), survey.paths[:, 3] - survey.paths[:, 0])
-    matrices = 20 + 10 * (len(survey.periods.growth) - 1)
+    matrices = 20 + 8 * (len(survey.periods.growth_years) - 1)
     cohorts = len(np.unique(counts.years)) * (survey.settings.recaptures == "cohorts")
     rows = groups * (matrices * bins + (30 + 4 * cohorts) * steps + last_seen.sum())
     rows += 2 * len(survey.paths) + 6 * cohorts * samples

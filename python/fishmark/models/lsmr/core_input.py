@@ -6,6 +6,7 @@ import numpy as np
 
 from fishmark.data.counts import by_year, first_bin_from
 from fishmark.models.lsmr.outside_growth import external_matrices, known_increments
+from fishmark.models.lsmr.reach import passes_for_core
 from fishmark.models.lsmr.survey import Survey
 
 
@@ -19,10 +20,14 @@ def for_core(survey: Survey) -> dict[str, Any]:
     return {
         **_growth(survey),
         **_cohorts(survey),
+        **passes_for_core(survey),
         "edges": counts.edges,
         "range_first": range_first,
         "step_range": step_range,
-        "step_length": 1 / counts.steps_per_year,
+        "step_census": survey.timeline.census.astype(int),
+        "first_adult": survey.first_adult,
+        "adult_length": survey.adult_length,
+        "immigration": bool(settings.immigration),
         "midpoint_start": settings.growth_start == "midpoint",
         "group_shares": survey.growth_groups[1],
         "gears": len(counts.gears),
@@ -41,7 +46,8 @@ def for_core(survey: Survey) -> dict[str, Any]:
         "path_fish": paths[:, 5:],
         "recruit_share": survey.recruit_share,
         "initial_years": survey.initial_years,
-        "initial_steps": (1 - (settings.recruit_step or 1)) % counts.steps_per_year,
+        "step_recruits": survey.step_recruits,
+        **_initial_moves(survey),
         "published_increment": settings.increment == "published",
         "linear_capture": settings.capture == "linear",
         "expected_tags": settings.tags == "expected",
@@ -59,11 +65,28 @@ def _growth(survey: Survey) -> dict[str, Any]:
     settings, periods = survey.settings, survey.periods
     matrices = np.zeros((0, 0))
     if settings.transitions:
-        matrices = external_matrices(settings.transitions, survey.counts, periods.growth_keys[:, 0])
+        matrices = external_matrices(
+            settings.transitions, survey.counts, periods.growth_block, periods.growth_years
+        )
     return known_increments(settings.growth, survey.counts.edges) | {
         "step_period": periods.of_step,
         "period_growth": periods.growth,
+        "period_years": periods.years,
+        "growth_years": periods.growth_years,
+        "period_spans": periods.spans,
+        "growth_spans": periods.growth_spans,
         "external_transitions": matrices,
+    }
+
+
+def _initial_moves(survey: Survey) -> dict[str, Any]:
+    """The moves from the equilibrium to the first step: whole years, and then any lead-in."""
+    cycle, lead_in = survey.periods.usual_cycle, survey.periods.lead_in
+    years = np.repeat(np.arange(1, survey.initial_years + 1), cycle.size)
+    return {
+        "initial_period": np.append(np.tile(cycle, survey.initial_years), lead_in),
+        "initial_year": np.append(years, 0 * lead_in),
+        "initial_share": np.append(np.full(years.size, 1 / cycle.size), 0 * lead_in),
     }
 
 

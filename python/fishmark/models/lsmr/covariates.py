@@ -102,10 +102,11 @@ def _table(counts: LengthCounts, settings: Settings) -> pd.DataFrame:
     for gear in table["gear"].dropna().unique() if "gear" in table else ():
         if gear not in counts.gears and not set(table["gear"]) >= set(counts.gears):
             raise InputError(f"In the covariates: {unknown_name('gear', gear, counts.gears)}")
-    if "step" in table and table["step"].astype(float).max() > counts.steps_per_year:
+    per_year = counts.timeline.places.max()
+    if "step" in table and table["step"].astype(float).max() > per_year:
         raise InputError(
             f"The covariates have step {table['step'].max():g}, but the model has "
-            f"{counts.steps_per_year} step(s) a year. Set --step, or give a row for each year."
+            f"{per_year} step(s) a year. Set --step, or give a row for each year."
         )
     return table
 
@@ -114,7 +115,7 @@ def _places(counts: LengthCounts, gear: Integers, step: Integers) -> pd.DataFram
     return pd.DataFrame(
         {
             "year": counts.years[step],
-            "step": step % counts.steps_per_year + 1,
+            "step": counts.timeline.places[step],
             "gear": np.array(counts.gears, dtype=object)[gear],
         }
     )

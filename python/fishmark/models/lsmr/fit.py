@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from functools import cached_property
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -10,7 +10,7 @@ import pandas as pd
 
 from fishmark import _checks as check
 from fishmark._arrays import Floats
-from fishmark._summary import show_interval
+from fishmark._summary import Summary
 from fishmark.data.counts import (
     LengthCounts,
     counts_from_json,
@@ -20,39 +20,39 @@ from fishmark.data.counts import (
 )
 from fishmark.errors import FitWarning, InputError
 from fishmark.inference.estimate import Estimate
-from fishmark.inference.intervals import (
-    count_interval,
-    delta_variance,
-    scaled_interval,
-    table_jacobian,
-)
+from fishmark.inference.intervals import count_interval, delta_variance
 from fishmark.inference.problem import Problem
 from fishmark.inference.residuals import with_quantile_residuals
 from fishmark.inference.result import Draw
 from fishmark.inference.ridge import Mixture
 from fishmark.inference.series import SeriesFit
 from fishmark.inference.storage import estimate_from_json
+from fishmark.models.lsmr.departures import mortality_basis
 from fishmark.models.lsmr.goodness import assess
-from fishmark.models.lsmr.outlook import outlook
-from fishmark.models.lsmr.settings import Settings, other_forms, settings_until
+from fishmark.models.lsmr.headline import headline, unusual_intervals
+from fishmark.models.lsmr.outlook import outlook, survival_shocks
+from fishmark.models.lsmr.quantities import Quantities
+from fishmark.models.lsmr.settings import other_forms, saved_settings, settings_until
+from fishmark.models.lsmr.simple import simple_estimates
 from fishmark.models.lsmr.starts import guess
 from fishmark.models.lsmr.structure import build_problem
 from fishmark.models.lsmr.survey import Survey
-from fishmark.models.lsmr.uncaught import (
-    Tables,
-    drawer,
-    forecast,
-    forecast_weights,
-    hindsight_variance,
-    with_hindsight,
-)
+from fishmark.models.lsmr.uncaught import Tables, drawer, forecast
 from fishmark.models.lsmr.views import fitted_counts
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _HEADLINE = ("adult_mortality", "mortality", "linf", "k", "recruit_mean")
-_OPTIONAL = ("linf_cv", "measurement_sd", "tagging_loss")  # shown when they are estimated
+# These are shown when they are estimated.
+_OPTIONAL = (
+    "linf_cv",
+    "measurement_sd",
+    "tagging_loss",
+    "mortality_slope",
+    "immigration_rate",
+    "reach",
+)
 
 
 class LSMRFit(SeriesFit):
@@ -60,6 +60,7 @@ class LSMRFit(SeriesFit):
 
     _model_name, _title = "lsmr", "LSMR"
     _recruit_delay, _recruit_year = 2, "Year in which they are first present"
+    _derived_from = ("mortality_bend", "adult_mortality")
     _mixture = Mixture("initial_recruitment_deviation", "initial_numbers", "initial_deviation")
 
     def __init__(
@@ -68,6 +69,7 @@ class LSMRFit(SeriesFit):
         super().__init__(problem, estimate, survey.settings, notes)
         self._survey = survey
         self._poor_fit = False
+        self._quantities = Quantities(survey, self._problem, estimate.x, estimate.covariance)
         self._abundances: dict[tuple[int, int, float], pd.DataFrame] = {}
 
     @property
@@ -78,32 +80,75 @@ class LSMRFit(SeriesFit):
     def abundance(
         self, min_length: float | None = None, max_length: float | None = None
     ) -> pd.DataFrame:
-        """Fish present at each step, with 95% intervals; by default the adults.
+        """Fish at each year's census, with 95% intervals; by default the adults.
 
-        Counts the bins whose lower edge is at least `min_length` and below `max_length`.
+        `estimate` counts all the fish that use the area. `present` counts those within reach of
+        the trip, and differs only where there are passes. Calendar steps shorter than a year have
+        a row each. The bins counted have a lower edge of at least `min_length`, and below
+        `max_length`.
         """
-        bins = self._bins(min_length, max_length)
+        return self._yearly(self._by_step(self._bins(min_length, max_length)))
+
+    def trips(
+        self, min_length: float | None = None, max_length: float | None = None
+    ) -> pd.DataFrame:
+        """The columns of `abundance` for every trip, with its `date` and the number `caught`.
+
+        Where the steps are calendar steps, each one with sampling is a trip, and has no date.
+        """
+        survey, bins = self._survey, self._bins(min_length, max_length)
+        caught = survey.caught[:, :, bins].sum(axis=(0, 2)).astype(int)
+        table = self._by_step(bins).assign(caught=caught)
+        table.insert(1, "date", pd.Series(survey.timeline.dates, dtype=object))
+        table = table[survey.sampled.any(axis=0)].reset_index(drop=True)
+        table.insert(0, "trip", table.index + 1)
+        return table
+
+    def new_adults(self) -> pd.DataFrame:
+        """Fish that reached the adult length since the census before, with 95% intervals."""
+        return self._quantities.new_adults(self._inflation)
+
+    def mortality(self) -> pd.DataFrame:
+        """The yearly rate of death or of leaving for good, by `length`, with 95% intervals.
+
+        Where mortality varies, it is the mean of the middle half of the years.
+        """
+        return self._quantities.mortality(self._inflation)
+
+    def growth(self) -> pd.DataFrame:
+        """The mean gain in mm over a usual year, by `length` at its start, with 95% intervals."""
+        return self._quantities.growth(self._inflation)
+
+    def intervals(self) -> pd.DataFrame:
+        """The `survival` of a fish of the adult length from each step to the next.
+
+        `usual` is what it would have been with that season's usual mortality.
+        """
+        return self._quantities.intervals(self._inflation)
+
+    def simple_estimates(self) -> pd.DataFrame:
+        """The adults by Jolly-Seber and, where there are passes, by depletion or Chapman.
+
+        Jolly-Seber counts what `estimate` does, and the other two what `present` does.
+        """
+        table = simple_estimates(self._survey)
+        steps = table.pop("step").to_numpy()
+        timeline = self._survey.timeline
+        when = pd.DataFrame(self._times()).assign(date=pd.Series(timeline.dates, dtype=object))
+        return when.iloc[steps].reset_index(drop=True).join(table)
+
+    def _by_step(self, bins: slice) -> pd.DataFrame:
         if (key := (bins.start, bins.stop, self._inflation)) not in self._abundances:
-            self._abundances[key] = self._abundance(bins)
+            columns = self._quantities.abundance(bins, self._inflation)
+            self._abundances[key] = pd.DataFrame(self._times() | columns)
         return self._abundances[key].copy()
 
-    def _abundance(self, bins: slice) -> pd.DataFrame:
-        caught = self._survey.caught[:, :, bins].sum(axis=(0, 2))
-        tables = self._fitted
-        # Expected tags can leave fewer fish than were caught.
-        uncaught = np.maximum(forecast(tables)[:, :, bins].sum(axis=(0, 2)), 0)
-        variance = self._variance(tables, bins, uncaught) if self.converged else uncaught * np.nan
-        return pd.DataFrame(self._times() | count_interval(caught, uncaught, variance))
+    @property
+    def _adults_by_step(self) -> pd.DataFrame:
+        return self._by_step(self._bins(None, None))
 
-    def _variance(self, tables: Tables, bins: slice, uncaught: Floats) -> Floats:
-        if not self._survey.histories:
-            slopes = self._problem.sum_slopes(self._estimate.x, forecast_weights(tables, bins))
-            return delta_variance(slopes, self._covariance) + self._inflation * uncaught  # Poisson
-        variance = delta_variance(self._hindsight_slopes[:, bins].sum(axis=1), self._covariance)
-        # Where the later catches point elsewhere, the estimate is off by that much too.
-        informed = (with_hindsight(tables) + tables.by_step("path_escapes"))[:, bins].sum(axis=1)
-        own = self._inflation * hindsight_variance(tables, bins)
-        return variance + own + (informed - uncaught) ** 2
+    def _yearly(self, by_step: pd.DataFrame) -> pd.DataFrame:
+        return by_step.iloc[self._survey.yearly_steps].reset_index(drop=True)
 
     def recruitment(self) -> pd.DataFrame:
         """Recruits, by the year in which they are first present, with 95% intervals."""
@@ -116,46 +161,27 @@ class LSMRFit(SeriesFit):
         return pd.DataFrame({"year": years} | count_interval(known, unseen, variance))
 
     def numbers(self) -> pd.DataFrame:
-        """Unmarked fish and tags at large when sampling begins, by step and length bin."""
-        tables = self._fitted
-        unmarked, tagged = forecast(tables) + self._survey.caught
-        probability = tables.by_step("capture_probability")
-        steps, bins = unmarked.shape
+        """Unmarked fish and tags at large when sampling begins, by length bin.
+
+        The times are those of `abundance`.
+        """
+        tables, steps = self._fitted, self._survey.yearly_steps
+        unmarked, tagged = (forecast(tables) + self._survey.caught)[:, steps]
         edges = self._survey.counts.edges
         return pd.DataFrame(
-            {name: np.repeat(values, bins) for name, values in self._times().items()}
+            {name: np.repeat(when[steps], edges.size - 1) for name, when in self._times().items()}
             | {
-                "min_length": np.tile(edges[:-1], steps),
-                "max_length": np.tile(edges[1:], steps),
+                "min_length": np.tile(edges[:-1], steps.size),
+                "max_length": np.tile(edges[1:], steps.size),
                 "unmarked": unmarked.ravel(),
                 "tags_at_large": tagged.ravel(),
-                "capture_probability": probability.ravel(),
+                "capture_probability": tables.by_step("capture_probability")[steps].ravel(),
             }
         )
 
     def life_history(self) -> pd.DataFrame:
         """`adult_mortality`, `linf` and `k` from each year to the next, with 95% intervals."""
-        survey, x = self._survey, self._estimate.x
-        years, steps = np.unique(survey.counts.years[:-1], return_index=True)
-        period = survey.periods.of_step[steps]
-        logs, slopes = self._problem.inputs("log_mortality_length", x)
-        logs = logs - np.log(survey.settings.adult_length or survey.midpoints[0])
-        found = {"adult_mortality": (logs[period], slopes[period])}
-        for name in () if survey.settings.transitions else ("linf", "k"):
-            shape = len(survey.periods.growth_keys), -1  # the groups lie evenly about the mean
-            logs, slopes = (
-                table.reshape(*shape, *table.shape[1:]).mean(axis=1)[survey.periods.growth[period]]
-                for table in self._problem.inputs(f"log_{name}", x)
-            )
-            found[name] = logs, slopes
-        rows = [
-            (year, name, *scaled_interval("log", value, np.sqrt(variance)))
-            for name, (logs, slopes) in found.items()
-            for year, value, variance in zip(
-                years, logs, delta_variance(slopes, self._covariance), strict=True
-            )
-        ]
-        return pd.DataFrame(rows, columns=["year", "name", "estimate", "se", "lower", "upper"])
+        return self._quantities.life_history(self._inflation)
 
     @property
     def overdispersion(self) -> float:
@@ -174,13 +200,17 @@ class LSMRFit(SeriesFit):
         All are judged as negative binomial, or as Poisson in a fit that has no dispersion.
         """
         dispersion = self._problem.natural(self._estimate.x).get("dispersion", np.inf)
-        table = fitted_counts(self._fitted, pd.DataFrame(self._times()))
+        times, timeline = pd.DataFrame(self._times()), self._survey.timeline
+        if timeline.of_trips and not timeline.yearly:
+            times["date"] = timeline.dates
+        table = fitted_counts(self._fitted, times)
         return with_quantile_residuals(table, dispersion, check.whole("seed", seed))
 
     def rivals(self) -> pd.DataFrame:
         """Other optima that the starts reached: how much worse each is, and what it would mean."""
+        last = self._survey.yearly_steps[-1]
         rows = [
-            {"objective_excess": rival.excess, "final_adults": self._adults(rival.x)[-1]}
+            {"objective_excess": rival.excess, "final_adults": self._adults(rival.x)[last]}
             | self._headline(rival.x)
             for rival in self._estimate.rivals
         ]
@@ -213,33 +243,29 @@ class LSMRFit(SeriesFit):
         return slice(first, end)
 
     def _times(self) -> dict[str, Any]:
-        counts = self._survey.counts
-        if counts.steps_per_year == 1:
-            return {"year": counts.years}
-        step = np.arange(len(counts.years)) % counts.steps_per_year + 1
-        return {"year": counts.years, "step": step}
+        """The columns that say when each step is. Trips are told apart by their dates."""
+        timeline = self._survey.timeline
+        if timeline.yearly or timeline.of_trips:
+            return {"year": timeline.years}
+        return {"year": timeline.years, "step": timeline.places}
 
-    def _core_tables(self, x: Floats) -> Tables:
-        return Tables(self._survey, {k: v.copy() for k, v in self._problem.tables(x).items()})
-
-    @cached_property
+    @property
     def _fitted(self) -> Tables:
-        return self._core_tables(self._estimate.x)
+        return self._quantities.tables
 
     def _adults(self, x: Floats) -> Floats:
-        numbers = forecast(self._core_tables(x)) + self._survey.caught
+        numbers = forecast(Tables(self._survey, self._problem.forward_tables(x))) + self._survey.caught
         return numbers[:, :, self._survey.first_adult :].sum(axis=(0, 2))
 
-    @cached_property
-    def _hindsight_slopes(self) -> Floats:
-        """By step and bin. These numbers come from the gradient, so they have no adjoint."""
-        return table_jacobian(
-            self._problem, lambda raw: with_hindsight(Tables(self._survey, raw)), self._estimate.x
-        )
-
     def _derived(self, natural: Mapping[str, float]) -> dict[str, float]:
-        adult_length = self._survey.settings.adult_length or self._survey.midpoints[0]
-        return {"adult_mortality": natural["mortality"] * natural["linf"] / adult_length}
+        """The level of mortality at whichever of l∞ and the adult length is no parameter."""
+        survey = self._survey
+        if survey.settings.mortality_curve == "lorenzen":
+            return {"adult_mortality": natural["mortality"] * natural["linf"] / survey.adult_length}
+        basis = mortality_basis(survey, np.array([natural["linf"]]))
+        ratio = np.exp(sum(natural[name] * weight[0] for name, weight in basis.items()))
+        blocks = ["", *(f"[from {year}]" for year in survey.settings.mortality_blocks)]
+        return {f"mortality{own}": natural[f"adult_mortality{own}"] * ratio for own in blocks}
 
     def _headline(self, x: Floats) -> dict[str, float]:
         natural = self._problem.natural(x)
@@ -247,24 +273,53 @@ class LSMRFit(SeriesFit):
         return {name: natural.get(name, np.nan) for name in _HEADLINE}
 
     def _tables(self) -> dict[str, pd.DataFrame]:
-        tables = super()._tables() | {"numbers": self.numbers()}
-        if len(self._survey.periods.growth) > 1:
+        tables = super()._tables() | {
+            "numbers": self.numbers(),
+            "trips": self.trips(),
+            "new_adults": self.new_adults(),
+            "mortality": self.mortality(),
+            "growth": self.growth(),
+            "simple_estimates": self.simple_estimates(),
+        }
+        settings = self._survey.settings
+        if settings.mortality_deviations:
+            tables["intervals"] = self.intervals()
+        blocks = settings.growth_blocks or settings.mortality_blocks or settings.transitions
+        if blocks or settings.growth_deviations or settings.mortality_deviations:
             tables["life_history"] = self.life_history()
         if self._survey.histories and self.converged:
             tables["goodness_of_fit"] = self.goodness_of_fit()
         return tables
 
+    def plot(self, truth: pd.DataFrame | None = None) -> "Figure":
+        """Adults with their interval and the simple estimates, and any simulation's `truth`."""
+        from fishmark.models.lsmr.figures import abundance_figure
+
+        adults = self._adults_by_step
+        return abundance_figure(self._survey, adults, self._adults_title + self._stamp, truth)
+
+    def _figures(self) -> dict[str, "Figure"]:
+        if not self.converged:
+            return {"abundance": self.plot()}
+        figures = self._detail_figures()
+        leading = {"abundance": self.plot(), "new_adults": figures.pop("new_adults")}
+        return leading | {"recruitment": self._recruits_figure(self.recruitment())} | figures
+
     def _detail_figures(self) -> dict[str, "Figure"]:
         from fishmark.models.lsmr.figures import detail_figures
 
-        return detail_figures(self._fitted, self._timed(self.numbers()), self.quantile_residuals())
+        numbers, residuals = self._timed(self.numbers()), self.quantile_residuals()
+        return detail_figures(self._quantities, self._inflation, numbers, residuals)
 
     def _key_parameters(self) -> list[str]:
         return list(_HEADLINE)
 
     def _sources(self) -> tuple[str, ...]:
         composition = self._survey.settings.likelihood == "composition"
-        return ("totals", "composition") if composition else ("unmarked", "recaptures")
+        passes = () if self._survey.passes is None else ("passes",)
+        if composition:
+            return ("totals", "composition", *passes)
+        return ("unmarked", "recaptures", *passes)
 
     def _posterior_quantities(self) -> tuple[dict[str, pd.DataFrame], Draw]:
         draw = drawer(self._fitted, self._inflation)
@@ -275,6 +330,9 @@ class LSMRFit(SeriesFit):
 
     def _outlook(self, tables: dict[str, Floats], years: int) -> tuple[Floats, Floats, Floats]:
         return outlook(Tables(self._survey, tables), years)
+
+    def _survival_shocks(self) -> Floats:
+        return survival_shocks(self._fitted)
 
     def _other_forms(self) -> dict[str, dict[str, Any]]:
         return other_forms(self._survey.settings, self.data)
@@ -295,17 +353,32 @@ class LSMRFit(SeriesFit):
     def _adults_title(self) -> str:
         return f"Adults, {self._survey.settings.adult_length:g} mm and over"
 
+    def _summary(self) -> Summary:
+        summary = super()._summary()
+        if not self.converged:
+            return summary
+        return replace(summary, verdict=self._answer())
+
     def _answer(self) -> str:
-        last = self.abundance().iloc[np.flatnonzero(self._survey.sampled.any(axis=0))[-1]]
-        size = f"{self._survey.settings.adult_length:g} mm and over"
-        return f"Adults ({size}) in {last['year']:.0f}: {show_interval(last)}."
+        adults = self._adults_by_step
+        events = unusual_intervals(self.intervals(), self._survey.adult_length)
+        return " ".join([headline(self._survey, adults, self.verdict), *events])
 
     def _main_tables(self) -> list[tuple[str, pd.DataFrame]]:
         shown = [*_HEADLINE, *(name for name in _OPTIONAL if name in self._problem.names)]
         by_name = self.parameters.set_index("name")
         shown += [name for name in by_name.index if "[from " in name or "_effect[" in name]
-        headline = by_name.loc[[name for name in shown if name in by_name.index]].reset_index()
-        return [(self._adults_title, self.abundance()), ("Parameters (per year, and mm)", headline)]
+        chosen = by_name.loc[[name for name in shown if name in by_name.index]].reset_index()
+        adults, hidden = self.abundance(), ["present_se", "present_lower", "present_upper"]
+        if self._survey.passes is None:
+            hidden.append("present")
+        new_adults = self.new_adults().set_index("year")["estimate"]
+        if "step" not in adults:
+            adults["new_adults"] = adults["year"].map(new_adults)
+        return [
+            (self._adults_title, adults.drop(columns=hidden)),
+            ("Parameters (per year, and mm)", chosen),
+        ]
 
     def _saved_model(self) -> dict[str, Any]:
         return {
@@ -316,8 +389,7 @@ class LSMRFit(SeriesFit):
 
     @classmethod
     def _rebuild(cls, document: Mapping[str, Any]) -> Self:
-        settings = check.build(Settings, document["settings"])
-        survey = Survey(counts_from_json(document["data"]), settings)
+        survey = Survey(counts_from_json(document["data"]), saved_settings(document))
         estimate, parameters = estimate_from_json(document)
         problem = build_problem(survey, guess(survey), parameters)
         fit = cls(survey, problem, estimate, document["notes"])

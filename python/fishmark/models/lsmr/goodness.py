@@ -8,14 +8,17 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc
+from scipy.special import chdtrc, pdtr
 
 from fishmark._arrays import Floats
+from fishmark.data.shapes.timeline import Timeline
+from fishmark.models.lsmr.survey import Survey
 from fishmark.models.lsmr.uncaught import Tables
 
 _LEVEL = 0.0025  # for each of four tests: one false alarm in a hundred sound fits
 _LEAST_EXPECTED = 5.0
 _LENGTH_CLASSES = 8
+_CURVE_REMEDY = "Let the data give mortality by length, with mortality_curve = 'estimated'"
 _YEARS_AT_LARGE = (1, 2, 3, 4, 6, 9)  # the upper ends of all classes but the last
 
 
@@ -43,15 +46,18 @@ def assess(tables: Tables) -> Goodness:
 
     checks = [
         _new_against_old(again, survey.settings.tagging_loss),
-        _years_at_large(by_gap.sum(axis=(1, 2)), survey.counts.steps_per_year),
-        _release_length(again.sum(axis=(1, 2)), survey.counts.edges),
+        _years_at_large(_by_years(by_gap.sum(axis=1), survey.timeline), survey),
+        _release_length(again.sum(axis=(1, 2)), survey),
     ]
     findings = [finding for _, finding in checks if finding]
     if freedom > 0 and chdtrc(freedom, statistic) < _LEVEL and not findings:
         findings.append(
-            "Recaptures vary between release years more than chance allows. Survival or "
-            "catchability may differ between years or between groups of fish."
+            f"Recaptures vary between the {survey.step_name}s of release more than chance allows. "
+            "Survival or catchability may differ between groups of fish, as it does when some "
+            "places are sampled on only some trips."
         )
+    if lost := _lost_release(by_gap, survey):
+        findings.insert(0, lost)
     table = pd.concat([rows for rows, _ in checks], ignore_index=True)
     return Goodness(table, max(statistic / freedom, 1.0) if freedom > 0 else 1.0, findings)
 
@@ -66,11 +72,26 @@ def _by_gap(tables: Tables) -> Floats:
     released = tables.through_release() * survey.releases[:, :, None]
     at_large = (released @ tables.by_step("length_error")).transpose(0, 2, 1, 3)
     for step in range(1, steps):
-        carry = tables.tags_kept * tables.projection(step - 1)
+        carry = tables.tags_kept(step - 1) * tables.projection(step - 1)
         present, earlier = at_large[:, :, :step] @ carry, np.arange(step)
         result[1][:, earlier, step - earlier] = present.sum(axis=1) @ (1 - escape[step])
         at_large[:, :, :step] = present * escape[step]
     return result
+
+
+def _lost_release(by_gap: Floats, survey: Survey) -> str | None:
+    """Names a release of which far fewer fish came back than chance could explain."""
+    observed, expected = by_gap.sum(axis=3)
+    chance = np.where(observed < expected / 4, pdtr(observed, expected), 1)
+    kind, step = np.unravel_index(chance.argmin(), chance.shape)
+    if chance[kind, step] * (expected >= _LEAST_EXPECTED).sum() >= _LEVEL:
+        return None
+    return (
+        f"Of the fish let go with {('a new', 'an older')[kind]} tag in "
+        f"{survey.timeline.labels[step]}, {observed[kind, step]:.0f} were seen again, against "
+        f"{expected[kind, step]:.0f} expected. Check whether those tags failed, or were recorded "
+        "differently afterwards."
+    )
 
 
 def _pool(columns: Floats) -> tuple[Floats, list[int]]:
@@ -155,17 +176,26 @@ def _new_against_old(again: Floats, tagging_loss: str | None) -> tuple[pd.DataFr
         )
     if new > old:
         return rows, f"{found} Repeated handling may harm fish, or teach them to avoid the gear."
-    remedy = "" if tagging_loss else " Estimate that loss with --tagging-loss death or shedding."
+    remedy = "" if tagging_loss else " Estimate a loss with --tagging-loss death or shedding."
     return rows, (
-        f"{found} This suggests deaths or shed tags just after tagging, or fish that differ in "
-        f"catchability.{remedy}"
+        f"{found} Some may die or shed the tag soon after tagging, or be passing through, which "
+        "makes the estimate too high. Or fish may differ in catchability, which makes it too low."
+        f"{remedy}"
     )
 
 
-def _years_at_large(by_gap: Floats, steps_per_year: int) -> tuple[pd.DataFrame, str | None]:
-    years = -(-np.arange(1, by_gap.shape[1]) // steps_per_year)
+def _by_years(by_gap: Floats, timeline: Timeline) -> Floats:
+    """Observed and expected next captures in the first year at large, the second, and so on."""
+    release, capture = np.triu_indices(len(timeline), 1)
+    slack = np.median(timeline.durations) / 2  # a trip is seldom on the same day each year
+    years = np.ceil(timeline.times[capture] - timeline.times[release] - slack).clip(1).astype(int)
+    return np.array([np.bincount(years - 1, own[release, capture - release]) for own in by_gap])
+
+
+def _years_at_large(by_years: Floats, survey: Survey) -> tuple[pd.DataFrame, str | None]:
+    years = np.arange(1, by_years.shape[1] + 1)
     starts = np.unique(np.searchsorted(_YEARS_AT_LARGE, years), return_index=True)[1]
-    columns, joined = _pool(np.add.reduceat(by_gap[:, 1:], starts, axis=1))
+    columns, joined = _pool(np.add.reduceat(by_years, starts, axis=1))
     first = years[starts[joined]]
     last = [*(first[1:] - 1), years[-1]]
     groups = [f"{a}" if a == b else f"{a} to {b}" for a, b in zip(first, last, strict=True)]
@@ -173,12 +203,17 @@ def _years_at_large(by_gap: Floats, steps_per_year: int) -> tuple[pd.DataFrame, 
     if not _fails(rows):
         return rows, None
     residual = rows["residual"].to_numpy()
-    if residual[-1] > 2:
-        cause = "Some fish may be harder to catch than others, stay away for years, or live longer"
-    elif residual[0] < -2:
-        cause = "Fish may skip years, or avoid the gear soon after a capture"
+    if residual[0] < -2:
+        cause = "Fish may skip years, or avoid the gear after a capture. If they skip years, the estimate is too low"
+    elif residual[-1] > 2 or residual[len(residual) // 2 :].sum() > 0:
+        cause = (
+            "Some fish may be harder to catch than others, or stay away for years. Either makes "
+            "the estimate too low"
+        )
+    elif survey.settings.mortality_curve == "lorenzen":
+        cause = f"Older fish may die or leave faster than the model has them. {_CURVE_REMEDY}"
     else:
-        cause = "Tags may be shed over time (set tag_shedding), or some fish may be easier to catch"
+        cause = "Fish may lose their tags, or die, faster the longer they have been at large"
     worst = int(np.abs(residual).argmax())
     return rows, (
         f"Recaptures do not fall off with time at large as the model expects: after "
@@ -186,7 +221,8 @@ def _years_at_large(by_gap: Floats, steps_per_year: int) -> tuple[pd.DataFrame, 
     )
 
 
-def _release_length(by_bin: Floats, edges: Floats) -> tuple[pd.DataFrame, str | None]:
+def _release_length(by_bin: Floats, survey: Survey) -> tuple[pd.DataFrame, str | None]:
+    edges = survey.counts.edges
     share = (np.cumsum(by_bin[1]) - by_bin[1] / 2) / max(by_bin[1].sum(), 1e-12)
     classes = np.minimum(share * _LENGTH_CLASSES, _LENGTH_CLASSES - 1).astype(int)
     starts = np.unique(classes, return_index=True)[1]
@@ -197,8 +233,16 @@ def _release_length(by_bin: Floats, edges: Floats) -> tuple[pd.DataFrame, str | 
     if not _fails(rows):
         return rows, None
     worst = int(rows["residual"].abs().argmax())
+    fewer = rows["residual"].iloc[worst] < 0
+    cause = f"Those fish may die or leave {'faster' if fewer else 'more slowly'} than the model has them"
+    if survey.settings.mortality_curve != "estimated":
+        cause += f". {_CURVE_REMEDY}"
+    elif fewer and worst == 0:
+        cause = (
+            "Tagging may harm the smallest fish, or they may shed more tags. Leave out the rows of "
+            f"the smallest with --where \"length >= {first[1]:g}\""
+        )
     return rows, (
         f"Recaptures do not follow length as the model expects: of fish released at "
-        f"{groups[worst]} mm, {_compare(rows, worst)} are seen again. Mortality may not be "
-        "inversely proportional to length, or tagging may harm some sizes more."
+        f"{groups[worst]} mm, {_compare(rows, worst)} are seen again. {cause}."
     )

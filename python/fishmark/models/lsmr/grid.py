@@ -1,7 +1,7 @@
 """Bins, fitted range and adult length: the user's, or else chosen from the data."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
@@ -11,6 +11,9 @@ from fishmark.data.binning import bin_encounters, encounters, round_width
 from fishmark.data.captures import Captures
 from fishmark.data.counts import STEPS_PER_YEAR, LengthCounts, first_bin_from
 from fishmark.data.limits import check_limit
+from fishmark.data.shapes.passes import read_passes
+from fishmark.data.shapes.timeline import day_of_year, month_and_day
+from fishmark.data.shapes.trips import Trips, find_trips
 from fishmark.errors import InputError
 from fishmark.models.lsmr.settings import Settings
 
@@ -18,13 +21,24 @@ _FITTED_BINS = 32  # about
 _MOST_BINS_BELOW = 12
 
 
-def choose_grid(data: Captures | LengthCounts, settings: Settings) -> tuple[LengthCounts, Settings]:
+@dataclass(frozen=True)
+class Binned:
+    """The binned data with their settings, and what the user should be told of the binning."""
+
+    counts: LengthCounts
+    settings: Settings
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def choose_grid(data: Captures | LengthCounts, settings: Settings) -> Binned:
     """The binned data, and the settings with every choice about the grid made."""
     if isinstance(data, Captures):
-        counts, settings = _bin(data, settings)
+        binned = _bin(data, settings)
     else:
-        counts = data
-        _check_binned(counts, settings)
+        _check_binned(data, settings)
+        binned = Binned(data, settings)
+    counts, settings = binned.counts, binned.settings
     edges = counts.edges
     catch = (counts.unmarked + counts.recaptures).sum(axis=(0, 1))
     min_length = settings.min_length
@@ -52,19 +66,41 @@ def choose_grid(data: Captures | LengthCounts, settings: Settings) -> tuple[Leng
         settings = replace(
             settings, tagging_length=float(edges[_tagging_bin(counts.marked.sum(axis=0))])
         )
-    step = next(name for name, n in STEPS_PER_YEAR.items() if n == counts.steps_per_year)
-    return counts, replace(
+    settings = replace(
         settings,
         min_length=min_length,
         min_length_by_year=changes,
         adult_length=adult_length,
-        step=step,
+        step=_step_name(counts),
+        census=_census(counts),
+        pass_design=_pass_design(counts, settings.pass_design),
     )
+    return replace(binned, settings=settings)
+
+
+def _step_name(counts: LengthCounts) -> str:
+    if counts.trips is not None:
+        return "trips"
+    return next(name for name, n in STEPS_PER_YEAR.items() if n == counts.steps_per_year)
+
+
+def _census(counts: LengthCounts) -> str | None:
+    day = counts.timeline.census_day
+    return None if day is None else month_and_day(day)
+
+
+def _pass_design(counts: LengthCounts, asked: str | None) -> str:
+    if counts.passes is None or asked == "ignore":
+        return "ignore"
+    return asked if asked == "days" else counts.passes.design
 
 
 def _check_binned(counts: LengthCounts, settings: Settings) -> None:
+    design = settings.pass_design
     for name, agrees in (
-        ("step", STEPS_PER_YEAR.get(settings.step or "") == counts.steps_per_year),
+        ("step", settings.step == _step_name(counts)),
+        ("census", settings.census == _census(counts)),
+        ("pass_design", design in ("auto", _pass_design(counts, design))),
         ("bin_width", np.allclose(np.diff(counts.edges), settings.bin_width or 0)),
         ("edges", np.array_equal(counts.edges, settings.edges or ())),
     ):
@@ -85,13 +121,11 @@ def _on_edge(counts: LengthCounts, catch: Integers, name: str, length: float) ->
     return float(counts.edges[first])
 
 
-def _bin(captures: Captures, settings: Settings) -> tuple[LengthCounts, Settings]:
+def _bin(captures: Captures, settings: Settings) -> Binned:
     if settings.transitions:
         gridded = settings.edges is not None or settings.bin_width is not None
         given = settings.edges if gridded else settings.transitions["edges"]
-        settings = replace(
-            settings, edges=given, step=settings.step or settings.transitions["step"]
-        )
+        settings = replace(settings, edges=given)
     seen = encounters(captures)
     tagged = seen.first & (seen.fish >= 0)
     if not tagged.any():
@@ -130,20 +164,28 @@ def _bin(captures: Captures, settings: Settings) -> tuple[LengthCounts, Settings
     def edge(length: float) -> float:
         return float(edges[min(first_bin_from(edges, length), len(edges) - 2)])
 
-    per_year, changes = (
-        STEPS_PER_YEAR[settings.step or "year"],
-        {y: edge(x) for y, x in later.items()},
-    )
-    counts = bin_encounters(
-        encounters(captures, per_year, edge(min_length), changes), edges, captures.source
-    )
-    return counts, replace(
+    steps = _steps(captures, settings)
+    changes = {year: edge(length) for year, length in later.items()}
+    seen = encounters(captures, steps, edge(min_length), changes)
+    design = settings.pass_design or "auto"
+    passes = read_passes(captures, seen, seen.length_bins(edges), len(edges) - 1, design)
+    counts = replace(bin_encounters(seen, edges, captures.source), passes=passes.counts)
+    settings = replace(
         settings,
         min_length=min_length,
         adult_length=adult_length,
         edges=edges.tolist(),
         bin_width=None,
     )
+    notes = steps.notes if isinstance(steps, Trips) else []
+    return Binned(counts, settings, [*notes, *passes.notes], passes.warnings)
+
+
+def _steps(captures: Captures, settings: Settings) -> Trips | int:
+    if settings.step != "trips":
+        return STEPS_PER_YEAR[settings.step or "year"]
+    census = settings.census
+    return find_trips(captures, None if census is None else day_of_year("census", census))
 
 
 def _adult_guess(min_length: float, long: float) -> float:

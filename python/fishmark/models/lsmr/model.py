@@ -11,9 +11,11 @@ from fishmark.errors import InputError
 from fishmark.inference.estimate import Progress
 from fishmark.inference.model import Model
 from fishmark.models.lsmr.admission import admit
+from fishmark.models.lsmr.choices import describe_choices, describe_departures
+from fishmark.models.lsmr.defaults import after_binning, before_binning
 from fishmark.models.lsmr.fit import LSMRFit
 from fishmark.models.lsmr.grid import choose_grid
-from fishmark.models.lsmr.review import describe_choices, review
+from fishmark.models.lsmr.review import review
 from fishmark.models.lsmr.search import search
 from fishmark.models.lsmr.settings import build_settings
 from fishmark.models.lsmr.starts import guess
@@ -38,10 +40,14 @@ class LSMR(Model[LSMRFit]):
                 f"LSMR takes a capture table or binned counts, not {type(data).__name__}. Read "
                 "the file with fishmark.read_captures or fishmark.read_lsmr."
             )
-        counts, chosen = choose_grid(data, asked)
-        self._survey = admit(counts, chosen)
+        chosen, step_notes = before_binning(data, asked)
+        binned = choose_grid(data, chosen)
+        chosen, form_notes = after_binning(binned.counts, binned.settings)
+        self._survey = admit(binned.counts, chosen)
         self._asked = asked
         self._audit = data._summary() if isinstance(data, Captures) else Summary("")
+        self._notes = [*step_notes, *binned.notes, *form_notes]
+        self._warnings = [*binned.warnings, *self._audit.warnings]
         self._guess = guess(self._survey)
         super().__init__(build_problem(self._survey, self._guess), self._survey.settings)
 
@@ -60,11 +66,13 @@ class LSMR(Model[LSMRFit]):
             threads=threads,
             progress=progress,
         )
-        notes = [*self._audit.notes, *describe_choices(survey, self._asked)]
+        notes = [*self._audit.notes, *describe_choices(survey, self._asked), *self._notes]
+        if found.failure is None:
+            notes += describe_departures(survey, problem.natural(found.x))
         fit = review(LSMRFit(survey, problem, found, notes))
-        fit.warnings += self._audit.warnings
+        fit.warnings += self._warnings
         return fit
 
     def __repr__(self) -> str:
-        notes = describe_choices(self._survey, self._asked)
+        notes = [*describe_choices(self._survey, self._asked), *self._notes]
         return "\n".join([f"LSMR with {len(self.parameter_names)} parameters.", *notes])

@@ -2,41 +2,80 @@
 
 import numpy as np
 
-from fishmark._arrays import Floats
-from fishmark.models.lsmr.uncaught import Tables
+from fishmark._arrays import Floats, Integers
+from fishmark.models.lsmr.periods import NONE
+from fishmark.models.lsmr.uncaught import Tables, usual_hazard
 
 
 def outlook(tables: Tables, years: int) -> tuple[Floats, Floats, Floats]:
-    """By year ahead: the surviving adults, and those from one recruit of the first.
+    """By year ahead: the adults from today's fish, and those from one recruit of the first year.
 
-    Also past recruits.
+    Also gives the past recruits.
     """
-    survey = tables.survey
-    counts, per_year = survey.counts, survey.counts.steps_per_year
-    fish = (tables.by_group("unmarked") + tables.by_group("tags_at_large"))[-1]
-    if survey.settings.tags == "observed":
-        let_go = (
-            survey.caught[:, -1].sum(axis=0)
-            - (counts.removed_unmarked + counts.removed_tagged)[:, -1].sum(axis=0)
-            * survey.fitted[-1]
-        )
-        fish = fish * (tables.escape[-1] + let_go / np.maximum(fish.sum(axis=0), 1e-100))
-    # The last year's own deviations do not go on. The mean over its blocks does.
-    periods = survey.periods
-    blocks = np.column_stack([periods.growth_keys[periods.growth, 0], periods.mortality_keys[:, 0]])
-    alike = np.flatnonzero((blocks == blocks[periods.of_step[-1]]).all(axis=1))
-    projection = np.mean([tables.period_projection(period) for period in alike.tolist()], axis=0)
+    survey, periods = tables.survey, tables.survey.periods
+    fish = _after_last_step(tables)
     state, adults = np.stack([fish, 0 * fish], axis=1), np.zeros((years, 2))
-    for step in range(years * per_year):
-        state = state @ projection
-        if step < per_year:
-            state[:, 1] += survey.recruit_share[
-                step - 1 if step else per_year - 1
-            ] * tables.by_step("recruit_lengths")
-        adults[step // per_year] = state[:, :, survey.first_adult :].sum(axis=(0, 2))
+    groups = len(fish)
+    recruit_lengths = tables.by_step("recruit_lengths")[:groups]
+    moves = {
+        int(period): _move(tables, int(period))
+        for period in np.union1d(periods.first_ahead, periods.year_ahead)
+    }
+    for year in range(years):
+        own = periods.year_ahead if year else periods.first_ahead
+        for period, share in zip(own, _recruit_shares(tables, own), strict=True):
+            state = state @ moves[period]
+            if year == 0:
+                state[:, 1] += share * recruit_lengths
+        adults[year] = state[:, :, survey.first_adult :].sum(axis=(0, 2))
     steps, present = survey.first_arrivals
-    return (
-        adults[:, 0],
-        adults[:, 1],
-        np.exp(tables.raw["log_recruits"][0, steps]) + survey.tagged_early(present),
-    )
+    recruits = np.exp(tables.raw["log_recruits"][0, steps]) + survey.tagged_early(present)
+    return adults[:, 0], adults[:, 1], recruits
+
+
+def survival_shocks(tables: Tables) -> Floats:
+    """For each past year, the log of adult survival over what it would have been in a usual year.
+
+    There are none unless mortality has heavy tails, for which a mean year would mislead.
+    """
+    survey, periods = tables.survey, tables.survey.periods
+    if survey.settings.mortality_tails != "heavy" or not survey.settings.mortality_deviations:
+        return np.zeros(0)
+    own = periods.of_step[:-1]
+    excess = np.append(0, np.cumsum((tables.raw["adult_hazard"][0] - usual_hazard(tables))[own]))
+    return -np.diff(excess[survey.timeline.census])
+
+
+def _after_last_step(tables: Tables) -> Floats:
+    """By growth group and bin: the fish that were not caught, and those that were let go."""
+    survey, counts = tables.survey, tables.survey.counts
+    fish = (tables.by_group("unmarked") + tables.by_group("tags_at_large"))[-1]
+    if survey.settings.tags == "expected":
+        return fish
+    removed = (counts.removed_unmarked + counts.removed_tagged)[:, -1].sum(axis=0)
+    let_go = survey.caught[:, -1].sum(axis=0) - removed * survey.fitted[-1]
+    return fish * (tables.escape[-1] + let_go / np.maximum(fish.sum(axis=0), 1e-100))
+
+
+def _move(tables: Tables, period: int) -> Floats:
+    """A move ahead. Where rates vary by year alone, it is the mean of its like in the past."""
+    survey, periods = tables.survey, tables.survey.periods
+    alike = [period]
+    if not survey.settings.seasons and not survival_shocks(tables).size:
+        keys = np.array(
+            [periods.years, periods.mortality_block, periods.growth_block[periods.growth]]
+        )
+        varied = (periods.mortality_step != NONE) | (periods.growth_year[periods.growth] != NONE)
+        alike += np.flatnonzero((keys == keys[:, [period]]).all(axis=0) & varied).tolist()
+    projection = np.mean([tables.period_projection(own) for own in alike], axis=0)
+    return projection * (1 + tables.by_step("immigrants_per_fish")[period])
+
+
+def _recruit_shares(tables: Tables, periods: Integers) -> Floats:
+    """Of a year's recruits, those that arrive in each of some moves ahead."""
+    survey = tables.survey
+    if survey.timeline.yearly:
+        return np.ones(1)
+    if survey.settings.recruit_step is not None:
+        return np.roll(survey.recruit_share[: periods.size], 1)
+    return (survey.periods.years * tables.raw["recruit_season"][0])[periods]

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from fishmark import _checks as check
-from fishmark._arrays import Floats
+from fishmark._arrays import Floats, Integers
 from fishmark.data.captures import Captures
 from fishmark.data.counts import STEPS_PER_YEAR, LengthCounts
 from fishmark.data.detect import read
@@ -42,8 +42,10 @@ def plain_transitions(given: Any) -> dict[str, Any]:
     return dict(given)
 
 
-def external_matrices(saved: Mapping[str, Any], counts: LengthCounts, chosen: Any) -> Floats:
-    """The `chosen` ones, stacked as the core takes them, with rows that sum to 1."""
+def external_matrices(
+    saved: Mapping[str, Any], counts: LengthCounts, chosen: Integers, years: Floats
+) -> Floats:
+    """The `chosen` ones, each over so many `years`, stacked as the core takes them."""
     edges = np.array(saved["edges"])
     if edges.shape != counts.edges.shape or not np.allclose(edges, counts.edges):
         raise InputError(
@@ -57,8 +59,8 @@ def external_matrices(saved: Mapping[str, Any], counts: LengthCounts, chosen: An
         )
     matrices = np.array(saved["matrices"], dtype=float)[chosen]
     matrices /= matrices.sum(axis=2, keepdims=True)
-    whole_year = [np.linalg.matrix_power(matrices[0], counts.steps_per_year)]
-    return np.vstack([*matrices, *whole_year * (counts.steps_per_year > 1)])
+    powers = np.round(years * counts.steps_per_year).astype(int)
+    return np.vstack(list(map(np.linalg.matrix_power, matrices, powers)))
 
 
 def _describe(edges: Floats) -> str:

@@ -1,18 +1,23 @@
 """The order of work in an LSMR fit: how many growth groups, and how many starts."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from fishmark.inference.estimate import Estimate, Progress, approach, estimate
+from fishmark._arrays import Floats, Integers
+from fishmark.inference.estimate import Estimate, Progress, approach, come_near, estimate, explore
 from fishmark.inference.problem import Problem
 from fishmark.models.lsmr.admission import bytes_needed, memory_limit
-from fishmark.models.lsmr.starts import Guess, other_starts
+from fishmark.models.lsmr.starts import Guess, history_starts, other_starts
 from fishmark.models.lsmr.structure import build_problem
 from fishmark.models.lsmr.survey import Survey
 
 _MORE_GROUPS = 7
 _STARTS = 3
+_OF_GROUPS = ("linf_cv", "recruit_head_start")
+_RIVAL_DIFFERS = 0.05  # the mean share by which its adults must differ for an optimum to be refined
+_WORTH_MORE_GROUPS = 5.0  # units of the objective
 
 
 def search(
@@ -25,10 +30,11 @@ def search(
     progress: Progress | None,
 ) -> tuple[Survey, Problem, Estimate]:
     """The estimate, with the survey and problem that it belongs to."""
+    if survey.histories and survey.settings.preset != "classic":
+        return _coarse_to_fine(survey, problem, guess, choose_groups, threads, progress)
     if progress:
         progress("Choosing growth groups" if choose_groups else "Fitting", 0.0)
-    # There is an optimum for each age that might be called recruitment.
-    held = np.flatnonzero(np.array(problem.names) == "recruit_mean")
+    held = _recruit_length(problem)
     start, inverse = approach(problem, problem.coordinates(), threads, held, further=choose_groups)
     if choose_groups and _groups_too_coarse(survey, problem.natural(start)):
         survey = Survey(survey.counts, replace(survey.settings, growth_groups=_MORE_GROUPS))
@@ -42,10 +48,77 @@ def search(
 
     if survey.settings.starts or not survey.histories:
         return survey, problem, run(survey.settings.starts or _STARTS)
-    # Histories see growth directly, so their optima differ in little but the age that is called
-    # recruitment. More starts are worth their time only if the first fails.
+    # The classic model with histories tries more starts only if the first fails.
     found = run(1)
     return survey, problem, run(_STARTS) if found.failure else found
+
+
+def _coarse_to_fine(
+    survey: Survey,
+    problem: Problem,
+    guess: Guess,
+    choose_groups: bool,
+    threads: int,
+    progress: Progress | None,
+) -> tuple[Survey, Problem, Estimate]:
+    """Looks for the optima with one growth group, which is quick, and refines them with all."""
+    report = progress or (lambda _stage, _share: None)
+    report("Trying several starts", 0.0)
+    coarse = problem
+    if survey.settings.growth_groups != 1:
+        coarse = build_problem(_with_one_group(survey), guess)
+    given = survey.settings.initial
+    starts = [
+        coarse.coordinates({name: x for name, x in start.items() if i or name not in given})
+        for i, start in enumerate(history_starts(survey, guess, survey.settings.starts or _STARTS))
+    ]
+    differ = partial(_adults_differ, survey, coarse)
+    coarse, minima = explore(coarse, starts, _recruit_length(coarse), differ, threads)
+
+    report("Choosing growth groups" if choose_groups else "Fitting", 0.1)
+    problem = problem.with_spreads(coarse.spreads)
+    near = come_near(problem, problem.coordinates(coarse.natural(minima[0])), None, threads)
+    if choose_groups and _groups_too_coarse(survey, problem.natural(near.x)):
+        finer = Survey(survey.counts, replace(survey.settings, growth_groups=_MORE_GROUPS))
+        finer_problem = build_problem(finer, guess).with_spreads(coarse.spreads)
+        finer_near = come_near(finer_problem, near.x, near.inverse, threads)
+        if finer_near.value < near.value - _WORTH_MORE_GROUPS:
+            survey, problem, near = finer, finer_problem, finer_near
+    rivals = [problem.coordinates(coarse.natural(x), near.x) for x in minima[1:]]
+    found = estimate(
+        problem, near.x, elsewhere=rivals, inverse=near.inverse, threads=threads, progress=progress
+    )
+    return survey, problem, found
+
+
+def _recruit_length(problem: Problem) -> Integers:
+    """There is an optimum for each age that might be called recruitment, so this is held at first."""
+    return np.flatnonzero(np.array(problem.names) == "recruit_mean")
+
+
+def _with_one_group(survey: Survey) -> Survey:
+    """Also leaves out what the settings say of the differences between groups."""
+    settings = survey.settings
+    tables = {
+        table: {n: v for n, v in getattr(settings, table).items() if n not in _OF_GROUPS}
+        for table in ("fixed", "bounds", "priors", "initial")
+    }
+    return Survey(survey.counts, replace(settings, growth_groups=1, **tables))  # type: ignore[arg-type]
+
+
+def _adults_differ(survey: Survey, problem: Problem, one: Floats, other: Floats) -> bool:
+    """Whether two points of a problem with one growth group would change the answer.
+
+    Most optima differ only in the age that they call recruitment.
+    """
+
+    def adults(x: Floats) -> Floats:
+        tables = problem.forward_tables(x)
+        fish = (tables["unmarked"] + tables["tags_at_large"])[:, survey.first_adult :].sum(axis=1)
+        return 1 + fish[survey.sampled.any(axis=0)]
+
+    change = np.abs(adults(other) / adults(one) - 1)
+    return bool(change.mean() > _RIVAL_DIFFERS or change[-1] > 2 * _RIVAL_DIFFERS)
 
 
 def _groups_too_coarse(survey: Survey, natural: dict[str, float]) -> bool:

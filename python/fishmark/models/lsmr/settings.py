@@ -6,6 +6,8 @@ from typing import Any
 
 from fishmark import _checks as check
 from fishmark.data.counts import STEPS_PER_YEAR, LengthCounts
+from fishmark.data.shapes.passes import PASS_DESIGNS
+from fishmark.data.shapes.timeline import day_of_year, month_and_day
 from fishmark.data.side_tables import read_covariates
 from fishmark.errors import InputError
 from fishmark.inference.parameters import ParameterSettings, without_later_parameters
@@ -26,8 +28,28 @@ _FORMS = {
     "likelihood": ("negative-binomial", "composition"),
     "selectivity": ("spline", "logistic", "dome"),
 }
+# The classic model has none of the departures that histories are given by default.
+CLASSIC: dict[str, Any] = {
+    "pass_design": "ignore",
+    "mortality_curve": "lorenzen",
+    "mortality_deviations": False,
+    "mortality_tails": "normal",
+    "seasons": False,
+    "immigration": False,
+    "recruit_length_deviations": False,
+}
+_CHOSEN_FORMS = {
+    "step": ("trips", *STEPS_PER_YEAR),
+    "recaptures": ("histories", "counts", "cohorts"),
+    "tagging_loss": ("death", "shedding"),
+    "pass_design": PASS_DESIGNS,
+    "mortality_curve": ("estimated", "power", "lorenzen"),
+    "mortality_tails": ("heavy", "normal"),
+}
 _PRESETS: dict[str, dict[str, Any]] = {
-    "published": {
+    "classic": CLASSIC,
+    "published": CLASSIC
+    | {
         "recaptures": "counts",
         "increment": "published",
         "growth_start": "midpoint",
@@ -51,13 +73,20 @@ class Settings(ParameterSettings):
     bin_width: float | None = None
     edges: Sequence[float] | None = None
     step: str | None = None
+    census: str | None = None
+    pass_design: str | None = None
+    seasons: bool | None = None
+    immigration: bool | None = None
     recruit_step: int | None = None
+    recruit_length_deviations: bool | None = None
     recaptures: str | None = None
     growth_groups: int | None = None
     growth_blocks: Sequence[int] = ()
     growth_deviations: bool = False
     mortality_blocks: Sequence[int] = ()
-    mortality_deviations: bool = False
+    mortality_curve: str | None = None
+    mortality_deviations: bool | None = None
+    mortality_tails: str | None = None
     # These three are given as files or objects, and kept as plain numbers.
     growth: Mapping[str, Any] | None = None
     transitions: Mapping[str, Any] | None = None
@@ -90,11 +119,6 @@ class Settings(ParameterSettings):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if "adult_mortality" in {*self.fixed, *self.priors, *self.bounds, *self.initial}:
-            raise InputError(
-                "adult_mortality is derived, as mortality × linf / adult_length. Set mortality, "
-                "and linf too if the product is to be exact."
-            )
         if self.min_length is not None:
             self._set("min_length", check.number("min_length", self.min_length, least=0))
         for name in ("adult_length", "bin_width", "memory_limit_gb"):
@@ -109,12 +133,13 @@ class Settings(ParameterSettings):
         if self.edges is not None:
             self._set("edges", check.edges(self.edges, self.bin_width))
 
-        if self.step is not None:
-            check.choice("step", self.step, STEPS_PER_YEAR)
-        if self.recaptures is not None:
-            check.choice("recaptures", self.recaptures, ("histories", "counts", "cohorts"))
-        if self.tagging_loss is not None:
-            check.choice("tagging_loss", self.tagging_loss, ("death", "shedding"))
+        for name, choices in _CHOSEN_FORMS.items():
+            if getattr(self, name) is not None:
+                check.choice(name, getattr(self, name), choices)
+        if self.census is not None:
+            self._set("census", month_and_day(day_of_year("census", self.census)))
+            if self.step not in (None, "trips"):
+                raise InputError(f"census needs trips as the steps, not step = {self.step!r}.")
         if self.growth_groups is not None:
             self._set(
                 "growth_groups", check.whole("growth_groups", self.growth_groups, least=1, most=15)
@@ -129,6 +154,7 @@ class Settings(ParameterSettings):
         self._check_changes()
         self._check_combination()
         self._check_growth()
+        self._check_mortality()
         if self.selectivity_deviations is None:
             self._set("selectivity_deviations", 6 if self.selectivity == "spline" else 0)
         for name, least, most in (
@@ -142,6 +168,14 @@ class Settings(ParameterSettings):
             self._set("starts", check.whole("starts", self.starts, least=1, most=1000))
 
     @property
+    def named_parameters(self) -> set[str]:
+        """The parameters and families that the settings fix, bound, start or give a prior."""
+        return {*self.fixed, *self.priors, *self.bounds, *self.initial}
+
+    def names_family(self, family: str) -> bool:
+        return any(name.partition("[")[0] == family for name in self.named_parameters)
+
+    @property
     def needs_counts(self) -> str | None:
         """The first setting, if any, that has no meaning for single fish."""
         parts = {"capture": "linear", "tags": "expected", "likelihood": "composition"}
@@ -151,8 +185,11 @@ class Settings(ParameterSettings):
 
     def _check_changes(self) -> None:
         """The settings by which things differ between years."""
-        for name in ("growth_deviations", "mortality_deviations", "effort_offset"):
+        for name in ("growth_deviations", "effort_offset"):
             check.flag(name, getattr(self, name))
+        for name in ("mortality_deviations", "seasons", "immigration", "recruit_length_deviations"):
+            if getattr(self, name) is not None:
+                check.flag(name, getattr(self, name))
         for name in ("growth_blocks", "mortality_blocks"):
             years = check.sequence(name, getattr(self, name))
             self._set(name, sorted({check.whole(f"A year of {name}", year) for year in years}))
@@ -166,6 +203,22 @@ class Settings(ParameterSettings):
         if self.recruit_step is not None:
             self._set("recruit_step", check.whole("recruit_step", self.recruit_step, least=1))
 
+    def _check_mortality(self) -> None:
+        """The level of mortality is a parameter at one length, and is derived at the other."""
+        if self.names_family("adult_mortality") and (
+            self.mortality_curve == "lorenzen" or self.names_family("mortality")
+        ):
+            raise InputError(
+                "With mortality_curve = 'lorenzen', adult_mortality is derived, as mortality × "
+                "linf / adult_length. Set mortality alone, or set adult_mortality alone with "
+                "mortality_curve = 'estimated' or 'power'."
+            )
+        if self.names_family("mortality") and self.mortality_curve not in (None, "lorenzen"):
+            raise InputError(
+                f"With mortality_curve = {self.mortality_curve!r}, mortality is derived from the "
+                "curve at linf. Set adult_mortality, or use mortality_curve = 'lorenzen'."
+            )
+
     def _check_growth(self) -> None:
         if self.growth and self.growth_blocks:
             raise InputError("growth, which gives one curve, does not go with growth_blocks.")
@@ -174,6 +227,7 @@ class Settings(ParameterSettings):
             "growth_blocks": self.growth_blocks,
             "growth_deviations": self.growth_deviations,
             "growth_groups": (self.growth_groups or 1) > 1,
+            "step = 'trips'": self.step == "trips",
             "increment": self.increment != "soft",
             "growth_start": self.growth_start != "uniform",
         }.items():
@@ -191,6 +245,8 @@ class Settings(ParameterSettings):
                 raise InputError(f"recaptures = 'cohorts' does not go with {name} = {form!r}.")
         if self.recaptures == "histories" and self.needs_counts:
             raise InputError(f"recaptures = 'histories' does not go with {self.needs_counts}.")
+        if self.capture == "linear" and self.pass_design not in (None, "auto", "ignore"):
+            raise InputError("capture = 'linear' does not go with passes.")
         if self.tags == "observed":
             if self.tagging_length is not None or self.tagging_length_by_year:
                 raise InputError(
@@ -200,6 +256,8 @@ class Settings(ParameterSettings):
         for name in ("tagging_loss", "handling_mortality", "tag_shedding"):
             if getattr(self, name) or name in self.fixed:
                 raise InputError(f"{name} does not go with tags = 'expected', which has no losses.")
+        if self.immigration:
+            raise InputError("immigration does not go with tags = 'expected'.")
         if (self.growth_groups or 1) > 1:
             raise InputError(
                 "growth_groups does not go with tags = 'expected', which has one group."
@@ -221,6 +279,12 @@ def build_settings(given: Mapping[str, Any]) -> Settings:
         }
     plain = {name: convert(given[name]) for name, convert in _PLAIN.items() if name in given}
     return check.build(Settings, base | given | plain)
+
+
+def saved_settings(document: Mapping[str, Any]) -> Settings:
+    """The settings of a saved fit. Format version 1 knew only the classic model."""
+    older = CLASSIC if document["format_version"] == 1 else {}
+    return check.build(Settings, older | document["settings"])
 
 
 def settings_until(settings: Mapping[str, Any], year: int) -> dict[str, Any]:
@@ -252,6 +316,10 @@ def other_forms(settings: Settings, counts: LengthCounts) -> dict[str, dict[str,
                 forms[f"recaptures as {kind}"] = {"recaptures": kind, "growth_groups": None}
         if not settings.tagging_loss:
             forms["deaths at first tagging"] = {"tagging_loss": "death"}
+    if settings.mortality_curve == "estimated" and not settings.names_family("mortality_bend"):
+        forms["mortality as a power of length"] = {"mortality_curve": "power"}
+    if settings.pass_design != "ignore":
+        forms["passes ignored"] = {"pass_design": "ignore"}
     for what, possible in (("mortality", True), ("growth", not settings.transitions)):
         if possible and not getattr(settings, f"{what}_deviations"):
             forms[f"{what} varies by year"] = {f"{what}_deviations": True}

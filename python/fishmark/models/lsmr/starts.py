@@ -55,16 +55,44 @@ def _schnabel(survey: Survey, catch: Floats) -> tuple[float, float]:
     marks = survey.counts.marked.sum(axis=(0, 2))
     recaptures = survey.recaptures.sum(axis=(0, 2))
     rates = np.geomspace(0.03, 2.0, 25)
-    survival = np.exp(-rates / survey.counts.steps_per_year)
+    survival = np.exp(-rates * survey.timeline.durations[:, None])
     at_large = np.zeros((len(catch), rates.size))
     for step in range(1, len(catch)):
-        at_large[step] = (at_large[step - 1] + marks[step - 1]) * survival
+        at_large[step] = (at_large[step - 1] + marks[step - 1]) * survival[step - 1]
     exposure = at_large * catch[:, None] + 1e-9
     fish = exposure.sum(axis=0) / recaptures.sum()
     # With few recaptures the likelihood is flat, and the last term settles near a rate of 0.3.
     score = recaptures @ np.log(exposure / fish) - np.log(rates / 0.3) ** 2 / 2
     best = int(np.argmax(score))
     return float(rates[best]), float(max(fish[best], 1.2 * catch.max()))
+
+
+def history_starts(survey: Survey, first: Guess, number: int) -> list[dict[str, float]]:
+    """Starts for a fit of histories. Growth is that of the recaptures, and recruits differ.
+
+    Recruits may be smaller than any fish that is caught, or be the commonest unmarked fish.
+    """
+    unmarked = (survey.counts.unmarked * survey.fitted).sum(axis=(0, 1))
+    commonest = survey.midpoints[np.argmax(unmarked / np.diff(survey.counts.edges))]
+    lengths = [first.recruit_mean, max(commonest, 1.25 * first.recruit_mean), 0.65 * first.recruit_mean]
+    starts = [{"recruit_mean": float(length)} for length in lengths] + other_starts(first, number)[2:]
+    growth = _direct_growth(survey, first)
+    return [growth | start for start in starts[:number]]
+
+
+def _direct_growth(survey: Survey, first: Guess) -> dict[str, float]:
+    """Von Bertalanffy's curve by least squares on the increments, within reasonable limits."""
+    start, release_bin, _, end, capture_bin, *fish = survey.paths.T
+    weight, lengths, times = np.sum(fish, axis=0), survey.midpoints, survey.timeline.times
+    if weight.sum() < 10:
+        return {}
+    rates = np.geomspace(0.01, 2.0, 40)[:, None]
+    reach = -np.expm1(-rates * (times[end] - times[start]))
+    towards = lengths[capture_bin] - lengths[release_bin] * (1 - reach)  # linf times the reach
+    linf = (towards * reach) @ weight / (reach**2 @ weight)
+    linf = np.clip(linf, 0.8 * first.linf, 2 * first.linf)
+    best = np.argmin((towards - linf[:, None] * reach) ** 2 @ weight)
+    return {"linf": float(linf[best]), "k": float(rates[best, 0]), "softness": linf[best] / 15}
 
 
 def other_starts(first: Guess, number: int) -> list[dict[str, float]]:

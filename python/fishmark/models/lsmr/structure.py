@@ -7,14 +7,20 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from fishmark._arrays import Integers
-from fishmark.data.counts import step_labels
 from fishmark.inference.parameters import Parameter, settle_parameters
 from fishmark.inference.priors import Beta, LogNormal, Normal
 from fishmark.inference.problem import Problem
 from fishmark.inference.structure import Structure
 from fishmark.models.lsmr.core_input import for_core
 from fishmark.models.lsmr.covariates import capture_design, recruitment_design
-from fishmark.models.lsmr.periods import NO_YEAR
+from fishmark.models.lsmr.departures import (
+    add_immigration,
+    add_mortality_curve,
+    add_mortality_deviations,
+    add_seasons,
+)
+from fishmark.models.lsmr.periods import NONE
+from fishmark.models.lsmr.reach import add_passes
 from fishmark.models.lsmr.starts import Guess
 from fishmark.models.lsmr.survey import Survey
 from fishmark.models.splines import spline_basis
@@ -29,7 +35,8 @@ def _positive(
 
 def build_problem(survey: Survey, guess: Guess, saved: Sequence[Parameter] = ()) -> Problem:
     structure = Structure()
-    _add_life_history(structure, survey, guess)
+    _add_mortality_and_growth(structure, survey, guess)
+    _add_recruit_lengths(structure, survey, guess)
     _add_handling(structure, survey)
     _add_recruitment(structure, survey, guess)
     _add_capture(structure, survey, guess)
@@ -38,6 +45,9 @@ def build_problem(survey: Survey, guess: Guess, saved: Sequence[Parameter] = ())
     else:
         _add_logistic_selectivity(structure, survey, guess)
     _add_selectivity_deviations(structure, survey)
+    add_seasons(structure, survey)
+    add_immigration(structure, survey)
+    add_passes(structure, survey)
     structure.parameters = settle_parameters(structure.parameters, survey.settings, saved)
     held_cost = 0.04 if survey.histories else 0.2
     return Problem("lsmr", for_core(survey), structure, survey.settings.spreads, held_cost)
@@ -48,18 +58,18 @@ def _add_blocks(s: Structure, first: Parameter, years: Sequence[int]) -> Integer
     return s.add_all([first, *(replace(first, name=f"{first.name}[from {y}]") for y in years)])
 
 
-def _add_yearly_deviations(s: Structure, what: str, target: str, years: Integers) -> None:
-    """`years` has one, or NO_YEAR, for each position of `target`."""
-    positions = np.flatnonzero(years != NO_YEAR)
+def _add_growth_deviations(s: Structure, years: Integers) -> None:
+    """`years` has one, or NONE, for each growth period."""
+    positions = np.flatnonzero(years != NONE)
     distinct, index = np.unique(years[positions], return_inverse=True)
-    deviations = s.add_deviations(f"{what}_deviation", distinct)
-    s.link(target, deviations[index], positions)
-    s.penalise(what, deviations, 0.2)
+    deviations = s.add_deviations("growth_deviation", distinct)
+    s.link("log_k", deviations[index], positions)
+    s.penalise("growth", deviations, 0.2)
 
 
 def _add_growth(s: Structure, survey: Survey, guess: Guess) -> int:
     """Returns the l∞ that mortality refers to."""
-    settings, (block, year) = survey.settings, survey.periods.growth_keys.T
+    settings, block = survey.settings, survey.periods.growth_block
     if settings.transitions:
         return s.add(Parameter("linf", guess.linf, fixed=True))
     linf = _add_blocks(s, _positive("linf", guess.linf, 0.5), settings.growth_blocks)
@@ -67,7 +77,7 @@ def _add_growth(s: Structure, survey: Survey, guess: Guess) -> int:
     s.link("log_linf", linf[block, None], places)
     k = _add_blocks(s, _positive("k", guess.k, 1.5), settings.growth_blocks)
     s.link("log_k", k[block], np.arange(block.size))
-    _add_yearly_deviations(s, "growth", "log_k", year)
+    _add_growth_deviations(s, survey.periods.growth_year)
     if settings.increment == "soft":
         s.link("log_softness", s.add(_positive("softness", guess.linf / 10, 1.0)))
     # Data with no variation in growth drive the gamma scale to zero.
@@ -76,24 +86,41 @@ def _add_growth(s: Structure, survey: Survey, guess: Guess) -> int:
     return int(linf[0])
 
 
-def _add_life_history(s: Structure, survey: Survey, guess: Guess) -> None:
-    block, year = survey.periods.mortality_keys.T
-    mortality = _add_blocks(
-        s, _positive("mortality", guess.mortality, 1.5), survey.settings.mortality_blocks
-    )
-    s.link("log_mortality_length", mortality[block], np.arange(block.size))
-    s.link("log_mortality_length", _add_growth(s, survey, guess), np.arange(block.size))
-    _add_yearly_deviations(s, "mortality", "log_mortality_length", year)
+def _add_mortality_and_growth(s: Structure, survey: Survey, guess: Guess) -> None:
+    """Lorenzen's curve has its level at l∞. That is too ill-determined a pivot for a free slope."""
+    settings, block = survey.settings, survey.periods.mortality_block
+    periods, lorenzen = np.arange(block.size), settings.mortality_curve == "lorenzen"
+    if lorenzen:
+        level = _positive("mortality", guess.mortality, 1.5)
+    else:
+        level = _positive("adult_mortality", guess.mortality * guess.linf / survey.adult_length, 1.5)
+    s.link("log_mortality_length", _add_blocks(s, level, settings.mortality_blocks)[block], periods)
+    linf = _add_growth(s, survey, guess)
+    if lorenzen:
+        s.link("log_mortality_length", linf, periods)
+    else:
+        s.shift("log_mortality_length", periods, np.log(survey.adult_length))
+        add_mortality_curve(s, survey)
+    add_mortality_deviations(s, survey)
+
+
+def _add_recruit_lengths(s: Structure, survey: Survey, guess: Guess) -> None:
+    """The lengths of recruits, and how the growth groups differ."""
     scores = survey.growth_groups[0]
     groups = np.arange(scores.size)
-    s.link("log_recruit_mean", s.add(_positive("recruit_mean", guess.recruit_mean, 0.5)), groups)
+    kinds = groups + groups.size * np.arange(survey.step_recruits.max() + 1)[:, None]
+    s.link("log_recruit_mean", s.add(_positive("recruit_mean", guess.recruit_mean, 0.5)), kinds)
+    if survey.settings.recruit_length_deviations:
+        deviations = s.add_deviations("recruit_length_deviation", survey.first_arrivals[1])
+        s.link("log_recruit_mean", deviations[:, None], kinds[1:])
+        s.penalise("recruit_length", deviations, 0.03)
     s.link("log_recruit_cv", s.add(_positive("recruit_cv", 0.15, 0.7)))
     if scores.size > 1:
         linf_cv = Parameter("linf_cv", 0.1, "identity", 0.0, 0.5, prior=Normal(0.1, 0.1))
-        places = groups + groups.size * np.arange(len(survey.periods.growth_keys))[:, None]
+        places = groups + groups.size * np.arange(survey.periods.growth_block.size)[:, None]
         s.link("log_linf", s.add(linf_cv), places, scores)
         head_start = Parameter("recruit_head_start", 0.05, "identity", prior=Normal(0.05, 0.05))
-        s.link("log_recruit_mean", s.add(head_start), groups, scores)
+        s.link("log_recruit_mean", s.add(head_start), kinds, scores)
 
 
 def _add_handling(s: Structure, survey: Survey) -> None:
@@ -150,7 +177,7 @@ def _add_recruitment(s: Structure, survey: Survey, guess: Guess) -> None:
 def _add_capture(s: Structure, survey: Survey, guess: Guess) -> None:
     if survey.settings.likelihood == "negative-binomial":
         s.link("log_dispersion", s.add(Parameter("dispersion", 10.0, prior=LogNormal(100.0, 3.0))))
-    gears, labels = survey.counts.gears, step_labels(survey.counts)
+    gears, labels = survey.counts.gears, survey.timeline.labels
     if survey.settings.capture_rates != "free":
         _add_shared_rates(s, survey, guess)
         return
@@ -159,6 +186,23 @@ def _add_capture(s: Structure, survey: Survey, guess: Guess) -> None:
         for g, t, rate in zip(*survey.samples, guess.capture_rates, strict=True)
     )
     s.link("log_capture_rate", rates, np.arange(rates.size))
+    if survey.passes is not None:
+        _hold_rates_together(s, survey, guess, rates)
+
+
+def _hold_rates_together(s: Structure, survey: Survey, guess: Guess, rates: Integers) -> None:
+    """A trip with a single pass cannot tell its rate from its reach, and borrows from the others."""
+    gears, gear = np.unique(survey.samples[0], return_inverse=True)
+    usual = s.add_all(
+        _positive(
+            f"usual_capture_rate[{survey.counts.gears[own]}]",
+            np.median(guess.capture_rates[gear == i]),
+            3.0,
+        )
+        for i, own in enumerate(gears)
+    )
+    contrasts = np.hstack([np.eye(rates.size), -np.eye(gears.size)[gear]])
+    s.penalise("capture", np.append(rates, usual), 0.3, contrasts)
 
 
 def _add_shared_rates(s: Structure, survey: Survey, guess: Guess) -> None:
@@ -178,7 +222,7 @@ def _add_shared_rates(s: Structure, survey: Survey, guess: Guess) -> None:
         design = capture_design(counts, settings, gear, step)
         s.add_effects("capture_effect", design.names, design.matrix, "log_capture_rate", samples)
     if settings.capture_rates == "deviations":
-        labels = step_labels(counts)
+        labels = survey.timeline.labels
         names = (f"{counts.gears[g]} {labels[t]}" for g, t in zip(gear, step, strict=True))
         deviations = s.add_deviations("capture_deviation", names)
         s.link("log_capture_rate", deviations, samples)
@@ -223,10 +267,11 @@ def _add_logistic_selectivity(s: Structure, survey: Survey, guess: Guess) -> Non
 def _add_selectivity_deviations(s: Structure, survey: Survey) -> None:
     size = len(survey.deviation_basis)
     gear, step = survey.samples
-    pairs, pair_index = np.unique([gear, survey.counts.years[step]], axis=1, return_inverse=True)
+    group, labels = survey.timeline.deviation_groups
+    pairs, pair_index = np.unique([gear, group[step]], axis=1, return_inverse=True)
     deviations = s.add_deviations(
         "selectivity_deviation",
-        (f"{survey.counts.gears[g]} {year} {i + 1}" for g, year in pairs.T for i in range(size)),
+        (f"{survey.counts.gears[g]} {labels[t]} {i + 1}" for g, t in pairs.T for i in range(size)),
     ).reshape(pairs.shape[1], size)
     positions = np.arange(gear.size * size).reshape(gear.size, size)
     s.link("selectivity_deviations", deviations[pair_index.ravel()], positions)

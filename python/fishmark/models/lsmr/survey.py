@@ -7,6 +7,8 @@ import numpy as np
 
 from fishmark._arrays import Flags, Floats, Integers
 from fishmark.data.counts import LengthCounts, by_year, first_bin_from, sampled
+from fishmark.data.shapes.pass_counts import PassCounts
+from fishmark.data.shapes.timeline import Timeline
 from fishmark.models.lsmr.periods import Periods, find_periods
 from fishmark.models.lsmr.settings import Settings
 from fishmark.models.splines import spline_basis
@@ -18,6 +20,28 @@ class Survey:
 
     counts: LengthCounts
     settings: Settings
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        return self.counts.timeline
+
+    @property
+    def step_name(self) -> str:
+        """The word for one step, in a message."""
+        return "trip" if self.timeline.of_trips else str(self.settings.step)
+
+    @cached_property
+    def yearly_steps(self) -> Integers:
+        """The steps of `abundance.csv`: the census of each year, or every calendar step."""
+        return np.flatnonzero(self.timeline.census | (not self.timeline.of_trips))
+
+    @property
+    def passes(self) -> PassCounts | None:
+        return None if self.settings.pass_design == "ignore" else self.counts.passes
+
+    @property
+    def adult_length(self) -> float:
+        return float(self.settings.adult_length or self.midpoints[0])
 
     @cached_property
     def midpoints(self) -> Floats:
@@ -68,8 +92,10 @@ class Survey:
 
     @cached_property
     def recruit_share(self) -> Floats:
-        """Of a year's recruits, those that arrive after each step."""
+        """Of a year's recruits, those that would arrive after each step with no seasons."""
         steps, per_year = np.arange(len(self.counts.years)), self.counts.steps_per_year
+        if self.timeline.of_trips and not self.timeline.yearly:
+            return np.append(self.timeline.durations, 0)
         if self.settings.recruit_step is None:
             return np.full(steps.size, 1 / per_year)
         return ((steps + 1) % per_year + 1 == self.settings.recruit_step).astype(float)
@@ -86,6 +112,15 @@ class Survey:
         steps, years = self.arrivals
         years, first = np.unique(years, return_index=True)
         return steps[first], years
+
+    @cached_property
+    def step_recruits(self) -> Integers:
+        """Which length distribution the recruits after each step have. The first is the usual."""
+        kinds = np.zeros(len(self.timeline), dtype=np.int64)
+        if self.settings.recruit_length_deviations:
+            steps, years = self.arrivals
+            kinds[steps] = 1 + np.unique(years, return_inverse=True)[1]
+        return kinds
 
     def tagged_early(self, years: Integers) -> Floats:
         """Fish tagged below the fitted range in those years.

@@ -42,18 +42,35 @@ class Tables:
         return self.period_projection(self.survey.periods.of_step[step])
 
     def period_projection(self, period: int) -> Floats:
-        groups, bins = self.survey.growth_groups[0].size, self.survey.midpoints.size
-        return self.by_step("projection").reshape(-1, groups, bins, bins)[period]
+        """By group: the chance to live through a period, and to grow from one bin to another."""
+        return self.by_step("survival")[period, :, None] * self.transition(period)
 
-    @property
-    def tags_kept(self) -> float:
-        return float(np.exp(-self.raw["tag_shedding"].item() / self.survey.counts.steps_per_year))
+    def transition(self, period: int) -> Floats:
+        groups, bins = self.survey.growth_groups[0].size, self.survey.midpoints.size
+        matrices = self.raw["transition"].reshape(-1, groups, bins, self.raw["transition"].shape[1])
+        return matrices[self.survey.periods.growth[period], :, :, :bins]
+
+    def tags_kept(self, step: int) -> float:
+        """The share of tags that stay on from this step to the next."""
+        periods = self.survey.periods
+        return float(np.exp(-self.raw["tag_shedding"].item() * periods.years[periods.of_step[step]]))
 
     def through_release(self) -> Floats:
         """By kind of release (first, later), step, group and bin: the share that swims on."""
         handled = 1 - self.raw["handling_mortality"].item()
         first = handled * (1 - self.raw["tagging_loss"].item()) * self.by_group("unmarked_share")
         return np.array([first, handled * self.by_group("tagged_share")])
+
+
+def usual_hazard(tables: Tables) -> Floats:
+    """By period: minus the log of survival at the adult length, were there no deviation."""
+    survey, periods = tables.survey, tables.survey.periods
+    level = np.exp(tables.raw["log_mortality_length"][0])
+    if survey.settings.mortality_tails == "normal":  # these deviations are inside the level
+        for block in np.unique(periods.mortality_block):
+            own = periods.mortality_block == block
+            level[own] = np.median(level[own])
+    return level / survey.adult_length * periods.years * tables.raw["mortality_season"][0]
 
 
 def forecast(tables: Tables) -> Floats:
@@ -63,6 +80,12 @@ def forecast(tables: Tables) -> Floats:
     if survey.settings.tags == "expected":  # the numbers take no notice of the catch
         return np.array(numbers) - survey.caught
     return np.array(numbers) * tables.escape
+
+
+def missed_within_reach(tables: Tables) -> Floats:
+    """By step and bin: the fish that were within reach of a trip's passes, and escaped them all."""
+    fish = (tables.by_group("unmarked") + tables.by_group("tags_at_large")).sum(axis=1)
+    return fish * (tables.by_step("within_reach") - tables.by_step("capture_probability")).clip(0)
 
 
 def forecast_weights(tables: Tables, bins: slice) -> Iterator[dict[str, Floats]]:
@@ -124,9 +147,8 @@ def _tagged_variance(tables: Tables, inside: Floats) -> Floats:
     ahead = ((1 - tables.by_group("later_capture")) * (escape * inside)[:, None]).transpose(1, 0, 2)
     variance = np.zeros(len(escape))
     for step in range(len(escape) - 2, -1, -1):
-        released = (
-            tables.tags_kept * ahead[:, step + 1 :] @ tables.projection(step).transpose(0, 2, 1)
-        )
+        carry = tables.tags_kept(step) * tables.projection(step)
+        released = ahead[:, step + 1 :] @ carry.transpose(0, 2, 1)
         joint = np.einsum("kgb,gtb->ktb", through[:, step], released @ error.T)
         chance = joint / np.maximum(unseen[:, step, None], 1e-12)
         fish = tables.survey.never_seen[:, step, None]
@@ -141,6 +163,7 @@ def drawer(fitted: Tables, inflation: float) -> Callable[[Tables, np.random.Gene
     caught = survey.caught[:, :, adult].sum(axis=(0, 2))
     steps, years = survey.first_arrivals
     known = np.append(caught, survey.tagged_early(years))
+    rows = np.append(survey.yearly_steps, caught.size + np.arange(years.size))
 
     def uncaught(tables: Tables) -> Floats:
         if survey.histories:
@@ -157,8 +180,7 @@ def drawer(fitted: Tables, inflation: float) -> Callable[[Tables, np.random.Gene
 
     def draw(tables: Tables, random: np.random.Generator) -> Floats:
         recruits = np.exp(tables.raw["log_recruits"][0, steps])
-        return known + random.gamma(
-            np.maximum(np.append(uncaught(tables), recruits), 0) / scale, scale
-        )
+        means = np.maximum(np.append(uncaught(tables), recruits), 0)
+        return (known + random.gamma(means / scale, scale))[rows]
 
     return draw

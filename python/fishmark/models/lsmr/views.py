@@ -1,22 +1,9 @@
-"""An LSMR fit's growth, selectivity and fitted counts, as tables."""
+"""An LSMR fit's selectivity and fitted counts, as tables."""
 
 import numpy as np
 import pandas as pd
 
 from fishmark.models.lsmr.uncaught import Tables
-
-
-def growth_table(tables: Tables) -> pd.DataFrame:
-    """The mean increment over a year from each bin, of the first period's slowest, average and
-    fastest group.
-    """
-    survey = tables.survey
-    shares, x = survey.growth_groups[1], survey.midpoints
-    matrices = tables.by_step("transition").reshape(-1, shares.size, x.size, x.size)
-    gains = matrices[-1 if survey.counts.steps_per_year > 1 else 0] @ x - x
-    return pd.DataFrame(
-        {"length": x, "slowest": gains[0], "mean": shares @ gains, "fastest": gains[-1]}
-    )[:-1]
 
 
 def selectivity_table(tables: Tables) -> pd.DataFrame:
