@@ -1,5 +1,9 @@
-// The fish at the first step: the equilibrium R · p · (I − A)⁻¹ of a usual year without immigrants,
-// then the moves of some years with varying recruitment, then a deviation over length.
+// The fish at the first step: the equilibrium R · p · (I − A)⁻¹ of a usual year, then the moves of
+// some years with varying recruitment, then a deviation over length.
+//
+// There would be no equilibrium if immigrants outnumbered the deaths. So in A, a bin with the
+// yearly hazard h and rate of immigration g is topped up by exp(g · h / (g⁴ + h⁴)^¼), which is
+// nearly exp(g) where g is the smaller, and never makes up for all the deaths.
 #pragma once
 
 #include <Eigen/LU>
@@ -19,6 +23,11 @@ class InitialState {
         d_moved_(numbers_.rows(), s_.width),
         recruits_(s_.initial_years + 1),
         factor_(s_.width),
+        top_up_(Row::Ones(s_.width)),
+        by_hazard_(s_.width),
+        by_rate_(s_.width),
+        kept_(s_.width),
+        topped_up_(s_.groups, s_.width),
         d_numbers_(s_.width),
         solvers_(s_.square.full ? s_.groups : 0, Solver(s_.bins)),
         solution_(s_.bins) {}
@@ -26,10 +35,13 @@ class InitialState {
   void forward(State& v) {
     recruits_ = v.log_initial_recruits.row(0).exp();
     factor_ = v.initial_deviation.row(0).exp();
+    if (s_.immigration) set_top_up(v);
+    kept_ = v.survival.row(kUsualYear) * top_up_;
     for (Index group = 0; group < s_.groups; ++group) {
       Index row = group * (moves_ + 1);
       numbers_.row(row) = recruits_[0] * v.recruit_lengths.row(group);
       settle(v, group, row);
+      topped_up_.row(group) = numbers_.row(row) * top_up_;
       for (Index move = 0; move < moves_; ++move) {
         const Index period = s_.initial_period[move];
         ++row;
@@ -64,8 +76,13 @@ class InitialState {
       d.log_initial_recruits(0) +=
           recruits_[0] * (d_moved_.row(first) * v.recruit_lengths.row(group)).sum();
       // The equilibrium is its own year before.
-      move_.adjoint<1>(v, d, kUsualYear, group, {row_data(numbers_, first)},
+      move_.adjoint<1>(v, d, kUsualYear, group, {row_data(topped_up_, group)},
                        {row_data(d_moved_, first)}, {d_numbers_.data()});
+      if (!s_.immigration) continue;
+      d_numbers_ *= topped_up_.row(group);  // now in the log of the top-up
+      d.survival.row(kUsualYear) -= d_numbers_ * by_hazard_ / (v.survival.row(kUsualYear) + kTiny);
+      d.immigrants_per_fish.row(kUsualYear) +=
+          d_numbers_ * by_rate_ / (1 + v.immigrants_per_fish.row(kUsualYear));
     }
   }
 
@@ -75,13 +92,28 @@ class InitialState {
     for (Index row = 0; row < numbers_.rows(); ++row) {
       const Index group = row / (moves_ + 1), done = row % (moves_ + 1);
       move_.growth_adjoint(v, d, done ? s_.initial_period[done - 1] : kUsualYear, group,
-                           row_data(numbers_, done ? row - 1 : row), row_data(d_moved_, row));
+                           done ? row_data(numbers_, row - 1) : row_data(topped_up_, group),
+                           row_data(d_moved_, row));
     }
     move_.finish();
   }
 
  private:
   using Solver = Eigen::PartialPivLU<Eigen::MatrixXd>;
+
+  static constexpr double kTiny = 1e-70;
+
+  // Also notes the derivatives of its log, in the hazard and in the rate.
+  void set_top_up(const State& v) {
+    for (Index bin = 0; bin < s_.width; ++bin) {
+      const double hazard = -std::log(v.survival(kUsualYear, bin) + kTiny);
+      const double rate = std::log1p(v.immigrants_per_fish(kUsualYear, bin));
+      const double larger = std::sqrt(std::hypot(hazard * hazard, rate * rate)) + kTiny;
+      top_up_[bin] = std::exp(rate * hazard / larger);
+      by_hazard_[bin] = std::pow(rate / larger, 5);
+      by_rate_[bin] = std::pow(hazard / larger, 5);
+    }
+  }
 
   // The recruits that would arrive in a move if there were no seasons.
   double usual_arrivals(Index move) const {
@@ -91,7 +123,7 @@ class InitialState {
   // Multiplies a row of numbers by (I − A)⁻¹.
   void settle(const State& v, Index group, Index row) {
     const auto growth = v.transition.middleRows(s_.growth_top(kUsualYear, group), s_.bins);
-    const auto survival = v.survival.row(kUsualYear).head(s_.bins);
+    const auto survival = kept_.head(s_.bins);
     auto fish = numbers_.row(row);
     if (s_.square.full) {
       solvers_[group].compute(Eigen::MatrixXd::Identity(s_.bins, s_.bins) -
@@ -117,7 +149,7 @@ class InitialState {
       return;
     }
     for (Index bin = s_.bins - 1; bin >= 0; --bin) {
-      const double survival = v.survival(kUsualYear, bin);
+      const double survival = kept_[bin];
       const double longer = dot(growth.row(bin).data(), row.data(), block_start(bin), s_.width);
       row[bin] = (d_numbers_[bin] + survival * longer) / (1 - survival * growth(bin, bin));
     }
@@ -128,7 +160,10 @@ class InitialState {
   Move move_;
   // By group and number of moves done. `moved_` is before immigrants and recruits join.
   Table numbers_, moved_, d_moved_;
-  Row recruits_, factor_, d_numbers_;
+  Row recruits_, factor_;
+  Row top_up_, by_hazard_, by_rate_, kept_;  // kept_ is survival times the top-up
+  Table topped_up_;                          // the equilibrium of each group, times the top-up
+  Row d_numbers_;
   std::vector<Solver> solvers_;
   Eigen::VectorXd solution_;
 };

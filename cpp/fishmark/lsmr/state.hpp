@@ -39,7 +39,7 @@ struct State : Fields {
   Field growth_season = unplaced();                                  // by growth period
   Field mortality_season = unplaced(), recruit_season = unplaced();  // by period
   Field transition = unplaced();  // a square matrix for each growth period and group
-  Field mean_gain = unplaced();  // by growth period and group; it serves only the results
+  Field mean_gain = unplaced();   // by growth period and group; it serves only the results
   Field survival = unplaced(), immigrants_per_fish = unplaced();  // by period
   Field adult_hazard = unplaced();     // by period: minus the log of survival at the adult length
   Field recruit_lengths = unplaced();  // by distribution and growth group; each sums to 1 over all

@@ -8,9 +8,9 @@ from scipy import linalg
 
 from fishmark._arrays import Floats
 from fishmark.inference.parameters import Parameter
-from fishmark.inference.priors import Normal
+from fishmark.inference.priors import LogNormal, Normal
 from fishmark.inference.structure import Structure
-from fishmark.models.lsmr.periods import NONE, PARTS_OF_YEAR
+from fishmark.models.lsmr.periods import BEFORE, PARTS_OF_YEAR
 from fishmark.models.lsmr.survey import Survey
 from fishmark.models.splines import spline_basis
 
@@ -60,13 +60,18 @@ def add_mortality_curve(s: Structure, survey: Survey) -> None:
 def add_mortality_deviations(s: Structure, survey: Survey) -> None:
     """Each deviation is named by the trip, or the year, in which its interval begins."""
     timeline, steps = survey.timeline, survey.periods.mortality_step
-    positions = np.flatnonzero(steps != NONE)
+    positions = np.flatnonzero(steps >= 0)
     distinct, index = np.unique(steps[positions], return_inverse=True)
     labels = timeline.deviation_groups[1]
     deviations = s.add_deviations("mortality_deviation", (labels[step] for step in distinct))
     if survey.settings.mortality_tails == "heavy":
         s.link("mortality_deviation", deviations[index], positions)
         s.penalise("mortality", deviations, 0.1, largest=_ORDINARY_SPREAD)
+        if (before := np.flatnonzero(steps == BEFORE)).size:
+            # Without this, the lengths of the first fish could pull the usual rate away from the
+            # one that the tags show, and the deviations would have to make up for it.
+            factor = Parameter("earlier_mortality_factor", 1.0, prior=LogNormal(1.0, 0.5))
+            s.link("log_mortality_length", s.add(factor), before)
     else:
         s.link("log_mortality_length", deviations[index], positions)
         s.penalise("mortality", deviations, 0.2)

@@ -18,6 +18,7 @@ from fishmark.errors import InputError
 from fishmark.models.lsmr.settings import Settings
 
 NONE = -1  # in place of the year or the step of a deviation
+BEFORE = -2  # in place of such a step, for the years before the data
 PARTS_OF_YEAR = 24  # a seasonal pattern has a weight for each
 _QUARTERS = 4
 _GROWTH_RESOLUTION = 48  # moves share their growth if they agree to about this part of a year
@@ -35,13 +36,13 @@ class _Move:
 
 @dataclass(frozen=True, eq=False)
 class Periods:
-    """The first period is a usual year: a whole one, of the first block, with no deviation."""
+    """The first period is a usual year before the data: a whole one, of the first block."""
 
     # By period.
     years: Floats
     spans: Floats  # the shares of its time in each part of the year
     mortality_block: Integers
-    mortality_step: Integers  # the step that names its deviation, or NONE
+    mortality_step: Integers  # the step that names its deviation, or NONE or BEFORE
     growth: Integers  # its growth period
     # By growth period.
     growth_years: Floats
@@ -61,6 +62,8 @@ def find_periods(counts: LengthCounts, settings: Settings) -> Periods:
     first, seasons = float(timeline.times[0]), bool(settings.seasons)
     steps = _step_moves(counts, settings)
     usual_year = _Move(first, 1.0, steps[0].growth_block if settings.transitions else 0)
+    if settings.mortality_deviations and settings.mortality_tails == "heavy":
+        usual_year = replace(usual_year, mortality_step=BEFORE)
     spread_out = seasons and not timeline.yearly and settings.recruit_step is None
     pieces = _QUARTERS if spread_out and timeline.of_trips else counts.steps_per_year
     usual_cycle = _divide(usual_year, pieces if spread_out else 1)

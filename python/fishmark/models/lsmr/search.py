@@ -6,7 +6,9 @@ from functools import partial
 import numpy as np
 
 from fishmark._arrays import Floats, Integers
+from fishmark.inference.descent import Point
 from fishmark.inference.estimate import Estimate, Progress, approach, come_near, estimate, explore
+from fishmark.inference.optimise import holding
 from fishmark.inference.problem import Problem
 from fishmark.models.lsmr.admission import bytes_needed, memory_limit
 from fishmark.models.lsmr.starts import Guess, history_starts, other_starts
@@ -17,7 +19,10 @@ _MORE_GROUPS = 7
 _STARTS = 3
 _OF_GROUPS = ("linf_cv", "recruit_head_start")
 _RIVAL_DIFFERS = 0.05  # the mean share by which its adults must differ for an optimum to be refined
-_WORTH_MORE_GROUPS = 5.0  # units of the objective
+_OF_IMMIGRANTS = ("immigration_rate", "immigration_slope")
+# The gains in the objective that justify more growth groups, and immigrants.
+_WORTH_MORE_GROUPS = 5.0
+_WORTH_IMMIGRANTS = 2.0
 
 
 def search(
@@ -84,11 +89,32 @@ def _coarse_to_fine(
         finer_near = come_near(finer_problem, near.x, near.inverse, threads)
         if finer_near.value < near.value - _WORTH_MORE_GROUPS:
             survey, problem, near = finer, finer_problem, finer_near
+    problem, near = _drop_needless_immigrants(survey, guess, problem, near, threads)
     rivals = [problem.coordinates(coarse.natural(x), near.x) for x in minima[1:]]
     found = estimate(
         problem, near.x, elsewhere=rivals, inverse=near.inverse, threads=threads, progress=progress
     )
     return survey, problem, found
+
+
+def _drop_needless_immigrants(
+    survey: Survey, guess: Guess, problem: Problem, near: Point, threads: int
+) -> tuple[Problem, Point]:
+    """Holds the rate of immigration at zero, unless a free one fits clearly better.
+
+    The rate cannot be negative, so chance alone would put some immigrants in every second fit.
+    """
+    settings = survey.settings
+    if not settings.immigration or settings.named_parameters & {*_OF_IMMIGRANTS}:
+        return problem, near
+    without = replace(settings, fixed={**settings.fixed, **dict.fromkeys(_OF_IMMIGRANTS, 0.0)})
+    closed = build_problem(Survey(survey.counts, without), guess).with_spreads(problem.spreads)
+    held = np.isin(problem.names, _OF_IMMIGRANTS)
+    inverse = holding(near.inverse, np.flatnonzero(held))[np.ix_(~held, ~held)]
+    closed_near = come_near(closed, near.x[~held], inverse, threads)
+    if closed_near.value - near.value > _WORTH_IMMIGRANTS:
+        return problem, near
+    return closed, closed_near
 
 
 def _recruit_length(problem: Problem) -> Integers:
