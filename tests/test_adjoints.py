@@ -5,19 +5,33 @@ import fishmark as fm
 from surveys import check_stage, random_survey, set_inputs, slope
 
 LOSSES = "tagging_loss handling_mortality tag_shedding"
+MOVE = "survival transition"
+JOINING = "immigrants_per_fish recruit_season"
 # What each stage reads, and what it writes.
 STAGES = {
-    "transition": ("log_linf log_k log_softness log_growth_scale", "transition"),
-    "mortality": ("transition log_mortality_length", "projection"),
+    "growth_seasons": ("growth_pattern", "growth_season"),
+    "mortality_seasons": ("mortality_pattern", "mortality_season"),
+    "recruit_seasons": ("recruit_pattern", "recruit_season"),
+    "transition": ("log_linf log_k log_softness log_growth_scale growth_season", "transition"),
+    "mortality": (
+        "log_mortality_length mortality_shape mortality_deviation mortality_season",
+        "survival",
+    ),
+    "immigration": ("immigration_rate log_immigration_tilt", "immigrants_per_fish"),
+    "pass_capture": (
+        "log_selectivity log_capture_rate log_pass_effect reach_by_step reach_by_length",
+        "sample_probability capture_probability likelihood",
+    ),
     "recruit_lengths": ("log_recruit_mean log_recruit_cv", "recruit_lengths"),
     "selectivity": ("selectivity_terms selectivity_deviations", "log_selectivity"),
     "capture": ("log_selectivity log_capture_rate", "sample_probability capture_probability"),
     "initial_state": (
-        "projection recruit_lengths log_initial_recruits initial_deviation",
+        f"{MOVE} {JOINING} recruit_lengths log_initial_recruits initial_deviation",
         "initial_numbers",
     ),
     "population": (
-        f"initial_numbers projection recruit_lengths log_recruits capture_probability {LOSSES}",
+        f"initial_numbers {MOVE} {JOINING} recruit_lengths log_recruits capture_probability "
+        f"{LOSSES}",
         "unmarked tags_at_large unmarked_share tagged_share",
     ),
     "unmarked_catch": ("unmarked sample_probability", "expected_unmarked"),
@@ -26,7 +40,7 @@ STAGES = {
     "recapture_counts": ("expected_recaptures log_dispersion", "likelihood"),
     "known_growth": ("transition", "growth_penalty"),
     "cohorts": (
-        f"projection capture_probability sample_probability unmarked_share tagged_share {LOSSES}",
+        f"{MOVE} capture_probability sample_probability unmarked_share tagged_share {LOSSES}",
         "expected_by_cohort",
     ),
     "cohort_counts": ("expected_by_cohort log_dispersion", "likelihood"),
@@ -35,16 +49,16 @@ STAGES = {
         "sample_probability capture_probability penalty",
     ),
     "expected_tags": (
-        "initial_numbers projection recruit_lengths log_recruits capture_probability",
+        f"initial_numbers {MOVE} recruit_season recruit_lengths log_recruits capture_probability",
         "unmarked tags_at_large",
     ),
     "composition": ("expected_unmarked expected_recaptures", "likelihood"),
     "measurement": ("log_measurement_sd", "length_error measured_bin"),
     "measured_catch": ("expected_unmarked measured_bin", "measured_unmarked"),
     "measured_counts": ("measured_unmarked log_dispersion", "likelihood"),
-    "returns": ("projection capture_probability length_error tag_shedding", "return_chance"),
+    "returns": (f"{MOVE} capture_probability length_error tag_shedding", "return_chance"),
     "paths": (
-        "projection capture_probability sample_probability length_error measured_bin "
+        f"{MOVE} capture_probability sample_probability length_error measured_bin "
         "logit_outlier_share tag_shedding",
         "path_chance",
     ),
@@ -72,6 +86,21 @@ CASES = {
     "periods": ({"periods": 4, "groups": 2, "known": True}, {}),
     "periods of quarters": (
         {"periods": 3, "step_length": 0.25, "initial_steps": 2, "known": True},
+        {},
+    ),
+    "seasons": (
+        {"seasons": True, "periods": 6, "step_length": 0.3, "initial_steps": 2, "groups": 2},
+        {},
+    ),
+    "a flood": ({"periods": 3}, {"mortality_deviation": 1.0}),
+    "immigrants": ({"immigration": True, "groups": 2, "periods": 2}, {}),
+    "more immigrants than deaths": ({"immigration": True}, {"immigration_rate": 0.8}),
+    "immigrants and external matrices": ({"immigration": True, "external": True}, {}),
+    "passes": ({"passes": True, "ranges": 2, "empty": (2,)}, {}),
+    "passes that catch nearly all": ({"passes": True}, {"capture_rate": 4}),
+    "passes that catch nearly none": ({"passes": True}, {"capture_rate": 2e-4}),
+    "all at once": (
+        {"passes": True, "immigration": True, "seasons": True, "periods": 6, "step_length": 0.4},
         {},
     ),
     "changing range": ({"bins": 19, "first_fitted": 6, "ranges": 3}, {}),
@@ -108,7 +137,7 @@ def test_each_stage_matches_finite_differences(level, form, case, seed):
     random = np.random.default_rng(seed)
     changes, inputs = CASES[case]
     if form == "published":  # it has one growth group, and no capture chance of 1 or more
-        changes = changes | {"groups": 1}
+        changes = changes | {"groups": 1, "passes": False, "immigration": False}
         inputs = inputs | {"capture_rate": min(inputs.get("capture_rate", 0.05), 0.1)}
     survey = random_survey(random, **dict.fromkeys(FORMS[form], True), **changes)
     workspace = level.lsmr(survey)
@@ -119,7 +148,7 @@ def test_each_stage_matches_finite_differences(level, form, case, seed):
         check_stage(workspace, stage, reads.split(), writes.split(), random)
 
 
-@pytest.mark.parametrize("case", ["plain", "periods of quarters", "external quarters"])
+@pytest.mark.parametrize("case", ["plain", "periods of quarters", "external quarters", "all at once"])
 @pytest.mark.parametrize("form", ["counts", "cohorts"])
 def test_a_held_gradient_is_exact_in_the_other_inputs(level, form, case):
     random = np.random.default_rng(0)

@@ -20,7 +20,7 @@ def checks(fit):
 
 
 def test_a_profile_is_the_fit_with_that_parameter_fixed(fit, checks):
-    table = checks.tables["profiles"].query("name == 'mortality'")
+    table = checks.tables["profiles"].query("name == 'adult_mortality'")
     np.testing.assert_allclose(
         table["total"], table[["unmarked", "recaptures", "priors"]].sum(axis=1), atol=1e-9
     )
@@ -28,15 +28,25 @@ def test_a_profile_is_the_fit_with_that_parameter_fixed(fit, checks):
     fixed = fm.LSMR(
         fit.data,
         **fit.settings
-        | {"fixed": {"mortality": end["value"]}, "spreads": dict(fit._problem.spreads)},
+        | {"fixed": {"adult_mortality": end["value"]}, "spreads": dict(fit._problem.spreads)},
     ).fit()
     assert fit.log_likelihood - fixed.log_likelihood == pytest.approx(
         end["unmarked"] + end["recaptures"], abs=0.1
     )
-    limits = checks.tables["profile_intervals"].set_index("name").loc["mortality"]
+    limits = checks.tables["profile_intervals"].set_index("name").loc["adult_mortality"]
     np.testing.assert_allclose(
         limits[["lower", "upper"]], limits[["delta_lower", "delta_upper"]], rtol=0.03
     )
+
+
+def test_the_profile_of_a_derived_value_is_that_of_the_same_value_as_a_parameter(small):
+    """With l∞ and a slope of −1 fixed, mortality is the adults' times a constant."""
+    fixed = {"linf": 400, "mortality_slope": -1}
+    fit = fm.LSMR(small.captures, **QUICK, mortality_curve="power", fixed=fixed).fit()
+    names = ["adult_mortality", "mortality"]
+    found = fit.check(peels=0, profiles=names, jitters=0, forms=False).tables["profile_intervals"]
+    adult, derived = found[["estimate", "lower", "upper"]].to_numpy()
+    np.testing.assert_allclose(derived, adult * 200 / 400, rtol=2e-3)
 
 
 def test_the_other_forms_are_fits_with_those_settings(fit, checks):

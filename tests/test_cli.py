@@ -13,7 +13,7 @@ def test_simulate_then_fit_matches_python(cli, tmp_path, small_fit):
     assert cli("simulate", "--scenario", "small", "--out", "sim")[0] == 0
     code, out, _ = cli("fit", "sim/captures.csv", "--adult-length", 200, "--no-report")
     assert code == 0
-    assert out.startswith("LSMR converged")
+    assert out.startswith("In 2011 there were about")
     assert "Fitted range: from 150 mm (chosen from the data" in out
     saved = pd.read_csv(tmp_path / "fishmark-out" / "abundance.csv")
     pd.testing.assert_frame_equal(saved, small_fit.abundance(), rtol=1e-13)
@@ -50,7 +50,7 @@ def test_a_config_file_sets_the_model_and_options_come_first(cli, small, tmp_pat
             "tag,date,length\nA,2001-05-01,200\nB,2002-05-01,300\nC,2002-05-01,250\n",
             "no recaptures",
         ),
-        ("tag,date,length\nA,2001-05-01,200\nA,2001-06-01,205\nB,2001-06-01,300\n", "single year"),
+        ("tag,date,length\nA,2001-05-01,200\nA,2001-06-01,205\nB,2001-06-01,300\n", "single trip"),
     ],
 )
 def test_unusable_data_exit_2_with_one_message(cli, tmp_path, content, message):

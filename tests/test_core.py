@@ -9,7 +9,7 @@ from scipy import integrate, stats
 
 import fishmark as fm
 from fishmark._core import _portable
-from surveys import random_survey, set_inputs
+from surveys import projection, random_survey, set_inputs
 
 GROWTH = {"linf": 300, "k": 0.25, "softness": 30}
 
@@ -98,16 +98,11 @@ def test_capture_matches_numpy_over_many_orders_of_magnitude(level):
 def test_losses_apply_in_order(level, shed):
     losses = {"handling_mortality": 0.1, "tagging_loss": 0.2, "tag_shedding": 0.3}
     survey, _, values = evaluated(level, {"tagging_loss_is_shedding": shed}, **losses)
-    unmarked, tagged, caught, growth, recruits = (
+    unmarked, tagged, caught, recruits = (
         values[name][:, :13]
-        for name in (
-            "unmarked",
-            "tags_at_large",
-            "capture_probability",
-            "projection",
-            "recruit_lengths",
-        )
+        for name in ("unmarked", "tags_at_large", "capture_probability", "recruit_lengths")
     )
+    growth = projection(values, 13)
     new, again, plain = (
         0.9 * survey[f"released_{kind}"][2] for kind in ("new", "again", "unmarked")
     )

@@ -27,7 +27,7 @@ def example(page, language):
 @pytest.mark.parametrize(
     ("page", "shown"),
     [
-        ("reference.md", "converged"),
+        ("reference.md", "is sound"),
         ("simulation.md", "adults"),
         ("growth.md", "linf"),
         ("asmr.md", "age 4"),

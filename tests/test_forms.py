@@ -129,7 +129,7 @@ def test_a_setting_overrides_its_preset(small):
         ({"tags": "expected", "tag_shedding": 0.1}, "tag_shedding does not go with tags"),
         ({"tags": "expected", "growth_groups": 3}, "growth_groups does not go with tags"),
         ({"tagging_length": 150}, "needs tags = 'expected'"),
-        ({"preset": "martell"}, "preset must be one of published"),
+        ({"preset": "martell"}, "preset must be one of classic, published"),
     ],
 )
 def test_senseless_combinations_are_refused_by_name(small, settings, message):

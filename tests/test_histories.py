@@ -10,7 +10,7 @@ from scipy import stats
 import fishmark as fm
 from fishmark.inference.curvature import hessian
 from fishmark.models.lsmr.uncaught import _unmarked_variance
-from surveys import random_survey, set_inputs
+from surveys import projection, random_survey, set_inputs
 
 LARGER = {"base": "small", "recruits": 8000}
 
@@ -28,13 +28,15 @@ def test_a_tiny_case_matches_a_sum_over_every_path(level):
     reading = np.pad((1 - outliers) * folded + outliers / 3, ((0, 0), (1, 0)))
     kept, handled = np.exp(-v["tag_shedding"].item()), 1 - v["handling_mortality"].item()
 
+    moves = projection(v, bins)
+
     def chance(kind, step, start, sample, end):
         gap, total = survey["sample_step"][sample] - step, 0
         shares = v["tagged_share" if kind else "unmarked_share"]
         for group, *true in product(range(2), *[range(bins)] * (gap + 1)):
             p = shares[2 * step + group, start] * error[start, true[0]]
             for n in range(gap):
-                p *= kept * v["projection"][group * bins + true[n], true[n + 1]]
+                p *= kept * moves[group * bins + true[n], true[n + 1]]
                 p *= 1 - v["capture_probability"][step + n, true[n]] if n else 1
             total += p * v["sample_probability"][sample, true[-1]] * reading[true[-1], end]
         return total * handled * (1 if kind else 1 - v["tagging_loss"].item())
@@ -95,13 +97,13 @@ def test_hindsight_counts_each_fish_between_two_captures(small, small_fit):
     years = small.captures["date"].dt.year[small.captures["length"] >= 150]
     spans = years.groupby(small.captures["tag"]).agg(set)
     between = [sum(min(s) < y < max(s) and y not in s for s in spans) for y in small.truth["year"]]
-    found = small_fit._core_tables(small_fit._estimate.x).by_step("path_escapes").sum(axis=1)
+    found = small_fit._fitted.by_step("path_escapes").sum(axis=1)
     np.testing.assert_allclose(found, between, atol=1e-6)
 
 
 def test_hindsight_variance_matches_draws_of_single_fish(small_fit):
     """Follows fish through the fitted model, and takes the variance that the catches leave."""
-    tables, random = small_fit._core_tables(small_fit._estimate.x), np.random.default_rng(0)
+    tables, random = small_fit._fitted, np.random.default_rng(0)
     step, inside = -2, (small_fit.data.edges[:-1] >= 200) * 1.0
     uncaught = tables.by_group("unmarked")[step] * tables.escape[step]
     reading = tables.over_window("measured_bin").T

@@ -7,7 +7,7 @@ from scipy import optimize, stats
 import fishmark as fm
 from fishmark.inference.curvature import hessian
 from fishmark.inference.intervals import count_interval, delta_variance, jacobian
-from fishmark.models.lsmr.uncaught import forecast
+from fishmark.models.lsmr.uncaught import Tables, forecast
 
 SIMPLE = {"adult_length": 200, "selectivity": "logistic", "recaptures": "counts", "starts": 1}
 
@@ -120,7 +120,7 @@ def test_abundance_errors_from_the_adjoint_match_finite_differences(small, setti
     bins = fit._bins(200, 300)
 
     def uncaught(x):
-        return forecast(fit._core_tables(x))[:, :, bins].sum(axis=(0, 2))
+        return forecast(Tables(fit._survey, fit._problem.tables(x)))[:, :, bins].sum(axis=(0, 2))
 
     variance = delta_variance(jacobian(uncaught, fit._estimate.x), fit._covariance)
     variance += fit.overdispersion * np.maximum(uncaught(fit._estimate.x), 0)
@@ -152,7 +152,7 @@ def test_a_count_interval_is_log_normal_in_the_unseen_part():
         ({"fixed": {"mortalty": 0.1}}, "Did you mean 'mortality'"),
         ({"fixed": {"k": -1}}, "k cannot be -1"),
         ({"fixed": {"k": "fast"}}, "must be a number"),
-        ({"fixed": {"adult_mortality": 0.2}}, "is derived"),
+        ({"fixed": {"adult_mortality": 0.2}, "preset": "classic"}, "is derived"),
         ({"tag_shedding": 5}, "at most 1"),
         ({"adult_length": 20}, r"\(20 mm\) is below"),
         ({"fixed": 3}, "table of names"),

@@ -10,7 +10,7 @@ from benchmarks.options import OPTIONS, fit_option
 from scipy import stats
 
 import fishmark as fm
-from surveys import random_survey, set_inputs
+from surveys import projection, random_survey, set_inputs
 from test_docs import example
 
 QUICK = {"adult_length": 200, "selectivity": "logistic", "growth_groups": 1, "starts": 1}
@@ -30,9 +30,10 @@ def test_each_option_gives_back_its_truth(name, tmp_path):
     again = fm.load(tmp_path)
     assert again.abundance().equals(fit.abundance())
     assert again.life_history().equals(fit.life_history())
-    assert (tmp_path / "life_history.csv").exists() == any(
+    varies = fit.settings["mortality_deviations"] or any(
         word in name for word in ("blocks", "deviations", "transitions")
     )
+    assert (tmp_path / "life_history.csv").exists() == varies
 
 
 def test_cohorts_match_a_plain_recursion(small):
@@ -55,7 +56,7 @@ def test_cohorts_match_a_plain_recursion(small):
                     stats.nbinom.logpmf(caught, dispersion, dispersion / (dispersion + mean))
                     @ fitted
                 )
-            tags = np.exp(-0.1) * (tags * (1 - chance) + caught) @ v["projection"][:, :bins]
+            tags = np.exp(-0.1) * (tags * (1 - chance) + caught) @ projection(v, bins)
     assert v["likelihood"][0, 1] == pytest.approx(total, rel=1e-10)
 
 
@@ -76,7 +77,7 @@ def test_the_equilibrium_of_fish_that_shrink(level):
     v = set_inputs(level.lsmr(survey), survey, random, initial_recruits=900)
     fish = (v["initial_numbers"] / np.exp(v["initial_deviation"]))[0, :13]
     np.testing.assert_allclose(
-        fish, fish @ v["projection"][:, :13] + 900 * v["recruit_lengths"][0, :13]
+        fish, fish @ projection(v, 13) + 900 * v["recruit_lengths"][0, :13]
     )
 
 

@@ -20,7 +20,7 @@ def at_reference(data, reference, case, gears, **settings):
     """A fit with every parameter fixed at the reference values."""
     fixed = dict(reference["parameters"], softness=reference["parameters"]["linf"] / 10)
     fixed["growth_scale"] = fixed.pop("beta")
-    settings = {"selectivity": "logistic", "adult_length": 200} | settings
+    settings = {"preset": "classic", "selectivity": "logistic", "adult_length": 200} | settings
     names = fm.LSMR(data, **settings).parameter_names
     fixed = {name: value for name, value in fixed.items() if name in names}
     fixed |= {name: 0 for name in names if "_deviation" in name}
@@ -52,7 +52,7 @@ def test_transition_rows(level, reference):
             level.lsmr(survey), survey, random, softness=given["linf"] / 10, **growth
         )
         j = (row["from_mm"] - 50) // 10
-        np.testing.assert_allclose(values["transition"][j, j : j + 6], row["first_six_bins"], 1e-7)
+        np.testing.assert_allclose(values["transition"][-45 + j, j : j + 6], row["first_six_bins"], 1e-7)
 
 
 def test_counts_likelihood(level, reference, chub):

@@ -16,7 +16,7 @@ SAVED = Path(__file__).parent / "saved"
 def test_length_ranges_add_up(small_fit):
     young, old = small_fit.abundance(200, 300), small_fit.abundance(min_length=300)
     adults = small_fit.abundance()
-    assert list(adults) == ["year", "estimate", "se", "lower", "upper"]
+    assert list(adults)[:6] == ["year", "estimate", "se", "lower", "upper", "present"]
     np.testing.assert_allclose(young["estimate"] + old["estimate"], adults["estimate"])
     with pytest.raises(fm.InputError, match="No bin starts"):
         small_fit.abundance(300, 200)
@@ -54,7 +54,8 @@ def test_every_format_version_still_opens(folder):
     assert fit.converged
     assert fit.log_likelihood == pytest.approx(fit._problem.log_likelihood(fit._estimate.x))
     for name, table in (("abundance", fit.abundance()), ("parameters", fit.parameters)):
-        pd.testing.assert_frame_equal(table, pd.read_csv(folder / f"{name}.csv"), rtol=1e-5)
+        saved = pd.read_csv(folder / f"{name}.csv")
+        pd.testing.assert_frame_equal(table[saved.columns], saved, rtol=1e-5)
 
 
 @pytest.mark.parametrize(

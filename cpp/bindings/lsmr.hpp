@@ -66,6 +66,7 @@ inline std::shared_ptr<Model> make_lsmr(const py::dict& source) {
   s.first_tagged = to_indices(source, "first_tagged");
   s.catch_sd = source["catch_sd"].cast<double>();
   s.recruit_share = to_row(source, "recruit_share");
+  s.recruit_blur = source["recruit_blur"].cast<double>();
   s.initial_years = source["initial_years"].cast<Index>();
   s.step_recruits = to_indices(source, "step_recruits");
   s.initial_period = to_indices(source, "initial_period");

@@ -2,8 +2,8 @@
 // some years with varying recruitment, then a deviation over length.
 //
 // There would be no equilibrium if immigrants outnumbered the deaths. So in A, a bin with the
-// yearly hazard h and rate of immigration g is topped up by exp(g · h / (g⁴ + h⁴)^¼), which is
-// nearly exp(g) where g is the smaller, and never makes up for all the deaths.
+// yearly rate of immigration g is topped up by exp(g · h / (g⁴ + h⁴)^¼), where h is nine tenths of
+// its hazard. That is nearly exp(g) where g is the smaller, and never makes up for all the deaths.
 #pragma once
 
 #include <Eigen/LU>
@@ -102,15 +102,16 @@ class InitialState {
   using Solver = Eigen::PartialPivLU<Eigen::MatrixXd>;
 
   static constexpr double kTiny = 1e-70;
+  static constexpr double kMostReplaced = 0.9;  // of the deaths
 
   // Also notes the derivatives of its log, in the hazard and in the rate.
   void set_top_up(const State& v) {
     for (Index bin = 0; bin < s_.width; ++bin) {
-      const double hazard = -std::log(v.survival(kUsualYear, bin) + kTiny);
+      const double hazard = -kMostReplaced * std::log(v.survival(kUsualYear, bin) + kTiny);
       const double rate = std::log1p(v.immigrants_per_fish(kUsualYear, bin));
       const double larger = std::sqrt(std::hypot(hazard * hazard, rate * rate)) + kTiny;
       top_up_[bin] = std::exp(rate * hazard / larger);
-      by_hazard_[bin] = std::pow(rate / larger, 5);
+      by_hazard_[bin] = kMostReplaced * std::pow(rate / larger, 5);
       by_rate_[bin] = std::pow(hazard / larger, 5);
     }
   }

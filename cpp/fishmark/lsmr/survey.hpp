@@ -72,6 +72,7 @@ struct Survey {
 
   Row recruit_share;      // of a year's recruits, those that arrive after each step, seasons apart
   Indices step_recruits;  // which of the recruits' length distributions they have
+  double recruit_blur = 0;  // an SD that is added to their lengths
   Index initial_years = 0;
   // The moves from the equilibrium to the first step. Each brings a share of a year's recruits,
   // who have the first length distribution.

@@ -14,7 +14,7 @@ from fishmark.errors import unknown_name
 from fishmark.inference.estimate import Progress, one_blas_thread
 from fishmark.inference.optimise import ROUGH, minimise
 from fishmark.inference.outputs import CHECK_FILES, REPORT_FILE
-from fishmark.inference.profiles import profile, profile_interval
+from fishmark.inference.profiles import profile, profile_derived, profile_interval
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -88,16 +88,14 @@ def run_checks(
         check.whole(name, value)
         for name, value in (("peels", peels), ("jitters", jitters), ("seed", seed))
     )
+    logs, slopes = fit._derived_logs(fit._estimate.x)
+    free = [*problem.names, *(name for name, own in zip(logs, slopes, strict=True) if own.any())]
     if profiles is None:
-        profiles = [
-            name
-            for name in fit._key_parameters()
-            if name in problem.names and name not in fit._on_bounds()
-        ][:4]
+        profiles = [name for name in fit._usual_profiles() if name in free]
     names = [profiles] if isinstance(profiles, str) else list(check.sequence("profiles", profiles))
     for name in names:
-        if name not in problem.names:
-            raise unknown_name("free parameter", name, problem.names)
+        if name not in free:
+            raise unknown_name("free parameter", name, free)
     checks = Checks(
         fit,
         {
@@ -122,10 +120,8 @@ def _add_profiles(checks: Checks, covariance: Floats) -> None:
     fit, tables, rows = checks._fit, {}, []
     delta = fit.parameters.set_index("name")
     for name in checks.settings["profiles"]:
-        tables[name] = table = profile(
-            fit._problem, fit._estimate.x, covariance, fit._inflation, name, fit._sources()
-        )
-        estimate = fit._problem.natural(fit._estimate.x)[name]
+        tables[name] = table = _profile(fit, covariance, name)
+        estimate = delta["estimate"][name]
         rows.append(
             (
                 name,
@@ -155,16 +151,30 @@ def _add_profiles(checks: Checks, covariance: Floats) -> None:
         )
 
 
+def _profile(fit: "Fit", covariance: Floats, name: str) -> pd.DataFrame:
+    fitted = fit._problem, fit._estimate.x, covariance, fit._inflation
+    if name in fit._problem.names:
+        return profile(*fitted, name, fit._sources())
+
+    def quantity(x: Floats) -> tuple[float, Floats]:
+        logs, slopes = fit._derived_logs(x)
+        return logs[name], slopes[list(logs).index(name)]
+
+    return profile_derived(*fitted, quantity, fit._sources())
+
+
 def _add_jitter(checks: Checks, covariance: Floats) -> None:
     fit, random, rows = checks._fit, np.random.default_rng(checks.settings["seed"]), []
     problem, best = fit._problem, fit._estimate
-    shown = [name for name in fit._key_parameters() if name in problem.names]
+    known = {*problem.names, *fit._derived(problem.natural(best.x))}
+    shown = [name for name in fit._key_parameters() if name in known]
     for start in range(checks.settings["jitters"]):
         move = random.normal(0, _JITTER, best.x.size)
         while not np.isfinite(problem.value(best.x + move)):
             move /= 2
         end = minimise(problem, best.x + move, covariance, None, ROUGH)
         natural = problem.natural(end.x)
+        natural |= fit._derived(natural)
         rows.append(
             {
                 "start": start + 1,

@@ -5,14 +5,19 @@ Its L-BFGS forgets too much, and needs the Hessian renewed several times on the 
 """
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 from scipy.linalg.blas import dsymv, dsyr2
 
 from fishmark._arrays import Floats
-from fishmark.inference.problem import Problem
 
 _TRIALS = 30  # in one line search
+
+
+class Objective(Protocol):
+    def evaluate(self, x: Floats) -> tuple[float, Floats]:
+        """The value and the gradient."""
 
 
 @dataclass(frozen=True)
@@ -23,7 +28,7 @@ class Point:
     inverse: Floats  # what the descent learnt of the inverse Hessian
 
 
-def descend(problem: Problem, x: Floats, inverse: Floats, budget: int, tolerance: float) -> Point:
+def descend(problem: Objective, x: Floats, inverse: Floats, budget: int, tolerance: float) -> Point:
     """Takes at most `budget` steps, until the next is under `tolerance` standard errors.
 
     `inverse` is a guess at the inverse Hessian. A coordinate whose row is zero there does not move.
@@ -54,7 +59,7 @@ def descend(problem: Problem, x: Floats, inverse: Floats, budget: int, tolerance
 
 
 def _line_search(
-    problem: Problem, x: Floats, start: float, pull: Floats, slope: float, length: float
+    problem: Objective, x: Floats, start: float, pull: Floats, slope: float, length: float
 ) -> tuple[Floats, float, Floats] | None:
     """A lower point along `-pull`, with its value and gradient."""
     best, shortened = None, False

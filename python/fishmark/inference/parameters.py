@@ -145,9 +145,12 @@ def _as_bounds(name: str, value: Any) -> tuple[float | None, ...]:
 
 
 def settle_parameters(
-    parameters: Sequence[Parameter], settings: ParameterSettings, saved: Sequence[Parameter]
+    parameters: Sequence[Parameter], settings: ParameterSettings, saved: Sequence[Parameter], derived: Sequence[str] = ()
 ) -> list[Parameter]:
-    """The defaults as the settings change them. Those of a stored fit, `saved`, replace both."""
+    """The defaults as the settings change them. Those of a stored fit, `saved`, replace both.
+
+    `derived` has names that are no parameters here, but that a misspelt one may have meant.
+    """
     if saved:
         if [p.name for p in saved] != [p.name for p in parameters]:
             raise InputError("its parameters do not match its settings and data")
@@ -157,7 +160,7 @@ def settle_parameters(
     changed = {**settings.fixed, **settings.bounds, **settings.priors, **settings.initial}.keys()
     for name in changed:
         if name not in names:
-            raise unknown_name("parameter", name, names if "[" in name else families)
+            raise unknown_name("parameter", name, names if "[" in name else {*families, *derived})
     return [_customise(p, settings) if {p.name, p.family} & changed else p for p in parameters]
 
 

@@ -12,6 +12,7 @@ from fishmark.inference.intervals import Z95, jacobian
 from fishmark.inference.optimise import ROUGH, holding
 from fishmark.inference.problem import Problem
 
+LogQuantity = Callable[[Floats], tuple[float, Floats]]  # its log, and that log's slopes
 _MOST_STEPS = 12
 RISE_95 = Z95**2 / 2  # of the objective, at the ends of a 95% interval
 
@@ -65,13 +66,7 @@ def profile(
     inverse = holding(covariance, np.array([column]))
 
     def row(at: Floats) -> list[float]:
-        sources = problem.tables(at)["likelihood"][0].tolist()
-        return [
-            problem.natural(at)[name],
-            problem.value(at),
-            *sources,
-            problem.value(at) - sum(sources),
-        ]
+        return _row(problem, at, problem.natural(at)[name])
 
     rows = [row(x)]
     for side in (-1, 1):
@@ -88,6 +83,60 @@ def profile(
             rows.append(row(point))
             if found.value - rows[0][1] > 1.5 * RISE_95 * inflation:
                 break
+    return _table(rows, terms, inflation)
+
+
+class _Tethered:
+    """A problem whose objective also ties the log of some quantity to a target, as by a spring."""
+
+    def __init__(self, problem: Problem, quantity: LogQuantity, target: float, give: float) -> None:
+        self._problem, self._quantity, self._target, self._give = problem, quantity, target, give
+
+    def evaluate(self, x: Floats) -> tuple[float, Floats]:
+        value, gradient = self._problem.evaluate(x)
+        if not np.isfinite(value):
+            return value, gradient
+        log, slopes = self._quantity(x)
+        stretch = (log - self._target) / self._give
+        return value + stretch**2 / 2, gradient + stretch / self._give * slopes
+
+
+def profile_derived(
+    problem: Problem,
+    x: Floats,
+    covariance: Floats,
+    inflation: float,
+    quantity: LogQuantity,
+    terms: Sequence[str],
+) -> pd.DataFrame:
+    """The same table as `profile`, for a positive function of the parameters.
+
+    Wherever a tethered descent ends, it is the best point for the value that it has reached.
+    """
+    centre, slopes = quantity(x)
+    follow = covariance @ slopes
+    variance = max(float(slopes @ follow), 1e-12)
+    give, stride = np.sqrt(variance) / 3, 0.75 * np.sqrt(variance * inflation)
+    inverse = covariance - np.outer(follow, follow) / (variance + give**2)
+    rows = [_row(problem, x, np.exp(centre))]
+    for side in (-1, 1):
+        point = x
+        for step in range(1, _MOST_STEPS + 1):
+            tethered = _Tethered(problem, quantity, centre + side * step * stride, give)
+            point = descend(tethered, point, inverse, 300, ROUGH).x
+            rows.append(_row(problem, point, np.exp(quantity(point)[0])))
+            if rows[-1][1] - rows[0][1] > 1.5 * RISE_95 * inflation:
+                break
+    return _table(rows, terms, inflation)
+
+
+def _row(problem: Problem, x: Floats, value: float) -> list[float]:
+    sources = problem.tables(x)["likelihood"][0].tolist()
+    total = problem.value(x)
+    return [value, total, *sources, total - sum(sources)]
+
+
+def _table(rows: list[list[float]], terms: Sequence[str], inflation: float) -> pd.DataFrame:
     table = pd.DataFrame(rows, columns=["value", "total", *terms, "priors"])
     table.iloc[:, 1:] = (table.iloc[:, 1:] - table.iloc[0, 1:]) / inflation
     return table.sort_values("value", ignore_index=True)

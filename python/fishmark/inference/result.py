@@ -164,6 +164,11 @@ class Fit(Shown):
         names = self._problem.names
         return ([name for name in names if "[" not in name] or names)[:6]
 
+    def _usual_profiles(self) -> list[str]:
+        """The parameters that `check` profiles by default."""
+        free = set(self._problem.names) - set(self._on_bounds())
+        return [name for name in self._key_parameters() if name in free][:4]
+
     def _sources(self) -> tuple[str, ...]:
         """The names of the likelihood's terms."""
         return ("data",)

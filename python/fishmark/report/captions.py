@@ -1,7 +1,26 @@
 """The heading of each figure in a report, and how to read it."""
 
 CAPTIONS = {
-    "abundance": ("Abundance", "The estimated number of fish, with its 95% interval."),
+    "abundance": (
+        "Abundance",
+        "The estimated number of fish, with its 95% interval. Any open symbols are simple "
+        "estimates that assume less. Jolly-Seber should scatter about the estimate, and depletion "
+        "or Chapman about the fish present within reach of the gear.",
+    ),
+    "new_adults": (
+        "New adults",
+        "The fish that reached the adult length since the year before. The data show these far "
+        "better than they show recruits.",
+    ),
+    "mortality": (
+        "Mortality by length",
+        "The yearly rate in a typical year. A fish that leaves for good counts as dead.",
+    ),
+    "intervals": (
+        "Survival between trips",
+        "The share of fish that lived and stayed from each step to the next, with 95% intervals. "
+        "Longer gaps have lower survival.",
+    ),
     "recruitment": (
         "Recruitment",
         "Young fish joining the population. The latest years are the least certain, since few of "
@@ -12,7 +31,7 @@ CAPTIONS = {
         "Brighter cells hold more fish. A strong year class shows as a streak that climbs to the "
         "right.",
     ),
-    "growth": ("Growth", "How fish grow with size or age."),
+    "growth": ("Growth", "How fish grow with size or age. The curve should pass through any observed points."),
     "selectivity": (
         "Selectivity",
         "How easily fish of each size or age are caught, beside the easiest.",

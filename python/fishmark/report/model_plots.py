@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from fishmark._arrays import Floats
 from fishmark.report.style import BLUE, COLOURS, VERMILION, fixed_figure, plain, tidy
 
 
@@ -63,6 +64,46 @@ def plot_curves(curves: pd.DataFrame, xlabel: str, ylabel: str, *, years: bool =
     return figure
 
 
+def plot_by_length(table: pd.DataFrame, label: str, observed: pd.DataFrame | None = None) -> Figure:
+    """A curve with its interval, over any `observed` mean `gain` and its `sd`, by `length`."""
+    figure, (axes,) = fixed_figure()
+    if observed is not None and len(observed):
+        axes.errorbar(
+            observed["length"],
+            observed["gain"],
+            observed["sd"],
+            fmt="o",
+            color="0.45",
+            ms=3,
+            lw=0.7,
+            label="Recaptured after a year (mean ± SD)",
+        )
+    axes.plot(table["length"], table["estimate"], color=BLUE, label="Estimate", zorder=3)
+    axes.fill_between(
+        table["length"], table["lower"], table["upper"], color=BLUE, alpha=0.2, lw=0, label="95% interval"
+    )
+    # An interval can be huge where few fish are, and must not flatten the curve.
+    bottom, top = axes.get_ylim()
+    if observed is None:
+        bottom, top = 0, min(top, 2.5 * table["estimate"].max())
+    axes.set(xlabel="Length (mm)", ylabel=label, ylim=(min(bottom, 0), top))
+    tidy(axes)
+    axes.legend(frameon=False)
+    return figure
+
+
+def plot_intervals(table: pd.DataFrame, length: float) -> Figure:
+    """The `survival` over each interval, with its limits and its `usual` value."""
+    figure, (axes,) = fixed_figure()
+    axes.vlines(table["time"], table["lower"], table["upper"], color=BLUE, alpha=0.4)
+    axes.plot(table["time"], table["survival"], "o", color=BLUE, ms=3.5, label="Estimate")
+    axes.plot(table["time"], table["usual"], "_", color=VERMILION, label="Usual")
+    axes.set(xlabel="Year", ylabel=f"Survival at {length:g} mm", ylim=(0, 1))
+    tidy(axes, years=True)
+    axes.legend(frameon=False)
+    return figure
+
+
 def plot_fitted(table: pd.DataFrame, size_label: str) -> Figure:
     figure, grid = fixed_figure(rows=2, height=5.2)
     for axes, by, label in zip(grid, ("time", "size"), ("Year", size_label), strict=True):
@@ -86,15 +127,17 @@ def plot_fitted(table: pd.DataFrame, size_label: str) -> Figure:
     return figure
 
 
-def plot_residuals(table: pd.DataFrame, size_label: str) -> Figure:
+def plot_residuals(table: pd.DataFrame, size_label: str, steps: Floats | None = None) -> Figure:
+    """`steps` has the times of all steps, sampled or not. By default they are evenly spaced."""
     figure, grid = fixed_figure(rows=2, height=5.2, right=0.83, top=0.3)
-    times = np.unique(table["time"])
-    step = np.diff(times).min(initial=1)
-    every = times[0] + step * np.arange(round(np.ptp(times) / step) + 1)
+    if steps is None:
+        times = np.unique(table["time"])
+        step = np.diff(times).min(initial=1)
+        steps = times[0] + step * np.arange(round(np.ptp(times) / step) + 1)
     for axes, (kind, own) in zip(grid, table.groupby("kind", sort=False), strict=False):
         # The gears' residuals are joined so that they stay standard normal.
         cells = own.groupby(["size", own["time"].round(6)])["residual"]
-        joined = (cells.sum() / np.sqrt(cells.size())).unstack().reindex(columns=every.round(6))
+        joined = (cells.sum() / np.sqrt(cells.size())).unstack().reindex(columns=np.round(steps, 6))
         axes.set_facecolor("0.85")
         _heat(figure, axes, joined, "Residual", cmap="RdBu_r", vmin=-4, vmax=4)
         axes.set(ylabel=size_label)

@@ -38,9 +38,31 @@ def plot_series(
 ) -> Figure:
     figure, (axes,) = fixed_figure(top=0.35)
     _draw(axes, table, BLUE, "Estimate", "95% interval")
+    _draw_truth(axes, truth)
+    _finish(axes, title, xlabel)
+    return figure
+
+
+def _draw_truth(axes: Axes, truth: pd.DataFrame | None) -> None:
     if truth is not None:
         axes.plot(truth["year"], truth["adults"], "x", color=VERMILION, label="Truth")
-    _finish(axes, title, xlabel)
+
+
+def plot_adults(
+    table: pd.DataFrame, simple: pd.DataFrame, title: str, truth: pd.DataFrame | None
+) -> Figure:
+    """The estimate, those `present` if the table has them, and simple estimates by `method`."""
+    figure, (axes,) = fixed_figure(top=0.35)
+    _draw(axes, table, BLUE, "Estimate", "95% interval")
+    if "present" in table:
+        axes.plot(table["time"], table["present"], "--", color=COLOURS[2], label="Present")
+    for method, own in simple.groupby("method"):
+        marker = "D" if method == "Jolly-Seber" else "^"
+        axes.scatter(
+            own["time"], own["estimate"], 16, "none", marker=marker, edgecolors="0.2", label=method, zorder=3
+        )
+    _draw_truth(axes, truth)
+    _finish(axes, title)
     return figure
 
 

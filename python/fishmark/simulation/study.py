@@ -45,7 +45,6 @@ class _Design:
         """Scenario settings that a later release added take their defaults."""
         scenario, settings = as_scenario(saved["scenario"], {}), saved_settings(saved)
         if saved["format_version"] == 1 and settings.preset is None:
-            # Its replicates are of the classic model, and must not mix with those of another.
             settings = replace(settings, preset="classic")
         return cls(scenario, settings, saved["seed"])
 
@@ -108,7 +107,9 @@ def study(
         raise InputError("In a study, set adult_length in the scenario, so that the truth agrees.")
     design = _Design(chosen, build_settings(asked), check.whole("seed", seed))
 
-    folder = None if out is None else _replicate_folder(Path(out), design)
+    folder = None
+    if out is not None:
+        folder, design = _replicate_folder(Path(out), design, asked)
     records = {} if folder is None else _finished(folder, replicates)
     waiting = [index for index in range(replicates) if index not in records]
     with run_replicates(
@@ -127,23 +128,30 @@ def study(
     return result
 
 
-def _replicate_folder(out: Path, design: _Design) -> Path:
-    """Each design that was run in `out` has a numbered folder, so none mixes with another."""
+def _replicate_folder(out: Path, design: _Design, asked: Mapping[str, Any]) -> tuple[Path, _Design]:
+    """Each design that was run in `out` has a numbered folder, so none mixes with another.
+
+    Also gives the design to run. A study begun in format 1 goes on with the classic model, which
+    was the default then.
+    """
     definition = design.to_json()
+    classic = replace(design, settings=build_settings({**asked, "preset": asked.get("preset") or "classic"}))
     for number in count(1):
         folder = out / "replicates" / str(number)
         if (path := folder / _DEFINITION).exists():
             saved = read_document(path, STUDY_FORMAT)
             try:
-                if _Design.from_json(saved).to_json() == definition:
-                    break
+                begun = _Design.from_json(saved)
             except (KeyError, InputError):
                 raise InputError(f"{path} is damaged. Delete its folder.") from None
+            wanted = classic if saved["format_version"] == 1 else design
+            if begun.to_json() == wanted.to_json():
+                return folder, wanted
         elif not any(folder.glob("*.json")):
             with output_folder(folder) as scratch:
                 write_document(scratch / _DEFINITION, {"format_version": STUDY_FORMAT} | definition)
             break
-    return folder
+    return folder, design
 
 
 def _finished(folder: Path, replicates: int) -> dict[int, Record]:

@@ -17,7 +17,7 @@ STUDY_FORMAT = 2
 STUDY_FILE = "study.json"
 Record = dict[str, Any]  # one replicate, as JSON
 
-_QUANTITIES = ("adults", "adult_mortality", "new_adults")  # format 1 lacks the last
+_QUANTITIES = ("adults", "adult_mortality")
 _MEASURES = ["bias", "mean_absolute_error", "coverage"]
 _VALUES = ["year", "truth", "estimate", "lower", "upper"]
 
@@ -45,12 +45,15 @@ class Study(Shown):
 
     @property
     def estimates(self) -> pd.DataFrame:
-        """Each estimate and 95% interval beside its truth."""
+        """Each estimate of adults and of mortality, and its 95% interval, beside its truth."""
+        return self._estimates(_QUANTITIES)
+
+    def _estimates(self, quantities: Sequence[str]) -> pd.DataFrame:
         rows = [
             (record["replicate"], name, *values)
             for record in self._records
             if record["converged"]
-            for name in _QUANTITIES
+            for name in quantities
             if name in record
             for values in zip(
                 *(record[name].get(column, [None]) for column in _VALUES), strict=True
@@ -62,11 +65,7 @@ class Study(Shown):
     @property
     def pooled(self) -> pd.DataFrame:
         """Over all years, as `study.csv`. A column `x_se` is the Monte Carlo error of `x`."""
-        # Years of one replicate are not independent, so each replicate gives one mean.
-        errors = self._errors().groupby(["quantity", "replicate"])[_MEASURES].mean()
-        has_new_adults = any("new_adults" in record for record in self._records)
-        rows = _QUANTITIES if has_new_adults else _QUANTITIES[:-1]
-        table = _means(errors, "quantity").reindex(rows).reset_index()
+        table = self._pooled(_QUANTITIES)
         outcomes = self.replicates
         for name, happened in (
             ("failed", ~outcomes["converged"]),
@@ -77,15 +76,29 @@ class Study(Shown):
         return table.assign(replicates=len(outcomes))
 
     @property
+    def new_adults(self) -> pd.DataFrame:
+        """Their bias, error and coverage over all years, as `study_new_adults.csv`.
+
+        Replicates that were stored in format 1 lack them.
+        """
+        return self._pooled(["new_adults"]).dropna(subset="bias")
+
+    def _pooled(self, quantities: Sequence[str]) -> pd.DataFrame:
+        # Years of one replicate are not independent, so each replicate gives one mean.
+        errors = self._errors(quantities).groupby(["quantity", "replicate"])[_MEASURES].mean()
+        return _means(errors, "quantity").reindex(quantities).reset_index()
+
+    @property
     def by_year(self) -> pd.DataFrame:
         """The same measures for the adults of each year, as `study_by_year.csv`."""
-        return _means(self._errors().query("quantity == 'adults'"), "year").reset_index()
+        return _means(self._errors(["adults"]), "year").reset_index()
 
     def save(self, folder: PathLike, *, report: bool = False) -> None:
-        """Writes the four tables, `study.json` for `load` and, with `report`, `report.html`."""
+        """Writes the tables, `study.json` for `load` and, with `report`, `report.html`."""
         tables = {
             "study": self.pooled,
             "study_by_year": self.by_year,
+            "study_new_adults": self.new_adults,
             "study_estimates": self.estimates,
             "study_replicates": self.replicates,
         }
@@ -119,8 +132,8 @@ class Study(Shown):
         study._summary()  # finds damage now, and not on first use
         return study
 
-    def _errors(self) -> pd.DataFrame:
-        table = self.estimates
+    def _errors(self, quantities: Sequence[str]) -> pd.DataFrame:
+        table = self._estimates(quantities)
         error = table["estimate"] / table["truth"].where(table["truth"] > 0) - 1
         held = table["truth"].between(table["lower"], table["upper"])
         return table.assign(bias=error, mean_absolute_error=error.abs(), coverage=held * 1.0)
@@ -140,13 +153,17 @@ class Study(Shown):
             f"{adults['bias']:+.1%}, and their 95% intervals hold the truth "
             f"{adults['coverage']:.1%} of the time."
         )
-        if "verdict" in outcomes:
+        if "verdict" in outcomes and outcomes["verdict"].notna().all():
             verdict += f" {(outcomes['verdict'] == 'sound').sum()} fit(s) were called sound."
+        notes = []
+        if self._format == 1 or self._definition["settings"].get("preset") == "classic":
+            notes.append("The fits are of the classic model, as in every study begun in format 1.")
+        shown = self._pooled([*_QUANTITIES, *self.new_adults["quantity"]])
         tables = [
-            ("Pooled over years (± Monte Carlo error)", _in_percent(pooled, "quantity")),
+            ("Pooled over years (± Monte Carlo error)", _in_percent(shown, "quantity")),
             ("Adults by year", _in_percent(self.by_year, "year")),
         ]
-        return Summary(verdict, warnings, tables=tables)
+        return Summary(verdict, warnings, notes, tables)
 
 
 def _means(errors: pd.DataFrame, by: str) -> pd.DataFrame:

@@ -47,9 +47,8 @@ def read_passes(captures: Captures, seen: Encounters, length_bin: Integers, bins
         return Passes()
     rows = _pass_rows(captures, seen, by_day=design == "days")
     if reason := _why_unusable(rows, seen):
-        if design == "auto":
-            return Passes(notes=[f"Passes: not used, because {reason}."])
-        raise InputError(f"{captures.source}: the passes cannot be used, because {reason}.")
+        said = [f"Passes: not used, because {reason}."]
+        return Passes(notes=said) if design == "auto" else Passes(warnings=said)
     patterns = _patterns(rows, seen)
     if not (patterns.had.sum(axis=1) > 1).any():
         return Passes(notes=["Passes: not used, because no site had more than one on a trip."])

@@ -84,7 +84,8 @@ def _check_catches(survey: Survey) -> None:
         raise InputError(
             f"{counts.source} has catches in a single {survey.step_name} "
             f"({labels[caught[0]]}). LSMR follows tagged fish from one {survey.step_name} "
-            "to the next, so it needs at least two: add the other years' data."
+            "to the next, so it needs at least two: add the other years' data. For the passes "
+            "of a single trip, use fishmark closed."
         )
     if not survey.recaptures[:, np.argmax(counts.marked.any(axis=(0, 2))) + 1 :].any() or (
         not counts.marked.any()

@@ -83,5 +83,6 @@ def describe_departures(survey: Survey, estimates: Mapping[str, float]) -> list[
         found = "none were found"
         if rate >= _SOME_IMMIGRANTS:
             found = f"about {100 * np.expm1(rate):.0f} a year for every 100 fish of the adult length"
+            found += ". Fish that shed their tags look the same, and also count in mortality"
         notes.append(f"Immigrants: {found} (set immigration).")
     return notes

@@ -47,6 +47,7 @@ def for_core(survey: Survey) -> dict[str, Any]:
         "recruit_share": survey.recruit_share,
         "initial_years": survey.initial_years,
         "step_recruits": survey.step_recruits,
+        "recruit_blur": _recruit_blur(survey),
         **_initial_moves(survey),
         "published_increment": settings.increment == "published",
         "linear_capture": settings.capture == "linear",
@@ -77,6 +78,13 @@ def _growth(survey: Survey) -> dict[str, Any]:
         "growth_spans": periods.growth_spans,
         "external_transitions": matrices,
     }
+
+
+def _recruit_blur(survey: Survey) -> float:
+    """Where their mean varies, recruits are spread as if shared between the two nearest bins."""
+    if not survey.settings.recruit_length_deviations:
+        return 0.0
+    return float(np.median(np.diff(survey.counts.edges)) / np.sqrt(6))
 
 
 def _initial_moves(survey: Survey) -> dict[str, Any]:

@@ -32,6 +32,9 @@ def before_binning(data: Captures | LengthCounts, settings: Settings) -> tuple[S
         settings = replace(settings, step=step)
         if reason:
             notes.append(f"The steps are {step}s and not trips, because {reason}.")
+    if settings.census is not None and settings.step not in (None, "trips"):
+        notes.append(f"The census date is not used, because the steps are {settings.step}s.")
+        settings = replace(settings, census=None)
     if settings.pass_design is None:
         own_rates = settings.capture_rates != "free" or settings.names_family("capture_rate")
         used = recaptures == "histories" and not own_rates
@@ -84,8 +87,9 @@ def after_binning(counts: LengthCounts, settings: Settings) -> tuple[Settings, l
         }
     if settings.names_family("adult_mortality"):
         chosen["mortality_curve"] = "estimated" if histories else "power"
-    if settings.mortality_curve is None and histories and settings.names_family("mortality"):
-        chosen["mortality_curve"] = "lorenzen"
+    curve = settings.mortality_curve or chosen["mortality_curve"]
+    if curve != "lorenzen" and settings.names_family("mortality"):
+        settings = replace(settings, mortality_curve="lorenzen")
         notes.append(
             "Mortality is inversely proportional to length, because the settings name mortality, "
             "which is that curve's rate at linf. To estimate the curve, set adult_mortality instead."

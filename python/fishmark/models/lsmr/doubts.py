@@ -8,6 +8,7 @@ import pandas as pd
 from fishmark._arrays import Floats
 from fishmark._summary import list_names, show_number
 from fishmark.data.shapes.increments import COLUMNS
+from fishmark.models.lsmr.headline import die_offs
 from fishmark.models.lsmr.quantities import Quantities
 from fishmark.models.lsmr.simple import simple_estimates
 from fishmark.models.lsmr.starts import length_quantile
@@ -30,12 +31,13 @@ class Doubt:
     severe: bool = False  # the estimate must not be used
 
 
-def find_doubts(quantities: Quantities, adults: pd.DataFrame) -> list[Doubt]:
-    """`adults` has the abundance at every step."""
+def find_doubts(quantities: Quantities, adults: pd.DataFrame, intervals: pd.DataFrame) -> list[Doubt]:
+    """`adults` has the abundance at every step, and `intervals` the survival between them."""
     survey = quantities.survey
     found = [
         _hardly_caught(quantities),
         _all_caught(survey, adults),
+        _first_tags_lost(survey, intervals),
         _absurd_growth(survey, quantities.problem.natural(quantities.x)),
         _against_increments(quantities),
         *(
@@ -102,6 +104,19 @@ def _all_caught(survey: Survey, adults: pd.DataFrame) -> Doubt | None:
         f"The fit has {found}, so the lower limit is little more than the catch. Unless that is "
         "so, the estimate is too low: a loss rate may be set too high, some fish may be far easier "
         "to catch than others, or fish that were never recaptured may be missing from the table."
+    )
+
+
+def _first_tags_lost(survey: Survey, intervals: pd.DataFrame) -> Doubt | None:
+    """No earlier tags measure the first population, so it rests on the fate of its own tags."""
+    first = int(survey.sampled.any(axis=0).argmax())
+    if first not in die_offs(intervals).index:
+        return None
+    label = survey.timeline.labels[first]
+    return Doubt(
+        f"Few of the fish tagged in {label}, at the start, were seen again. The fit takes that for "
+        "a die-off in a much larger population. If those first tags failed instead, the numbers "
+        f"for {label} are far too high, and the later ones still hold."
     )
 
 

@@ -1,48 +1,89 @@
-"""The figures of an LSMR report, beside those of adults and recruits."""
+"""The figures of an LSMR report."""
 
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from fishmark.models.lsmr.uncaught import Tables
-from fishmark.models.lsmr.views import growth_table, selectivity_table
+from fishmark._arrays import Floats
+from fishmark.data.shapes.increments import COLUMNS
+from fishmark.data.shapes.timeline import DAYS, Timeline
+from fishmark.models.lsmr.quantities import Quantities
+from fishmark.models.lsmr.simple import simple_estimates
+from fishmark.models.lsmr.survey import Survey
+from fishmark.models.lsmr.views import selectivity_table
 from fishmark.report import model_plots as plots
+from fishmark.report.plots import plot_adults, plot_series
 
 _LENGTH = "Length (mm)"
 
 
+def _plotted_times(timeline: Timeline) -> Floats:
+    """A yearly series stands on its years, and several trips a year at their real times."""
+    return timeline.years.astype(float) if timeline.yearly else timeline.times
+
+
+def abundance_figure(
+    survey: Survey, adults: pd.DataFrame, title: str, truth: pd.DataFrame | None
+) -> Figure:
+    """`adults` has a row for each step."""
+    timeline, simple = survey.timeline, simple_estimates(survey)
+    times = _plotted_times(timeline)
+    if survey.passes is None:
+        adults = adults.drop(columns="present")
+    if truth is not None and not timeline.yearly:
+        truth = truth.assign(year=truth["year"] + (timeline.census_day or 0) / DAYS)
+    return plot_adults(
+        adults.assign(time=times), simple.assign(time=times[simple["step"]]), title, truth
+    )
+
+
 def detail_figures(
-    tables: Tables, numbers: pd.DataFrame, residuals: pd.DataFrame
+    quantities: Quantities, inflation: float, numbers: pd.DataFrame, residuals: pd.DataFrame
 ) -> dict[str, Figure]:
-    survey = tables.survey
+    survey, tables = quantities.survey, quantities.tables
+    timeline, times = survey.timeline, _plotted_times(survey.timeline)
     numbers, residuals = (
         t.assign(size=(t["min_length"] + t["max_length"]) / 2) for t in (numbers, residuals)
     )
-    residuals["time"] = (
-        residuals["year"] + (residuals.get("step", 1) - 1) / survey.counts.steps_per_year
-    )
     numbers = numbers[numbers["size"] >= survey.midpoints[survey.first_fitted]]
-    growth = growth_table(tables).set_index("length").iloc[survey.first_fitted :]
-    growth = growth.set_axis(["Slowest growers", "Mean", "Fastest growers"], axis=1)
-    shown = ["Mean", "Fastest growers", "Slowest growers"][
-        : 3 if survey.growth_groups[0].size > 1 else 1
-    ]
+    if "date" in residuals:
+        residuals["time"] = residuals["date"].map(dict(zip(timeline.dates, times, strict=True)))
+    else:
+        part = (residuals.get("step", 1) - 1) / survey.counts.steps_per_year
+        residuals["time"] = residuals["year"] + part
 
     caught = survey.caught.sum(axis=(0, 1))[survey.first_fitted :].cumsum()
     bins = survey.first_fitted + np.unique(
         np.searchsorted(caught, caught[-1] * np.array([0.1, 0.5, 0.9]))
     )
-    chance = numbers.pivot_table("capture_probability", "time", "size")[survey.midpoints[bins]]
+    chance = pd.DataFrame(
+        tables.by_step("capture_probability")[:, bins], times, survey.midpoints[bins]
+    )
     chance = chance.where(chance > 0).rename(columns="{:.0f} mm".format)
-    return {
+
+    observed = survey.counts.increments
+    increments = None if observed is None else pd.DataFrame(observed, columns=list(COLUMNS))
+    new_adults = quantities.new_adults(inflation)
+    figures = {
+        "new_adults": plot_series(new_adults.assign(time=new_adults["year"]), "New adults"),
+        "mortality": plots.plot_by_length(quantities.mortality(inflation), "Mortality (per year)"),
+    }
+    if survey.settings.mortality_deviations:
+        middles = (times[:-1] + times[1:]) / 2
+        figures["intervals"] = plots.plot_intervals(
+            quantities.intervals(inflation).assign(time=middles), survey.adult_length
+        )
+    return figures | {
+        "growth": plots.plot_by_length(
+            quantities.growth(inflation), "Growth in a year (mm)", increments
+        ),
         "numbers": plots.plot_numbers(numbers, _LENGTH),
-        "growth": plots.plot_curves(growth[shown], _LENGTH, "Growth in a year (mm)"),
         "selectivity": plots.plot_curves(
             selectivity_table(tables), _LENGTH, "Relative chance of capture"
         ),
         "capture_probability": plots.plot_curves(
-            chance, "Year", f"Chance of capture in a {survey.settings.step}", years=True
+            chance, "Year", f"Chance of capture in a {survey.step_name}", years=True
         ),
         "fitted": plots.plot_fitted(residuals, _LENGTH),
-        "residuals": plots.plot_residuals(residuals, _LENGTH),
+        "residuals": plots.plot_residuals(residuals, _LENGTH, times),
     }

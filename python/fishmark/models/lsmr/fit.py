@@ -314,6 +314,13 @@ class LSMRFit(SeriesFit):
     def _key_parameters(self) -> list[str]:
         return list(_HEADLINE)
 
+    def _usual_profiles(self) -> list[str]:
+        """Mortality at l∞ is profiled even where it is derived."""
+        names = super()._usual_profiles()
+        if self._survey.settings.mortality_curve != "lorenzen":
+            names.insert(1, "mortality")
+        return names
+
     def _sources(self) -> tuple[str, ...]:
         composition = self._survey.settings.likelihood == "composition"
         passes = () if self._survey.passes is None else ("passes",)
@@ -360,9 +367,8 @@ class LSMRFit(SeriesFit):
         return replace(summary, verdict=self._answer())
 
     def _answer(self) -> str:
-        adults = self._adults_by_step
         events = unusual_intervals(self.intervals(), self._survey.adult_length)
-        return " ".join([headline(self._survey, adults, self.verdict), *events])
+        return " ".join([headline(self._survey, self._adults_by_step, self.verdict), *events])
 
     def _main_tables(self) -> list[tuple[str, pd.DataFrame]]:
         shown = [*_HEADLINE, *(name for name in _OPTIONAL if name in self._problem.names)]
@@ -382,6 +388,7 @@ class LSMRFit(SeriesFit):
 
     def _saved_model(self) -> dict[str, Any]:
         return {
+            "answer": self._answer() if self.converged else None,
             "poor_fit": self._poor_fit,
             "overdispersion": self._inflation,
             "data": counts_to_json(self.data),

@@ -82,9 +82,10 @@ def _by_gap(tables: Tables) -> Floats:
 def _lost_release(by_gap: Floats, survey: Survey) -> str | None:
     """Names a release of which far fewer fish came back than chance could explain."""
     observed, expected = by_gap.sum(axis=3)
-    chance = np.where(observed < expected / 4, pdtr(observed, expected), 1)
+    testable = expected >= _LEAST_EXPECTED
+    chance = np.where((observed < expected / 4) & testable, pdtr(observed, expected), 1)
     kind, step = np.unravel_index(chance.argmin(), chance.shape)
-    if chance[kind, step] * (expected >= _LEAST_EXPECTED).sum() >= _LEVEL:
+    if chance[kind, step] * max(testable.sum(), 1) >= _LEVEL:
         return None
     return (
         f"Of the fish let go with {('a new', 'an older')[kind]} tag in "
@@ -228,7 +229,7 @@ def _release_length(by_bin: Floats, survey: Survey) -> tuple[pd.DataFrame, str |
     starts = np.unique(classes, return_index=True)[1]
     columns, joined = _pool(np.add.reduceat(by_bin, starts, axis=1))
     first = edges[np.maximum(starts[joined], np.argmax(by_bin[1] > 0))]
-    groups = [f"{a:g} to {b:g}" for a, b in zip(first, [*first[1:], edges[-1]], strict=True)]
+    groups = [f"{a:.4g} to {b:.4g}" for a, b in zip(first, [*first[1:], edges[-1]], strict=True)]
     rows = _rows("release length", groups, columns)
     if not _fails(rows):
         return rows, None

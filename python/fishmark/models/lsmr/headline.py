@@ -37,16 +37,20 @@ def headline(survey: Survey, adults: pd.DataFrame, verdict: str) -> str:
     return f"{answer} {_TRUST[verdict]}"
 
 
-def unusual_intervals(intervals: pd.DataFrame, adult_length: float) -> list[str]:
-    """A sentence for each of the worst die-offs, from the table `intervals`."""
+def die_offs(intervals: pd.DataFrame) -> pd.DataFrame:
+    """The worst few rows of the table of intervals, of those with clearly unusual mortality."""
     share = intervals["survival"] / intervals["usual"]
     clear = (share < _DIE_OFF) & (intervals["upper"] < intervals["usual"])
-    worst = intervals.loc[share[clear].nsmallest(_MOST_NAMED).index].sort_index()
+    return intervals.loc[share[clear].nsmallest(_MOST_NAMED).index].sort_index()
+
+
+def unusual_intervals(intervals: pd.DataFrame, adult_length: float) -> list[str]:
+    """A sentence for each die-off."""
     return [
         f"Mortality was unusually high between {row['from']} and {row['to']}: "
         f"{_percent(row['survival'])} of fish of {adult_length:g} mm survived and stayed, against "
         f"{_percent(row['usual'])} usually."
-        for _, row in worst.iterrows()
+        for _, row in die_offs(intervals).iterrows()
     ]
 
 

@@ -26,7 +26,7 @@ def review(fit: LSMRFit) -> LSMRFit:
         failure = (
             f"The data cannot support an estimate: {recaptures:,} recapture(s) leave capture_rate, "
             "recruits and mortality to their priors, and the standard error of abundance is "
-            f"{cv:.0%} of the estimate. Add years of data, or fix adult_mortality and "
+            f"{cv:.0%} of the estimate. Add years of data, or fix {_level(fit._survey)} and "
             "growth from other studies."
         )
         estimate = replace(fit._estimate, failure=failure, covariance=None, rivals=())
@@ -35,7 +35,7 @@ def review(fit: LSMRFit) -> LSMRFit:
     fit._inflation = fit._survey.settings.overdispersion or 1.0
     if fit.converged:
         misfits = _misfit_warnings(fit) if fit._survey.histories else []
-        doubts = find_doubts(fit._quantities, fit._adults_by_step)
+        doubts = find_doubts(fit._quantities, fit._adults_by_step, fit.intervals())
         doubts.sort(key=lambda doubt: not doubt.severe)
         fit._unsound = any(doubt.severe for doubt in doubts)
         fit.warnings[:0] = [doubt.text for doubt in doubts]
@@ -47,6 +47,11 @@ def review(fit: LSMRFit) -> LSMRFit:
                 "estimate, and the default priors may matter."
             )
     return fit
+
+
+def _level(survey: Survey) -> str:
+    """The name of the parameter that is the level of mortality."""
+    return "mortality" if survey.settings.mortality_curve == "lorenzen" else "adult_mortality"
 
 
 def _misfit_warnings(fit: LSMRFit) -> list[str]:
@@ -128,7 +133,7 @@ def _data_warnings(survey: Survey) -> list[str]:
     if (steps := survey.sampled.any(axis=0).sum()) < 4:
         found.append(
             f"Only {steps} {survey.step_name}s were sampled, too few to separate mortality "
-            "well from capture probability. If it is known, fix adult_mortality."
+            f"well from capture probability. If it is known, fix {_level(survey)}."
         )
     return found
 

@@ -138,8 +138,6 @@ class Settings(ParameterSettings):
                 check.choice(name, getattr(self, name), choices)
         if self.census is not None:
             self._set("census", month_and_day(day_of_year("census", self.census)))
-            if self.step not in (None, "trips"):
-                raise InputError(f"census needs trips as the steps, not step = {self.step!r}.")
         if self.growth_groups is not None:
             self._set(
                 "growth_groups", check.whole("growth_groups", self.growth_groups, least=1, most=15)
@@ -213,11 +211,6 @@ class Settings(ParameterSettings):
                 "linf / adult_length. Set mortality alone, or set adult_mortality alone with "
                 "mortality_curve = 'estimated' or 'power'."
             )
-        if self.names_family("mortality") and self.mortality_curve not in (None, "lorenzen"):
-            raise InputError(
-                f"With mortality_curve = {self.mortality_curve!r}, mortality is derived from the "
-                "curve at linf. Set adult_mortality, or use mortality_curve = 'lorenzen'."
-            )
 
     def _check_growth(self) -> None:
         if self.growth and self.growth_blocks:
@@ -245,8 +238,14 @@ class Settings(ParameterSettings):
                 raise InputError(f"recaptures = 'cohorts' does not go with {name} = {form!r}.")
         if self.recaptures == "histories" and self.needs_counts:
             raise InputError(f"recaptures = 'histories' does not go with {self.needs_counts}.")
-        if self.capture == "linear" and self.pass_design not in (None, "auto", "ignore"):
-            raise InputError("capture = 'linear' does not go with passes.")
+        for name, used in {
+            "passes": self.pass_design not in (None, "auto", "ignore"),
+            "seasons": self.seasons,
+            "an estimated mortality_curve": self.mortality_curve not in (None, "lorenzen"),
+            "mortality_tails = 'heavy'": self.mortality_tails == "heavy",
+        }.items():
+            if used and self.capture == "linear":
+                raise InputError(f"capture = 'linear', as published, does not go with {name}.")
         if self.tags == "observed":
             if self.tagging_length is not None or self.tagging_length_by_year:
                 raise InputError(

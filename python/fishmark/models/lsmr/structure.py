@@ -48,7 +48,7 @@ def build_problem(survey: Survey, guess: Guess, saved: Sequence[Parameter] = ())
     add_seasons(structure, survey)
     add_immigration(structure, survey)
     add_passes(structure, survey)
-    structure.parameters = settle_parameters(structure.parameters, survey.settings, saved)
+    structure.parameters = settle_parameters(structure.parameters, survey.settings, saved, ["mortality"])
     held_cost = 0.04 if survey.histories else 0.2
     return Problem("lsmr", for_core(survey), structure, survey.settings.spreads, held_cost)
 
