@@ -40,7 +40,7 @@ def work_by_stage(problem: Problem) -> dict[str, Work]:
     catch, counts = Work(3 * groups * cells), Work(12 * cells, cells)
     work = {
         "transition": Work(15 * points, points + 4 * groups * bins, points),
-        "mortality": Work(3 * matrix, groups * bins),
+        "mortality": Work(8 * bins, 2 * bins),
         "recruit_lengths": Work(8 * groups * bins, groups * bins),
         "selectivity": Work(2 * splines * fitted),
         "capture": Work(9 * cells, cells + steps * fitted),

@@ -1,21 +1,30 @@
-"""The `histories` gradient and the whole fit, on the chub table."""
+"""The `histories` gradient and the whole fit, on the chub table and on West Brook's."""
 
 from collections.abc import Iterator
 
-from benchmarks.measure import CHUB, NO_DATA, Row, duration, have_real_data, in_new_process
+from benchmarks.measure import CHUB, DATA, NO_DATA, Row, duration, have_real_data, in_new_process
 
 _CODE = """
-table = fm.read_captures({path!r})
+table = fm.read_captures({path!r}, **{reading})
 fit = fm.LSMR(table, **{settings}).fit()
 result = dict(
     gradient=seconds(lambda: fit._problem.evaluate(fit._estimate.x), calls=50),
     fit=seconds(lambda: fm.LSMR(table, **{settings}).fit().abundance(), repeats=3),
 )
 """
-_FORMS = {
-    "default": ({}, ("1.5 ms", "5 s")),
-    "one growth group": ({"growth_groups": 1}, ("1.5 ms", "5 s")),
-    "quarters": ({"step": "quarter"}, ("", "")),
+_CHUB = str(CHUB / "GCMRC_ASMR_TAG_HISTORY_ALL.csv"), {}
+_BROOK_TROUT = (
+    str(DATA / "programmes" / "cdWB_electro0.csv"),
+    {
+        "columns": {"date": "detectionDate", "length": "observedLength"},
+        "where": "species == 'bkt' and year >= 2002 and year <= 2015",
+    },
+)
+# The table, the settings, and the targets for a gradient and for a fit.
+_FITS = {
+    "chub, default": (_CHUB, {"adult_length": 200}, ("", "about 20 s, 1 GB")),
+    "West Brook, default": (_BROOK_TROUT, {"adult_length": 100}, ("", "about 20 s, 1 GB")),
+    "chub, classic": (_CHUB, {"preset": "classic"}, ("1.5 ms", "5 s")),
 }
 
 
@@ -23,8 +32,7 @@ def rows() -> Iterator[Row]:
     if not have_real_data():
         yield NO_DATA
         return
-    path = str(CHUB / "GCMRC_ASMR_TAG_HISTORY_ALL.csv")
-    for name, (settings, targets) in _FORMS.items():
-        found = in_new_process(_CODE.format(path=path, settings=settings))
+    for name, ((path, reading), settings, targets) in _FITS.items():
+        found = in_new_process(_CODE.format(path=path, reading=reading, settings=settings))
         yield f"value and gradient, {name}", duration(found["gradient"]), targets[0]
         yield f"whole fit, {name}", f"{duration(found['fit'])}, {found['mb']:.0f} MB", targets[1]

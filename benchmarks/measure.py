@@ -20,7 +20,8 @@ from fishmark import _core
 from fishmark.inference.curvature import available_cores
 
 ROOT = Path(__file__).parents[1]
-CHUB = Path(os.environ.get("FISHMARK_DATA", ROOT.parent / "shared")) / "data" / "chub"
+DATA = Path(os.environ.get("FISHMARK_DATA", ROOT.parent / "shared"))
+CHUB = DATA / "data" / "chub"
 Row = tuple[str, str, str]  # what, measured, target
 NO_DATA: Row = ("the real data", f"skipped: {CHUB} is missing; set FISHMARK_DATA", "")
 
@@ -30,12 +31,12 @@ def have_real_data() -> bool:
 
 
 def chub_models() -> dict[str, Callable[..., fm.LSMR]]:
-    """What makes the default model of the real data, for each likelihood."""
+    """What makes the classic model of the real data, for each likelihood."""
     annual = fm.read_lsmr(CHUB / "HBC2011_ANNUAL.dat")
     table = fm.read_captures(CHUB / "GCMRC_ASMR_TAG_HISTORY_ALL.csv")
     return {
         "counts": partial(fm.LSMR, annual, min_length=150, adult_length=200),
-        "histories": partial(fm.LSMR, table, growth_groups=3),  # as the default comes to choose
+        "histories": partial(fm.LSMR, table, preset="classic", growth_groups=3),  # as it chooses
     }
 
 

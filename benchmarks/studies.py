@@ -1,6 +1,6 @@
 """The simulation studies of the manual, as Markdown tables. An interrupted run resumes.
 
-python -m benchmarks.studies [--out DIR] [standard] [broken] [exact]
+python -m benchmarks.studies [--out DIR] [standard] [departures] [broken] [exact]
 """
 
 import argparse
@@ -12,6 +12,23 @@ import fishmark as fm
 from benchmarks.exact import recover
 
 STANDARD = ("small", "martell", "minnow", "dome", "sturgeon", "chub")
+_TROUT = {"base": "trout"}
+_SEASONS = {"recruit_trip": 3, "growth_season": 0.9, "mortality_season": 0.4}
+DEPARTURES = {
+    "Mortality as length to the power −2": _TROUT | {"mortality_exponent": -2, "recruits": 2000},
+    "Mortality the same at all lengths": _TROUT | {"mortality_exponent": 0},
+    "Mortality in proportion to length": _TROUT | {"mortality_exponent": 1},
+    "Two floods that kill 90%": _TROUT | {"flood_years": [2004, 2009], "mortality_sd": 0.2},
+    "Immigrants, 0.25 a year": _TROUT | {"immigration": 0.25},
+    "Immigrants, 0.08 a year, in `small`": {"base": "small", "immigration": 0.08, "max_age": 200},
+    "Four trips a year, with seasons": _TROUT
+    | _SEASONS
+    | {"trip_dates": ["03-20", "06-10", "09-20", "12-01"], "first_sampled": 2004},
+    "Two removal passes, but one at a side site": _TROUT
+    | {"passes": 2, "hold_fish": True, "skip_chance": 0.25, "single_pass_share": 0.3},
+    "Three mark passes, in `small`": {"base": "small", "passes": 3, "skip_chance": 0.25},
+}
+REPLICATES = 100
 # On a programme large enough to show a bias, and quick enough to repeat.
 BASE = {"base": "small", "recruits": 6000}
 SHEDDING, TAGGING_LOSS = {"tag_shedding": 0.05}, {"tagging_loss": 0.1}
@@ -32,18 +49,22 @@ def figures(study: fm.Study) -> str:
         return f"{100 * row[name]:{sign}.1f} ± {100 * row[name + '_se']:.1f}"
 
     adults, mortality = (row for _, row in study.pooled.iterrows())
+    new_adults, verdicts = study.new_adults.iloc[0], study.replicates["verdict"]
     cells = [
         percent(adults, "bias", "+"),
         f"{100 * adults['mean_absolute_error']:.1f}",
         percent(adults, "coverage"),
+        percent(new_adults, "bias", "+"),
+        percent(new_adults, "coverage"),
         percent(mortality, "bias", "+"),
-        *(f"{100 * share:.1f}" for share in (1 - adults["failed"], adults["poor_fit"])),
+        *(f"{100 * (verdicts == verdict).mean():.0f}" for verdict in ("doubtful", "unsound")),
     ]
     return " | ".join(cells)
 
 
 def header(*labels: str) -> None:
-    names = [*labels, "Bias", "Error", "Coverage", "Mortality bias", "Converged", "Warned"]
+    names = [*labels, "Bias", "Error", "Coverage", "New adults: bias", "Coverage"]
+    names += ["Mortality bias", "Doubtful", "Unsound"]
     print(f"\n| {' | '.join(names)} |\n|{' --- |' * len(names)}")
 
 
@@ -53,19 +74,23 @@ def describe(settings: dict[str, object]) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("kinds", nargs="*", default=["exact", "standard", "broken"])
+    parser.add_argument("kinds", nargs="*", default=["exact", "departures", "standard", "broken"])
     parser.add_argument("--out", type=Path, default=Path("fishmark-out/studies"))
     options = parser.parse_args()
     if "exact" in options.kinds:
         for recaptures in ("counts", "histories"):
             worst = recover(recaptures).abs().max()
             print(f"No noise, {recaptures}: the largest relative error is {worst:.1e}")
+    if "departures" in options.kinds:
+        header("Programme")
+        for name, scenario in DEPARTURES.items():
+            study = fm.study(scenario, REPLICATES, out=options.out / "departures")
+            print(f"| {name} | {figures(study)} |", flush=True)
     if "standard" in options.kinds:
         header("Scenario")
         for name in STANDARD:
-            print(
-                f"| `{name}` | {figures(fm.study(name, 200, out=options.out / name))} |", flush=True
-            )
+            study = fm.study(name, REPLICATES, out=options.out / name)
+            print(f"| `{name}` | {figures(study)} |", flush=True)
     if "broken" in options.kinds:
         header("Switch", "Setting of the fit")
         for switch, settings in BROKEN:

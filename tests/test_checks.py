@@ -58,7 +58,10 @@ def test_the_other_forms_are_fits_with_those_settings(fit, checks):
 
 def test_a_sound_fit_passes(checks):
     assert checks.warnings == []
-    assert "3 of 3 jittered starts came back" in str(checks)
+    # There is an optimum for each age that might be called recruitment, and none is better.
+    excess = checks.tables["jitter"]["objective_excess"]
+    assert excess.min() == pytest.approx(0, abs=0.01)
+    assert f"{(excess < 0.05).sum()} of 3 jittered starts came back" in str(checks)
     assert checks.tables["retrospective"]["last_year"].unique().tolist() == [2011, 2010, 2009]
     residuals = checks.tables["quantile_residuals"].query("expected > 0.5")["residual"]
     assert abs(residuals.mean()) < 0.15

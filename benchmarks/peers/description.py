@@ -1,6 +1,6 @@
 """One LSMR problem as plain arrays, from which a peer builds the same objective.
 
-The peers hold the default form alone: yearly steps, equal bins, steady growth and mortality, spline
+The peers hold the classic form alone: yearly steps, equal bins, steady growth and mortality, spline
 selectivity, and no loss of tags. They get every saving that can be worked out from the data
 beforehand, such as the distinct counts, and the cohorts that are still to be recaptured.
 """

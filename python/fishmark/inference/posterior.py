@@ -170,7 +170,7 @@ class Posterior(Shown):
     def _headline(self) -> pd.DataFrame:
         table = self.parameters.set_index("name")
         return table.loc[
-            [name for name in self._fit._key_parameters() if name in table.index]
+            [name for name in self._fit._decisive_parameters() if name in table.index]
         ].reset_index()
 
     def _doubts(self) -> list[str]:

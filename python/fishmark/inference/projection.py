@@ -20,6 +20,20 @@ if TYPE_CHECKING:
     from fishmark.inference.series import SeriesFit
 
 _DRAWS = 20_000
+# Added to the adults from one recruit before their log is taken, as a share of the most that they
+# reach. In the years before recruits are adults, that log would otherwise be wildly uncertain.
+_CUSHION = 0.05
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """The adults in each coming year that a model expects, and its past recruits."""
+
+    survivors: Floats  # from the fish that are there now
+    # From one recruit of the first year ahead, part of which may have passed, and of a whole year.
+    per_first_recruit: Floats
+    per_recruit: Floats
+    past_recruits: Floats
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -73,13 +87,17 @@ def project(fit: "SeriesFit", years: int, above: float | None, seed: int) -> Pro
         np.random.default_rng(check.whole("seed", seed)),
     )
 
+    fitted = fit._outlook(fit._problem.tables(fit._estimate.x), years + 1)
+    cushion = _CUSHION * fitted.per_recruit.max()
+
     def logs(tables: dict[str, Floats]) -> Floats:
-        survivors, per_recruit, recruits = fit._outlook(tables, years + 1)
+        own = fit._outlook(tables, years + 1)
+        fish = [own.survivors[:-1], own.per_first_recruit[:-1] + cushion, own.per_recruit + cushion]
         return np.append(
-            np.log(np.maximum([*survivors[:-1], *per_recruit], 1e-100)), np.log(recruits).mean()
+            np.log(np.maximum(np.concatenate(fish), 1e-100)), np.log(own.past_recruits).mean()
         )
 
-    past = np.log(fit._outlook(fit._problem.tables(fit._estimate.x), years)[2])
+    past = np.log(fitted.past_recruits)
     if past.size < 3:
         raise InputError(
             f"A projection needs three years of recruitment, and this fit has {past.size}."
@@ -94,7 +112,8 @@ def project(fit: "SeriesFit", years: int, above: float | None, seed: int) -> Pro
         check_valid="ignore",
         method="eigh",
     )
-    survivors, per_recruit = np.exp(drawn[:, :years]), np.exp(drawn[:, years:-1])
+    survivors = np.exp(drawn[:, :years])
+    per_first_recruit, per_recruit = np.hsplit((np.exp(drawn[:, years:-1]) - cushion).clip(0), [years])
     # The mean and spread of log recruitment are themselves known only from so many years.
     spread = past.std(ddof=1) * np.sqrt(
         (past.size - 1) / random.chisquare(past.size - 1, (_DRAWS, 1))
@@ -111,7 +130,7 @@ def project(fit: "SeriesFit", years: int, above: float | None, seed: int) -> Pro
         luck = np.exp(random.choice(shocks, luck.shape).clip(-5).cumsum(axis=1))
     for year in range(years):
         arrivals = recruits[:, year, None] / luck[:, year, None]
-        adults[:, year:] += arrivals * per_recruit[:, : years - year]
+        adults[:, year:] += arrivals * (per_recruit if year else per_first_recruit)[:, : years - year]
     adults *= luck
     adults = random.poisson(np.minimum(adults, 1e15)).astype(float)
 

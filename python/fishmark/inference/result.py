@@ -164,6 +164,10 @@ class Fit(Shown):
         names = self._problem.names
         return ([name for name in names if "[" not in name] or names)[:6]
 
+    def _decisive_parameters(self) -> list[str]:
+        """Those of them that a posterior must settle before its results can be trusted."""
+        return self._key_parameters()
+
     def _usual_profiles(self) -> list[str]:
         """The parameters that `check` profiles by default."""
         free = set(self._problem.names) - set(self._on_bounds())

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from fishmark.inference.checks import Checks
-    from fishmark.inference.projection import Projection
+    from fishmark.inference.projection import Outlook, Projection
 
 
 def in_years(table: pd.DataFrame) -> "pd.Series[float]":
@@ -143,11 +143,7 @@ class SeriesFit(Fit):
     def quantile_residuals(self, seed: int = 1) -> pd.DataFrame: ...
 
     @abstractmethod
-    def _outlook(self, tables: dict[str, Floats], years: int) -> tuple[Floats, Floats, Floats]:
-        """By year ahead, the adults from today's fish and from one recruit.
-
-        Also the past recruits.
-        """
+    def _outlook(self, tables: dict[str, Floats], years: int) -> "Outlook": ...
 
     @abstractmethod
     def _other_forms(self) -> dict[str, dict[str, Any]]:

@@ -59,7 +59,7 @@ def read_passes(captures: Captures, seen: Encounters, length_bin: Integers, bins
     warnings = []
     if chosen == "mark" and evident == "removal" and expected.sum() >= 10:
         warnings.append(
-            f"Only {repeats.sum():.0f} fish were caught in two passes of a trip, where mark passes "
+            f"{repeats.sum():.0f} fish were caught in two passes of a trip, where mark passes "
             f"would give {expected.sum():.0f} or more. If fish were held between passes, use "
             "--pass-design removal."
         )
@@ -78,14 +78,17 @@ def read_passes(captures: Captures, seen: Encounters, length_bin: Integers, bins
             "numbers in the table."
         )
     counts = _count(patterns, chosen, held, rising, length_bin, bins)
-    return Passes(counts, [_describe(counts, patterns, int(repeats.sum()))], warnings)
+    note = _describe(counts, patterns, int(repeats.sum()))
+    if "site" not in captures.table:
+        note += " If some sites had fewer passes than others, name them with --column site=NAME."
+    return Passes(counts, [note], warnings)
 
 
 def _no_depletion(first: int, second: int, repeats: int) -> str:
     return (
         f"The passes are not used, because the catch does not fall from the first pass ({first:,} "
-        f"fish) to the second ({second:,}), as it must with removal, and only {repeats:,.0f} fish "
-        "were caught twice on a trip. The passes may be misnumbered, of unequal effort, or at "
+        f"fish) to the second ({second:,}), as it must with removal, and too few fish for mark passes "
+        f"({repeats:,.0f}) were caught twice on a trip. The passes may be misnumbered, of unequal effort, or at "
         "different places. The estimate rests on the tags alone; --pass-design ignore says so."
     )
 

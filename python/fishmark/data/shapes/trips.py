@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 
 from fishmark._arrays import Flags, Integers
 from fishmark.data.captures import Captures
@@ -198,11 +199,11 @@ def _with_census(days: Integers, census_day: int | None) -> tuple[Timeline, Inte
     tolerance = np.clip(usual_gap / 2, *_NEAR_CENSUS)
     census_year = np.round((days - census_day) / DAYS).astype(np.int64)
     distance = np.abs(days - census_day - DAYS * census_year)
+    nearest = pd.Series(distance).groupby(census_year).idxmin().to_numpy()
+    if np.median(distance[nearest]) > 2 * _SAME_DATE:  # the census is in a season without trips
+        tolerance = _NEAR_CENSUS[0]
     is_census = np.zeros(days.size, dtype=bool)
-    for year in np.unique(census_year):
-        own = np.flatnonzero(census_year == year)
-        nearest = own[distance[own].argmin()]
-        is_census[nearest] = distance[nearest] <= tolerance
+    is_census[nearest] = distance[nearest] <= tolerance
     years = np.where(is_census, census_year, days // DAYS)
     # A trip on the far side of New Year from a census trip must not put the years out of order.
     for trip in np.flatnonzero(is_census):

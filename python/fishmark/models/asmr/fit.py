@@ -16,6 +16,7 @@ from fishmark.data.tagged_fish import TaggedFish
 from fishmark.errors import InputError
 from fishmark.inference.estimate import Progress
 from fishmark.inference.parameters import without_later_parameters
+from fishmark.inference.projection import Outlook
 from fishmark.inference.residuals import with_quantile_residuals
 from fishmark.inference.result import Draw
 from fishmark.inference.series import SeriesFit
@@ -190,7 +191,7 @@ class ASMRFit(SeriesFit):
     def _last_recruits_unknown(self) -> bool:
         return bool(self._solution.cohorts.assumed_cells[-1, 0])
 
-    def _outlook(self, tables: dict[str, Floats], years: int) -> tuple[Floats, Floats, Floats]:
+    def _outlook(self, tables: dict[str, Floats], years: int) -> Outlook:
         size, assumed = self.data.ages.size, self._solution.cohorts.assumed_cells[:, 0]
         recruits = tables["unmarked"][~assumed & (self._recruited), 0]
         fish = np.zeros((2, size))
@@ -203,7 +204,7 @@ class ASMRFit(SeriesFit):
         for year in range(years):
             fish = np.column_stack([[0, year == 0], fish[:, :-1] * survival])
             adults[year] = fish[:, self.data.ages >= self._solution.settings.adult_age].sum(axis=1)
-        return adults[:, 0], adults[:, 1], np.maximum(recruits, 1e-9)
+        return Outlook(adults[:, 0], adults[:, 1], adults[:, 1], np.maximum(recruits, 1e-9))
 
     def _other_forms(self) -> dict[str, dict[str, Any]]:
         return other_forms(self._solution.settings)

@@ -22,6 +22,7 @@ from fishmark.errors import FitWarning, InputError
 from fishmark.inference.estimate import Estimate
 from fishmark.inference.intervals import count_interval, delta_variance
 from fishmark.inference.problem import Problem
+from fishmark.inference.projection import Outlook
 from fishmark.inference.residuals import with_quantile_residuals
 from fishmark.inference.result import Draw
 from fishmark.inference.ridge import Mixture
@@ -116,7 +117,7 @@ class LSMRFit(SeriesFit):
         return self._quantities.mortality(self._inflation)
 
     def growth(self) -> pd.DataFrame:
-        """The mean gain in mm over a usual year, by `length` at its start, with 95% intervals."""
+        """The mean gain in mm of fish that live through a year, by `length`, with 95% intervals."""
         return self._quantities.growth(self._inflation)
 
     def intervals(self) -> pd.DataFrame:
@@ -314,6 +315,11 @@ class LSMRFit(SeriesFit):
     def _key_parameters(self) -> list[str]:
         return list(_HEADLINE)
 
+    def _decisive_parameters(self) -> list[str]:
+        """With histories, the age that is called recruitment hardly changes the adults."""
+        names = self._key_parameters()
+        return [name for name in names if name != "recruit_mean" or not self._survey.histories]
+
     def _usual_profiles(self) -> list[str]:
         """Mortality at l∞ is profiled even where it is derived."""
         names = super()._usual_profiles()
@@ -335,7 +341,7 @@ class LSMRFit(SeriesFit):
             Tables(self._survey, tables(x)), random
         )
 
-    def _outlook(self, tables: dict[str, Floats], years: int) -> tuple[Floats, Floats, Floats]:
+    def _outlook(self, tables: dict[str, Floats], years: int) -> Outlook:
         return outlook(Tables(self._survey, tables), years)
 
     def _survival_shocks(self) -> Floats:

@@ -215,6 +215,8 @@ def _years_at_large(by_years: Floats, survey: Survey) -> tuple[pd.DataFrame, str
         cause = f"Older fish may die or leave faster than the model has them. {_CURVE_REMEDY}"
     else:
         cause = "Fish may lose their tags, or die, faster the longer they have been at large"
+    if not survey.timeline.of_trips:
+        cause += ". If a step holds several trips, --step trips uses the real times at large"
     worst = int(np.abs(residual).argmax())
     return rows, (
         f"Recaptures do not fall off with time at large as the model expects: after "

@@ -3,34 +3,38 @@
 import numpy as np
 
 from fishmark._arrays import Floats, Integers
+from fishmark.inference.projection import Outlook
 from fishmark.models.lsmr.periods import NONE
 from fishmark.models.lsmr.uncaught import Tables, usual_hazard
 
 
-def outlook(tables: Tables, years: int) -> tuple[Floats, Floats, Floats]:
-    """By year ahead: the adults from today's fish, and those from one recruit of the first year.
-
-    Also gives the past recruits.
-    """
+def outlook(tables: Tables, years: int) -> Outlook:
     survey, periods = tables.survey, tables.survey.periods
     fish = _after_last_step(tables)
-    state, adults = np.stack([fish, 0 * fish], axis=1), np.zeros((years, 2))
-    groups = len(fish)
-    recruit_lengths = tables.by_step("recruit_lengths")[:groups]
+    recruit_lengths = tables.by_step("recruit_lengths")[: len(fish)]
     moves = {
         int(period): _move(tables, int(period))
         for period in np.union1d(periods.first_ahead, periods.year_ahead)
     }
-    for year in range(years):
-        own = periods.year_ahead if year else periods.first_ahead
-        for period, share in zip(own, _recruit_shares(tables, own), strict=True):
-            state = state @ moves[period]
-            if year == 0:
-                state[:, 1] += share * recruit_lengths
-        adults[year] = state[:, :, survey.first_adult :].sum(axis=(0, 2))
+
+    def adults(fish: Floats, first_year: Integers, recruits: float) -> Floats:
+        """By year ahead, from some fish by group and bin, and the recruits of the first year."""
+        found = np.zeros(years)
+        for year in range(years):
+            own = periods.year_ahead if year else first_year
+            arrivals = _recruit_shares(tables, own) * recruits * (year == 0)
+            for period, arrived in zip(own, arrivals, strict=True):
+                fish = (fish[:, None] @ moves[period])[:, 0] + arrived * recruit_lengths
+            found[year] = fish[:, survey.first_adult :].sum()
+        return found
+
     steps, present = survey.first_arrivals
-    recruits = np.exp(tables.raw["log_recruits"][0, steps]) + survey.tagged_early(present)
-    return adults[:, 0], adults[:, 1], recruits
+    return Outlook(
+        survivors=adults(fish, periods.first_ahead, 0),
+        per_first_recruit=adults(0 * fish, periods.first_ahead, 1),
+        per_recruit=adults(0 * fish, periods.year_ahead, 1),
+        past_recruits=np.exp(tables.raw["log_recruits"][0, steps]) + survey.tagged_early(present),
+    )
 
 
 def survival_shocks(tables: Tables) -> Floats:

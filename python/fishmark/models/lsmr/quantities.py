@@ -66,6 +66,7 @@ class Quantities:
             missed = missed_within_reach(self.tables)[:, bins].sum(axis=1)
             variance = self._variance("missed", bins) + missed
             present = count_interval(caught, missed, inflation * variance)
+            present["upper"] = np.minimum(present["upper"], whole["upper"])
         return whole | {
             "present" if name == "estimate" else f"present_{name}": column
             for name, column in present.items()
@@ -185,7 +186,7 @@ class Quantities:
 
     @cached_property
     def yearly_gain(self) -> Floats:
-        return (self._group_shares * gains_by_group(self.tables)).sum(axis=0)
+        return _survivors_gain(self.tables, self._group_shares)
 
     @cached_property
     def _group_shares(self) -> Floats:
@@ -222,7 +223,7 @@ class Quantities:
                 uncaught if survey.histories else np.zeros(0),
                 np.zeros(0) if survey.passes is None else missed_within_reach(tables),
                 young[:, adult].sum(axis=1),
-                (shares * gains_by_group(tables)).sum(axis=0),
+                _survivors_gain(tables, shares),
                 tables.raw["adult_hazard"][0],
                 np.log(self._typical_mortality(tables)),
             ]
@@ -247,16 +248,23 @@ def _exposure(tables: Tables) -> Floats:
     return tables.survey.periods.years * tables.raw["mortality_season"][0]
 
 
-def gains_by_group(tables: Tables) -> Floats:
-    """By growth group and bin: the mean gain in length over a usual year."""
+def _survivors_gain(tables: Tables, shares: Floats) -> Floats:
+    """By bin: the mean gain in length of the fish that live through a usual year.
+
+    `shares` has each growth group's share of a bin. Only survivors can be measured again.
+    """
     survey = tables.survey
     lengths, periods = survey.midpoints, survey.periods
-    if survey.settings.transitions:
-        return tables.transition(0) @ lengths - lengths
-    # The matrices would lose the growth of the fish that end in the last bin, which is open.
     by_move = tables.by_step("mean_gain").reshape(periods.growth_years.size, -1, lengths.size)
-    gain = np.zeros(by_move.shape[1:])
+    # Going back through the year: the chance to live to its end, and the gain times that chance.
+    alive, gain = np.ones(shares.shape), np.zeros(shares.shape)
     for period in periods.usual_cycle[::-1]:
-        later = (tables.transition(period) @ gain[:, :, None])[:, :, 0]
-        gain = by_move[periods.growth[period]] + later
-    return gain
+        later = np.stack([alive, gain + alive * lengths, np.broadcast_to(lengths, alive.shape)], -1)
+        moved_alive, final, reached = np.moveaxis(tables.transition(period) @ later, -1, 0)
+        gain = final - moved_alive * lengths
+        if not survey.settings.transitions:
+            # The last bin is open, so the matrix loses the growth of fish beyond its middle.
+            gain += (by_move[periods.growth[period]] - (reached - lengths)) * alive[:, -1:]
+        survival = tables.by_step("survival")[period]
+        alive, gain = survival * moved_alive, survival * gain
+    return (shares * gain).sum(axis=0) / np.maximum((shares * alive).sum(axis=0), 1e-300)
