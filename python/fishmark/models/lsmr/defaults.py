@@ -83,7 +83,6 @@ def after_binning(counts: LengthCounts, settings: Settings) -> tuple[Settings, l
             "mortality_tails": "heavy",
             "seasons": True,
             "immigration": True,
-            "recruit_length_deviations": True,
         }
     if settings.names_family("adult_mortality"):
         chosen["mortality_curve"] = "estimated" if histories else "power"

@@ -36,7 +36,6 @@ CLASSIC: dict[str, Any] = {
     "mortality_tails": "normal",
     "seasons": False,
     "immigration": False,
-    "recruit_length_deviations": False,
 }
 _CHOSEN_FORMS = {
     "step": ("trips", *STEPS_PER_YEAR),
@@ -78,7 +77,7 @@ class Settings(ParameterSettings):
     seasons: bool | None = None
     immigration: bool | None = None
     recruit_step: int | None = None
-    recruit_length_deviations: bool | None = None
+    recruit_length_deviations: bool = False
     recaptures: str | None = None
     growth_groups: int | None = None
     growth_blocks: Sequence[int] = ()
@@ -183,9 +182,9 @@ class Settings(ParameterSettings):
 
     def _check_changes(self) -> None:
         """The settings by which things differ between years."""
-        for name in ("growth_deviations", "effort_offset"):
+        for name in ("growth_deviations", "recruit_length_deviations", "effort_offset"):
             check.flag(name, getattr(self, name))
-        for name in ("mortality_deviations", "seasons", "immigration", "recruit_length_deviations"):
+        for name in ("mortality_deviations", "seasons", "immigration"):
             if getattr(self, name) is not None:
                 check.flag(name, getattr(self, name))
         for name in ("growth_blocks", "mortality_blocks"):

@@ -113,7 +113,8 @@ def _add_recruit_lengths(s: Structure, survey: Survey, guess: Guess) -> None:
     if survey.settings.recruit_length_deviations:
         deviations = s.add_deviations("recruit_length_deviation", survey.first_arrivals[1])
         s.link("log_recruit_mean", deviations[:, None], kinds[1:])
-        s.penalise("recruit_length", deviations, 0.03)
+        # With more freedom than this, a year class could pass for an older or a younger one.
+        s.penalise("recruit_length", deviations, 0.03, largest=0.1)
     s.link("log_recruit_cv", s.add(_positive("recruit_cv", 0.15, 0.7)))
     if scores.size > 1:
         linf_cv = Parameter("linf_cv", 0.1, "identity", 0.0, 0.5, prior=Normal(0.1, 0.1))
