@@ -51,7 +51,7 @@ def _replicate(trend: float, seed: int) -> pd.DataFrame:
             fit = fm.ASMR(captures, **CURVE, **settings).fit(threads=1)
             rows[name] = _judge(fit, by_age) | {"rho": fit.retrospective(PEELS).mohns_rho["adults"]}
         if seed < REPLICATES // 5:
-            fit = fm.LSMR(captures, adult_length=200).fit(threads=1)
+            fit = fm.LSMR(captures, adult_length=200, preset="classic").fit(threads=1)
             rows["LSMR"] = _judge(fit, by_length) | {
                 "rho": fit.retrospective(PEELS).mohns_rho["adults"]
             }

@@ -1,4 +1,4 @@
-"""The estimator on its own expected counts, where the true parameters must come back."""
+"""The classic model on its own expected counts, where the true parameters must come back."""
 
 from dataclasses import replace
 
@@ -74,6 +74,7 @@ def expected_counts(settings: dict[str, object], truth: dict[str, float]) -> fm.
 def recover(recaptures: str) -> pd.Series:
     """The relative error of each parameter."""
     settings = {"recaptures": recaptures, "selectivity": "logistic", "min_length": 150}
+    settings["preset"] = "classic"
     truth = TRUTH
     if recaptures == "histories":
         settings |= {"tagging_loss": "death", "growth_groups": 3}

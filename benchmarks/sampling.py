@@ -22,7 +22,9 @@ result |= dict(r_hat=adults["r_hat"].max(), ess=adults["ess"].min(), diverged=fo
 
 
 def _fit(seed: int) -> fm.LSMRFit:
-    return fm.LSMR(fm.simulate("chub", seed).captures, adult_length=200).fit(threads=1)
+    return fm.LSMR(fm.simulate("chub", seed).captures, adult_length=200, preset="classic").fit(
+        threads=1
+    )
 
 
 def _rho(seed: int) -> float:

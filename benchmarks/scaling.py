@@ -39,7 +39,12 @@ def model(recaptures: str, size: str = "", factor: int = 1) -> fm.LSMR:
     edges = np.linspace(50, 500, 45 * (factor if size == "bins" else 1) + 1).tolist()
     groups = 3 if recaptures == "histories" else 1
     return fm.LSMR(
-        captures, preset="classic", recaptures=recaptures, edges=edges, growth_groups=groups, starts=1
+        captures,
+        preset="classic",
+        recaptures=recaptures,
+        edges=edges,
+        growth_groups=groups,
+        starts=1,
     )
 
 

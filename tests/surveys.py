@@ -103,7 +103,9 @@ def random_survey(
     }
 
     if passes:
-        survey |= random_passes(random, np.unique(step), np.arange(bins) >= range_first[step_range, None])
+        survey |= random_passes(
+            random, np.unique(step), np.arange(bins) >= range_first[step_range, None]
+        )
 
     sample = random.choice(np.flatnonzero(step > 0), 10 * bins)
     release, start = random.integers(step[sample]), random.integers(bins, size=sample.size)

@@ -148,7 +148,9 @@ def test_each_stage_matches_finite_differences(level, form, case, seed):
         check_stage(workspace, stage, reads.split(), writes.split(), random)
 
 
-@pytest.mark.parametrize("case", ["plain", "periods of quarters", "external quarters", "all at once"])
+@pytest.mark.parametrize(
+    "case", ["plain", "periods of quarters", "external quarters", "all at once"]
+)
 @pytest.mark.parametrize("form", ["counts", "cohorts"])
 def test_a_held_gradient_is_exact_in_the_other_inputs(level, form, case):
     random = np.random.default_rng(0)

@@ -76,9 +76,7 @@ def test_the_equilibrium_of_fish_that_shrink(level):
     survey = random_survey(random, external=True, initial_years=0)
     v = set_inputs(level.lsmr(survey), survey, random, initial_recruits=900)
     fish = (v["initial_numbers"] / np.exp(v["initial_deviation"]))[0, :13]
-    np.testing.assert_allclose(
-        fish, fish @ projection(v, 13) + 900 * v["recruit_lengths"][0, :13]
-    )
+    np.testing.assert_allclose(fish, fish @ projection(v, 13) + 900 * v["recruit_lengths"][0, :13])
 
 
 def test_equal_blocks_are_no_blocks(small):

@@ -52,7 +52,9 @@ def test_transition_rows(level, reference):
             level.lsmr(survey), survey, random, softness=given["linf"] / 10, **growth
         )
         j = (row["from_mm"] - 50) // 10
-        np.testing.assert_allclose(values["transition"][-45 + j, j : j + 6], row["first_six_bins"], 1e-7)
+        np.testing.assert_allclose(
+            values["transition"][-45 + j, j : j + 6], row["first_six_bins"], 1e-7
+        )
 
 
 def test_counts_likelihood(level, reference, chub):
@@ -119,7 +121,8 @@ def test_the_chub_follow_their_known_course(cli, chub, tmp_path):
 
 
 def test_the_capture_table_fits_with_no_settings_and_shows_its_misfit(cli, chub, tmp_path):
-    code, out, _ = cli("fit", chub / "GCMRC_ASMR_TAG_HISTORY_ALL.csv", "--no-report")
+    data = chub / "GCMRC_ASMR_TAG_HISTORY_ALL.csv"
+    code, out, _ = cli("fit", data, "--adult-length", 200, "--no-report")
     assert code == 0
     shortfall = re.search(r"Newly tagged fish are seen again (\d+)% less often", out)
     fit = fm.load(tmp_path / "fishmark-out")
@@ -128,8 +131,19 @@ def test_the_capture_table_fits_with_no_settings_and_shows_its_misfit(cli, chub,
     seen, share = released - fit._survey.never_seen, released / np.maximum(released.sum(axis=0), 1)
     ratio = (seen[0] * share[1]).sum() / (seen[1] * share[0]).sum()
     assert int(shortfall[1]) == pytest.approx(100 * (1 - ratio), abs=1.5)
-    assert fit.overdispersion > 2
-    assert fit.settings["growth_groups"] == 3
+    assert 2 < fit.overdispersion < 4.5
+    assert fit.verdict == "doubtful"
+    assert 0.08 < np.interp(400, *fit.mortality()[["length", "estimate"]].T.to_numpy()) < 0.17
+    by_length = fit.goodness_of_fit().query("check == 'release length'")
+    np.testing.assert_allclose(by_length["observed"], by_length["expected"], rtol=0.05)
+
+
+def test_the_classic_preset_gives_the_first_release_s_results(chub):
+    table = fm.read_captures(chub / "GCMRC_ASMR_TAG_HISTORY_ALL.csv")
+    fit = fm.LSMR(table, preset="classic").fit()
+    assert fit.log_likelihood == pytest.approx(-64210.67, abs=0.01)
+    assert fit.abundance()["estimate"].sum() == pytest.approx(110_353.2, rel=1e-5)
+    assert fit.overdispersion == pytest.approx(9.037, abs=0.001)
 
 
 def test_the_annual_file_needs_no_lengths(chub):

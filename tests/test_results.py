@@ -53,9 +53,11 @@ def test_every_format_version_still_opens(folder):
     fit = fm.load(folder)
     assert fit.converged
     assert fit.log_likelihood == pytest.approx(fit._problem.log_likelihood(fit._estimate.x))
-    for name, table in (("abundance", fit.abundance()), ("parameters", fit.parameters)):
-        saved = pd.read_csv(folder / f"{name}.csv")
-        pd.testing.assert_frame_equal(table[saved.columns], saved, rtol=1e-5)
+    tables = fit._tables() | {"parameters": fit.parameters}
+    for path in folder.glob("*.csv"):
+        saved = pd.read_csv(path)
+        found = tables[path.stem][saved.columns]
+        pd.testing.assert_frame_equal(found, saved, rtol=1e-5, check_dtype=False)
 
 
 @pytest.mark.parametrize(

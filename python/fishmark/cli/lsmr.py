@@ -124,7 +124,9 @@ def demo(seed: Seed = 1, no_report: NoReport = False, out: Out = DEFAULT_OUT) ->
     truth = adults.pop("adults")
     error = adults["estimate"] / truth - 1
     held = int(truth.between(adults["lower"], adults["upper"]).sum())
-    table = adults[["year", "estimate", "lower", "upper"]].assign(truth=truth, error=error.map("{:+.1%}".format))
+    table = adults[["year", "estimate", "lower", "upper"]].assign(
+        truth=truth, error=error.map("{:+.1%}".format)
+    )
     notes = [
         str(simulation),
         f"Mean absolute error: {error.abs().mean():.1%}. The 95% interval holds the truth in "

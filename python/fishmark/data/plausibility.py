@@ -121,7 +121,7 @@ def history_findings(table: pd.DataFrame) -> Iterator[tuple[str, Flags]]:
     if apart.sum() >= 20:
         fastest = 2 * max(np.quantile(gain[apart] / years[apart], 0.95), 0)
     # A season's growth can come in weeks.
-    shrank, grew = gain < -slack, gain > slack + fastest * np.maximum(years, np.sqrt(years))
+    shrank, grew = gain < -slack, gain > slack + fastest * np.maximum(years, np.sqrt(abs(years)))
     yield "shrank", flags(after[shrank])
     yield "grew", flags(after[grew])
 

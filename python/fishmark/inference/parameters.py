@@ -145,7 +145,10 @@ def _as_bounds(name: str, value: Any) -> tuple[float | None, ...]:
 
 
 def settle_parameters(
-    parameters: Sequence[Parameter], settings: ParameterSettings, saved: Sequence[Parameter], derived: Sequence[str] = ()
+    parameters: Sequence[Parameter],
+    settings: ParameterSettings,
+    saved: Sequence[Parameter],
+    derived: Sequence[str] = (),
 ) -> list[Parameter]:
     """The defaults as the settings change them. Those of a stored fit, `saved`, replace both.
 

@@ -113,7 +113,9 @@ def project(fit: "SeriesFit", years: int, above: float | None, seed: int) -> Pro
         method="eigh",
     )
     survivors = np.exp(drawn[:, :years])
-    per_first_recruit, per_recruit = np.hsplit((np.exp(drawn[:, years:-1]) - cushion).clip(0), [years])
+    per_first_recruit, per_recruit = np.hsplit(
+        (np.exp(drawn[:, years:-1]) - cushion).clip(0), [years]
+    )
     # The mean and spread of log recruitment are themselves known only from so many years.
     spread = past.std(ddof=1) * np.sqrt(
         (past.size - 1) / random.chisquare(past.size - 1, (_DRAWS, 1))
@@ -130,7 +132,9 @@ def project(fit: "SeriesFit", years: int, above: float | None, seed: int) -> Pro
         luck = np.exp(random.choice(shocks, luck.shape).clip(-5).cumsum(axis=1))
     for year in range(years):
         arrivals = recruits[:, year, None] / luck[:, year, None]
-        adults[:, year:] += arrivals * (per_recruit if year else per_first_recruit)[:, : years - year]
+        adults[:, year:] += (
+            arrivals * (per_recruit if year else per_first_recruit)[:, : years - year]
+        )
     adults *= luck
     adults = random.poisson(np.minimum(adults, 1e15)).astype(float)
 
@@ -147,7 +151,9 @@ def project(fit: "SeriesFit", years: int, above: float | None, seed: int) -> Pro
         table["chance_above"] = (adults > above).mean(axis=0)
     rates = "The last year's growth and mortality go on."
     if shocks.size:
-        rates = f"Growth goes on, and each year's survival is drawn from the {shocks.size} past years."
+        rates = (
+            f"Growth goes on, and each year's survival is drawn from the {shocks.size} past years."
+        )
     note = (
         f"{rates} Each year's recruits are drawn "
         f"independently, like the {past.size} estimated: about {np.exp(past.mean()):,.0f}, with a "

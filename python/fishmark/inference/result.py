@@ -69,7 +69,7 @@ class Fit(Shown):
 
     @property
     def verdict(self) -> str:
-        """How far to trust the fit: "sound", "doubtful" or "unsound". `warnings` has the reasons."""
+        """How far to trust the fit: "sound", "doubtful" or "unsound". `warnings` says why."""
         if self._unsound or not self.converged:
             return "unsound"
         return "doubtful" if self.warnings else "sound"

@@ -31,7 +31,10 @@ CAPTIONS = {
         "Brighter cells hold more fish. A strong year class shows as a streak that climbs to the "
         "right.",
     ),
-    "growth": ("Growth", "How fish grow with size or age. The curve should pass through any observed points."),
+    "growth": (
+        "Growth",
+        "How fish grow with size or age. The curve should pass through any observed points.",
+    ),
     "selectivity": (
         "Selectivity",
         "How easily fish of each size or age are caught, beside the easiest.",

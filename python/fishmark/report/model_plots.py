@@ -80,7 +80,13 @@ def plot_by_length(table: pd.DataFrame, label: str, observed: pd.DataFrame | Non
         )
     axes.plot(table["length"], table["estimate"], color=BLUE, label="Estimate", zorder=3)
     axes.fill_between(
-        table["length"], table["lower"], table["upper"], color=BLUE, alpha=0.2, lw=0, label="95% interval"
+        table["length"],
+        table["lower"],
+        table["upper"],
+        color=BLUE,
+        alpha=0.2,
+        lw=0,
+        label="95% interval",
     )
     # An interval can be huge where few fish are, and must not flatten the curve.
     bottom, top = axes.get_ylim()

@@ -59,7 +59,14 @@ def plot_adults(
     for method, own in simple.groupby("method"):
         marker = "D" if method == "Jolly-Seber" else "^"
         axes.scatter(
-            own["time"], own["estimate"], 16, "none", marker=marker, edgecolors="0.2", label=method, zorder=3
+            own["time"],
+            own["estimate"],
+            16,
+            "none",
+            marker=marker,
+            edgecolors="0.2",
+            label=method,
+            zorder=3,
         )
     _draw_truth(axes, truth)
     _finish(axes, title)

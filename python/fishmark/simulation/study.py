@@ -78,7 +78,9 @@ class _Design:
 
 def _beside_truth(table: pd.DataFrame, truth: "pd.Series[int]") -> dict[str, list[float]]:
     yearly = table.groupby("year")[_LIMITS].first().join(truth.rename("truth"), how="inner")
-    return {name: column.tolist() for name, column in yearly.reset_index().to_dict("series").items()}
+    return {"year": yearly.index.tolist()} | {
+        name: yearly[name].tolist() for name in yearly.columns
+    }
 
 
 def study(
@@ -135,7 +137,9 @@ def _replicate_folder(out: Path, design: _Design, asked: Mapping[str, Any]) -> t
     was the default then.
     """
     definition = design.to_json()
-    classic = replace(design, settings=build_settings({**asked, "preset": asked.get("preset") or "classic"}))
+    classic = replace(
+        design, settings=build_settings({**asked, "preset": asked.get("preset") or "classic"})
+    )
     for number in count(1):
         folder = out / "replicates" / str(number)
         if (path := folder / _DEFINITION).exists():

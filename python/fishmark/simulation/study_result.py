@@ -25,7 +25,9 @@ _VALUES = ["year", "truth", "estimate", "lower", "upper"]
 class Study(Shown):
     """A finished study. Errors are relative to the truth, and come from the fits that converged."""
 
-    def __init__(self, definition: Mapping[str, Any], records: Sequence[Record], version: int = STUDY_FORMAT) -> None:
+    def __init__(
+        self, definition: Mapping[str, Any], records: Sequence[Record], version: int = STUDY_FORMAT
+    ) -> None:
         self._format = version  # settings of an older format keep their older meaning
         self._definition, self._records = dict(definition), list(records)
 
@@ -86,7 +88,7 @@ class Study(Shown):
     def _pooled(self, quantities: Sequence[str]) -> pd.DataFrame:
         # Years of one replicate are not independent, so each replicate gives one mean.
         errors = self._errors(quantities).groupby(["quantity", "replicate"])[_MEASURES].mean()
-        return _means(errors, "quantity").reindex(quantities).reset_index()
+        return _means(errors, "quantity").reindex(list(quantities)).reset_index()
 
     @property
     def by_year(self) -> pd.DataFrame:

@@ -41,4 +41,4 @@ class PassCounts:
             for name, values in saved.items()
             if name != "design"
         }
-        return cls(saved["design"], **tables)  # type: ignore[arg-type]
+        return cls(saved["design"], **tables)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import pdtr
 
-from fishmark._arrays import Flags, Integers
+from fishmark._arrays import Flags, Floats, Integers
 from fishmark._summary import list_names
 from fishmark.data.binning import Encounters
 from fishmark.data.captures import Captures
@@ -41,7 +41,9 @@ class _Patterns:
     gone: Flags  # it had been removed in an earlier pass
 
 
-def read_passes(captures: Captures, seen: Encounters, length_bin: Integers, bins: int, design: str) -> Passes:
+def read_passes(
+    captures: Captures, seen: Encounters, length_bin: Integers, bins: int, design: str
+) -> Passes:
     """Counts the passes of the encounters, which lie in the given length bins."""
     if design == "ignore" or (design == "auto" and "pass" not in captures.table):
         return Passes()
@@ -87,9 +89,10 @@ def read_passes(captures: Captures, seen: Encounters, length_bin: Integers, bins
 def _no_depletion(first: int, second: int, repeats: int) -> str:
     return (
         f"The passes are not used, because the catch does not fall from the first pass ({first:,} "
-        f"fish) to the second ({second:,}), as it must with removal, and too few fish for mark passes "
-        f"({repeats:,.0f}) were caught twice on a trip. The passes may be misnumbered, of unequal effort, or at "
-        "different places. The estimate rests on the tags alone; --pass-design ignore says so."
+        f"fish) to the second ({second:,}), as it must with removal, and too few fish for mark "
+        f"passes ({repeats:,.0f}) were caught twice on a trip. The passes may be misnumbered, of "
+        "unequal effort, or at different places. The estimate rests on the tags alone; "
+        "--pass-design ignore says so."
     )
 
 
@@ -162,7 +165,7 @@ def _patterns(rows: pd.DataFrame, seen: Encounters) -> _Patterns:
     return _Patterns(seen.step, tagged, caught & had, had, gone)
 
 
-def _passes_had(catch: np.ndarray, site: Integers) -> Flags:
+def _passes_had(catch: Floats, site: Integers) -> Flags:
     """Which passes were made, from the catch of each pass (a column) at each site on each trip.
 
     A pass that caught nothing leaves no row, and a mistyped number leaves a stray one. So a catch
@@ -178,7 +181,7 @@ def _passes_had(catch: np.ndarray, site: Integers) -> Flags:
     return (~too_few & (usual | (catch > _STRAY_ROWS))) | (catch == best)
 
 
-def _repeats(patterns: _Patterns, seen: Encounters) -> tuple[np.ndarray, np.ndarray]:
+def _repeats(patterns: _Patterns, seen: Encounters) -> tuple[Integers, Floats]:
     """By step: tagged fish caught in two passes, and the least that mark passes should give.
 
     A fish is at least as likely to be caught on a trip as to be caught on the very next one.
@@ -194,7 +197,7 @@ def _repeats(patterns: _Patterns, seen: Encounters) -> tuple[np.ndarray, np.ndar
     in_later = caught.sum(axis=1) > in_first
     still_there = ~patterns.gone[several].any(axis=1)
     first_share = (in_first & still_there).sum() / max(len(caught), 1)
-    repeats = np.bincount(step, caught.sum(axis=1) > 1, steps)
+    repeats = np.bincount(step[caught.sum(axis=1) > 1], minlength=steps)
     return repeats, np.bincount(step, in_later, steps) * first_share * next_trip
 
 

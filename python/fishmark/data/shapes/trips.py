@@ -118,7 +118,7 @@ def _split(days: Integers) -> list[_Trip]:
 
 
 def _windows(run: Integers) -> list[Integers]:
-    """Cuts a run into as few windows as will do, where the captures lie closest to their middles."""
+    """Cuts a run into as few windows as will do, with the captures closest to their middles."""
     if run[-1] - run[0] <= LONGEST_TRIP:
         return [run]
     days, captures = np.unique(run - run[0], return_counts=True)
@@ -171,11 +171,11 @@ def _merge_strays(trips: list[_Trip]) -> tuple[list[_Trip], int]:
     return trips, int(sizes.sum()) - sum(own)
 
 
-def _near(days: Integers, day: float) -> Flags:
+def _near(days: Integers, day: int) -> Flags:
     return np.abs(around_the_year(days - day)) <= _SAME_DATE
 
 
-def _years_near(days: Integers, day: float) -> int:
+def _years_near(days: Integers, day: int) -> int:
     """The number of years that had a trip at about this time of year."""
     return np.unique(np.round((days[_near(days, day)] - day) / DAYS)).size
 

@@ -53,7 +53,8 @@ def _describe_trips(survey: Survey, asked: Settings) -> list[str]:
     timeline, sampled = survey.timeline, survey.sampled.any(axis=0)
     if not timeline.of_trips:
         return []
-    note = f"Trips: {sampled.sum()}. Each year is reported at the trip nearest {survey.settings.census}"
+    census = survey.settings.census
+    note = f"Trips: {sampled.sum()}. Each year is reported at the trip nearest {census}"
     if asked.census is None:
         note += " (the usual first trip; set --census)"
     if missed := timeline.years[timeline.census & ~sampled].tolist():
@@ -82,7 +83,9 @@ def describe_departures(survey: Survey, estimates: Mapping[str, float]) -> list[
         rate = estimates["immigration_rate"]
         found = "none were found"
         if rate >= _SOME_IMMIGRANTS:
-            found = f"about {100 * np.expm1(rate):.0f} a year for every 100 fish of the adult length"
+            found = (
+                f"about {100 * np.expm1(rate):.0f} a year for every 100 fish of the adult length"
+            )
             found += ". Fish that shed their tags look the same, and also count in mortality"
         notes.append(f"Immigrants: {found} (set immigration).")
     return notes

@@ -39,7 +39,12 @@ def before_binning(data: Captures | LengthCounts, settings: Settings) -> tuple[S
         own_rates = settings.capture_rates != "free" or settings.names_family("capture_rate")
         used = recaptures == "histories" and not own_rates
         settings = replace(settings, pass_design="auto" if used else "ignore")
-        if own_rates and isinstance(data, Captures) and "pass" in data.table and not settings.preset:
+        if (
+            own_rates
+            and isinstance(data, Captures)
+            and "pass" in data.table
+            and not settings.preset
+        ):
             notes.append(
                 "Passes: not used, because the settings speak of the capture rate of a whole step. "
                 "With --pass-design auto, that rate is the first pass's."
@@ -91,7 +96,7 @@ def after_binning(counts: LengthCounts, settings: Settings) -> tuple[Settings, l
         settings = replace(settings, mortality_curve="lorenzen")
         notes.append(
             "Mortality is inversely proportional to length, because the settings name mortality, "
-            "which is that curve's rate at linf. To estimate the curve, set adult_mortality instead."
+            "which is that curve's rate at linf. To estimate the curve, set adult_mortality."
         )
     several_groups = histories and not settings.transitions
     chosen["growth_groups"] = _GROWTH_GROUPS if several_groups else 1

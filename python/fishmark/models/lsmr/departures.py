@@ -33,7 +33,8 @@ def mortality_basis(survey: Survey, lengths: Floats) -> dict[str, Floats]:
     basis = {"mortality_slope": place}
     if survey.settings.mortality_curve != "estimated":
         return basis
-    grid = np.linspace(*relative_log_length(survey)[[0, -1]], _CURVE_POINTS)
+    fitted = relative_log_length(survey)
+    grid = np.linspace(fitted[0], fitted[-1], _CURVE_POINTS)
     # Each bend has a unit second difference in one place, and no constant or linear part.
     splines = spline_basis(grid, _BENDS + 2)
     bends = linalg.pinv(np.diff(np.eye(len(splines)), 2, axis=0)).T @ splines

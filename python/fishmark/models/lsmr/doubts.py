@@ -31,7 +31,9 @@ class Doubt:
     severe: bool = False  # the estimate must not be used
 
 
-def find_doubts(quantities: Quantities, adults: pd.DataFrame, intervals: pd.DataFrame) -> list[Doubt]:
+def find_doubts(
+    quantities: Quantities, adults: pd.DataFrame, intervals: pd.DataFrame
+) -> list[Doubt]:
     """`adults` has the abundance at every step, and `intervals` the survival between them."""
     survey = quantities.survey
     found = [
@@ -64,7 +66,9 @@ def _hardly_caught(quantities: Quantities) -> Doubt | None:
     large = fish[hidden] @ lengths[hidden] / fish[hidden].sum() > caught @ lengths / caught.sum()
     if not large:
         where = f"under {edges[hidden.argmin()]:g} mm"
-        remedy = f"Count the fish that the gear sees, with --adult-length {edges[hidden.argmin()]:g}."
+        remedy = (
+            f"Count the fish that the gear sees, with --adult-length {edges[hidden.argmin()]:g}."
+        )
     else:
         where = f"over {edges[np.flatnonzero(~hidden)[-1] + 1]:g} mm"
         remedy = (
@@ -94,12 +98,13 @@ def _all_caught(survey: Survey, adults: pd.DataFrame) -> Doubt | None:
     caught = survey.caught[:, :, survey.first_adult :].sum(axis=(0, 2))
     complete = (caught >= _FEWEST_FISH) & (caught > _ALL_CAUGHT * adults["estimate"].to_numpy())
     sampled = survey.sampled.any(axis=0)
-    overall = caught[sampled].sum() / adults["estimate"][sampled].sum()
+    overall = caught[sampled].sum() / adults["estimate"].to_numpy()[sampled].sum()
     if not complete.any() and overall <= 0.9:
         return None
     found = f"{overall:.0%} of the adults caught in each {survey.step_name}"
     if overall <= 0.9:
-        found = f"nearly every adult caught in {list_names(np.array(survey.timeline.labels)[complete].tolist())}"
+        labels = np.array(survey.timeline.labels)[complete].tolist()
+        found = f"nearly every adult caught in {list_names(labels)}"
     return Doubt(
         f"The fit has {found}, so the lower limit is little more than the catch. Unless that is "
         "so, the estimate is too low: a loss rate may be set too high, some fish may be far easier "

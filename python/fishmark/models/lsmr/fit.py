@@ -101,7 +101,7 @@ class LSMRFit(SeriesFit):
         caught = survey.caught[:, :, bins].sum(axis=(0, 2)).astype(int)
         table = self._by_step(bins).assign(caught=caught)
         table.insert(1, "date", pd.Series(survey.timeline.dates, dtype=object))
-        table = table[survey.sampled.any(axis=0)].reset_index(drop=True)
+        table = table.iloc[np.flatnonzero(survey.sampled.any(axis=0))].reset_index(drop=True)
         table.insert(0, "trip", table.index + 1)
         return table
 
@@ -255,7 +255,9 @@ class LSMRFit(SeriesFit):
         return self._quantities.tables
 
     def _adults(self, x: Floats) -> Floats:
-        numbers = forecast(Tables(self._survey, self._problem.forward_tables(x))) + self._survey.caught
+        numbers = (
+            forecast(Tables(self._survey, self._problem.forward_tables(x))) + self._survey.caught
+        )
         return numbers[:, :, self._survey.first_adult :].sum(axis=(0, 2))
 
     def _derived(self, natural: Mapping[str, float]) -> dict[str, float]:

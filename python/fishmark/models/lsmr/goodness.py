@@ -205,7 +205,10 @@ def _years_at_large(by_years: Floats, survey: Survey) -> tuple[pd.DataFrame, str
         return rows, None
     residual = rows["residual"].to_numpy()
     if residual[0] < -2:
-        cause = "Fish may skip years, or avoid the gear after a capture. If they skip years, the estimate is too low"
+        cause = (
+            "Fish may avoid the gear after a capture, or skip years. If they skip years, the "
+            "estimate is too low"
+        )
     elif residual[-1] > 2 or residual[len(residual) // 2 :].sum() > 0:
         cause = (
             "Some fish may be harder to catch than others, or stay away for years. Either makes "
@@ -237,13 +240,14 @@ def _release_length(by_bin: Floats, survey: Survey) -> tuple[pd.DataFrame, str |
         return rows, None
     worst = int(rows["residual"].abs().argmax())
     fewer = rows["residual"].iloc[worst] < 0
-    cause = f"Those fish may die or leave {'faster' if fewer else 'more slowly'} than the model has them"
+    pace = "faster" if fewer else "more slowly"
+    cause = f"Those fish may die or leave {pace} than the model has them"
     if survey.settings.mortality_curve != "estimated":
         cause += f". {_CURVE_REMEDY}"
     elif fewer and worst == 0:
         cause = (
             "Tagging may harm the smallest fish, or they may shed more tags. Leave out the rows of "
-            f"the smallest with --where \"length >= {first[1]:g}\""
+            f'the smallest with --where "length >= {first[1]:g}"'
         )
     return rows, (
         f"Recaptures do not follow length as the model expects: of fish released at "

@@ -167,7 +167,9 @@ class Quantities:
         slopes = np.zeros((years.size, self.x.size))
         if self.covariance is not None:
             slopes = np.add.reduceat(self._slopes.hazard[own], first) / hazard[:, None]
-        found = {"adult_mortality": (np.log(hazard / np.add.reduceat(exposure[own], first)), slopes)}
+        found = {
+            "adult_mortality": (np.log(hazard / np.add.reduceat(exposure[own], first)), slopes)
+        }
         for name in () if survey.settings.transitions else ("linf", "k"):
             shape = periods.growth_block.size, -1  # the groups lie evenly about the mean
             logs, slopes = (
@@ -205,7 +207,9 @@ class Quantities:
         if self.covariance is None:
             return np.array(np.nan)
         slopes = getattr(self._slopes, name)
-        return delta_variance(slopes if bins is None else slopes[:, bins].sum(axis=1), self.covariance)
+        return delta_variance(
+            slopes if bins is None else slopes[:, bins].sum(axis=1), self.covariance
+        )
 
     @cached_property
     def _slopes(self) -> _Slopes:

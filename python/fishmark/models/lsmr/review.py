@@ -143,7 +143,7 @@ def _rival_warnings(fit: LSMRFit) -> list[str]:
     if not fit._estimate.rivals:
         return []
     adults, best = fit._adults_by_step, fit.parameters.set_index("name")
-    last = fit._survey.yearly_steps[-1]
+    last, fitted = fit._survey.yearly_steps[-1], adults["estimate"].to_numpy()
     # Histories see growth, so the age that they call recruitment changes no conclusion.
     compared = [n for n in best.index if not (fit._survey.histories and n == "recruit_mean")]
     found, told = [], [(adults["estimate"], fit._headline(fit._estimate.x))]
@@ -169,7 +169,7 @@ def _rival_warnings(fit: LSMRFit) -> list[str]:
             f"A rival optimum fits {rival.excess:.1f} log-likelihood units worse, penalties "
             f"included. It has recruits near {values['recruit_mean']:.0f} mm (against "
             f"{best['estimate']['recruit_mean']:.0f}){growth} and {show_number(numbers[last])} "
-            f"adults in {fit.data.years[-1]} (against {show_number(adults['estimate'].iloc[last])}). "
+            f"adults in {fit.data.years[-1]} (against {show_number(fitted[last])}). "
             "The intervals describe the better optimum alone."
         )
     return found

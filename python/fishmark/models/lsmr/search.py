@@ -118,7 +118,7 @@ def _drop_needless_immigrants(
 
 
 def _recruit_length(problem: Problem) -> Integers:
-    """There is an optimum for each age that might be called recruitment, so this is held at first."""
+    """There is an optimum for each age that might be called recruitment, so this starts held."""
     return np.flatnonzero(np.array(problem.names) == "recruit_mean")
 
 

@@ -60,7 +60,7 @@ _PRESETS: dict[str, dict[str, Any]] = {
         "likelihood": "composition",
         "selectivity": "logistic",
         "starts": 1,
-    }
+    },
 }
 
 

@@ -19,7 +19,9 @@ _LARGEST_CV = 0.5
 def simple_estimates(survey: Survey) -> pd.DataFrame:
     """A row of `COLUMNS` for each estimate that the data allow."""
     rows = [*_jolly_seber(survey), *_within_trips(survey)]
-    table = pd.DataFrame(rows, columns=COLUMNS).astype({"step": int, "estimate": float, "se": float})
+    table = pd.DataFrame(rows, columns=COLUMNS).astype(
+        {"step": int, "estimate": float, "se": float}
+    )
     return table[table["se"] <= _LARGEST_CV * table["estimate"]].reset_index(drop=True)
 
 
@@ -103,5 +105,7 @@ def _chapman(catches: Floats, fish: float) -> tuple[float, float] | None:
     if fish == catches.max():
         return fish, 0.0
     estimate = brentq(lambda n: n * (1 - np.prod(1 - catches / n)) - fish, fish, 1e3 * fish**2)
-    precision = 1 / (estimate - fish) + (catches.size - 1) / estimate - np.sum(1 / (estimate - catches))
+    precision = (
+        1 / (estimate - fish) + (catches.size - 1) / estimate - np.sum(1 / (estimate - catches))
+    )
     return estimate, 1 / precision

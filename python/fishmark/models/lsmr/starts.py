@@ -74,8 +74,14 @@ def history_starts(survey: Survey, first: Guess, number: int) -> list[dict[str, 
     """
     unmarked = (survey.counts.unmarked * survey.fitted).sum(axis=(0, 1))
     commonest = survey.midpoints[np.argmax(unmarked / np.diff(survey.counts.edges))]
-    lengths = [first.recruit_mean, max(commonest, 1.25 * first.recruit_mean), 0.65 * first.recruit_mean]
-    starts = [{"recruit_mean": float(length)} for length in lengths] + other_starts(first, number)[2:]
+    lengths = [
+        first.recruit_mean,
+        max(commonest, 1.25 * first.recruit_mean),
+        0.65 * first.recruit_mean,
+    ]
+    starts = [{"recruit_mean": float(length)} for length in lengths] + other_starts(first, number)[
+        2:
+    ]
     growth = _direct_growth(survey, first)
     return [growth | start for start in starts[:number]]
 

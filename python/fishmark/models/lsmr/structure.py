@@ -48,7 +48,9 @@ def build_problem(survey: Survey, guess: Guess, saved: Sequence[Parameter] = ())
     add_seasons(structure, survey)
     add_immigration(structure, survey)
     add_passes(structure, survey)
-    structure.parameters = settle_parameters(structure.parameters, survey.settings, saved, ["mortality"])
+    structure.parameters = settle_parameters(
+        structure.parameters, survey.settings, saved, ["mortality"]
+    )
     held_cost = 0.04 if survey.histories else 0.2
     return Problem("lsmr", for_core(survey), structure, survey.settings.spreads, held_cost)
 
@@ -93,7 +95,9 @@ def _add_mortality_and_growth(s: Structure, survey: Survey, guess: Guess) -> Non
     if lorenzen:
         level = _positive("mortality", guess.mortality, 1.5)
     else:
-        level = _positive("adult_mortality", guess.mortality * guess.linf / survey.adult_length, 1.5)
+        level = _positive(
+            "adult_mortality", guess.mortality * guess.linf / survey.adult_length, 1.5
+        )
     s.link("log_mortality_length", _add_blocks(s, level, settings.mortality_blocks)[block], periods)
     linf = _add_growth(s, survey, guess)
     if lorenzen:
@@ -192,7 +196,7 @@ def _add_capture(s: Structure, survey: Survey, guess: Guess) -> None:
 
 
 def _hold_rates_together(s: Structure, survey: Survey, guess: Guess, rates: Integers) -> None:
-    """A trip with a single pass cannot tell its rate from its reach, and borrows from the others."""
+    """A trip with one pass cannot tell its rate from its reach, and borrows from the others."""
     gears, gear = np.unique(survey.samples[0], return_inverse=True)
     usual = s.add_all(
         _positive(

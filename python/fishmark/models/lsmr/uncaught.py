@@ -53,7 +53,9 @@ class Tables:
     def tags_kept(self, step: int) -> float:
         """The share of tags that stay on from this step to the next."""
         periods = self.survey.periods
-        return float(np.exp(-self.raw["tag_shedding"].item() * periods.years[periods.of_step[step]]))
+        return float(
+            np.exp(-self.raw["tag_shedding"].item() * periods.years[periods.of_step[step]])
+        )
 
     def through_release(self) -> Floats:
         """By kind of release (first, later), step, group and bin: the share that swims on."""
