@@ -27,7 +27,7 @@ def example(page, language):
 @pytest.mark.parametrize(
     ("page", "shown"),
     [
-        ("reference.md", "is sound"),
+        ("reference.md", "passed every check"),
         ("simulation.md", "adults"),
         ("growth.md", "linf"),
         ("asmr.md", "age 4"),
