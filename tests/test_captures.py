@@ -252,9 +252,9 @@ def test_columns_of_units_and_of_deaths_are_used():
 
 def test_a_word_for_no_tag_that_is_not_known_is_noticed(small):
     table = small.captures.copy()
-    table.loc[::20, "tag"] = "0"
-    assert "'0' seems to be on several fish" in fm.Captures(table).warnings[0]
-    assert fm.Captures(table, missing="0").warnings == []
+    table.loc[::20, "tag"] = "ZZ"
+    assert "'ZZ' seems to be on several fish" in fm.Captures(table).warnings[0]
+    assert fm.Captures(table, missing="ZZ").warnings == []
 
 
 def test_a_capture_without_a_length_counts_in_histories_but_not_in_lengths():
@@ -384,6 +384,6 @@ def test_limits_are_refused_by_name(read, monkeypatch):
     with pytest.raises(fm.InputError, match="limit of 1,000 steps"):
         fm.LSMR(years, step="month")
     monkeypatch.setitem(limits.LIMITS, "rows", 3)
-    monkeypatch.setattr("fishmark.data.delimited.read_bytes", None)  # refused before it is read
+    monkeypatch.setattr("fishmark.data.delimited.read_content", None)  # refused before it is read
     with pytest.raises(fm.InputError, match="5 rows are over the limit of 3 rows"):
         read(CAPTURE_TABLE)

@@ -8,6 +8,8 @@ import pytest
 import fishmark as fm
 from legacy import LSMR_FILE
 
+pytestmark = pytest.mark.floors
+
 
 def test_simulate_then_fit_matches_python(cli, tmp_path, small_fit):
     assert cli("simulate", "--scenario", "small", "--out", "sim")[0] == 0
@@ -81,6 +83,13 @@ def test_a_start_that_cannot_be_evaluated_exits_3(cli, small, tmp_path):
     code, _, err = cli("fit", "captures.csv", "--config", "wild.toml")
     assert (code, err.count("\n")) == (3, 1)
     assert "cannot be evaluated at its start values" in err
+
+
+@pytest.mark.parametrize("command", ["fit", "closed", "survival", "growth", "summarize", "study"])
+def test_each_command_has_help(cli, command):
+    code, out, _ = cli(command, "--help")
+    assert code == 0
+    assert "--out" in out
 
 
 def test_help_loads_no_heavy_library():

@@ -382,7 +382,10 @@ def test_dates_that_are_not_one_survey_a_season(study):
         fm.Huggins(pd.concat([spring, autumn])).fit().warnings
     )
     winter = spring.assign(date=spring["date"] + pd.Timedelta(days=235))
-    assert "as at New Year" in " ".join(fm.Huggins(winter)._said.warnings)
+    found = (fm.Huggins(table).fit().abundance() for table in (winter, spring))
+    pd.testing.assert_frame_equal(*found)
+    split = winter.assign(survey=winter["date"].dt.year)
+    assert "as at New Year" in " ".join(fm.Huggins(split, season="survey")._said.warnings)
 
 
 def test_a_column_of_counts_is_not_passed_over():
@@ -391,3 +394,32 @@ def test_a_column_of_counts_is_not_passed_over():
     )
     for model in (fm.Huggins, fm.CJS):
         assert "name it freq" in model(table)._said.warnings[0]
+
+
+def removal_table(catches, site="one"):
+    passes = np.repeat(np.arange(1, len(catches) + 1), catches)
+    tags = [f"{site}{i}" for i in range(passes.size)]
+    return pd.DataFrame({"tag": tags, "year": 2020, "pass": passes, "site": site})
+
+
+def test_held_fish_are_known_by_their_falling_catch():
+    table = removal_table([120, 30])
+    assert fm.Huggins(table).fit().abundance()["estimate"][0] == pytest.approx(120**2 / 90)
+    with pytest.warns(fm.FitWarning, match="no finite estimate"):
+        fm.Huggins(table, "pass", pass_design="mark").fit()
+
+
+def test_a_light_second_mark_pass_is_not_taken_for_removal():
+    table = removal_table([200, 45])
+    table = pd.concat([table, table[:5].assign(**{"pass": 2})])
+    found = fm.Huggins(table, "pass").fit().abundance()["estimate"][0]
+    assert found == pytest.approx(200 * 50 / 5, rel=1e-4)
+
+
+def test_an_empty_pass_at_a_site_counts_unless_that_is_beyond_chance():
+    main = removal_table([200, 100, 50], "main")
+    for catches, made in (([4, 2], 3), ([80, 40], 2)):
+        fit = fm.Huggins(pd.concat([main, removal_table(catches, "side")]), by="site").fit()
+        p = fit.capture_probability()["estimate"][0]
+        side = fit.abundance()["estimate"][1]
+        assert side == pytest.approx(sum(catches) / (1 - (1 - p) ** made))

@@ -48,7 +48,8 @@ def test_adjoints_match_finite_differences(level, size, k):
             "release_length": random.uniform(100, 450, size),
             "years": random.uniform(0.5, 2, size),
             "increment": random.normal(20, 15, size),
-            "measurement_variance": 50.0,
+            "measurement_variance": random.uniform(10, 90, size),
+            "scatter": random.uniform(0.2, 2, size),
         }
     )
     values = workspace.values()
@@ -179,3 +180,19 @@ def test_bad_data_and_settings_are_refused(yearly, small):
     ):
         with pytest.raises(fm.InputError, match=message):
             make()
+
+
+@pytest.mark.parametrize("dated", [True, False])
+def test_recaptures_at_any_interval_give_back_the_curve_and_its_scatter(dated):
+    random, fish = np.random.default_rng(1), 1500
+    first, years = random.uniform(200, 600, fish), random.integers(2, 7, fish)
+    gain = (800 - first) * -np.expm1(-0.2 * years)
+    second = first + gain + random.normal(0, np.sqrt(25 + (0.03 * first) ** 2 * years))
+    year = np.append(np.full(fish, 2000), 2000 + years)
+    table = pd.DataFrame({"tag": [f"F{i}" for i in range(fish)] * 2, "length": [*first, *second]})
+    table = table.assign(date=[f"{y}-06-01" for y in year]) if dated else table.assign(year=year)
+    fit = fm.Growth(table, measurement_variance=25).fit()
+    found = fit.parameters.set_index("name")
+    assert fit.settings["pairing"] == "any"
+    assert (np.abs(found["estimate"] - [800, 0.2, 0.03]) < 3 * found["se"]).all()
+    assert fit.plot().axes

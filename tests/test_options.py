@@ -195,7 +195,7 @@ STILL = fm.Transitions(
         ({"capture_formula": "year +"}, "cannot be read"),
         ({"capture_formula": "y ~ year"}, "one side"),
         ({"capture_formula": "I(open('x'))"}, "may hold only"),
-        ({"capture_formula": "I(year.real)"}, "may hold only"),
+        ({"capture_formula": "I(year.__class__)"}, "may hold only"),
         ({"mortality_blocks": [1998]}, "only from 1999 to 2010"),
         ({"growth_blocks": [2011]}, "only from 1999 to 2010"),
         ({"recruit_step": 2}, "a year has 1 step"),

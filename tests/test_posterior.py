@@ -79,6 +79,7 @@ def test_the_diagnostics_are_arvizs():
     )
 
 
+@pytest.mark.floors
 def test_lsmr_by_the_command(cli, small, tmp_path):
     fit = fm.LSMR(small.captures, **QUICK).fit()
     fit.save(tmp_path / "fishmark-out", report=False)

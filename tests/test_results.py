@@ -92,8 +92,9 @@ def test_a_failed_save_leaves_the_earlier_output(small_fit, tmp_path, monkeypatc
 
 
 def test_a_new_output_takes_away_the_old_figure_and_nothing_else(small_fit, tmp_path):
-    for name in ("abundance.png", "notes.txt"):
-        (tmp_path / name).write_text("earlier")
+    small_fit.save(tmp_path)
+    (tmp_path / "notes.txt").write_text("earlier")
+    assert (tmp_path / "abundance.png").exists()
     small_fit.save(tmp_path, report=False)
     assert not (tmp_path / "abundance.png").exists()
     assert (tmp_path / "notes.txt").read_text() == "earlier"

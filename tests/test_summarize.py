@@ -3,6 +3,8 @@ import pytest
 
 import fishmark as fm
 
+pytestmark = pytest.mark.floors
+
 TABLE = """\
 tag,date,length,gear,trip
 A,2001-05-20 08:00,150,hoop,spring
@@ -75,6 +77,7 @@ def test_the_command_writes_tables_figures_and_the_audit(cli, tmp_path):
 
     assert cli("summarize", "table.csv", "--column", "length=", "--where", "gear=hoop")[0] == 0
     assert {path.name for path in folder.iterdir()} == {
+        ".fishmark-files.json",
         "audit.csv",
         "by_gear.csv",
         "by_year.csv",

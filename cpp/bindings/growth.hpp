@@ -7,10 +7,11 @@
 namespace fishmark::bindings {
 
 inline std::shared_ptr<Model> make_growth(const py::dict& source) {
-  return std::make_shared<growth::Growth>(growth::Increments{
-      source["curves"].cast<Index>(), source["hierarchical"].cast<bool>(),
-      to_indices(source, "curve"), to_row(source, "release_length"), to_row(source, "years"),
-      to_row(source, "increment"), source["measurement_variance"].cast<double>()});
+  return std::make_shared<growth::Growth>(
+      growth::Increments{source["curves"].cast<Index>(), source["hierarchical"].cast<bool>(),
+                         to_indices(source, "curve"), to_row(source, "release_length"),
+                         to_row(source, "years"), to_row(source, "increment"),
+                         to_row(source, "measurement_variance"), to_row(source, "scatter")});
 }
 
 inline std::shared_ptr<Model> make_growth_days(const py::dict& source) {

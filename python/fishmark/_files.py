@@ -1,10 +1,11 @@
-"""Reading files with clear errors, and writing a folder of outputs all at once."""
+"""Reading files with clear errors, and writing one without leaving half of it."""
 
 import os
 import re
-import tempfile
+import shutil
 import tomllib
-from collections.abc import Iterable, Iterator, Mapping
+import uuid
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -51,33 +52,33 @@ def write_csv(table: "pd.DataFrame", path: Path) -> None:
 
 
 @contextmanager
-def output_folder(folder: PathLike, *, stale: Iterable[str] = ()) -> Iterator[Path]:
-    """Gives a scratch folder whose files move into `folder` once all have been written.
+def scratch_folder(parent: Path) -> Iterator[Path]:
+    """A folder inside `parent`, which goes afterwards.
 
-    Files named in `stale` belong to an earlier output, and go if the new one lacks them.
+    One from `tempfile` would be its owner's alone, and on Windows its files would stay so.
     """
-    target = Path(folder)
+    scratch = parent / f".writing-{uuid.uuid4().hex[:12]}"
+    scratch.mkdir(parents=True)
     try:
-        target.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".writing-", dir=target) as scratch:
-            yield Path(scratch)
-            written = {file.name: file for file in Path(scratch).iterdir()}
-            for name in written:
-                if (target / name).is_dir():
-                    raise InputError(f"{target / name} is a folder. Move it, or change --out.")
-            for name, file in written.items():
-                file.replace(target / name)
-            for name in set(stale) - set(written):
-                (target / name).unlink(missing_ok=True)
+        yield scratch
+    finally:
+        shutil.rmtree(scratch, ignore_errors=True)
+
+
+@contextmanager
+def whole_file(path: PathLike) -> Iterator[Path]:
+    """Gives a scratch file, which replaces the one that the caller named once it is complete."""
+    try:
+        with scratch_folder(Path(path).parent) as scratch:
+            yield scratch / "file"
+            os.replace(scratch / "file", path)
     except OSError as error:
-        raise InputError(
-            f"Cannot write to {target} ({error.strerror}). Choose another folder with --out."
-        ) from None
+        raise InputError(f"Cannot write {path} ({error.strerror}).") from None
 
 
 def write_text(path: PathLike, text: str) -> None:
-    with output_folder(Path(path).parent) as scratch:
-        (scratch / Path(path).name).write_text(text, encoding="utf-8", newline="\n")
+    with whole_file(path) as file:
+        file.write_text(text, encoding="utf-8", newline="\n")
 
 
 def table_to_json(table: "pd.DataFrame") -> dict[str, list[Any]]:

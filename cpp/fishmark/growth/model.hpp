@@ -12,7 +12,8 @@ struct Increments {
   bool hierarchical = false;
   Indices curve;
   Row release_length, years, increment;  // the increment is per year
-  double measurement_variance = 0;       // of the difference between two measurements
+  Row measurement_variance;              // what measuring twice adds to the increment's variance
+  Row scatter;                           // the factor of the variance of growth itself
 };
 
 enum Quantity : Index { kLinf, kK, kPhi, kQuantities };
@@ -57,13 +58,14 @@ class Growth final : public Model {
   static Increments checked(Increments data) {
     const Index size = count(data.curve);
     require(data.curves >= 1 && data.release_length.size() == size && data.years.size() == size &&
-                data.increment.size() == size,
+                data.increment.size() == size && data.measurement_variance.size() == size &&
+                data.scatter.size() == size,
             "the increments have the wrong shape");
     require_indices(data.curve, 0, data.curves, "curve");
     return data;
   }
 
-  // y ~ Normal((l∞ − l) (1 − exp(−k d)) / d,  variance v + (φ l)²)
+  // y ~ Normal((l∞ − l) (1 − exp(−k d)) / d,  variance v + scatter (φ l)²)
   void increments() {
     natural_ = v_.log_curves.exp();
     slopes_.setZero();
@@ -71,16 +73,18 @@ class Growth final : public Model {
     const Index size = count(data_.curve);
     for (Index begin = 0; begin < size; begin += kLanes) {
       const Index used = std::min(kLanes, size - begin);
-      Lanes linf, k, phi, length, years, observed;
+      Lanes linf, k, phi, length, years, observed, measured, scatter;
       for (Index lane = 0; lane < kLanes; ++lane) {
         const Index i = begin + std::min(lane, used - 1), curve = data_.curve[i];
         linf[lane] = natural_(kLinf, curve), k[lane] = natural_(kK, curve),
         phi[lane] = natural_(kPhi, curve);
         length[lane] = data_.release_length[i], years[lane] = data_.years[i],
         observed[lane] = data_.increment[i];
+        measured[lane] = data_.measurement_variance[i];
+        scatter[lane] = data_.scatter[i];
       }
       const Lanes left = exp_lanes(-k * years), reach = (1 - left) / years;
-      const Lanes own = (phi * length).square(), variance = own + data_.measurement_variance;
+      const Lanes own = scatter * (phi * length).square(), variance = own + measured;
       const Lanes residual = observed - (linf - length) * reach, pull = residual / variance;
       const Lanes term = kHalfLogTwoPi + (log_lanes(variance) + residual * pull) / 2;
       const Lanes by_linf = -pull * linf * reach, by_k = -pull * (linf - length) * k * left;

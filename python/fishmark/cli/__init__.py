@@ -3,6 +3,9 @@
 import atexit
 import gc
 import io
+import os
+import re
+import shlex
 import sys
 import warnings
 from typing import Annotated
@@ -67,7 +70,24 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a console may lack the letters in a file's names
         sys.stdout.reconfigure(errors="replace")
     try:
-        app(prog_name="fishmark")
+        # On Windows, click would turn a formula such as ~time into a path.
+        app(prog_name="fishmark", windows_expand_args=False)
     except fishmark.InputError as error:
         print(f"Error: {error}", file=sys.stderr)
+        if options := getattr(error, "options", ()):
+            words = ["fishmark", *sys.argv[1:], *options]
+            print(f"\nThis command would read it:\n  {_command_line(words)}", file=sys.stderr)
         sys.exit(BAD_INPUT)
+
+
+def _command_line(words: list[str]) -> str:
+    """In double quotes where that is safe, since every shell knows those."""
+
+    def quote(word: str) -> str:
+        if re.fullmatch(r"[\w./:=,-]+", word):
+            return word
+        return (
+            shlex.quote(word) if os.name != "nt" and re.search(r'["$`!\\]', word) else f'"{word}"'
+        )
+
+    return " ".join(map(quote, words))

@@ -11,11 +11,13 @@ from fishmark.cli.common import (
     Config,
     NoReport,
     Out,
+    claim_output,
     finish_fit,
     merge_settings,
     progress_bar,
 )
 from fishmark.cli.reading import Files, read_with_config, reads_tables
+from fishmark.output.names import fit_files
 
 
 @reads_tables
@@ -64,7 +66,8 @@ def asmr(
     settings = merge_settings(
         config, **model, **curve, ages=ages, growth_cv=growth_cv, draws=draws, seed=seed
     )
+    output = claim_output(out, no_report, fit_files("asmr"), data, config, reading, settings)
     with progress_bar("Reading") as progress:
         found = read_with_config(data, reading, settings, config, fm.AgeCounts, "an ASMR data file")
         result = fm.ASMR(found, **settings).fit(progress=progress)
-    finish_fit(result, found, out, report=not no_report)
+    finish_fit(result, found, output)

@@ -2,16 +2,18 @@
 
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import fishmark as fm
-from fishmark._files import output_folder, read_toml, write_csv
-from fishmark.inference.outputs import stale_files
+from fishmark._files import read_toml, write_csv
+from fishmark.output.folder import check_folder, output_folder
+from fishmark.output.names import AUDIT_FILE, REPORT_FILE, stale_files
 
 if TYPE_CHECKING:
     from fishmark.inference.posterior import Posterior
@@ -19,7 +21,6 @@ if TYPE_CHECKING:
 
 BAD_INPUT = 2
 NO_FIT = 3
-AUDIT_FILE = "audit.csv"
 _FILE_SETTINGS = ("covariates", "growth", "length_at_age", "temperature", "transitions")
 DEFAULT_OUT = Path("fishmark-out")
 
@@ -54,16 +55,41 @@ def write_audit(data: object, folder: Path) -> None:
         write_csv(data.audit, folder / AUDIT_FILE)
 
 
-def finish_fit(result: "Fit", data: object, out: Path, *, report: bool) -> None:
+@dataclass(frozen=True)
+class Output:
+    """Where a command writes, whether it writes a report, and the files that it reads."""
+
+    folder: Path
+    report: bool
+    inputs: list[Path]
+
+
+def claim_output(out: Path, no_report: bool, names: Iterable[str], *sources: Any) -> Output:
+    """Refuses now if the files of these `names` would overwrite any that are not fishmark's.
+
+    The `sources` are the command's paths, or lists and dictionaries that hold some.
+    """
+    inputs = []
+    for source in sources:
+        values = source.values() if isinstance(source, dict) else source
+        values = [values] if values is None or isinstance(values, Path) else values
+        inputs += [value for value in values if isinstance(value, Path)]
+    written = [name for name in names if not (no_report and name.endswith(".png"))]
+    check_folder(out, written if no_report else [*written, REPORT_FILE], inputs)
+    return Output(out, not no_report, inputs)
+
+
+def finish_fit(result: "Fit", data: object, output: Output) -> None:
     """Writes the fit and the audit as one output, and prints the verdict."""
     result._audit = data.audit if isinstance(data, fm.Captures) else None
+    stale = [*stale_files(output.folder), AUDIT_FILE]
     with (
         progress_bar("Writing"),
-        output_folder(out, stale=[*stale_files(out), AUDIT_FILE]) as scratch,
+        output_folder(output.folder, stale=stale, inputs=output.inputs) as scratch,
     ):
-        result.save(scratch, report=report)
+        result.save(scratch, report=output.report)
         write_audit(data, scratch)
-    print(f"{result}\n\nWritten to {out}")
+    print(f"{result}\n\nWritten to {output.folder}")
     exit_unless_converged(result)
 
 

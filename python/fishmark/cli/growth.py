@@ -13,12 +13,14 @@ from fishmark.cli.common import (
     NoReport,
     Out,
     Step,
+    claim_output,
     finish_fit,
     given,
     merge_settings,
     progress_bar,
 )
 from fishmark.cli.reading import Files, read_with_config, reads_tables
+from fishmark.output.names import fit_files
 
 
 @reads_tables
@@ -31,7 +33,7 @@ def growth(
     ] = None,
     pairing: Annotated[
         str | None,
-        typer.Option(metavar="years|first-last", help="Which two captures make an increment."),
+        typer.Option(metavar="years|any|first-last", help="Which two captures make an increment."),
     ] = None,
     measurement_variance: Annotated[
         float | None, typer.Option(help="Of the difference between two measurements, in square mm.")
@@ -76,6 +78,7 @@ def growth(
         raise fm.InputError(
             "--threshold needs --temperature, the file of daily water temperatures."
         )
+    output = claim_output(out, no_report, fit_files("growth"), data, config, reading, settings)
     with progress_bar("Reading") as progress:
         found = read_with_config(
             data, reading, settings, config, fm.Increments, "growth increments"
@@ -84,4 +87,4 @@ def growth(
         result = model(found, **settings).fit(progress=progress)
         if isinstance(result, fm.GrowthFit) and result.converged:
             result._default_transitions = result.transitions(**matrices)
-    finish_fit(result, found, out, report=not no_report)
+    finish_fit(result, found, output)

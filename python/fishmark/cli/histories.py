@@ -12,13 +12,16 @@ from fishmark.cli.common import (
     Config,
     NoReport,
     Out,
+    Output,
     Step,
+    claim_output,
     finish_fit,
     given,
     merge_settings,
     progress_bar,
 )
 from fishmark.cli.reading import Files, read_with_config, reads_tables
+from fishmark.output.names import fit_files
 
 _REPEAT = " Repeat it to compare models."
 P = Annotated[
@@ -49,13 +52,12 @@ def _run(
     reading: dict[str, Any],
     settings: dict[str, Any],
     config: Path | None,
-    out: Path,
-    report: bool,
+    output: Output,
 ) -> None:
     with progress_bar("Reading") as progress:
         found = read_with_config(data, reading, settings, config, fm.Histories, "capture histories")
         result = model(found, **settings).fit(progress=progress)
-    finish_fit(result, found, out, report=report)
+    finish_fit(result, found, output)
 
 
 @reads_tables
@@ -69,6 +71,14 @@ def closed(
     ] = None,
     season: Annotated[
         str | None, typer.Option(metavar="COLUMN", help="What makes a closed season (year).")
+    ] = None,
+    passes: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="The passes of every season and site, empty ones included."),
+    ] = None,
+    pass_design: Annotated[
+        str | None,
+        typer.Option(metavar="auto|mark|removal", help="Were fish let go between passes, or held?"),
     ] = None,
     bin_width: BinWidth = None,
     stock_length: Annotated[
@@ -98,19 +108,14 @@ def closed(
         p=p or None,
         by=by or None,
         season=season,
+        passes=passes,
+        pass_design=pass_design,
         growth=growth,
         covariates=covariates,
         **sizes,
     )
-    _run(
-        fm.Huggins,
-        data,
-        reading | _layout(groups, covariate_names),
-        settings,
-        config,
-        out,
-        not no_report,
-    )
+    output = claim_output(out, no_report, fit_files("closed"), data, config, reading, settings)
+    _run(fm.Huggins, data, reading | _layout(groups, covariate_names), settings, config, output)
 
 
 @reads_tables
@@ -145,12 +150,5 @@ def survival(
     settings = merge_settings(
         config, phi=phi or None, p=p or None, step=step, intervals=gaps, covariates=covariates
     )
-    _run(
-        fm.CJS,
-        data,
-        reading | _layout(groups, covariate_names),
-        settings,
-        config,
-        out,
-        not no_report,
-    )
+    output = claim_output(out, no_report, fit_files("survival"), data, config, reading, settings)
+    _run(fm.CJS, data, reading | _layout(groups, covariate_names), settings, config, output)

@@ -7,22 +7,22 @@ from typing import Annotated, Any
 import typer
 
 import fishmark as fm
-from fishmark._files import output_folder
 from fishmark.cli.common import (
-    AUDIT_FILE,
     DEFAULT_OUT,
     BinWidth,
     Config,
     NoReport,
     Out,
     Seed,
+    claim_output,
     exit_unless_converged,
     finish_fit,
     merge_settings,
     progress_bar,
 )
 from fishmark.cli.reading import Files, read_with_config, reads_tables
-from fishmark.inference.outputs import REPORT_FILE, stale_files
+from fishmark.output.folder import output_folder
+from fishmark.output.names import AUDIT_FILE, REPORT_FILE, SIMULATION_FILES, fit_files, stale_files
 
 
 @reads_tables
@@ -106,16 +106,18 @@ def fit(
         transitions=transitions,
         covariates=covariates,
     )
+    output = claim_output(out, no_report, fit_files("fit"), data, config, reading, settings)
     with progress_bar("Reading") as progress:
         found = read_with_config(
             data, reading, settings, config, fm.LengthCounts, "an LSMR data file"
         )
         result = fm.LSMR(found, **settings).fit(progress=progress)
-    finish_fit(result, found, out, report=not no_report)
+    finish_fit(result, found, output)
 
 
 def demo(seed: Seed = 1, no_report: NoReport = False, out: Out = DEFAULT_OUT) -> None:
     """Simulate a chub-like programme, fit it, and compare with the truth."""
+    claim_output(out, no_report, [*SIMULATION_FILES, *fit_files("fit")])
     with progress_bar() as progress:
         simulation = fm.simulate("chub", seed)
         model = fm.LSMR(simulation.captures, adult_length=simulation.adult_length)

@@ -1,7 +1,9 @@
 """The options of every command that reads a capture table."""
 
 import functools
+import glob
 import inspect
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
@@ -26,7 +28,7 @@ _OPTIONS: dict[str, tuple[Any, str, str]] = {
     "date_format": (str, "dmy|mdy|ymd", "The order in dates, or a pattern such as %d/%m/%Y."),
     "length_unit": (str, "mm|cm|m|in", "The unit of the lengths in the table."),
     "gear_groups": (Path, "FILE", "Two columns: gear codes and their groups."),
-    "sheet": (list[str], "NAME|all", "The sheet of a workbook to read."),
+    "sheet": (list[str], "NAME|all", "The sheet of a workbook, or the R data frame, to read."),
     "encoding": (str, "NAME", "The text's encoding, if the guess is wrong."),
     "missing": (list[str], "WORD", "Another word for an empty tag, date or length."),
     "removed": (list[str], "FATE", "A fate that means the fish was not let go."),
@@ -50,6 +52,7 @@ def reads_tables(command: Callable[..., None]) -> Callable[..., None]:
         options = {name: value for name in _OPTIONS if (value := arguments.pop(name))}
         if "column" in options:
             options["columns"] = dict(map(_role_and_name, options.pop("column")))
+        arguments["data"] = [file for path in arguments["data"] for file in _matching(path)]
         command(options, **arguments)
 
     parameters = list(inspect.signature(command).parameters.values())[1:]
@@ -95,6 +98,13 @@ def read_with_config(
             f"or {legacy_name}."
         )
     return found
+
+
+def _matching(path: Path) -> list[Path]:
+    """The files that a pattern such as `*.csv` names. A Windows shell leaves that to a program."""
+    if path.exists():
+        return [path]
+    return sorted(map(Path, glob.glob(os.path.expanduser(path)))) or [path]
 
 
 def _role_and_name(text: str) -> tuple[str, str]:

@@ -11,9 +11,11 @@ from fishmark.cli.common import (
     NoReport,
     Out,
     Seed,
+    claim_output,
     exit_unless_converged,
     progress_bar,
 )
+from fishmark.output import names
 
 FitFolder = Annotated[Path, typer.Argument(metavar="FIT", help="The output folder of a fit.")]
 
@@ -26,6 +28,7 @@ def compare(
     out: Out = DEFAULT_OUT,
 ) -> None:
     """Lay several fits side by side, in one table and plot."""
+    claim_output(out, no_report, names.COMPARISON_FILES)
     named: dict[str, Any] = {str(folder): fm.load(folder) for folder in fits}
     _finish(fm.compare(named), out, no_report)
 
@@ -60,6 +63,7 @@ def sample(
     out: Out = DEFAULT_OUT,
 ) -> None:
     """Draw from the posterior of a saved fit."""
+    claim_output(out, no_report, names.POSTERIOR_FILES)
     with progress_bar() as progress:
         result = _load_fit(fit).sample(
             chains, draws, seed, method, warmup=warmup, thin=thin, rivals=rivals, progress=progress
@@ -84,8 +88,11 @@ def check(
     out: Out = DEFAULT_OUT,
 ) -> None:
     """Check a saved fit: retrospective, profiles, jitter, residuals and other forms."""
+    loaded = _load_fit(fit)
+    of_asmr = isinstance(loaded, fm.ASMRFit)
+    claim_output(out, no_report, (n for n in names.CHECK_FILES if of_asmr or n != "grid.csv"))
     with progress_bar() as progress:
-        result = _load_fit(fit).check(
+        result = loaded.check(
             peels=peels,
             profiles=profile or None,
             jitters=jitters,
@@ -107,6 +114,7 @@ def project(
     out: Out = DEFAULT_OUT,
 ) -> None:
     """Project the adults of a saved fit some years ahead."""
+    claim_output(out, no_report, names.PROJECTION_FILES)
     loaded = _load_fit(fit)
     if not isinstance(loaded, fm.LSMRFit | fm.ASMRFit):
         raise fm.InputError(f"A projection needs a fit of LSMR or ASMR, and {fit} holds another.")

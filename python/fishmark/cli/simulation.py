@@ -12,15 +12,17 @@ from fishmark.cli.common import (
     NoReport,
     Out,
     Seed,
+    claim_output,
     merge_settings,
     progress_bar,
 )
+from fishmark.output.names import SIMULATION_FILES, STUDY_FILES
 
 ScenarioOption = Annotated[
     str,
     typer.Option(
         metavar="NAME|FILE.toml",
-        help="chub, martell, minnow, sturgeon, small, dome, coggins, or a file of settings.",
+        help="chub, martell, minnow, sturgeon, small, dome, trout, coggins, or a file of settings.",
     ),
 ]
 
@@ -34,6 +36,7 @@ def simulate(
     """Simulate a programme, and write captures.csv and truth.csv."""
     from fishmark._summary import Summary
 
+    claim_output(out, no_report, SIMULATION_FILES)
     simulation = fm.simulate(scenario, seed)
     simulation.save(out, report=not no_report)
     print(Summary(str(simulation), tables=[("The truth", simulation.truth)]).text())
@@ -58,6 +61,7 @@ def study(
 
     An interrupted study resumes when the command is given again.
     """
+    claim_output(out, no_report, STUDY_FILES)
     with progress_bar() as progress:
         result = fm.study(
             scenario,

@@ -6,19 +6,20 @@ from typing import Annotated, Any
 import typer
 
 import fishmark as fm
-from fishmark._files import output_folder
 from fishmark.cli.common import (
-    AUDIT_FILE,
     DEFAULT_OUT,
     BinWidth,
     NoReport,
     Out,
     Step,
+    claim_output,
     given,
     progress_bar,
     write_audit,
 )
 from fishmark.cli.reading import Files, reads_tables
+from fishmark.output.folder import output_folder
+from fishmark.output.names import AUDIT_FILE, REPORT_FILE, SUMMARY_FILES
 
 Groups = Annotated[int | None, typer.Option(help="The number of groups in a MARK .inp file.")]
 _FILE_NAMES = {"lsmr": "lsmr.dat", "asmr": "asmr.dat", "inp": "histories.inp"}
@@ -48,6 +49,7 @@ def summarize(
         )
         print("It can be read. Tables and figures need a capture table, so none were written.")
         return
+    claim_output(out, no_report, SUMMARY_FILES, data, reading)
     with progress_bar("Summarising"):
         summary = fm.summarize(found, bin_width=bin_width, once_a_year=once_a_year)
         summary.save(out, report=not no_report)
@@ -78,18 +80,20 @@ def convert(
 ) -> None:
     """Write a data file for the LSMR or ASMR programs, or for MARK."""
     from fishmark._summary import Summary
-    from fishmark.inference.outputs import REPORT_FILE
     from fishmark.report.page import Page
 
     settings = given(
         bin_width=bin_width, step=step, linf=linf, k=k, age_offset=age_offset, max_age=max_age
+    )
+    output = claim_output(
+        out, no_report, [AUDIT_FILE, _FILE_NAMES.get(to, AUDIT_FILE)], data, reading
     )
     with progress_bar("Converting"):
         found: Any = fm.read(data, **reading, **given(groups=groups))
         conversion = fm.convert(found, to, **settings)
         own = found._summary() if isinstance(found, fm.Captures) else Summary("")
         summary = replace(own, verdict=repr(conversion.data), notes=[*own.notes, *conversion.notes])
-        with output_folder(out, stale=[AUDIT_FILE]) as scratch:
+        with output_folder(out, stale=[AUDIT_FILE], inputs=output.inputs) as scratch:
             conversion.save(scratch / _FILE_NAMES[to])
             write_audit(found, scratch)
             if not no_report:

@@ -10,6 +10,8 @@ from fishmark._arrays import Floats, Integers
 from fishmark._files import PathLike
 from fishmark.data.admb import NumberStream, format_sections
 from fishmark.data.limits import check_limit
+from fishmark.data.saved import LAST_YEAR, saved_floats, saved_integers, saved_year
+from fishmark.errors import InputError
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -54,10 +56,29 @@ def ages_to_json(counts: AgeCounts) -> dict[str, Any]:
 
 
 def ages_from_json(saved: Mapping[str, Any]) -> AgeCounts:
-    fields: dict[str, Any] = {
-        k: np.array(v) if isinstance(v, list) else v for k, v in saved.items()
+    years, ages = shape = saved_integers(saved, "marked", (-1, -1)).shape
+    check_limit("steps", years, "its data")
+    check_limit("ages", ages, "its data")
+    axes = {
+        "years": saved_integers(saved, "years", (years,), LAST_YEAR),
+        "ages": saved_integers(saved, "ages", (ages,), LAST_YEAR),
     }
-    return AgeCounts(**fields)
+    if any((np.diff(axis) != 1).any() for axis in axes.values()):
+        raise InputError("its years or ages have a gap")
+    by_cohort = saved_integers(saved, "recaptures_by_tagging_year", (years, *shape))
+    return AgeCounts(
+        source=saved["source"],
+        years=axes["years"],
+        ages=axes["ages"],
+        k=float(saved_floats(saved, "k", ())),
+        linf=float(saved_floats(saved, "linf", ())),
+        length_at_age=saved_floats(saved, "length_at_age", (ages,)),
+        terminal_age=saved_year(saved, "terminal_age"),
+        block_ends=saved_integers(saved, "block_ends", (-1,)),
+        marked=saved_integers(saved, "marked", shape),
+        recaptures=saved_integers(saved, "recaptures", shape),
+        recaptures_by_tagging_year=by_cohort,
+    )
 
 
 def read_asmr(path: PathLike) -> AgeCounts:

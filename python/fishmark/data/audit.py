@@ -25,8 +25,14 @@ FINDINGS = {
     "after_removal": "where a fish was caught after its removal",
     "shared_tag": "with a tag that several fish seem to share",
     "similar_tag": "with a tag that is another one without its leading zeros or punctuation",
+    "reused_tag": "where a tag was used again, so that a new fish begins",
+    "conflicting_tags": "with an old or second tag that belongs to another fish, and is ignored",
+    "unseen_recapture": "flagged as recaptures of tags that were never seen before",
+    "unflagged_recapture": "flagged as new, though the tag was seen before",
+    "changed_sex": "whose sex disagrees with the fish's first",
+    "no_fish": "with a count of 0",
 }
-_UNUSABLE = ("filtered", "unreadable_date", "impossible_year")
+_UNUSABLE = ("filtered", "unreadable_date", "impossible_year", "no_fish")
 DOUBTFUL = tuple(kind for kind in FINDINGS if kind not in _UNUSABLE)
 _COLUMNS = ["file", "row", "finding", "action", "tag", "value"]
 

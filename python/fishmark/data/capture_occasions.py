@@ -13,6 +13,8 @@ from fishmark.data.dates import days_since_1970
 from fishmark.data.limits import check_limit
 from fishmark.data.occasions import Occasions, plain_covariates
 from fishmark.data.ordering import time_order
+from fishmark.data.shapes.closed_passes import HELD_NOTE, is_removal, passes_by_site
+from fishmark.data.shapes.survey_years import survey_years
 from fishmark.errors import InputError, unknown_name
 
 _FEW_WEEKS = 30  # days
@@ -34,6 +36,9 @@ def _gather(
     removed[fish[table["removed"].to_numpy() & (occasion == last[fish])]] = True
     order = np.argsort(occasion, kind="stable")
     covariates = plain_covariates(table.drop(columns=_NOT_COVARIATES, errors="ignore"))
+    firsts = covariates.iloc[order].groupby(fish[order]).first()
+    texts = covariates.select_dtypes(object)
+    differs = texts.notna() & (texts != firsts[texts.columns].iloc[fish].to_numpy())
     return Occasions(
         source=source,
         labels=labels,
@@ -42,7 +47,8 @@ def _gather(
         number=np.ones(len(caught), dtype=np.int64),
         removed=removed,
         season=np.zeros(len(caught), dtype=np.int64),
-        fish=covariates.iloc[order].groupby(fish[order]).first(),
+        fish=firsts,
+        disagreeing={str(name): int(rows) for name, rows in differs.sum().items()},
     )
 
 
@@ -75,9 +81,10 @@ def by_step(captures: Captures, steps_per_year: int) -> tuple[Occasions, Floats,
         )
     table = table.iloc[time_order(table)]
     within = (table["date"].dt.month.fillna(1).to_numpy(dtype=int) - 1) * steps_per_year // 12
-    steps, occasion = np.unique(
-        table["year"].to_numpy() * steps_per_year + within, return_inverse=True
-    )
+    years, about_years = table["year"].to_numpy(), list[str]()
+    if steps_per_year == 1 and captures._other_date is None:
+        years, about_years = survey_years(table)
+    steps, occasion = np.unique(years * steps_per_year + within, return_inverse=True)
     labels = [
         f"{s}" if steps_per_year == 1 else f"{s // steps_per_year}.{s % steps_per_year + 1}"
         for s in steps
@@ -88,15 +95,14 @@ def by_step(captures: Captures, steps_per_year: int) -> tuple[Occasions, Floats,
         _gather(captures.source, table, fish, occasion, labels), table, occasion, steps.size
     )
     audit, untagged = captures._summary(), len(captures) - len(table)
-    notes = [
-        *audit.notes,
-        *[f"{untagged:,} capture(s) of untagged fish are left out."] * (untagged > 0),
-    ]
+    notes = [*audit.notes, *about_years]
+    if untagged:
+        notes.append(f"{untagged:,} capture(s) of untagged fish are left out.")
     return data, steps / steps_per_year, Summary("", audit.warnings, notes)
 
 
 def by_pass(
-    captures: Captures, season_name: str, passes: Mapping[str, int]
+    captures: Captures, season_name: str, passes: int | Mapping[str, int], design: str
 ) -> tuple[Occasions, pd.DataFrame, Summary]:
     """Also gives the `day` of each fish's first length and of each pass, as columns 0, 1 and on."""
     audit, source = captures._summary(), captures.source
@@ -105,6 +111,10 @@ def by_pass(
         raise unknown_name("column for the season", season_name, map(str, captures.table))
     table = captures.table.iloc[time_order(captures.table)]
     _refuse_missing(table, season_name)
+    if season_name == "year" and captures._other_date is None:
+        years, about_years = survey_years(table)
+        table = table.assign(year=years)
+        notes += about_years
     names = (
         table[season_name]
         if table[season_name].dtype.kind in "iuf"
@@ -114,17 +124,36 @@ def by_pass(
         names.astype(int) if names.dtype.kind == "f" and not (names % 1).any() else names, sort=True
     )
     occasion = _passes(captures, table, season, notes)
-    sizes = _season_sizes(
-        pd.Series(occasion + 1).groupby(season).max().to_numpy(), list(map(str, seasons)), passes
-    )
+    labels = list(map(str, seasons))
+    if isinstance(passes, int):
+        passes = dict.fromkeys(labels, passes)
+    sizes = _season_sizes(pd.Series(occasion + 1).groupby(season).max().to_numpy(), labels, passes)
     check_limit("steps", sizes.max(), source)
 
+    fished = np.arange(sizes.max()) < sizes[:, None]
+    made = fished[season]
+    if "site" in table:
+        stated = np.isin(labels, list(passes))[season]
+        made, said = passes_by_site(table["site"].mask(stated), season, occasion, fished, labels)
+        notes += said.notes
+        warnings += said.warnings
+    last_pass = sizes.max() - 1 - made[:, ::-1].argmax(axis=1)
+
     untagged = table["tag"].isna().to_numpy()
-    if untagged.all() and "fate" not in table:
-        table = table.assign(removed=True)
+    if untagged.all() and "fate" not in table and design != "mark":
+        held = True
         notes.append("No fish has a tag, so all are taken as removed.")
+    else:
+        held = design == "removal" or (design == "auto" and _were_held(table, season, occasion))
+        if held and design == "auto":
+            notes.append(HELD_NOTE)
+    if (held or table["removed"].all()) and not passes:
+        notes.append(
+            "The last pass is the last with a catch. If a later one caught nothing, give the "
+            "number of passes with --passes."
+        )
     # An untagged fish that was let go could be any of the later ones.
-    kept: Flags = ~untagged | table["removed"].to_numpy() | (occasion == sizes[season] - 1)
+    kept: Flags = ~untagged | table["removed"].to_numpy() | (occasion == last_pass) | held
     if not kept.all():
         warnings.append(
             f"{(~kept).sum():,} fish were let go without a tag, and are left out. Fish of their "
@@ -138,16 +167,17 @@ def by_pass(
         season[kept],
         occasion[kept],
     )
-    tag = pd.factorize(table["tag"].astype(object), sort=True)[0]
-    tag = np.where(tag >= 0, tag, tag.max() + 1 + np.arange(tag.size))
-    fish = np.unique(season * (tag.max() + 1) + tag, return_inverse=True)[1]
-
+    fish = _fish_of_season(table, season)
     data = _gather(source, table, fish, occasion, [str(i + 1) for i in range(sizes.max())])
     own_season = np.zeros(len(data.caught), dtype=np.int64)
     own_season[fish] = season
-    data = replace(
-        data, season=own_season, sampled=np.arange(sizes.max()) < sizes[own_season, None]
-    )
+    sampled = np.zeros_like(data.caught)
+    np.logical_or.at(sampled, fish, made[kept])
+    data = replace(data, season=own_season, sampled=sampled)
+    if held:
+        if repeats := int((data.caught.sum(axis=1) > 1).sum()):
+            notes.append(f"{repeats:,} fish were caught in two passes, and count in the first.")
+        data = data.held()
     place = season * sizes.max() + occasion
     data = _with_occasion_covariates(data, table, place, sizes.size * sizes.max())
 
@@ -162,6 +192,27 @@ def by_pass(
     days = pass_days.iloc[own_season].reset_index(drop=True)
     days["day"] = day.where(table["length"].notna().to_numpy()).groupby(fish).first()
     return data, days, Summary("", warnings, notes)
+
+
+def _fish_of_season(table: pd.DataFrame, season: Integers) -> Integers:
+    """A number for each fish in each season. Every row without a tag is a fish of its own."""
+    tag = pd.factorize(table["tag"].astype(object), sort=True)[0]
+    tag = np.where(tag >= 0, tag, tag.max() + 1 + np.arange(tag.size))
+    return np.unique(season * (tag.max() + 1) + tag, return_inverse=True)[1]
+
+
+def _were_held(table: pd.DataFrame, season: Integers, occasion: Integers) -> bool:
+    fish, tag = _fish_of_season(table, season), table["tag"].cat.codes.to_numpy()
+    caught = np.zeros((fish.max() + 1, occasion.max() + 1), dtype=bool)
+    caught[fish, occasion] = True
+    free = np.zeros(len(caught), dtype=bool)
+    free[fish] = (tag >= 0) & ~table["removed"].to_numpy()
+    if table["removed"].all():
+        return False  # the table says so itself
+    sightings = np.unique((tag.astype(np.int64) * (season.max() + 2) + season)[tag >= 0])
+    earlier = sightings[sightings % (season.max() + 2) < season.max()]
+    seen_again = np.isin(earlier + 1, sightings).sum() / max(earlier.size, 1)
+    return is_removal(caught, np.ones(len(caught), dtype=np.int64), free, seen_again)
 
 
 def _timing_warnings(

@@ -11,11 +11,11 @@ import pandas as pd
 from fishmark import _checks as check
 from fishmark._files import PathLike
 from fishmark._summary import Shown, Summary
-from fishmark.data.audit import describe
+from fishmark.data.audit import FINDINGS, describe
 from fishmark.data.cells import Sheet
 from fishmark.data.limits import check_limit
 from fishmark.data.options import ReadOptions
-from fishmark.data.plausibility import table_warnings
+from fishmark.data.plausibility import centimetres_warning, table_warnings
 from fishmark.data.records import parse_sheets
 from fishmark.data.roles import header_rule
 from fishmark.data.screening import screen
@@ -46,11 +46,13 @@ class Captures(Shown):
 
     def _read(self, sheets: list[Sheet], options: ReadOptions) -> None:
         self._several = len(sheets) > 1
+        self._files: list[PathLike] = []  # that it was read from
         self.source = sheets[0].source + f" and {len(sheets) - 1} more" * self._several
         records = parse_sheets(sheets, options)
         sheets.clear()
         self._rows_read = len(records.table)
         table, self.audit = screen(records, options, self.source)
+        self._rows_kept = records.counted_rows or len(table)
         # Where day and month cannot be told apart, this is the reading with the day first.
         self._other_date = table["_other_date"].to_numpy() if "_other_date" in table else None
         first = ["file", "row", "tag", "date", "year", "length", "gear", "removed"]
@@ -60,6 +62,9 @@ class Captures(Shown):
         self.warnings = (
             records.warnings + self._audit_warnings() + table_warnings(table, self.audit)
         )
+        told = any("--length-unit" in warning for warning in self.warnings)
+        if records.unit_assumed and not told and (doubt := centimetres_warning(table)):
+            self.warnings.append(doubt)
 
     def __len__(self) -> int:
         return len(self.table)
@@ -74,7 +79,7 @@ class Captures(Shown):
 
     def _audit_lines(self) -> list[str]:
         findings = describe(self.audit, self._several)
-        count = f"Audit: {self._rows_read:,} rows read and {len(self):,} kept"
+        count = f"Audit: {self._rows_read:,} rows read and {self._rows_kept:,} kept"
         return [
             *self._notes,
             f"{count}{'.' if findings else ', with nothing to report.'}",
@@ -102,6 +107,12 @@ class Captures(Shown):
                 found.append(
                     f"The tag {tag!r} {doubt}. The audit lists {rows[kind]:,} such row(s)."
                 )
+        for kind, doubt in (
+            ("unseen_recapture", "Rows of first tagging may be missing, or tags misread"),
+            ("conflicting_tags", "Correct the tags in those rows"),
+        ):
+            if kind in rows:
+                found.append(f"The audit lists {rows[kind]:,} row(s) {FINDINGS[kind]}. {doubt}.")
         return found
 
     def _ambiguous_dates(self, purpose: str) -> InputError:
@@ -118,12 +129,12 @@ class Captures(Shown):
 
 
 def read_captures(paths: PathLike | Sequence[PathLike], **options: Any) -> Captures:
-    """Reads and audits a capture table from CSV, TSV, xlsx or xls files.
+    """Reads and audits a capture table from text, workbook, R or Parquet files.
 
-    Columns are found by name. The options are `columns` (a name for each role in doubt), `where`
-    (row filters), `date_format`, `length_unit`, `gear_groups`, `sheet`, `encoding`, `missing` (more
-    words for an empty cell), `removed` (the fates of fish not let go) and `drop` (kinds of doubtful
-    row to leave out).
+    Columns are found by name and by their values. The options are `columns` (a name for each role
+    in doubt), `where` (row filters), `date_format`, `length_unit`, `gear_groups`, `sheet`,
+    `encoding`, `missing` (more words for an empty cell), `removed` (the fates of fish not let go)
+    and `drop` (kinds of doubtful row to leave out).
     """
     if isinstance(paths, pd.DataFrame):
         return Captures(paths, **options)
@@ -139,4 +150,5 @@ def read_captures(paths: PathLike | Sequence[PathLike], **options: Any) -> Captu
         check_limit("rows", sum(sheet.rows.size for sheet in sheets), str(file))
     captures = object.__new__(Captures)
     captures._read(sheets, chosen)
+    captures._files = list(files)
     return captures

@@ -9,7 +9,7 @@ import datetime
 import unicodedata
 from collections.abc import Callable, Collection, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple, TypeVar
 
@@ -115,6 +115,11 @@ class Cells:
         places = np.where(kept, np.cumsum(kept) - 1, -1).astype(np.int32)
         return Cells(self.spread(places, np.int32(-1)), self.texts.filter(kept), self.dated)
 
+    def compact(self) -> "Cells":
+        """Without the texts that no row has."""
+        used = np.bincount(self.codes + 1, minlength=len(self.texts) + 1)[1:] > 0
+        return self.with_texts(pc.if_else(used, self.texts, None))
+
     def spread(self, by_value: Any, empty: Any) -> NDArray[Any]:
         """One entry for each row, from one for each distinct value."""
         return np.append(by_value, empty)[self.codes]
@@ -137,6 +142,19 @@ def as_cells(column: "pd.Series[Any]") -> Cells:
     return Cells(
         column.cat.codes, pa.array(column.cat.categories.to_numpy(object), pa.large_string())
     )
+
+
+def unify(cells: Cells) -> Cells:
+    """Joins labels that differ in case or spacing, under the spelling that is used most."""
+    used = np.bincount(cells.codes + 1, minlength=len(cells.values) + 1)[1:]
+    spelling: dict[str, str] = {}
+    for _, label in sorted(zip(-used, cells.values, strict=True)):
+        spelling.setdefault(plain_label(label), label)
+    return cells.map(lambda label: spelling[plain_label(label)])
+
+
+def plain_label(label: str) -> str:
+    return " ".join(label.casefold().split()).rstrip(".")
 
 
 def by_column(work: Callable[[T], Cells], columns: Sequence[T]) -> list[Cells]:
@@ -170,6 +188,7 @@ class Sheet:
     rows: Integers  # as a spreadsheet numbers them
     notes: list[str] = field(default_factory=list)  # on how it was read
     warnings: list[str] = field(default_factory=list)
+    days_from_1904: bool = False  # a workbook's dates are numbered from then, and not from 1900
 
     @classmethod
     def tidy(
@@ -204,6 +223,11 @@ class Sheet:
         frame = frame.reset_index(levels) if levels else frame
         columns = [Cells.from_typed(frame.iloc[:, i]) for i in range(frame.shape[1])]
         return cls.tidy(source, [str(name) for name in frame.columns], columns, 1)
+
+    def without_rows(self, first: int) -> "Sheet":
+        """The sheet after its `first` few rows."""
+        columns = [Cells(c.codes[first:], c.texts, c.dated).compact() for c in self.columns]
+        return replace(self, columns=columns, rows=self.rows[first:])
 
     def where(self, position: int, column: int) -> str:
         return f"{self.source}, row {self.rows[position]}, column {self.names[column]}"

@@ -1,15 +1,18 @@
 """Catches binned by gear, step and length: all that LSMR sees of the data."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, is_dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from fishmark._arrays import Flags, Floats, Integers
+from fishmark.data.limits import check_limit
+from fishmark.data.saved import MOST_FISH, require_rising, saved_floats, saved_integers, saved_year
 from fishmark.data.shapes.increments import COLUMNS
 from fishmark.data.shapes.pass_counts import PassCounts
 from fishmark.data.shapes.timeline import Timeline
+from fishmark.errors import InputError
 
 STEPS_PER_YEAR = {"year": 1, "quarter": 4, "month": 12}
 _COUNTS = ("unmarked", "marked", "recaptures", "removed_unmarked", "removed_tagged")
@@ -109,20 +112,33 @@ def _plain(value: Any) -> Any:
 
 
 def counts_from_json(saved: Mapping[str, Any]) -> LengthCounts:
-    paths, cohorts = saved["paths"], saved.get("cohorts")
-    trips, passes, increments = (saved.get(name) for name in ("trips", "passes", "increments"))
+    gears, steps, bins = shape = saved_integers(saved, "unmarked", (-1, -1, -1)).shape
+    for name, size in zip(("gears", "steps", "bins"), shape, strict=True):
+        check_limit(name, size, "its data")
+    edges = saved_floats(saved, "edges", (bins + 1,))
+    require_rising("edges", edges)
+    if len(saved["gears"]) != gears or saved["steps_per_year"] not in STEPS_PER_YEAR.values():
+        raise InputError("its gears or steps do not agree with its catches")
+
+    last_gear, last_step, last_bin = (size - 1 for size in shape)
+    path_limits = [last_step, last_bin, last_gear, last_step, last_bin, MOST_FISH, MOST_FISH]
+    cohort_limits = [last_step, last_gear, last_step, last_bin, MOST_FISH, MOST_FISH]
+    optional: dict[str, Callable[[str], Any]] = {
+        "effort": lambda name: saved_floats(saved, name, (gears, steps)),
+        "paths": lambda name: saved_integers(saved, name, (-1, 7), path_limits),
+        "cohorts": lambda name: saved_integers(saved, name, (-1, 6), cohort_limits),
+        "repeat_sd": lambda name: float(saved_floats(saved, name, ())),
+        "trips": lambda name: Timeline.from_json(saved[name], steps),
+        "passes": lambda name: PassCounts.from_json(saved[name], steps, bins),
+        "increments": lambda name: saved_floats(saved, name, (-1, len(COLUMNS)), -1e15),
+    }
+    tables: dict[str, Any] = {name: saved_integers(saved, name, shape) for name in _COUNTS}
+    tables |= {name: read(name) for name, read in optional.items() if saved.get(name) is not None}
     return LengthCounts(
         source=saved["source"],
-        edges=np.array(saved["edges"], dtype=float),
-        first_year=saved["first_year"],
-        steps_per_year=saved["steps_per_year"],
+        edges=edges,
+        first_year=saved_year(saved, "first_year"),
+        steps_per_year=int(saved["steps_per_year"]),
         gears=tuple(saved["gears"]),
-        effort=None if saved["effort"] is None else np.array(saved["effort"], dtype=float),
-        repeat_sd=saved["repeat_sd"],
-        paths=None if paths is None else np.array(paths, dtype=np.int64).reshape(-1, 7),
-        cohorts=None if cohorts is None else np.array(cohorts, dtype=np.int64).reshape(-1, 6),
-        trips=None if trips is None else Timeline.from_json(trips),
-        passes=None if passes is None else PassCounts.from_json(passes),
-        increments=None if increments is None else np.reshape(increments, (-1, len(COLUMNS))),
-        **{name: np.array(saved[name], dtype=np.int64) for name in _COUNTS},
+        **tables,
     )

@@ -29,6 +29,7 @@ _TIME = re.compile(
 )
 _SERIAL = re.compile(r"([1-7][0-9]{4})([.,][0-9]+)?")  # a spreadsheet's days, 1927 to 2119
 _SERIAL_ZERO = datetime.date(1899, 12, 30)
+_FROM_1900_TO_1904 = np.timedelta64(1462, "D")
 _EARLIEST, _LATEST = 1700, 2200
 
 
@@ -47,7 +48,10 @@ def days_since_1970(dates: Dates) -> Floats:
     return dates.astype("M8[ms]").view(np.int64) / 86_400_000
 
 
-def parse_dates(cells: Cells, date_format: str | None, where: str) -> ParsedDates:
+def parse_dates(
+    cells: Cells, date_format: str | None, where: str, days_from_1904: bool = False
+) -> ParsedDates:
+    """`days_from_1904` says that any serial numbers count from then, as in some workbooks."""
     days, times = _split(cells.texts)
     fields = [re.findall(r"[0-9]+|[^\W\d_]+", text[:60].lower()) for text in days.values]
     order, rival = _order(days, fields, date_format, where)
@@ -55,6 +59,8 @@ def parse_dates(cells: Cells, date_format: str | None, where: str) -> ParsedDate
 
     def read(order: str) -> Dates:
         midnight = np.array([_day(parts, order) for parts in fields], dtype="datetime64[ms]")
+        if days_from_1904:
+            midnight[matches(days.texts, f"^{_SERIAL.pattern}$")] += _FROM_1900_TO_1904
         dates = days.spread(midnight, NO_DATE) + np.maximum(clock, 0).astype("timedelta64[ms]")
         if date_format and "%" in date_format:
             for i in np.flatnonzero(np.isnat(dates)):

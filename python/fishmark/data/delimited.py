@@ -12,9 +12,10 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
-from fishmark._files import PathLike, read_bytes
+from fishmark._files import PathLike
 from fishmark.data.cells import Cells, HeaderRule, Sheet, by_column, matches
 from fishmark.data.limits import LIMITS, check_limit
+from fishmark.data.tables.compressed import read_content
 from fishmark.data.text import decode
 from fishmark.errors import InputError
 
@@ -26,7 +27,7 @@ _CHUNK_CELLS = 2_000_000
 def read_delimited(path: PathLike, rule: HeaderRule, encoding: str | None = None) -> Sheet:
     source = str(path)
     _check_size(path)
-    text, guessed = decode(read_bytes(path), source, encoding)
+    text, guessed = decode(read_content(path), source, encoding)
     start = text[: 2**18]
     tops = {separator: _top(start, separator) for separator in _SEPARATORS}
     found = {separator: rule.find([row for row, _ in top]) for separator, top in tops.items()}
@@ -39,20 +40,31 @@ def read_delimited(path: PathLike, rule: HeaderRule, encoding: str | None = None
     header = found[separator][1]
     names, offset = tops[separator][header]
     notes = [f"Read as {guessed}; if names look wrong, set --encoding."] if guessed else []
-    if found[separator][0] < rule.enough:  # the caller will say which columns are missing
-        return Sheet.tidy(source, names, [Cells(np.zeros(0, np.int32), [])] * len(names), 0)
-
-    check_limit("columns", len(names), source)
-    # One spare column shows a row that is too long.
-    width = max(len(row) for row, _ in tops[separator][header:]) + 1
-    check_limit("columns", width, source)
+    width = max(len(row) for row, _ in tops[separator][header:])
     body, first_row = text[offset:].encode(errors="replace"), header + 2
     del text
-    columns = _parse_regular(body, separator, len(names)) or _parse_ragged(
+    try:
+        columns = _parse_body(body, separator, len(names), width, source, first_row)
+    except InputError:
+        if found[separator][0] >= rule.enough:
+            raise
+        # This may be no table at all. The caller will say which columns are missing.
+        columns = [Cells(np.zeros(0, np.int32), [])] * len(names)
+    return Sheet.tidy(source, names, columns, first_row, notes)
+
+
+def _parse_body(
+    body: bytes, separator: str, named: int, widest: int, source: str, first_row: int
+) -> list[Cells]:
+    width = widest + 1  # one spare column shows a row that is too long
+    check_limit("columns", named, source)
+    check_limit("columns", width, source)
+    columns = _parse_regular(body, separator, named) or _parse_ragged(
         body, separator, width, source, first_row
     )
-    _check_shape(body, columns, len(names), separator, source, first_row)
-    return Sheet.tidy(source, names, columns, first_row, notes)
+    _check_shape(body, columns, named, separator, source, first_row)
+    check_limit("rows", len(columns[0].codes), source)
+    return columns
 
 
 def _check_size(path: PathLike) -> None:

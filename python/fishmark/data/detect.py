@@ -8,21 +8,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fishmark._files import PathLike, read_bytes
+from fishmark._files import PathLike
 from fishmark.data.admb import NUMBER, NumberStream
 from fishmark.data.asmr_file import AgeCounts, read_asmr
 from fishmark.data.captures import Captures, read_captures
 from fishmark.data.cells import HeaderRule, Sheet
 from fishmark.data.counts import LengthCounts
 from fishmark.data.growth_files import Increments, Transitions, read_increments, read_transitions
-from fishmark.data.histories import CH_HEADER, Histories, from_sheet
+from fishmark.data.histories import CH_HEADER, Histories, from_sheet, occasion_columns
 from fishmark.data.labels import read_gear_groups
 from fishmark.data.lsmr_file import read_lsmr
 from fishmark.data.mark_file import read_inp
-from fishmark.data.roles import key
-from fishmark.data.sheets import read_sheets
+from fishmark.data.names import key
+from fishmark.data.sheets import is_text, read_sheets
+from fishmark.data.tables.compressed import read_content
 from fishmark.data.text import marked_encoding
-from fishmark.data.workbook import is_workbook
 from fishmark.errors import InputError
 
 Data = Captures | LengthCounts | AgeCounts | Transitions | Increments | Histories | dict[str, str]
@@ -90,19 +90,23 @@ def _other_table(path: PathLike) -> Data | None:
     except InputError:
         return None
     kind = score(sheet.names)
-    return from_sheet(sheet) if kind == 2 else read_gear_groups(path) if kind else None
+    if kind == 2 or occasion_columns(sheet):
+        return from_sheet(sheet)
+    return read_gear_groups(path) if kind else None
 
 
 def _start(path: PathLike) -> str:
-    content = read_bytes(path, 2**16)
+    content = read_content(path, 2**16)
     return content.decode(marked_encoding(content) or "latin-1", errors="ignore")
 
 
 def _is_inp(path: PathLike) -> bool:
-    if is_workbook(path):
+    if not is_text(path):
         return False
     start = _start(path)
-    if Path(path).suffix.lower() == ".inp" or start.lstrip().startswith("/*"):
+    if ".inp" in Path(str(path).lower()).suffixes or re.match(
+        r"(?i)\s*(/\*|proc\s|glabel\s*\()", start
+    ):
         return True
     return bool(re.match(r"\s*[01.]+\s[-+.\deE\s]*;", start))
 
@@ -110,7 +114,7 @@ def _is_inp(path: PathLike) -> bool:
 def _reader(path: PathLike) -> Callable[..., Data]:
     if _is_inp(path):
         return read_histories
-    words = [] if is_workbook(path) else re.sub(r"#[^\r\n]*", "", _start(path)).split()[:12]
+    words = re.sub(r"#[^\r\n]*", "", _start(path)).split()[:12] if is_text(path) else []
     # A title above a table may begin with a number, but a legacy file has little else.
     if (
         not words

@@ -6,7 +6,9 @@ Python's parser reads the condition, and nothing in it is ever run.
 import ast
 import operator
 import re
+import warnings
 from collections.abc import Callable, Mapping
+from difflib import get_close_matches
 from functools import reduce
 from typing import Any
 
@@ -17,9 +19,10 @@ from fishmark._arrays import Flags
 from fishmark.data.cells import Cells, as_cells
 from fishmark.data.dates import parse_dates
 from fishmark.data.measures import parse_number
-from fishmark.data.roles import key
+from fishmark.data.names import key
 from fishmark.errors import InputError, unknown_name
 
+_LONGEST, _MOST_HINTS = 100_000, 10
 Compare = Callable[[Any, Any], Any]
 _OPERATORS: dict[type, tuple[Compare, Compare]] = {  # and with the two sides swapped
     ast.Eq: (operator.eq, operator.eq),
@@ -28,33 +31,47 @@ _OPERATORS: dict[type, tuple[Compare, Compare]] = {  # and with the two sides sw
     ast.Gt: (operator.gt, operator.lt),
     ast.GtE: (operator.ge, operator.le),
 }
-# Quoted text, a name in backticks, a bare date, a lone =, or a word that Python reserves.
+# Quoted text, a name in backticks, a bare date, a lone =, a word that Python reserves, or one
+# of R's operators.
 _PIECES = re.compile(
     r"""('[^']*'|"[^"]*")|`([^`]*)`|\b(\d{4}-\d\d-\d\d)\b|(?<![=!<>])(=)(?!=)|\b(pass|class|AND|OR|NOT|IN)\b"""
+    r"|(&&?|\|\|?|%in%\s*c?|!(?!=))"
 )
+_AS_IN_R = {"&": "and", "|": "or", "!": "not", "%": "in"}
 
 
-def matching_rows(table: pd.DataFrame, aliases: Mapping[str, str], condition: str) -> Flags:
-    """`aliases` leads from the names in the file to the table's."""
+def matching_rows(
+    table: pd.DataFrame, aliases: Mapping[str, str], condition: str
+) -> tuple[Flags, list[str]]:
+    """The rows that meet a condition, and a warning for each of its values that no row has.
+
+    `aliases` leads from the names in the file to the table's.
+    """
+    if len(condition) > _LONGEST:
+        raise InputError(f"A filter may have at most {_LONGEST:,} characters.")
     names = {key(name): name for name in table.columns if not name.startswith("_")}
-    return _Filter(table, dict(aliases) | names, condition).rows()
+    own = _Filter(table, dict(aliases) | names, condition)
+    return own.rows(), list(dict.fromkeys(own.warnings))
 
 
 class _Filter:
     def __init__(self, table: pd.DataFrame, names: Mapping[str, str], condition: str) -> None:
         self._table, self._names, self._condition = table, names, condition
+        self.warnings: list[str] = []
 
     def rows(self) -> Flags:
         def rewrite(piece: re.Match[str]) -> str:
-            quoted, name, date, equals, word = piece.groups()
+            quoted, name, date, equals, word, symbol = piece.groups()
             if name is not None or word in ("pass", "class"):
                 return f"_{key(name or word or '')}"
+            if symbol:
+                return f" {_AS_IN_R[symbol[0]]} "
             return quoted or (date and repr(date)) or (equals and "==") or word.lower()
 
         try:
-            return self._test(
-                ast.parse(_PIECES.sub(rewrite, self._condition).strip(), mode="eval").body
-            )
+            with warnings.catch_warnings(action="ignore"):  # of odd escapes and numbers
+                tree = ast.parse(_PIECES.sub(rewrite, self._condition).strip(), mode="eval")
+            return self._test(tree.body)
         except InputError:
             raise
         except (SyntaxError, ValueError, RecursionError, MemoryError):
@@ -91,9 +108,19 @@ class _Filter:
         if key(name.id) not in self._names:
             shown = (own for own in self._table.columns if not own.startswith("_"))
             raise unknown_name("column in a filter,", name.id.lstrip("_"), shown)
-        return self._compare(
-            self._names[key(name.id)], _OPERATORS[type(op)][swapped], self._value(value)
-        )
+        column, text = self._names[key(name.id)], self._value(value)
+        rows = self._compare(column, _OPERATORS[type(op)][swapped], text)
+        if isinstance(op, ast.Eq) and not rows.any():
+            self._warn_of(column, text)
+        return rows
+
+    def _warn_of(self, column: str, value: str) -> None:
+        warning = f"No row has the {column} {value!r} of the filter {self._condition!r}."
+        known = self._table[column].dropna().unique()[:1000]
+        if self._table[column].dtype == "category" and len(self.warnings) < _MOST_HINTS:
+            close = get_close_matches(value[:100], list(map(str, known)), n=1)
+            warning += f" Did you mean {close[0]!r}?" if close else ""
+        self.warnings.append(warning)
 
     def _value(self, node: ast.expr) -> str:
         if isinstance(node, ast.Name):

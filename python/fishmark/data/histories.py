@@ -2,15 +2,16 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from fishmark.data.cells import MISSING, HeaderRule, Sheet
+from fishmark.data.cells import MISSING, Cells, HeaderRule, Sheet
 from fishmark.data.limits import check_limit
 from fishmark.data.measures import parse_covariate, parse_number
-from fishmark.data.roles import key
+from fishmark.data.names import key
+from fishmark.data.vocabulary import ANSWERS
 from fishmark.errors import InputError
 
 CH_HEADER = HeaderRule(lambda row: int("ch" in map(key, row[:2000])), 1)
@@ -28,6 +29,7 @@ class Histories:
     source: str
     table: pd.DataFrame
     notes: Sequence[str] = ()
+    intervals: Sequence[float] | None = None  # between the occasions, where the file gives them
 
     def __repr__(self) -> str:
         table = self.table
@@ -66,7 +68,45 @@ def check_histories(histories: Sequence[str], where: Callable[[int], str]) -> No
     )
 
 
+def occasion_columns(sheet: Sheet) -> list[int]:
+    """The columns of 0 and 1 with names such as `occ1` and `occ2`, in a table with no dates."""
+    series: dict[str, list[int]] = {}
+    for i, name in enumerate(sheet.names):
+        found = re.fullmatch(r"([^0-9]*)0*([0-9]{1,3})", key(name))
+        if found and set(sheet.columns[i].values) <= {"0", "1", ".", "NA"}:
+            own = series.setdefault(found[1], [])
+            own += [i] if int(found[2]) == len(own) + 1 else []
+    longest: list[int] = max(series.values(), key=len, default=[])
+    return longest if len(longest) > 1 and not {"ch", "date"} & {*map(key, sheet.names)} else []
+
+
+def _with_joined_occasions(sheet: Sheet) -> Sheet:
+    if not (occasions := occasion_columns(sheet)):
+        return sheet
+    marks = [
+        column.spread([v if v in "01" else "." for v in column.values], "0")
+        for column in (sheet.columns[i] for i in occasions)
+    ]
+    others = [i for i in range(len(sheet.names)) if i not in occasions]
+    first, last = sheet.names[occasions[0]], sheet.names[occasions[-1]]
+    histories = Cells.from_typed(pd.Series(["".join(row) for row in zip(*marks, strict=True)]))
+    return replace(
+        sheet,
+        names=["ch", *(sheet.names[i] for i in others)],
+        columns=[histories, *(sheet.columns[i] for i in others)],
+        notes=[*sheet.notes, f"The columns {first} to {last} are the occasions."],
+    )
+
+
+def looks_live_dead(histories: Sequence[str]) -> bool:
+    """Whether each occasion may be a pair of digits, for seen alive and for found dead."""
+    distinct = set(histories)
+    pairs = all(re.fullmatch(r"(?:00)*(?:11|10(?:[01]0)*(?:[01]1)?)(?:00)*", ch) for ch in distinct)
+    return pairs and len(distinct) >= 5 and any("1" in ch[1::2] for ch in distinct)
+
+
 def from_sheet(sheet: Sheet) -> Histories:
+    sheet = _with_joined_occasions(sheet)
     keys = [key(name) for name in sheet.names]
     if keys.count("ch") != 1 or keys.count("freq") > 1:
         raise InputError(
@@ -96,9 +136,14 @@ def from_sheet(sheet: Sheet) -> Histories:
     table = pd.DataFrame(
         {"ch": histories, "freq": np.abs(frequency).astype(int), "removed": frequency < 0}
     )
+    notes = list(sheet.notes)
     for name, own, column in zip(sheet.names, keys, sheet.columns, strict=True):
-        if own not in ("ch", "freq"):
+        answers = [ANSWERS.get(key(value)) for value in column.values[:20]]
+        if own == "removed" and None not in answers:
+            table["removed"] |= column.spread([ANSWERS[key(v)] for v in column.values], False)
+            notes.append(f"The column {name} says which fish were not let go.")
+        elif own not in ("ch", "freq"):
             while name in table:
                 name += " (file)"
-            table[name] = parse_covariate(column.without(MISSING))
-    return Histories(source=sheet.source, table=table, notes=sheet.notes)
+            table[name] = parse_covariate(column.without(MISSING), name, notes)
+    return Histories(source=sheet.source, table=table, notes=notes)

@@ -2,49 +2,23 @@
 
 from collections.abc import Mapping, Sequence
 
-import numpy as np
 import pandas as pd
 
-from fishmark._arrays import Flags
+from fishmark._arrays import Flags, Integers
 from fishmark._files import PathLike
 from fishmark.data.audit import locate
-from fishmark.data.cells import Cells, HeaderRule, as_cells
-from fishmark.data.roles import key
+from fishmark.data.cells import Cells, HeaderRule, as_cells, plain_label, unify
+from fishmark.data.names import key
+from fishmark.data.problems import Problem
 from fishmark.data.sheets import read_sheets
+from fishmark.data.vocabulary import ANSWERS, FATES
 from fishmark.errors import InputError
-
-_RELEASED = "released, release, released alive, rel, ra, alive, live, returned, tagged, recaptured"
-_REMOVED = (
-    "removed, removal, dead, died, death, mortality, mort, killed, harvested, harvest, kept, "
-    "retained, euthanized, euthanised, sacrificed, preserved, culled, released dead"
-)
-_FATES = {
-    key(w): gone for gone, words in enumerate((_RELEASED, _REMOVED)) for w in words.split(",")
-}
-_ANSWERS = {
-    w: yes
-    for yes, words in enumerate(("no n false f 0", "yes y true t 1 x"))
-    for w in words.split()
-}
 
 
 def _gear_header_score(row: Sequence[str]) -> int:
     names = [key(name) for name in row[:2000] if name.strip()]
     named = len(names) >= 2 and any(name.endswith("group") for name in names)
     return 2 if named else int(len(names) == 2)
-
-
-def unify(cells: Cells) -> Cells:
-    """Joins labels that differ in case or spacing, under the spelling that is used most."""
-    used = np.bincount(cells.codes + 1, minlength=len(cells.values) + 1)[1:]
-    spelling: dict[str, str] = {}
-    for _, label in sorted(zip(-used, cells.values, strict=True)):
-        spelling.setdefault(_plain(label), label)
-    return cells.map(lambda label: spelling[_plain(label)])
-
-
-def _plain(label: str) -> str:
-    return " ".join(label.casefold().split()).rstrip(".")
 
 
 def read_gear_groups(path: PathLike) -> dict[str, str]:
@@ -63,15 +37,15 @@ def read_gear_groups(path: PathLike) -> dict[str, str]:
             "code and group."
         )
     groups = {} if has_header else {sheet.names[0]: sheet.names[1]}
-    seen = {_plain(code): group for code, group in groups.items()}
+    seen = {plain_label(code): group for code, group in groups.items()}
     for i, row in enumerate(sheet.rows):
         code, group = (sheet.columns[place].text(i) for place in places)
         if not code or not group:
             raise InputError(f"{path}, row {row} needs both a gear code and its group.")
-        if _plain(seen.setdefault(_plain(code), group)) != _plain(group):
+        if plain_label(seen.setdefault(plain_label(code), group)) != plain_label(group):
             raise InputError(
                 f"{path}, row {row} puts {code!r} in the group {group!r}, but an earlier row put "
-                f"it in {seen[_plain(code)]!r}. Keep one of them."
+                f"it in {seen[plain_label(code)]!r}. Keep one of them."
             )
         groups[code] = group
     return groups
@@ -80,37 +54,44 @@ def read_gear_groups(path: PathLike) -> dict[str, str]:
 def group_gears(codes: Cells, groups: PathLike | Mapping[str, str]) -> tuple[Cells, Flags]:
     """Each row's group, and the rows whose code has none and so stands for itself."""
     given = groups if isinstance(groups, Mapping) else read_gear_groups(groups)
-    lookup = {_plain(str(code)): str(group) for code, group in given.items()}
-    alone = codes.spread([_plain(code) not in lookup for code in codes.values], False)
-    return unify(codes.map(lambda code: lookup.get(_plain(code), code))), alone
+    lookup = {plain_label(str(code)): str(group) for code, group in given.items()}
+    alone = codes.spread([plain_label(code) not in lookup for code in codes.values], False)
+    return unify(codes.map(lambda code: lookup.get(plain_label(code), code))), alone
 
 
-def removals(table: pd.DataFrame, removed: Sequence[str], asks_if_removed: bool) -> Flags:
-    """Which fish were not let go. `asks_if_removed` says that yes and no answer that question."""
+def removals(table: pd.DataFrame, removed: Sequence[str], yes_means: bool | None) -> Integers:
+    """For each row: 1 if the fish was not let go, 0 if it was, and −1 if its fate is not known.
+
+    `yes_means` says which of those a yes is, in a column that asks a question.
+    """
     fates = as_cells(table["fate"])
     if removed:
-        words = set(map(_plain, removed))
-        return fates.spread([_plain(fate) in words for fate in fates.values], False)
-    known = _FATES | (_ANSWERS if asks_if_removed else {})
-    meaning = fates.spread([known.get(key(fate), -1) for fate in fates.values], 0)
-    if (meaning < 0).any():
-        rows = table[meaning < 0]
-        raise InputError(
-            f"{locate(rows, with_file=True)}: it is not plain whether the fate "
-            f"{' or '.join(map(repr, rows['fate'].unique()[:6]))} means that the fish was let go. "
-            "Name each fate that means it was not with --removed FATE, or ignore the column with "
-            "--column fate=."
-        )
-    return meaning > 0
+        words = set(map(plain_label, removed))
+        return fates.spread([int(plain_label(fate) in words) for fate in fates.values], 0)
+    answers = {} if yes_means is None else {word: yes == yes_means for word, yes in ANSWERS.items()}
+    known = FATES | answers
+    return fates.spread([int(known.get(key(fate), -1)) for fate in fates.values], 0)
 
 
-def refuse_mixed_species(table: pd.DataFrame, source: str) -> None:
-    if (
-        "species" in table
-        and len(species := table["species"].value_counts().loc[lambda n: n > 0]) > 1
-    ):
-        listing = ", ".join(f"{name} ({rows:,} rows)" for name, rows in species.head(6).items())
-        raise InputError(
-            f"{source} holds {len(species)} species: {listing}. Choose one, as in "
-            f"--where \"species == '{species.index[0]}'\"."
-        )
+def unknown_fates(rows: pd.DataFrame) -> str:
+    return (
+        f"{locate(rows, with_file=True)}: it is not plain whether the fate "
+        f"{' or '.join(map(repr, rows['fate'].unique()[:6]))} means that the fish was let go. "
+        "Name each fate that means it was not with --removed FATE, or ignore the column with "
+        "--column fate=."
+    )
+
+
+def mixed_species(table: pd.DataFrame, source: str) -> Problem | None:
+    if "species" not in table:
+        return None
+    species = table["species"].value_counts().loc[lambda rows: rows > 0]
+    if len(species) < 2:
+        return None
+    listing = ", ".join(f"{name} ({rows:,} rows)" for name, rows in species.head(6).items())
+    condition = f"species == {str(species.index[0])!r}"
+    return Problem(
+        f"{source} holds {len(species)} species: {listing}. "
+        f'Choose one, as in --where "{condition}".',
+        ("--where", condition),
+    )

@@ -17,6 +17,14 @@ def read_lsmr(path: PathLike) -> LengthCounts:
     per_year = _steps_per_year(stream)
     steps = (last_year - first_year + 1) * per_year
     check_limit("steps", steps, stream.source)
+    rows, columns, bins = stream.peek(6)[3:]
+    if rows == steps and columns - bins in (1, 2):
+        raise InputError(
+            f"{stream.source} has an older layout of LSMR's data, with one table and no gears or "
+            f"effort: the years are followed by its {steps} rows and {columns:g} columns. fishmark "
+            "reads the layout that gives the number of gears there. Rearrange the file as the "
+            "manual's page on input describes, or start from the capture table."
+        )
     gears = stream.integer("number of gears", least=1)
     check_limit("gears", gears, stream.source)
     edges = _edges(stream)

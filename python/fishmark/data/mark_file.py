@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -61,7 +61,9 @@ def read_inp(
     path: PathLike, groups: int | Sequence[str] | None, covariates: Sequence[str] | None
 ) -> Histories:
     source = str(path)
-    records = list(_records(read_text(path), source))
+    records, stated = _without_statements(list(_records(read_text(path), source)), source)
+    groups = groups or stated.groups
+    covariates = covariates or stated.covariates
     if not records:
         raise InputError(f"{source} has no capture histories.")
     numbers = _numbers(records, source)
@@ -91,7 +93,47 @@ def read_inp(
         table["name"] = [records[i].name for i in row]
     for name, values in zip(names, numbers[row, len(labels) :].T, strict=True):
         table[name] = values
-    return Histories(source=source, table=table, notes=notes)
+    return Histories(
+        source=source, table=table, notes=[*notes, *stated.notes], intervals=stated.intervals
+    )
+
+
+@dataclass
+class _Stated:
+    """What a file's label and PROC lines say."""
+
+    groups: int | list[str] | None = None
+    covariates: list[str] | None = None
+    intervals: list[float] | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+def _without_statements(records: list[_Record], source: str) -> tuple[list[_Record], _Stated]:
+    histories, stated, labels = [], _Stated(), {}
+    for record in records:
+        text, word = " ".join(record.words), record.words[0].lower()
+        if label := re.fullmatch(r"(?i)glabel ?\( ?([0-9]{1,4}) ?\) ?= ?(.*)", text):
+            labels[int(label[1])] = label[2]
+        elif re.match(r"(?i)proc (estimate|stop)", text):
+            break
+        elif word == "proc":
+            settings = dict(re.findall(r"(\w+) ?= ?(\w+)", text.lower()))
+            if re.fullmatch("[0-9]{1,4}", settings.get("groups", "")):
+                stated.groups = int(settings["groups"])
+            if "etype" in settings:
+                stated.notes.append(f"The file's data type in MARK is {settings['etype']}.")
+        elif word == "icovariates":
+            stated.covariates = record.words[1:]
+        elif re.match(r"(?i)time interval", text):
+            if not all(map(NUMBER.fullmatch, record.words[2:])):
+                raise InputError(f"{source}, line {record.line}: the intervals must be numbers.")
+            stated.intervals = list(map(float, record.words[2:]))
+        else:
+            histories.append(record)
+    if labels:
+        size = max(*labels, stated.groups if isinstance(stated.groups, int) else 0)
+        stated.groups = [labels.get(i + 1) or str(i + 1) for i in range(size)]
+    return histories, stated
 
 
 def _numbers(records: list[_Record], source: str) -> Floats:

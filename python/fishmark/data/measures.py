@@ -7,8 +7,9 @@ import pandas as pd
 import pyarrow as pa
 
 from fishmark._arrays import Floats
-from fishmark.data.cells import Cells, matches
-from fishmark.data.roles import MILLIMETRES, UNIT_WORDS, header_unit
+from fishmark._summary import list_names
+from fishmark.data.cells import Cells, matches, unify
+from fishmark.data.names import MILLIMETRES, UNIT_WORDS, header_unit
 from fishmark.errors import InputError
 
 _PLAIN = re.compile(r"[+-]?(?:[0-9]+[.,]?[0-9]*|[.,][0-9]+)(?:[eE][+-]?[0-9]{1,3})?")
@@ -17,6 +18,13 @@ _GROUPED = re.compile(
     r"([+-]?[0-9]{1,3}(?:([.,'\s])[0-9]{3})(?:\2[0-9]{3})*)(?:(?!\2)[.,]([0-9]+))?"
 )
 _WITH_UNIT = re.compile(r"(.*[0-9.])\s*([a-z]+|\")\.?")
+_DECIMAL_COMMA = re.compile(r"[+-]?[0-9]*,[0-9]+")
+_MEASURE = re.compile(
+    r"([-+0-9.,]*[0-9])\s*(g|kg|mg|lbs?|oz|mm|cm|km|m|ft|°c|°f|%|cfs|min|sec|s|h)\.?"
+)
+_MISSING_CODES = (-99999, -9999, -999, -99, -99.9, -999.9, 999, 9999, 99999)
+_MOST_LEVELS = 1000  # a column of text with more is no factor
+_MOST_TOLD = 30  # levels; a column with more holds remarks, and their spelling is no news
 
 
 def parse_number(text: str) -> float:
@@ -29,19 +37,93 @@ def parse_number(text: str) -> float:
     return np.nan
 
 
-def parse_covariate(cells: Cells) -> "Floats | pd.Categorical[str]":
-    """Numbers if all values are. Codes with leading zeros or very many digits stay text."""
-    if matches(cells.texts, "^(0[0-9]|[0-9]{16})").size:
+def parse_numbers(cells: Cells) -> Floats:
+    """By distinct value. The whole column decides whether `1,200` is a thousand and more."""
+    texts = [value[:40] for value in cells.values]
+    numbers = np.array([parse_number(text) for text in texts])
+    either = np.array(["," in text and bool(_EITHER.fullmatch(text)) for text in texts], dtype=bool)
+    if not either.any() or any(_DECIMAL_COMMA.fullmatch(text) for text in np.array(texts)[~either]):
+        return numbers
+    clear = np.abs(cells.spread(np.where(either, np.nan, numbers), np.nan))
+    clear = clear[clear > 0]
+    typical = np.median(np.abs(numbers[either]))
+    if not clear.size or typical * np.sqrt(1000) < np.quantile(clear, 0.9):
+        numbers[either] *= 1000
+    return numbers
+
+
+def without_unit(text: str) -> tuple[str, str | None]:
+    """A length's number, and its unit if it has one."""
+    match = _WITH_UNIT.fullmatch(text[:40].lower())
+    unit = match and ("in" if match[2] == '"' else UNIT_WORDS.get(match[2]))
+    return (match[1], unit) if match and unit else (text[:40], None)
+
+
+def parse_covariate(cells: Cells, name: str, notes: list[str]) -> "Floats | pd.Categorical[str]":
+    """Numbers if all values are. Codes with leading zeros or very many digits stay text.
+
+    Adds to `notes` whatever it assumes. `name` is the column's, for those notes.
+    """
+    numbers = None
+    if not matches(cells.texts, "^(0[0-9]|[0-9]{16})").size:
+        try:
+            numbers = cells.spread(cells.texts.cast(pa.float64()).to_numpy(), np.nan)
+        except pa.ArrowInvalid:
+            numbers = _written_numbers(cells, name, notes)
+    if numbers is not None:
+        return without_missing_codes(numbers, name, notes)
+    if len(cells.texts) > _MOST_LEVELS:
         return cells.categorical()
-    try:
-        return cells.spread(cells.texts.cast(pa.float64()).to_numpy(), np.nan)
-    except pa.ArrowInvalid:
-        numbers = []
-        for value in cells.values:
-            numbers.append(parse_number(value[:40]))
-            if np.isnan(numbers[-1]):
-                return cells.categorical()
-        return cells.spread(numbers, np.nan)
+    unified = unify(cells)
+    joined = sorted(set(cells.values) - set(unified.values))
+    if joined and len(unified.texts) <= _MOST_TOLD:
+        notes.append(
+            f"In {name}, spellings that differ in case or spacing are joined: "
+            f"{list_names(list(map(repr, joined)))} go with the commoner ones."
+        )
+    return unified.categorical()
+
+
+def _written_numbers(cells: Cells, name: str, notes: list[str]) -> Floats | None:
+    """A few cells may have a unit after their number, as in `85g`, if they all have the same."""
+    first = cells.texts[:_MOST_LEVELS].to_pylist()
+    if np.mean([np.isnan(parse_number(text[:40])) for text in first]) > 0.5:
+        return None
+    numbers = parse_numbers(cells)
+    odd = np.flatnonzero(np.isnan(numbers))
+    found = [_MEASURE.fullmatch(cells.values[i][:40].lower()) for i in odd]
+    if odd.size:
+        matched = [match for match in found if match]
+        if len(matched) < odd.size or len({match[2] for match in matched}) > 1:
+            return None
+        numbers[odd] = [parse_number(match[1]) for match in matched]
+        plain = np.delete(numbers, odd)
+        # A value far from the others is in another unit than theirs.
+        if not (plain.min() / 3 <= np.median(numbers[odd]) <= plain.max() * 3):
+            return None
+        notes.append(
+            f"In {name}, {cells.values[odd[0]]!r} is read as {numbers[odd[0]]:g}; "
+            f"{np.isin(cells.codes, odd).sum():,} cell(s) have such a unit."
+        )
+    return cells.spread(numbers, np.nan)
+
+
+def without_missing_codes(numbers: Floats, name: str, notes: list[str]) -> Floats:
+    """Empties the likes of −999, where they lie far outside all the other values."""
+    coded = np.isin(numbers, _MISSING_CODES)
+    others = numbers[~coded & np.isfinite(numbers)]
+    if not coded.any() or not others.size:
+        return numbers
+    low, high = others.min(), others.max()
+    coded &= (numbers > 5 * max(abs(high), abs(low))) | (
+        numbers < (-5 * abs(low) if low < 0 else 0)
+    )
+    if coded.any():
+        notes.append(
+            f"In {name}, {numbers[coded][0]:g} is taken as a code for a missing value, in "
+            f"{coded.sum():,} cell(s)."
+        )
+    return np.where(coded, np.nan, numbers)
 
 
 def parse_lengths(
@@ -51,9 +133,8 @@ def parse_lengths(
     unit = stated or header_unit(name)
     texts, units = [], []
     for value in cells.values:
-        match = _WITH_UNIT.fullmatch(value[:40].lower())
-        own = match and ("in" if match[2] == '"' else UNIT_WORDS.get(match[2]))
-        texts.append(match[1] if match and own else value[:40])
+        text, own = without_unit(value)
+        texts.append(text)
         units.append(own or unit)
     numbers = np.array([parse_number(text) for text in texts])
     either = np.array([bool(_EITHER.fullmatch(text)) for text in texts], dtype=bool)

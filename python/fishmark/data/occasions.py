@@ -1,7 +1,7 @@
 """Fish by occasion, with their covariates: all that the models of histories see of the data."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,10 +9,18 @@ import pandas as pd
 
 from fishmark._arrays import Flags, Integers
 from fishmark._files import table_from_json, table_to_json
-from fishmark.data.histories import Histories
+from fishmark.data.histories import LARGEST_FREQUENCY, Histories
+from fishmark.data.limits import LIMITS, check_limit
 from fishmark.errors import InputError, unknown_name
 
 _MOST_LEVELS = 200  # a column of text with more is a name or a remark
+_RMARK_TERMS = {
+    "Time": "trend",
+    "Age": "since_marking",
+    "age": "since_marking",
+    "time": "pass",
+    "c": "behavior",
+}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -29,6 +37,8 @@ class Occasions:
     fish: pd.DataFrame  # covariates; `L1`, `L2` and so on are one that changes
     # Covariates of the occasions, with a row for each season and occasion.
     by_occasion: pd.DataFrame = field(default_factory=pd.DataFrame)
+    # By column of text, the captures that disagree with the fish's first. This is not saved.
+    disagreeing: Mapping[str, int] = field(default_factory=dict)
 
     @property
     def first(self) -> Integers:
@@ -43,10 +53,22 @@ class Occasions:
             2, len(self.labels) - 1
         )
 
+    def spelling(self, name: str) -> str:
+        """The covariate that a name means, whatever its case. The name itself if there is none."""
+        known = [*self.by_occasion.columns, *self.fish.columns]
+        alike = [own for own in known if own.casefold() == name.casefold()]
+        return name if name in known or not alike else alike[0]
+
+    def is_of_fish(self, name: str) -> bool:
+        """Whether a covariate has one value for each fish."""
+        name = self.spelling(name)
+        return name in self.fish and name not in self.by_occasion and not self.varies(name)
+
     def covariate(
         self, name: str, fish: Integers, occasion: Integers, others: Sequence[str]
     ) -> Any:
         """Its values for some fish and occasions. `others` are the names that a model adds."""
+        name = self.spelling(name)
         if name in self.by_occasion:
             values = _column(self.by_occasion[name])[
                 self.season[fish] * len(self.labels) + occasion
@@ -58,6 +80,8 @@ class Occasions:
             ]
         elif name in self.fish:
             values = _column(self.fish[name])[fish]
+        elif _RMARK_TERMS.get(name) in others:
+            raise InputError(f"RMark's {name} is called {_RMARK_TERMS[name]} here.")
         else:
             raise unknown_name("term", name, [*others, *self.by_occasion, *self.fish])
         if (missing := np.asarray(pd.isna(values))).any():
@@ -72,6 +96,21 @@ class Occasions:
             )
         return values
 
+    def held(self) -> "Occasions":
+        """The same fish in a removal design, in which a fish is out after its first capture."""
+        first = np.arange(len(self.labels)) == self.first[:, None]
+        return replace(self, caught=first, removed=np.ones_like(self.removed))
+
+    def changing_covariates(self, used: Iterable[str]) -> list[str]:
+        """A warning for each used covariate that is not the same on all of a fish's rows."""
+        names = dict.fromkeys(self.spelling(name) for name in used)
+        return [
+            f"{self.disagreeing[name]:,} row(s) give a fish another {name} than it first had. The "
+            f"model takes its first {name} throughout."
+            for name in names
+            if self.disagreeing.get(name) and name not in self.by_occasion
+        ]
+
     def to_json(self) -> dict[str, Any]:
         marks = np.where(self.caught, b"1", np.where(self.sampled, b"0", b"."))
         arrays = {name: getattr(self, name).tolist() for name in ("number", "removed", "season")}
@@ -81,15 +120,24 @@ class Occasions:
 
     @classmethod
     def from_json(cls, saved: Mapping[str, Any]) -> "Occasions":
+        check_limit("steps", max(map(len, saved["ch"])), "it")
         marks = _marks(saved["ch"])
+        number, season = (np.array(saved[name], dtype=np.int64) for name in ("number", "season"))
+        if not (
+            number.shape == season.shape == np.shape(saved["removed"]) == (len(marks),)
+            and len(saved["labels"]) == marks.shape[1]
+            and 0 <= season.min() <= season.max() < LIMITS["steps"]
+            and 0 <= number.min() <= number.max() <= LARGEST_FREQUENCY
+        ):
+            raise InputError("its fish, seasons and occasions do not agree")
         return cls(
             source=saved["source"],
             labels=saved["labels"],
             caught=marks == b"1",
             sampled=marks != b".",
-            number=np.array(saved["number"]),
-            removed=np.array(saved["removed"]),
-            season=np.array(saved["season"]),
+            number=number,
+            removed=np.array(saved["removed"], dtype=bool),
+            season=season,
             fish=table_from_json(saved["fish"]).reindex(range(len(marks))),
             by_occasion=table_from_json(saved["by_occasion"]),
         )

@@ -8,7 +8,8 @@ from typing import Any
 from fishmark import _checks as check
 from fishmark._files import PathLike
 from fishmark.data.audit import DOUBTFUL
-from fishmark.data.roles import ROLES, UNIT_WORDS
+from fishmark.data.names import UNIT_WORDS
+from fishmark.data.roles import ROLES
 from fishmark.errors import InputError, unknown_name
 
 

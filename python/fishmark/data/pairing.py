@@ -10,26 +10,33 @@ from fishmark.data.ordering import time_order
 from fishmark.errors import InputError
 
 
-def measured_captures(captures: Captures) -> pd.DataFrame:
-    """Tagged fish with a date and a length, by fish and then time."""
+def measured_captures(captures: Captures, *, years_alone: bool = False) -> pd.DataFrame:
+    """Tagged fish with a date and a length, by fish and then time.
+
+    With `years_alone`, a capture that has only a year is put at its middle, and is not `dated`.
+    """
     if captures._other_date is not None:
         raise captures._ambiguous_dates("the time at large")
-    table = captures.table
-    table = table[table[["tag", "date", "length"]].notna().all(axis=1)]
+    table, when = captures.table, "year" if years_alone else "date"
+    table = table[table[["tag", when, "length"]].notna().all(axis=1)]
     if table.empty:
-        raise InputError(f"{captures.source} has no tagged fish with both a date and a length.")
+        raise InputError(f"{captures.source} has no tagged fish with both a {when} and a length.")
     table = table.iloc[time_order(table)]
-    return pd.DataFrame(
+    dated = table["date"].notna().to_numpy()
+    middle = (table["year"].to_numpy() + 0.5 - 1970) * DAYS_IN_A_YEAR
+    measured = pd.DataFrame(
         {
             "fish": table["tag"].cat.codes.to_numpy(),
             "year": table["year"].to_numpy(),
-            "day": days_since_1970(table["date"].to_numpy()),
+            "day": np.where(dated, days_since_1970(table["date"].to_numpy()), middle),
+            "dated": dated,
             "length": table["length"].to_numpy(),
             "site": table["site"].astype(object).fillna("unknown").to_numpy()
             if "site" in table
             else "all",
         }
     )
+    return measured.sort_values(["fish", "day"], kind="stable", ignore_index=True)
 
 
 def quick_differences(measured: pd.DataFrame) -> Floats:
@@ -46,6 +53,24 @@ def successive_years(measured: pd.DataFrame) -> pd.DataFrame:
     last = np.append(first[1:], len(fish)) - 1
     follows = (np.diff(fish[first]) == 0) & (np.diff(year[first]) == 1)
     return _pairs(measured, first[:-1][follows], last[1:][follows])
+
+
+def successive_captures(measured: pd.DataFrame, min_days: float) -> pd.DataFrame:
+    """From a fish's first capture to the next that is `min_days` later or more, and so on.
+
+    No two pairs of a fish overlap, so no growth is counted twice.
+    """
+    fish, day = measured["fish"].to_numpy(), measured["day"].to_numpy()
+    wait = max(min_days, 1e-3)
+    clock = day - day.min() + fish * (np.ptp(day) + 2 * wait)  # keeps different fish apart
+    following = np.minimum(np.searchsorted(clock, clock + wait), clock.size - 1)
+    has_next = (fish[following] == fish) & (day[following] - day >= wait)
+    starts, current = [np.zeros(0, dtype=np.int64)], _ends(measured)[0]
+    while (current := current[has_next[current]]).size:
+        starts.append(current)
+        current = following[current]
+    start = np.concatenate(starts)
+    return _pairs(measured, start, following[start])
 
 
 def first_and_last(measured: pd.DataFrame) -> pd.DataFrame:

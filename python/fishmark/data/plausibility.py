@@ -15,6 +15,7 @@ _LONGEST_FISH = 20_000.0  # mm
 _CODES_FOR_MISSING = (999, 9999, 99999)
 _SHRINKAGE = 0.15  # of a fish's length, which no measurement error explains
 _LEAST_SHRINKAGE = 10.0  # mm
+_UNDETERMINED = ("u", "unk", "unknown", "undetermined", "i", "imm", "immature", "j", "juvenile")
 
 
 def stray_years(year: Floats) -> Flags:
@@ -62,6 +63,25 @@ def table_warnings(table: pd.DataFrame, audit: pd.DataFrame) -> list[str]:
     return found
 
 
+def centimetres_warning(table: pd.DataFrame) -> str | None:
+    """For lengths with no stated unit. Fish this short grow by far more than a few mm a year."""
+    tagged = table[table["tag"].notna() & table["length"].notna()]
+    if tagged.empty or tagged["length"].quantile(0.95) > 150:
+        return None
+    ends = tagged.sort_values("year", kind="stable").groupby("tag", observed=True)[
+        ["year", "length"]
+    ]
+    change = ends.last() - ends.first()
+    yearly = (change["length"] / change["year"])[change["year"] > 0]
+    if yearly.empty or not 0 < yearly.median() < 5:
+        return None
+    return (
+        f"The lengths have no stated unit, and were taken as mm. That gives fish of about "
+        f"{tagged['length'].median():g} mm that grow {yearly.median():.1f} mm a year, which looks "
+        "more like cm. Say which with --length-unit cm or --length-unit mm."
+    )
+
+
 def impossible_lengths(length: Floats, tagged: Flags) -> Flags:
     """Not positive, or beyond a wide gap above nearly all the others."""
     wrong = (length <= 0) | (length > _LONGEST_FISH)
@@ -78,6 +98,20 @@ def impossible_lengths(length: Floats, tagged: Flags) -> Flags:
         if others <= max(2, 0.005 * rows.sum()):
             return wrong | (length >= values[i])
     return wrong
+
+
+def shrank(before: Any, after: Any) -> Any:
+    """Whether fish are shorter than they were, by more than any measurement error explains."""
+    return after - before < -np.maximum(_SHRINKAGE * before, _LEAST_SHRINKAGE)
+
+
+def changed_from_first(table: pd.DataFrame, name: str) -> Flags:
+    """The rows in which a fish's value differs from the first that was recorded for it."""
+    order = time_order(table)
+    values = table[name].astype(object).iloc[order]
+    values = values.mask(values.astype(str).str.lower().isin(_UNDETERMINED))
+    first = values.groupby(table["tag"].iloc[order], observed=True).transform("first")
+    return (values.notna() & first.notna() & (values != first)).to_numpy()[np.argsort(order)]
 
 
 def history_findings(table: pd.DataFrame) -> Iterator[tuple[str, Flags]]:
@@ -121,9 +155,10 @@ def history_findings(table: pd.DataFrame) -> Iterator[tuple[str, Flags]]:
     if apart.sum() >= 20:
         fastest = 2 * max(np.quantile(gain[apart] / years[apart], 0.95), 0)
     # A season's growth can come in weeks.
-    shrank, grew = gain < -slack, gain > slack + fastest * np.maximum(years, np.sqrt(abs(years)))
-    yield "shrank", flags(after[shrank])
+    grew = gain > slack + fastest * np.maximum(years, np.sqrt(abs(years)))
+    shorter = shrank(length[before], length[after])
+    yield "shrank", flags(after[shorter])
     yield "grew", flags(after[grew])
 
-    odd = np.bincount(fish[after[shrank | grew]], minlength=removal.size)[fish[order]]
+    odd = np.bincount(fish[after[shorter | grew]], minlength=removal.size)[fish[order]]
     yield "shared_tag", flags(order[(odd >= 4) & (odd >= 0.25 * times_caught[order])])

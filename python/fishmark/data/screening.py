@@ -9,13 +9,23 @@ from fishmark._arrays import Flags
 from fishmark.data.audit import Audit
 from fishmark.data.cells import Cells, as_cells
 from fishmark.data.filters import matching_rows
-from fishmark.data.labels import group_gears, refuse_mixed_species, removals
+from fishmark.data.identity import identify, part_reused_tags
+from fishmark.data.labels import group_gears, mixed_species, removals, unknown_fates
+from fishmark.data.limits import check_limit
+from fishmark.data.names import key
 from fishmark.data.options import ReadOptions
-from fishmark.data.plausibility import history_findings, impossible_lengths, stray_years
+from fishmark.data.plausibility import (
+    changed_from_first,
+    history_findings,
+    impossible_lengths,
+    stray_years,
+)
+from fishmark.data.problems import Problem, refuse
 from fishmark.data.records import Records
-from fishmark.data.roles import ASKS_IF_REMOVED
 from fishmark.data.tags import refuse_damaged, similar_tags
 from fishmark.errors import InputError
+
+_OF_IDENTITY = ("reused_tag", "conflicting_tags", "unseen_recapture", "unflagged_recapture")
 
 
 def screen(
@@ -30,18 +40,31 @@ def screen(
             raise InputError(f"{source}: no row is left, since {reason}.")
         return table[~rows].reset_index(drop=True) if rows.any() else table
 
-    # A row whose date cannot be read is reported as that, and not as outside a filter on dates.
-    undated = table["year"].isna().to_numpy()
-    table = without(audit.record(table, "unreadable_date", undated, "_date"), "none has a date")
+    if all(problem.options for problem in records.problems):
+        # A row whose date cannot be read is reported as that, and not as outside a filter on dates.
+        undated = table["year"].isna().to_numpy()
+        table = without(audit.record(table, "unreadable_date", undated, "_date"), "none has a date")
+        records.notes += identify(table)  # first, since a filter may take a row that joins two tags
+    whole = table
     for condition in options.where:
-        outside = ~matching_rows(table, records.aliases, condition)
-        table = without(audit.record(table, "filtered", outside), f"none meets {condition!r}")
-    refuse_mixed_species(table, source)
+        inside, warnings = matching_rows(table, records.aliases, condition)
+        if warnings and table is not whole:
+            warnings = matching_rows(whole, records.aliases, condition)[1]
+        records.warnings += warnings
+        reason = " ".join([f"none meets {condition!r}.", *warnings]).rstrip(".")
+        table = without(audit.record(table, "filtered", ~inside), reason)
+    if species := mixed_species(table, source):
+        _refuse_unless_guessed(records, "species", species)
+    _set_removals(table, records, options)
+    refuse(records.problems)
     refuse_damaged(table, records.dated_tags)
     strays = stray_years(table["year"].to_numpy())
     table = without(audit.record(table, "impossible_year", strays, "year"), "none has a year")
     table["year"] = table["year"].astype(np.int64)
-    _set_removals(table, records, options)
+    if "_count" in table:
+        none = (table["_count"] == 0).to_numpy()
+        table = without(audit.record(table, "no_fish", none), "every count is 0")
+    part_reused_tags(table)
 
     doubtful = np.zeros(len(table), dtype=bool)
     for kind, rows, value in _cell_findings(table):
@@ -51,7 +74,26 @@ def screen(
         doubtful |= audit.record(
             table, kind, rows, "length" if kind in ("shrank", "grew") else None
         )
-    return without(doubtful, "--drop takes them all"), audit.table()
+    return _one_row_a_fish(
+        without(doubtful, "--drop takes them all"), records, source
+    ), audit.table()
+
+
+def _refuse_unless_guessed(records: Records, role: str, problem: Problem) -> None:
+    if role in records.guessed:
+        records.warnings.append(problem.text)
+    else:
+        records.problems.append(problem)
+
+
+def _one_row_a_fish(table: pd.DataFrame, records: Records, source: str) -> pd.DataFrame:
+    if "_count" not in table:
+        return table
+    counts = table["_count"].fillna(1).to_numpy()
+    check_limit("rows", counts.sum(), source)
+    records.counted_rows = len(table)
+    records.notes.append(f"Counts: {len(table):,} rows stand for {counts.sum():,.0f} fish.")
+    return table.iloc[np.repeat(np.arange(len(table)), counts.astype(int))].reset_index(drop=True)
 
 
 def _set_gears(records: Records, options: ReadOptions) -> None:
@@ -75,15 +117,26 @@ def _set_gears(records: Records, options: ReadOptions) -> None:
 
 
 def _set_removals(table: pd.DataFrame, records: Records, options: ReadOptions) -> None:
-    table["removed"] = False
+    table["removed"] = table["_recovered"].eq(True) if "_recovered" in table else False
+    if table["removed"].any():
+        records.notes.append(f"{table['removed'].sum():,} recoveries count as fish not let go.")
     if "fate" not in table:
         if options.removed:
             raise InputError(
                 "There are fates to remove, but no fate column. Use --column fate=NAME."
             )
         return
-    asks = any(records.aliases.get(name) == "fate" for name in ASKS_IF_REMOVED)
-    table["removed"] = removals(table, options.removed, asks)
+    asks = records.yes_means_removed
+    meaning = removals(table, options.removed, asks)
+    if (meaning < 0).any():
+        text = unknown_fates(table[meaning < 0])
+        known = [
+            word for fate in table["fate"][meaning > 0].unique() for word in ("--removed", fate)
+        ]
+        _refuse_unless_guessed(
+            records, "fate", Problem(text, tuple(known) or ("--column", "fate="))
+        )
+    table["removed"] |= meaning > 0
     records.notes.append(f"Fates: {table['removed'].sum():,} fish were not let go.")
     if unused := [word for word in options.removed if not removals(table, [word], asks).any()]:
         fates = ", ".join(map(repr, table["fate"].dropna().unique()[:10]))
@@ -102,6 +155,8 @@ def _cell_findings(table: pd.DataFrame) -> list[tuple[str, Flags, str | None]]:
             return np.zeros(len(table), dtype=bool)
         return (column if column.dtype == bool else column.notna()).to_numpy()
 
+    sex = next((str(name) for name in table if key(str(name)) in ("sex", "gender")), None)
+
     length, dated = table["length"].to_numpy(), flags("date")
     table["_impossible"] = impossible_lengths(length, flags("tag"))
     return [
@@ -114,4 +169,6 @@ def _cell_findings(table: pd.DataFrame) -> list[tuple[str, Flags, str | None]]:
         ("missing_gear", flags("_no_gear"), None),
         ("ungrouped_gear", flags("_ungrouped"), "gear_code"),
         ("similar_tag", similar_tags(table), None),
+        *((kind, flags(f"_{kind}"), None) for kind in _OF_IDENTITY),
+        ("changed_sex", changed_from_first(table, sex) if sex else flags(""), sex),
     ]

@@ -5,7 +5,12 @@ from collections.abc import Sequence
 from fishmark._files import PathLike
 from fishmark.data.cells import HeaderRule, Sheet
 from fishmark.data.delimited import read_delimited
+from fishmark.data.tables.frames import is_parquet, is_r_file, read_parquet, read_r_file
 from fishmark.data.workbook import is_workbook, read_workbook
+
+
+def is_text(path: PathLike) -> bool:
+    return not (is_workbook(path) or is_r_file(path) or is_parquet(path))
 
 
 def read_sheets(
@@ -13,4 +18,6 @@ def read_sheets(
 ) -> list[Sheet]:
     if is_workbook(path):
         return read_workbook(path, rule, sheets)
-    return [read_delimited(path, rule, encoding)]
+    if is_r_file(path):
+        return read_r_file(path, rule, sheets)
+    return [read_parquet(path) if is_parquet(path) else read_delimited(path, rule, encoding)]

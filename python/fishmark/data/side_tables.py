@@ -1,6 +1,7 @@
 """Small tables that go with the captures, such as effort, covariates and temperatures."""
 
 import os
+import re
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -8,10 +9,14 @@ import numpy as np
 import pandas as pd
 
 from fishmark._arrays import Floats
-from fishmark.data.cells import MISSING, HeaderRule, Sheet
-from fishmark.data.labels import unify
-from fishmark.data.measures import parse_covariate, parse_number
-from fishmark.data.roles import key
+from fishmark.data.cells import MISSING, HeaderRule, Sheet, unify
+from fishmark.data.measures import (
+    parse_covariate,
+    parse_number,
+    parse_numbers,
+    without_missing_codes,
+)
+from fishmark.data.names import key
 from fishmark.data.sheets import read_sheets
 from fishmark.errors import InputError
 
@@ -36,13 +41,13 @@ def read_side_table(table: Any, setting: str, is_key: Callable[[str], bool]) -> 
 
 
 def numbers_in(sheet: Sheet, column: int) -> Floats:
-    """Empty cells are NaN, and any other text is an error."""
+    """Empty cells are NaN, as are codes such as −999. Any other text is an error."""
     cells = sheet.columns[column].without(MISSING)
-    numbers = cells.spread([parse_number(text[:40]) for text in cells.values], np.nan)
+    numbers = cells.spread(parse_numbers(cells), np.nan)
     if (wrong := (cells.codes >= 0) & ~np.isfinite(numbers)).any():
         i = int(wrong.argmax())
         raise InputError(f"{sheet.where(i, column)}: {cells.text(i)[:40]!r} is not a number.")
-    return numbers
+    return without_missing_codes(numbers, "", [])
 
 
 def read_covariates(table: Any, needed: str = "year") -> dict[str, list[Any]]:
@@ -54,10 +59,13 @@ def read_covariates(table: Any, needed: str = "year") -> dict[str, list[Any]]:
             f"{sheet.source} needs a column named {needed}, and no two columns of one name. Its "
             f"columns are {', '.join(repr(name[:30]) for name in sheet.names[:40])}."
         )
-    columns = {}
+    columns: dict[str, list[Any]] = {}
     for i, name in enumerate(names):
         cells = sheet.columns[i].without(MISSING)
-        values = unify(cells).categorical() if name == "gear" else parse_covariate(cells)
+        if name == needed == "time":  # as a number, the tenth month of 1990 would be its first
+            columns[name] = [_time_label(cells.text(row)) for row in range(sheet.rows.size)]
+            continue
+        values = unify(cells).categorical() if name == "gear" else parse_covariate(cells, name, [])
         # One word in a column of numbers is a slip, and must not make it a factor.
         numeric = cells.spread([np.isfinite(parse_number(v[:40])) for v in cells.values], False)
         if name != "gear" and (name in _KEYS or 2 * numeric.sum() > (cells.codes >= 0).sum()):
@@ -66,6 +74,13 @@ def read_covariates(table: Any, needed: str = "year") -> dict[str, list[Any]]:
                 _check_key(sheet, i, name, values)
         columns[name] = [None if pd.isna(value) else value for value in values.tolist()]
     return columns
+
+
+def _time_label(text: str) -> str:
+    """`1990.1` for that and for `1990.01` or `1990-01`, and `1990` for `1990.0`."""
+    if found := re.fullmatch(r"([0-9]+)[.,-]0*([0-9]{0,2})", text):
+        return f"{found[1]}.{found[2]}".rstrip(".")
+    return text
 
 
 def _check_key(sheet: Sheet, column: int, name: str, values: Floats) -> None:

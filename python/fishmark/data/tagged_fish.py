@@ -8,6 +8,7 @@ import numpy as np
 
 from fishmark._arrays import Floats, Integers
 from fishmark.data.binning import Encounters
+from fishmark.data.saved import saved_floats, saved_integers, saved_year
 from fishmark.errors import InputError
 
 
@@ -35,16 +36,15 @@ class TaggedFish:
         return {name: np.asarray(value).tolist() for name, value in vars(self).items()}
 
     @classmethod
-    def from_json(cls, saved: Mapping[str, Any]) -> "TaggedFish":
-        whole = {
-            name: np.array(saved[name], dtype=np.int64)
-            for name in ("tagged", "recaptured", "recapture_year")
-        }
+    def from_json(cls, saved: Mapping[str, Any], years: int) -> "TaggedFish":
+        fish, recaptures = len(saved["tagged"]), len(saved["recaptured"])
         return cls(
-            saved["first_year"],
-            saved["years"],
-            length=np.array(saved["length"], dtype=float),
-            **whole,
+            first_year=saved_year(saved, "first_year"),
+            years=years,
+            tagged=saved_integers(saved, "tagged", (fish,), years - 1),
+            length=saved_floats(saved, "length", (fish,)),
+            recaptured=saved_integers(saved, "recaptured", (recaptures,), fish - 1),
+            recapture_year=saved_integers(saved, "recapture_year", (recaptures,), years - 1),
         )
 
 

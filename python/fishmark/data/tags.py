@@ -13,8 +13,11 @@ from fishmark.errors import InputError
 
 UNTAGGED = frozenset(
     {"no tag", "notag", "no_tag", "no-tag", "untagged", "not tagged", "unmarked", "no mark"}
-    | {"no", "no pit", "unknown"}
+    | {"no", "no pit", "unknown", "nt", "n/t", "n.t.", "nopit", "not scanned", "too small", "unk"}
+    | {"lost", "lost tag", "tag lost", "shed", "shed tag", "unread", "unreadable", "no read"}
 )
+# Only punctuation, only Xs, or a negative code.
+_PLACEHOLDER = r"^([-.,_*?/ ]+|X{2,}|-(1|9+)(\.0+)?)$"
 _DAMAGED = (
     r"^([0-9]([.,][0-9]+)?E[+-][0-9]+|[0-9][.,][0-9]+E[0-9]{1,3}"  # 3E+12, 9.85E+14
     r"|[0-9]{1,2}-(JAN|FEB|MAR|APR|MAY|JUN|JUL|AUG|SEP|OCT|NOV|DEC)|#{3,}|-?INF)$"
@@ -30,9 +33,9 @@ def clean_tags(cells: Cells, missing: Collection[str]) -> Cells:
     # An apostrophe marks text in a spreadsheet, and .0 comes of a column held as floats.
     cells = cells.map(lambda tag: tag[1:], "^'").map(lambda tag: tag[:-2], r"^[0-9]+\.0$")
     upper = pc.utf8_upper(cells.texts)
-    return (cells if upper.equals(cells.texts) else cells.with_texts(upper)).without(
-        {*missing, *UNTAGGED}
-    )
+    cells = cells if upper.equals(cells.texts) else cells.with_texts(upper)
+    placeholders = {tag.lower() for tag in _like(cells, _PLACEHOLDER)}
+    return cells.without({*missing, *UNTAGGED, *placeholders})
 
 
 def _like(tags: Cells, pattern: str) -> list[str]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from fishmark._arrays import Floats, Integers
 from fishmark.data.dates import days_since_1970, parse_dates
-from fishmark.data.roles import key
+from fishmark.data.names import key
 from fishmark.data.side_tables import numbers_in, read_side_table
 from fishmark.errors import InputError
 

@@ -3,7 +3,8 @@
 import codecs
 import re
 
-from fishmark._files import PathLike, read_bytes
+from fishmark._files import PathLike
+from fishmark.data.tables.compressed import read_content
 from fishmark.errors import InputError
 
 _MARKS = (  # UTF-32's begins with UTF-16's, so it comes first
@@ -75,4 +76,4 @@ def _guess(content: bytes) -> tuple[str, str]:
 
 
 def read_text(path: PathLike) -> str:
-    return decode(read_bytes(path), str(path))[0]
+    return decode(read_content(path), str(path))[0]

@@ -8,13 +8,14 @@ import pandas as pd
 
 from fishmark import _checks as check
 from fishmark._arrays import Floats
-from fishmark._files import PathLike, output_folder, write_csv
+from fishmark._files import PathLike, write_csv
 from fishmark._summary import Shown, Summary
 from fishmark.errors import unknown_name
 from fishmark.inference.estimate import Progress, one_blas_thread
 from fishmark.inference.optimise import ROUGH, minimise
-from fishmark.inference.outputs import CHECK_FILES, REPORT_FILE
 from fishmark.inference.profiles import profile, profile_derived, profile_interval
+from fishmark.output.folder import output_folder
+from fishmark.output.names import CHECK_FILES, REPORT_FILE
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

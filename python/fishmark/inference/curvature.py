@@ -1,9 +1,9 @@
 """The Hessian, from differences of the exact gradient, and what is made from it."""
 
 import math
-import os
 import time
 from concurrent.futures import Executor
+from functools import cache
 
 import numpy as np
 from scipy import linalg
@@ -20,8 +20,12 @@ _SECONDS_WORTH_THREADS = 2e-3  # for a whole Hessian
 _BATCH_SECONDS = 0.5  # roughly, between two chances to notice Ctrl-C
 
 
+@cache
 def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Those that this process may use, within any quota of its container."""
+    import loky
+
+    return int(loky.cpu_count())
 
 
 def hessian(problem: Problem, x: Floats, pool: Executor | None = None) -> Floats:

@@ -6,12 +6,13 @@ import numpy as np
 import pandas as pd
 
 from fishmark._arrays import Flags, Floats
-from fishmark._files import PathLike, output_folder, write_csv
+from fishmark._files import PathLike, write_csv
 from fishmark._summary import Shown, Summary, show_number
 from fishmark.errors import InputError
 from fishmark.inference.diagnostics import effective_size, r_hat
-from fishmark.inference.outputs import POSTERIOR_FILES, REPORT_FILE
 from fishmark.inference.samplers import import_extra
+from fishmark.output.folder import output_folder
+from fishmark.output.names import POSTERIOR_FILES, REPORT_FILE
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,11 +8,12 @@ import pandas as pd
 
 from fishmark import _checks as check
 from fishmark._arrays import Floats
-from fishmark._files import PathLike, output_folder, write_csv
+from fishmark._files import PathLike, write_csv
 from fishmark._summary import Shown, Summary, show_interval
 from fishmark.errors import InputError
 from fishmark.inference.intervals import table_jacobian
-from fishmark.inference.outputs import REPORT_FILE
+from fishmark.output.folder import output_folder
+from fishmark.output.names import REPORT_FILE
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

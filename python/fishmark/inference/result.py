@@ -12,16 +12,17 @@ import pandas as pd
 
 import fishmark
 from fishmark._arrays import Floats
-from fishmark._files import PathLike, output_folder, write_csv
+from fishmark._files import PathLike, write_csv
 from fishmark._summary import Shown, Summary
 from fishmark.errors import InputError
 from fishmark.inference import storage
 from fishmark.inference.estimate import Estimate, Progress
 from fishmark.inference.intervals import delta_variance, jacobian, scaled_interval
-from fishmark.inference.outputs import OPTIONAL_FILES, REPORT_FILE, stale_files
 from fishmark.inference.parameters import ParameterSettings, one_natural
 from fishmark.inference.problem import Problem
 from fishmark.inference.ridge import Mixture
+from fishmark.output.folder import output_folder
+from fishmark.output.names import OPTIONAL_FILES, REPORT_FILE, stale_files
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -15,7 +15,15 @@ from fishmark.inference.parameters import Parameter
 
 FORMAT_VERSION = 2
 FIT_FILE = "fit.json"
-
+_DAMAGE = (
+    ArithmeticError,
+    AttributeError,
+    LookupError,
+    MemoryError,
+    RuntimeError,
+    TypeError,
+    ValueError,
+)
 
 T = TypeVar("T", covariant=True)
 
@@ -50,6 +58,8 @@ def estimate_from_json(document: Mapping[str, Any]) -> tuple[Estimate, list[Para
     x = np.array(saved["coordinates"], dtype=float)
     covariance = None
     if saved["covariance_lower_triangle"] is not None:
+        if len(saved["covariance_lower_triangle"]) != x.size * (x.size + 1) // 2:
+            raise InputError("its covariance does not agree with its coordinates")
         covariance = np.zeros((x.size, x.size))
         covariance[np.tril_indices(x.size)] = saved["covariance_lower_triangle"]
         covariance += np.tril(covariance, -1).T
@@ -91,7 +101,8 @@ def read_document(path: Path, newest: int) -> dict[str, Any]:
 
 def restore(kind: Restorable[T], document: Mapping[str, Any], path: Path) -> T:
     try:
-        return kind._restore(document)
-    except (LookupError, TypeError, ValueError, AttributeError) as error:
+        with np.errstate(all="ignore"):
+            return kind._restore(document)
+    except _DAMAGE as error:
         reason = f"it lacks {error}" if isinstance(error, KeyError) else str(error).rstrip(".")
         raise InputError(f"{path} is damaged: {reason}. Make it again.") from None

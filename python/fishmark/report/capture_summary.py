@@ -5,27 +5,18 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from fishmark import _checks as check
-from fishmark._files import PathLike, output_folder, write_csv
+from fishmark._files import PathLike, write_csv
 from fishmark._summary import Shown, Summary
 from fishmark.data.captures import Captures
 from fishmark.data.effort import SETS_CAUTION
 from fishmark.data.summaries import summary_tables
 from fishmark.errors import InputError
-from fishmark.inference.outputs import REPORT_FILE
+from fishmark.output.folder import output_folder
+from fishmark.output.names import REPORT_FILE, SUMMARY_FILES
 from fishmark.report.page import Page
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-# Not every summary has these, and one left from an earlier summary would mislead.
-_OPTIONAL_TABLES = (
-    "measured_by_month measured_by_gear length_frequency increments increment_quantiles"
-)
-_OPTIONAL_FIGURES = "effort length_by_year marks_at_length growth"
-_OPTIONAL_FILES = (
-    *(f"{name}.csv" for name in _OPTIONAL_TABLES.split()),
-    *(f"{name}.png" for name in _OPTIONAL_FIGURES.split()),
-)
 
 
 class CaptureSummary(Shown):
@@ -51,7 +42,7 @@ class CaptureSummary(Shown):
 
     def save(self, folder: PathLike, *, report: bool = True) -> None:
         """Writes the tables and, with `report`, `report.html` and the figures."""
-        with output_folder(folder, stale=_OPTIONAL_FILES) as scratch:
+        with output_folder(folder, stale=SUMMARY_FILES, inputs=self._captures._files) as scratch:
             for name, table in self.tables.items():
                 write_csv(table, scratch / f"{name}.csv")
             if report:
@@ -65,7 +56,7 @@ class CaptureSummary(Shown):
                     settings,
                     self._captures.audit,
                 )
-                page.write(scratch / REPORT_FILE, _OPTIONAL_FILES)
+                page.write(scratch / REPORT_FILE, SUMMARY_FILES)
 
     def _summary(self) -> Summary:
         own, by_year = self._captures._summary(), self.tables["by_year"].dropna(axis=1, how="all")

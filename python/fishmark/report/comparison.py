@@ -6,11 +6,12 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from fishmark._files import PathLike, output_folder, write_csv
+from fishmark._files import PathLike, write_csv
 from fishmark._summary import Shown, Summary
 from fishmark.errors import InputError
-from fishmark.inference.outputs import REPORT_FILE
 from fishmark.inference.series import SeriesFit, in_years
+from fishmark.output.folder import output_folder
+from fishmark.output.names import REPORT_FILE
 from fishmark.report.page import Page
 
 if TYPE_CHECKING:

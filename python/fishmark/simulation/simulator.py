@@ -8,11 +8,12 @@ import pandas as pd
 
 from fishmark import _checks as check
 from fishmark._arrays import Integers
-from fishmark._files import PathLike, output_folder, write_csv
+from fishmark._files import PathLike, write_csv
 from fishmark._summary import Summary
 from fishmark.data.shapes.timeline import DAYS, month_and_day
 from fishmark.errors import InputError
-from fishmark.inference.outputs import REPORT_FILE
+from fishmark.output.folder import output_folder
+from fishmark.output.names import REPORT_FILE
 from fishmark.report.page import Page
 from fishmark.simulation.population import Population
 from fishmark.simulation.programme import Programme

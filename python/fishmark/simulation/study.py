@@ -14,12 +14,14 @@ import pandas as pd
 
 import fishmark
 from fishmark import _checks as check
-from fishmark._files import PathLike, output_folder
+from fishmark._files import PathLike, whole_file
 from fishmark.errors import FitWarning, InputError
 from fishmark.inference.replicates import run_replicates
 from fishmark.inference.storage import finite_or_none, read_document, write_document
 from fishmark.models.lsmr.model import LSMR
 from fishmark.models.lsmr.settings import Settings, build_settings, saved_settings
+from fishmark.output.folder import check_folder
+from fishmark.output.names import STUDY_FILES
 from fishmark.simulation import simulator
 from fishmark.simulation.scenario import Scenario, ScenarioLike, as_scenario
 from fishmark.simulation.study_result import STUDY_FORMAT, Record, Study
@@ -111,6 +113,7 @@ def study(
 
     folder = None
     if out is not None:
+        check_folder(out, STUDY_FILES)
         folder, design = _replicate_folder(Path(out), design, asked)
     records = {} if folder is None else _finished(folder, replicates)
     waiting = [index for index in range(replicates) if index not in records]
@@ -120,8 +123,8 @@ def study(
         for index, record in results:
             records[index] = record
             if folder is not None:
-                with output_folder(folder) as scratch:
-                    write_document(scratch / f"{index}.json", record)
+                with whole_file(folder / f"{index}.json") as file:
+                    write_document(file, record)
             if progress:
                 progress(f"Replicate {len(records)} of {replicates}", len(records) / replicates)
     result = Study(design.to_json(), [records[index] for index in range(replicates)])
@@ -152,8 +155,8 @@ def _replicate_folder(out: Path, design: _Design, asked: Mapping[str, Any]) -> t
             if begun.to_json() == wanted.to_json():
                 return folder, wanted
         elif not any(folder.glob("*.json")):
-            with output_folder(folder) as scratch:
-                write_document(scratch / _DEFINITION, {"format_version": STUDY_FORMAT} | definition)
+            with whole_file(path) as file:
+                write_document(file, {"format_version": STUDY_FORMAT} | definition)
             break
     return folder, design
 

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fishmark._files import PathLike, output_folder, write_csv
+from fishmark._files import PathLike, write_csv
 from fishmark._summary import Shown, Summary
-from fishmark.inference.outputs import REPORT_FILE
 from fishmark.inference.storage import write_document
+from fishmark.output.folder import output_folder
+from fishmark.output.names import REPORT_FILE
 from fishmark.report.page import Page
 
 STUDY_FORMAT = 2

@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
-import numpy as np
-
 from fishmark._arrays import Flags, Integers
+from fishmark.data.saved import saved_integers
+
+MOST_PASSES = 40  # on one trip
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,10 +36,16 @@ class PassCounts:
         return replace(self, **{n: getattr(self, n)[kept[n.partition("_")[0]]] for n in names})
 
     @classmethod
-    def from_json(cls, saved: Mapping[str, Any]) -> Self:
-        tables = {
-            name: np.array(values, dtype=bool if name == "stratum_held" else np.int64)
-            for name, values in saved.items()
-            if name != "design"
-        }
-        return cls(saved["design"], **tables)
+    def from_json(cls, saved: Mapping[str, Any], steps: int, bins: int) -> Self:
+        strata, members = len(saved["stratum_step"]), len(saved["member_stratum"])
+        return cls(
+            design=saved["design"],
+            stratum_step=saved_integers(saved, "stratum_step", (strata,), steps - 1),
+            stratum_held=saved_integers(saved, "stratum_held", (strata,), 1) > 0,
+            stratum_catch=saved_integers(saved, "stratum_catch", (strata, bins)),
+            stratum_fish=saved_integers(saved, "stratum_fish", (strata, bins)),
+            member_stratum=saved_integers(saved, "member_stratum", (members,), strata - 1),
+            member_pass=saved_integers(saved, "member_pass", (members,), MOST_PASSES),
+            member_caught=saved_integers(saved, "member_caught", (members, bins)),
+            member_missed=saved_integers(saved, "member_missed", (members, bins)),
+        )

@@ -4,21 +4,22 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.special import pdtr
 
 from fishmark._arrays import Flags, Floats, Integers
 from fishmark._summary import list_names
 from fishmark.data.binning import Encounters
 from fishmark.data.captures import Captures
-from fishmark.data.shapes.pass_counts import PassCounts
+from fishmark.data.shapes.pass_counts import MOST_PASSES, PassCounts
 from fishmark.data.shapes.trips import LONGEST_TRIP
 from fishmark.errors import InputError
 
 PASS_DESIGNS = ("auto", "mark", "removal", "days", "ignore")
-_MOST_PASSES = 40  # on one trip
 _STRAY_ROWS = 2
 # Under removal a few fish slip back. They give under this share of the repeats that marks would.
 _SLIPS = 0.25
+_TELLING = 10  # repeats to be expected, before their absence tells
 
 
 @dataclass(frozen=True)
@@ -59,19 +60,19 @@ def read_passes(
     evident = "removal" if repeats.sum() <= _SLIPS * expected.sum() else "mark"
     chosen = design if design in ("mark", "removal") else evident
     warnings = []
-    if chosen == "mark" and evident == "removal" and expected.sum() >= 10:
+    if chosen == "mark" and were_held(repeats.sum(), expected.sum()):
         warnings.append(
             f"{repeats.sum():.0f} fish were caught in two passes of a trip, where mark passes "
             f"would give {expected.sum():.0f} or more. If fish were held between passes, use "
             "--pass-design removal."
         )
     # Some trips of a mark programme may have held their fish. First captures are valid either way.
-    held = (chosen == "removal") | ((expected >= 10) & (repeats <= _SLIPS * expected))
+    held = (chosen == "removal") | were_held(repeats, expected)
 
     first, second = _first_two_catches(patterns, len(seen.timeline))
-    if chosen == "removal" and first.sum() - second.sum() < 2 * np.sqrt((first + second).sum()):
+    if chosen == "removal" and not falls(first.sum(), second.sum()):
         return Passes(warnings=[_no_depletion(first.sum(), second.sum(), repeats.sum())])
-    rising = held & (second - first > 2 * np.sqrt(first + second))
+    rising = held & falls(second, first)
     if rising.any():
         labels = np.array(seen.timeline.labels)[rising].tolist()
         warnings.append(
@@ -84,6 +85,28 @@ def read_passes(
     if "site" not in captures.table:
         note += " If some sites had fewer passes than others, name them with --column site=NAME."
     return Passes(counts, [note], warnings)
+
+
+def were_held(repeats: ArrayLike, expected: ArrayLike) -> Flags:
+    """Whether far fewer fish were caught in two passes than mark passes would give."""
+    expected = np.asarray(expected)
+    return (expected >= _TELLING) & (np.asarray(repeats) <= _SLIPS * expected)
+
+
+def falls(first: ArrayLike, second: ArrayLike) -> Flags:
+    """Whether the second catch is below the first by more than chance would make it."""
+    return np.subtract(first, second) > 2 * np.sqrt(np.add(first, second))
+
+
+def chance_of_so_few(catch: Floats) -> Floats:
+    """Of the catch of each pass (a column) at each site on each trip, if that pass was made.
+
+    A catch is judged beside the best pass of its own row, and the usual ratio of the two passes.
+    """
+    best = catch.max(axis=1, keepdims=True)
+    usual_ratio = catch.sum(axis=0) / np.maximum((best * (catch > 0)).sum(axis=0), 1)
+    expected = best * usual_ratio
+    return np.where(catch > 0, pdtr(catch, expected / 4), np.exp(-expected))
 
 
 def _no_depletion(first: int, second: int, repeats: int) -> str:
@@ -129,8 +152,8 @@ def _pass_rows(captures: Captures, seen: Encounters, by_day: bool) -> pd.DataFra
 def _why_unusable(rows: pd.DataFrame, seen: Encounters) -> str | None:
     if rows["number"].max() < 0:
         return "no capture has one"
-    if rows["number"].max() >= _MOST_PASSES:
-        return f"a trip has more than {_MOST_PASSES} of them"
+    if rows["number"].max() >= MOST_PASSES:
+        return f"a trip has more than {MOST_PASSES} of them"
     if not seen.timeline.of_trips:
         days = rows[rows["step"] >= 0].groupby("step")["day"]
         if ((days.max() - days.min()).dt.days > LONGEST_TRIP).any():
@@ -172,9 +195,7 @@ def _passes_had(catch: Floats, site: Integers) -> Flags:
     is judged beside the same trip's best pass there, and beside what that site usually has.
     """
     best = catch.max(axis=1, keepdims=True)
-    usual_ratio = catch.sum(axis=0) / np.maximum((best * (catch > 0)).sum(axis=0), 1)
-    expected = best * usual_ratio
-    too_few = np.where(catch > 0, pdtr(catch, expected / 4), np.exp(-expected)) < 0.01
+    too_few = chance_of_so_few(catch) < 0.01
     fished = best[:, 0] > 0
     habit = pd.DataFrame((catch > 0) & ~too_few)[fished].groupby(site[fished]).mean() >= 0.25
     usual = habit.reindex(site, fill_value=False).to_numpy(dtype=bool)

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fishmark._arrays import Flags, Floats, Integers
+from fishmark.data.saved import LAST_YEAR, require_rising, saved_floats, saved_integers
 from fishmark.errors import InputError
 
 DAYS = 365
@@ -141,10 +142,11 @@ class Timeline:
         )
 
     @classmethod
-    def from_json(cls, saved: Mapping[str, Any]) -> Self:
-        return cls(
-            np.array(saved["times"], dtype=float),
-            np.array(saved["years"], dtype=np.int64),
-            np.array(saved["census"], dtype=bool),
-            int(saved["census_day"]),
-        )
+    def from_json(cls, saved: Mapping[str, Any], steps: int) -> Self:
+        times = saved_floats(saved, "times", (steps,), most=LAST_YEAR + 1)
+        years = saved_integers(saved, "years", (steps,), LAST_YEAR)
+        require_rising("times", times)
+        if not np.isin(np.diff(years), (0, 1)).all() or np.abs(times - years).max() > 2:
+            raise InputError("the years of its trips do not agree with their times")
+        census = saved_integers(saved, "census", (steps,), 1) > 0
+        return cls(times, years, census, int(saved_integers(saved, "census_day", (), DAYS)))

@@ -21,7 +21,7 @@ from fishmark.data.shapes.timeline import (
 from fishmark.errors import InputError
 
 # All in days.
-_PAUSE = 21  # a longer one ends a trip
+PAUSE = 21  # a longer one ends a trip
 LONGEST_TRIP = 92
 _SAME_DATE = 30  # trips of different years that are this close are at the same time of year
 _NEAR_CENSUS = (45, 182)  # the least and the most that counts as near
@@ -103,17 +103,17 @@ def find_trips(captures: Captures, census_day: int | None = None) -> Trips:
     trip_days = np.array([trip.day for trip in trips])
     timeline, trip_step = _with_census(trip_days, census_day)
     check_limit("steps", len(timeline), captures.source)
-    trip = np.searchsorted([trip.days[0] - _PAUSE // 2 for trip in trips], days, side="right") - 1
+    trip = np.searchsorted([trip.days[0] - PAUSE // 2 for trip in trips], days, side="right") - 1
     # Windows of one long run follow each other with no pause, so a trip's own days come first.
     exact = np.searchsorted([trip.days[0] for trip in trips], days, side="right") - 1
     ends = np.array([trip.days[-1] for trip in trips])
     trip = np.where((exact >= 0) & (days <= ends[exact]), exact, trip)
-    inside = (trip >= 0) & (days <= ends[trip] + _PAUSE // 2)
+    inside = (trip >= 0) & (days <= ends[trip] + PAUSE // 2)
     return Trips(timeline, np.where(inside, trip_step[trip], -1), date, notes)
 
 
 def _split(days: Integers) -> list[_Trip]:
-    runs = np.split(days, np.flatnonzero(np.diff(days) > _PAUSE) + 1)
+    runs = np.split(days, np.flatnonzero(np.diff(days) > PAUSE) + 1)
     return [_Trip(window) for run in runs for window in _windows(run)]
 
 

@@ -243,7 +243,7 @@ class ASMRFit(SeriesFit):
         fish, draws = document["fish"], document["monte_carlo"]
         return cls(
             solution,
-            fish and TaggedFish.from_json(fish),
+            fish and TaggedFish.from_json(fish, counts.years.size),
             None if draws is None else table_from_json(draws),
             document["notes"],
         )

@@ -10,7 +10,7 @@ from fishmark.data.ageing import fit_curve
 from fishmark.data.asmr_file import AgeCounts
 from fishmark.data.binning import Encounters, encounters
 from fishmark.data.captures import Captures
-from fishmark.data.roles import key
+from fishmark.data.names import key
 from fishmark.data.tagged_fish import TaggedFish, tagged_fish
 from fishmark.errors import InputError
 from fishmark.models.asmr.ages import Ageing, lengths_at

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from fishmark import _checks as check
 from fishmark._arrays import Floats
 from fishmark._summary import list_names, show_interval, show_number
 from fishmark.data.occasions import Occasions
@@ -165,13 +164,9 @@ class CJSFit(FormulaFit):
             self._candidates[index],
             self._layouts[index].design("phi", self._rows("phi")),
         )
-        if np.isfinite(fitted.probabilities(design)[1]).any():
+        survival, variance = fitted.probabilities(design)
+        if np.isfinite(variance).any() or (survival == 1).any():
             return None
-        if (fitted.probabilities(design)[0] == 1).any():
-            return (
-                "Survival is estimated at 1, with no standard error: these data show no deaths. "
-                "Add occasions, or check the tags."
-            )
         blamed = list_names([name for found in fitted.findings() for name in found])
         return (
             "No survival has an estimate with a standard error: the data do not determine "
@@ -192,11 +187,22 @@ class CJSFit(FormulaFit):
 
     def _doubts(self) -> list[str]:
         found, tests = super()._doubts(), self._tests.set_index("test")
-        if tests["p_value"]["3.SR"] < _LEVEL:
+        if (self.survival()["estimate"] == 1).all():
             found.append(
-                f"Newly marked fish are seen again {'less' if tests['z']['3.SR'] > 0 else 'more'} "
-                "often than others (test 3.SR). That suggests transients, or loss at marking; "
-                "I(since_marking == 0) in phi allows for it."
+                "Survival is estimated at 1, with no standard error: these data show no deaths. "
+                "Add occasions, or check the tags."
+            )
+        if tests["p_value"]["3.SR"] < _LEVEL and tests["z"]["3.SR"] > 0:
+            found.append(
+                "Newly marked fish are seen again less often than others (test 3.SR). That "
+                "suggests transients, or loss at marking; I(since_marking == 0) in phi allows for "
+                "it."
+            )
+        elif tests["p_value"]["3.SR"] < _LEVEL:
+            found.append(
+                "Newly marked fish are seen again more often than others (test 3.SR). That "
+                "suggests that older or larger fish die or leave sooner; since_marking or length "
+                "in phi allows for it."
             )
         if tests["p_value"]["2.CT"] < _LEVEL:
             found.append(
@@ -228,6 +234,8 @@ class CJSFit(FormulaFit):
             for name in known.columns[1:-4]
             if known[name].dtype.kind == "f"
         )
+        if (known["estimate"] == 1).all():
+            return f"Survival is estimated at 1, and has no interval.{fit}"
         if np.ptp(known["estimate"]) < 1e-9:
             return f"Survival{where} is {show_interval(known.iloc[0])}.{fit}"
         return (
@@ -283,7 +291,7 @@ class CJSFit(FormulaFit):
 
     @classmethod
     def _rebuild(cls, document: Mapping[str, Any]) -> Self:
-        settings = check.build(Settings, document["settings"])
+        settings = Settings._of_saved_fit(document)
         cells = Cells.of(Occasions.from_json(document["data"]), settings.intervals or ())
         saved = saved_candidates(document)
         layouts = [

@@ -57,6 +57,7 @@ class CJS(Model[CJSFit]):
         else:
             occasions, self._said = from_histories(source), about_histories(source)
             times = np.arange(len(occasions.labels), dtype=float)
+            chosen = replace(chosen, intervals=chosen.intervals or source.intervals)
         if chosen.intervals is not None and len(chosen.intervals) != times.size - 1:
             raise InputError(
                 f"{source.source} has {times.size} occasions, and so needs {times.size - 1} "
@@ -104,6 +105,7 @@ class CJS(Model[CJSFit]):
                 "Some fish were not sampled when others were. The tests of fit and the Jolly-Seber "
                 "table count them as missed."
             )
+        fit.warnings += data.changing_covariates([*fit._variables("phi"), *fit._variables("p")])
         fit.warnings += self._said.warnings
         return fit
 

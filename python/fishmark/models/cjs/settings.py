@@ -6,12 +6,11 @@ from typing import Any
 
 from fishmark import _checks as check
 from fishmark.data.counts import STEPS_PER_YEAR
-from fishmark.inference.parameters import ParameterSettings
-from fishmark.models.logit.fit import formulas
+from fishmark.models.logit.fit import FormulaSettings, formulas
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(ParameterSettings):
+class Settings(FormulaSettings):
     phi: Sequence[str] = ("1",)
     p: Sequence[str] = ("1",)
     step: str | None = None

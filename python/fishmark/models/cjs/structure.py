@@ -15,7 +15,7 @@ from fishmark.inference.parameters import Parameter
 from fishmark.models.cjs.settings import Settings
 from fishmark.models.formula import Formula
 from fishmark.models.logit.candidate import Logits
-from fishmark.models.logit.rows import Predictor, distinct, runs
+from fishmark.models.logit.rows import Predictor, all_fish, distinct, runs
 
 WORDS = ("time", "trend", "since_marking", "cohort")
 
@@ -87,7 +87,10 @@ def lay_out(
             raise InputError(f"{formula.label}: {error}") from None
         years = np.zeros(own.fish.size) if is_p else intervals[own.occasion]
         rows, row = distinct(columns | {" years": years}, own.fish.size)
-        predictors[kind] = Predictor.of(formula, rows)
+        if not saved:
+            formula.refuse_slips(rows)
+        population = all_fish(data, own.fish, own.values) if settings.centre_on == "fish" else None
+        predictors[kind] = Predictor.of(formula, rows, population)
         table[own.fish, own.occasion - is_p, slice(is_p, None)] = top + row[:, None]
         known = data.number[own.fish] * (own.occasion - is_p < last[own.fish])
         caught = data.caught[own.fish, own.occasion]

@@ -126,6 +126,7 @@ class GrowthDaysFit(Fit):
     @classmethod
     def _rebuild(cls, document: Mapping[str, Any]) -> Self:
         settings, saved = check.build(Settings, document["settings"]), document["temperatures"]
+        check.whole("its first_day", saved["first_day"], least=-800_000, most=3_000_000)
         temperatures = Temperatures(**saved | {"celsius": np.array(saved["celsius"], dtype=float)})
         pairs, (found, parameters) = pd.DataFrame(document["data"]), estimate_from_json(document)
         problem = _build_problem(pairs, settings, parameters)

@@ -13,8 +13,10 @@ from fishmark._arrays import Floats
 from fishmark._summary import show_number
 from fishmark.data.binning import even_edges
 from fishmark.data.counts import STEPS_PER_YEAR
+from fishmark.data.dates import DAYS_IN_A_YEAR
 from fishmark.data.growth_files import Increments, Transitions
 from fishmark.data.limits import check_limit
+from fishmark.data.saved import LAST_YEAR, saved_floats, saved_integers
 from fishmark.errors import InputError
 from fishmark.inference.draws import posterior_draws
 from fishmark.inference.estimate import Estimate
@@ -105,8 +107,14 @@ class GrowthFit(Fit):
         """Each year's increments against release length, with the fitted curve and its scatter."""
         from fishmark.report.growth_plots import plot_increments_by_year
 
+        table = self.data.table
+        if self._growth_settings.pairing == "any" and self.converged:
+            # Growth slows with length, so a gain over several years is shown as its first year's.
+            k, years = self.parameters["estimate"].iloc[1], table["days"] / DAYS_IN_A_YEAR
+            first_year = years * np.expm1(-k) / np.expm1(-k * years)
+            table = table.assign(increment=table["increment"] * first_year)
         return plot_increments_by_year(
-            self.data.table, self.curves(), self._growth_settings.measurement_variance or 0
+            table, self.curves(), self._growth_settings.measurement_variance or 0
         )
 
     def _curve_of(self, year: int) -> int:
@@ -189,6 +197,9 @@ class GrowthFit(Fit):
     @classmethod
     def _rebuild(cls, document: Mapping[str, Any]) -> Self:
         settings, saved = check.build(Settings, document["settings"]), document["data"]
+        saved_integers(saved["table"], "year", (-1,), LAST_YEAR)
+        for name in ("release_length", "recapture_length", "days", "increment"):
+            saved_floats(saved["table"], name, (-1,), least=-1e15)
         data = Increments(source=saved["source"], table=pd.DataFrame(saved["table"]))
         estimate, parameters = estimate_from_json(document)
         return cls(

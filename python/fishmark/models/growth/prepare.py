@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from fishmark._summary import Summary
 from fishmark.data.captures import Captures
@@ -11,6 +12,7 @@ from fishmark.data.pairing import (
     first_and_last,
     measured_captures,
     quick_differences,
+    successive_captures,
     successive_years,
 )
 from fishmark.errors import InputError
@@ -19,6 +21,7 @@ from fishmark.models.growth.settings import Settings
 _CHUB_VARIANCE, _CHUB_LENGTH = 88.6, 250.0  # the original program's, and the size it is for
 _LEAST_PAIRS = 10
 _LEAST_YEARS = 3  # for a spread between years
+_MOST_OF_A_YEAR, _A_MONTH = 270, 30  # days
 
 
 def prepare(
@@ -40,15 +43,15 @@ def prepare(
     if len(table) < _LEAST_PAIRS or table["release_length"].nunique() < 3:
         raise InputError(
             f"{data.source} gives {len(table)} growth increment(s), and a curve needs "
-            f"{_LEAST_PAIRS} from fish of several lengths. They come from fish measured in two "
-            "successive years."
+            f"{_LEAST_PAIRS} from fish of several lengths. They come from fish that were measured "
+            "at release, and again at least a month later."
         )
     years = table["year"].nunique()
     if settings.curves == "yearly" and years < _LEAST_YEARS:
         raise InputError(f"{data.source} has releases in {years} year(s). Use --curves pooled.")
-    settings = replace(
-        settings, curves=settings.curves or ("yearly" if years >= _LEAST_YEARS else "pooled")
-    )
+    # A pair that spans several years does not tell of the year of its release alone.
+    is_yearly = years >= _LEAST_YEARS and settings.pairing != "any"
+    settings = replace(settings, curves=settings.curves or ("yearly" if is_yearly else "pooled"))
     note = (
         f"Data: {len(table):,} increments from releases in {table['year'].min()} to "
         f"{table['year'].max()}. Two measurements of one fish differ with a standard deviation of "
@@ -58,20 +61,13 @@ def prepare(
 
 
 def _pair(captures: Captures, settings: Settings) -> tuple[Increments, Settings, Summary]:
-    measured, audit = measured_captures(captures), captures._summary()
-    notes, warnings = list(audit.notes), list(audit.warnings)
-    pairing = settings.pairing or "years"
-    pairs = (successive_years if pairing == "years" else first_and_last)(measured)
-    min_days = settings.min_days
-    if min_days is None:
-        # A programme that samples on the same days each year has few pairs over a year apart.
-        enough = (pairs["days"] >= 366).sum() >= 0.3 * (pairs["days"] >= 270).sum()
-        min_days = 366 if enough else 270
-    kept = pairs[pairs["days"] >= min_days].reset_index(drop=True)
-    notes.append(f"Pairs: {len(kept):,} of {len(pairs):,} are at least {min_days:g} days apart.")
+    measured, audit = measured_captures(captures, years_alone=True), captures._summary()
+    dated = measured[measured["dated"]]
+    pairing, min_days, kept, said = _choose_pairs(measured, settings)
+    notes, warnings = [*audit.notes, *said.notes], [*audit.warnings, *said.warnings]
 
     variance = settings.measurement_variance
-    if variance is None and (quick := quick_differences(measured)).size >= _LEAST_PAIRS:
+    if variance is None and (quick := quick_differences(dated)).size >= _LEAST_PAIRS:
         variance = float(np.var(np.sort(quick), ddof=1))
         notes.append(f"The measurement error is from {quick.size:,} recaptures within 20 days.")
     elif variance is None:
@@ -83,3 +79,48 @@ def _pair(captures: Captures, settings: Settings) -> tuple[Increments, Settings,
         )
     settings = replace(settings, pairing=pairing, min_days=min_days, measurement_variance=variance)
     return Increments(source=captures.source, table=kept), settings, Summary("", warnings, notes)
+
+
+def _choose_pairs(
+    measured: pd.DataFrame, settings: Settings
+) -> tuple[str, float, pd.DataFrame, Summary]:
+    """The pairing, the least days at large, and the pairs that they give.
+
+    By default the pairs are of successive years, unless that would lose over half of them.
+    """
+    any_days = settings.min_days
+    if any_days is None:
+        long, short = (len(successive_captures(measured, d)) for d in (_MOST_OF_A_YEAR, _A_MONTH))
+        any_days = _MOST_OF_A_YEAR if long >= max(_LEAST_PAIRS, short / 10) else _A_MONTH
+    any_pairs = successive_captures(measured, any_days)
+
+    dated = measured[measured["dated"]]
+    if settings.pairing != "any" and len(dated):
+        pairs = (first_and_last if settings.pairing == "first-last" else successive_years)(dated)
+        days = settings.min_days
+        if days is None:
+            # A programme that samples on the same days each year has few pairs over a year apart.
+            enough = (pairs["days"] >= 366).sum() >= 0.3 * (pairs["days"] >= _MOST_OF_A_YEAR).sum()
+            days = 366 if enough else _MOST_OF_A_YEAR
+        kept = pairs[pairs["days"] >= days].reset_index(drop=True)
+        if settings.pairing or (len(kept) >= _LEAST_PAIRS and len(pairs) >= len(any_pairs) / 2):
+            note = f"Pairs: {len(kept):,} of {len(pairs):,} are at least {days:g} days apart."
+            if len(any_pairs) > len(kept):
+                note += f" --pairing any would use {len(any_pairs):,}, at any interval."
+            return settings.pairing or "years", days, kept, Summary("", notes=[note])
+    elif settings.pairing not in (None, "any"):
+        raise InputError(f"The pairing {settings.pairing!r} needs dates. Use --pairing any.")
+
+    notes = [f"Pairs: {len(any_pairs):,} at any interval of {any_days:g} days or more."]
+    warnings = []
+    if undated := len(measured) - len(dated):
+        notes.append(
+            f"{undated:,} capture(s) have a year alone, and are put at its middle. Any error in "
+            "their time at large adds to phi."
+        )
+    if (any_pairs["days"] < _MOST_OF_A_YEAR).mean() > 0.5:
+        warnings.append(
+            "Most fish were at large for only part of a year. If they grow by season, the curve "
+            "holds for that season, and not for whole years."
+        )
+    return "any", any_days, any_pairs, Summary("", warnings, notes)

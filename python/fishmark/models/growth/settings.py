@@ -23,7 +23,7 @@ class Settings(ParameterSettings):
         if self.curves is not None:
             check.choice("curves", self.curves, ("yearly", "pooled"))
         if self.pairing is not None:
-            check.choice("pairing", self.pairing, ("years", "first-last"))
+            check.choice("pairing", self.pairing, ("years", "any", "first-last"))
         for name in ("min_days", "measurement_variance"):
             if getattr(self, name) is not None:
                 self._set(name, check.number(name, getattr(self, name), least=0))

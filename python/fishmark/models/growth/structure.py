@@ -43,13 +43,17 @@ def build_problem(data: Increments, settings: Settings, saved: Sequence[Paramete
             s.link(target, deviations, i * years.size + curves[:-1])
             s.link(target, deviations, (i + 1) * years.size - 1, -1.0)
     s.parameters = settle_parameters(s.parameters, settings, saved)
+    at_large = table["days"].to_numpy() / DAYS_IN_A_YEAR
+    # The other pairings keep near a year apart, and their published model takes that as exact.
+    span = at_large if settings.pairing == "any" else np.ones_like(at_large)
     core = {
         "curves": years.size,
         "hierarchical": yearly,
         "curve": np.searchsorted(years, table["year"]) * yearly,
         "release_length": table["release_length"].to_numpy(),
-        "years": table["days"].to_numpy() / DAYS_IN_A_YEAR,
+        "years": at_large,
         "increment": table["increment"].to_numpy(),
-        "measurement_variance": settings.measurement_variance,
+        "measurement_variance": (settings.measurement_variance or 0) / span**2,
+        "scatter": 1 / span,
     }
     return Problem("growth", core, s, {}, held_cost=1.0)

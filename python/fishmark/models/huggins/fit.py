@@ -226,6 +226,14 @@ class HugginsFit(FormulaFit):
         blamed = list_names(
             [name for found in fitted.findings() for name in found] or ["its coefficients"]
         )
+        if not (infinite | confounded).any():
+            worst = int((np.sqrt(variance) / total).argmax())
+            return (
+                f"Abundance{where} is too poorly determined to use: the likelihood has a finite "
+                f"maximum, at {total[worst]:,.0f} fish, but its standard error is "
+                f"{np.sqrt(variance[worst]):,.0f}. It needs more passes, more recaptures, or a "
+                "formula that shares capture probability with better data."
+            )
         if infinite.any() and not (data.caught.sum(axis=1) > 1)[wrong[season]].any():
             cause = (
                 "no fish was recaptured, and the catches of new fish do not fall enough from "
@@ -334,7 +342,7 @@ class HugginsFit(FormulaFit):
     @classmethod
     def _rebuild(cls, document: Mapping[str, Any]) -> Self:
         settings, cells = (
-            check.build(Settings, document["settings"]),
+            Settings._of_saved_fit(document),
             Cells.of(Occasions.from_json(document["data"])),
         )
         layouts, candidates = [], []

@@ -63,9 +63,9 @@ class Huggins(Model[HugginsFit]):
                 f"In {below.mean():.0%} of the {below.size} length groups, the raw count is below "
                 "the interval."
             )
-        if "length" not in {
-            name for layout in self._layouts for name in layout.predictor.formula.variables
-        } and has_lengths(data):
+        used = [name for layout in self._layouts for name in layout.predictor.formula.variables]
+        fit.warnings += data.changing_covariates([*used, *(self._chosen.by or ())])
+        if "length" not in map(str.casefold, used) and has_lengths(data):
             fit.warnings.append(
                 "No formula has length, so the length frequency is not corrected for size."
             )

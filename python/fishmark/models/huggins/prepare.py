@@ -14,6 +14,7 @@ from fishmark.data.capture_occasions import by_pass
 from fishmark.data.captures import Captures
 from fishmark.data.histories import Histories
 from fishmark.data.occasions import Occasions, from_histories
+from fishmark.data.shapes.closed_passes import HELD_NOTE, is_removal
 from fishmark.errors import InputError, unknown_name
 from fishmark.inference.storage import FIT_FILE, FORMAT_VERSION, read_document, restore
 from fishmark.models.growth.days import GrowthDaysFit
@@ -25,7 +26,7 @@ def prepare(
     source: Captures | Histories, settings: Settings, growth: Any
 ) -> tuple[Occasions, Settings, Summary]:
     if isinstance(source, Captures):
-        data, days, said = by_pass(source, settings.season, settings.passes)
+        data, days, said = by_pass(source, settings.season, settings.passes, settings.pass_design)
         if growth is not None:
             data = _carry_lengths(data, days, _growth_fit(growth))
             said = replace(
@@ -44,13 +45,19 @@ def prepare(
             _with_seasons(from_histories(source), settings.season),
             about_histories(source),
         )
+        evident = not data.removed.all() and is_removal(data.caught, data.number, ~data.removed)
+        if settings.pass_design == "auto" and evident:
+            data, said = data.held(), replace(said, notes=[*said.notes, HELD_NOTE])
+        elif settings.pass_design == "removal":
+            data = data.held()
     places = pass_table(data)
     data = with_covariates(
         data, settings.covariates, places[[n for n in ("year", "pass") if n in places]].astype(str)
     )
     if data.sampled.sum(axis=1).max() < 2:
         raise InputError(
-            f"{data.source} has a single pass in each season, and a closed study needs two or more."
+            f"{data.source} has a single pass in each season, and a closed study needs two or "
+            "more. If a column has the passes, name it with --column pass=NAME."
         )
     empty = places[places["sampled"] & (places["caught"] == 0)]
     if len(empty):

@@ -6,16 +6,16 @@ from typing import Any
 
 from fishmark import _checks as check
 from fishmark.errors import InputError
-from fishmark.inference.parameters import ParameterSettings
-from fishmark.models.logit.fit import formulas
+from fishmark.models.logit.fit import FormulaSettings, formulas
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(ParameterSettings):
+class Settings(FormulaSettings):
     p: Sequence[str] | None = None
     by: Sequence[str] | None = None
     season: str = "year"
-    passes: Mapping[str, int] = field(default_factory=dict)
+    passes: int | Mapping[str, int] = field(default_factory=dict)
+    pass_design: str = "auto"
     covariates: Mapping[str, Sequence[Any]] | None = None
     bin_width: float | None = None
     edges: Sequence[float] | None = None
@@ -30,11 +30,12 @@ class Settings(ParameterSettings):
             self._set("by", names("by", self.by))
         if not isinstance(self.season, str):
             raise InputError(f"season must be the name of a column, not {self.season!r}.")
-        sizes = check.table("passes", self.passes)
-        self._set(
-            "passes",
-            {year: check.whole(f"passes for {year}", n, least=1) for year, n in sizes.items()},
-        )
+        check.choice("pass_design", self.pass_design, ("auto", "mark", "removal"))
+        if isinstance(self.passes, Mapping):
+            sizes = check.table("passes", self.passes).items()
+            self._set("passes", {k: check.whole(f"passes for {k}", n, least=1) for k, n in sizes})
+        else:
+            self._set("passes", check.whole("passes", self.passes, least=1))
         for name in ("bin_width", "stock_length", "quality_length"):
             if getattr(self, name) is not None:
                 self._set(name, check.number(name, getattr(self, name), above=0))

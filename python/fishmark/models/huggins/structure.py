@@ -16,7 +16,7 @@ from fishmark.inference.parameters import Parameter
 from fishmark.models.formula import Formula
 from fishmark.models.huggins.settings import Settings
 from fishmark.models.logit.candidate import Candidate, Logits
-from fishmark.models.logit.rows import Predictor, distinct, runs
+from fishmark.models.logit.rows import Predictor, all_fish, distinct, runs
 
 _WORDS = ("pass", "behavior", "behaviour", "year")
 
@@ -86,7 +86,10 @@ def lay_out(cells: Cells, text: str, settings: Settings, saved: Sequence[Paramet
         )
     except InputError as error:
         raise InputError(f"{formula.label}: {error}") from None
-    predictor, trials = Predictor.of(formula, rows), cells.trials
+    if not saved:
+        formula.refuse_slips(rows)
+    population = all_fish(data, cells.fish, cells.values) if settings.centre_on == "fish" else None
+    predictor, trials = Predictor.of(formula, rows, population), cells.trials
     successes = np.bincount(row, trials * data.caught[cells.fish, cells.occasion])
     before = cells.behavior == 0
     table = np.zeros(data.caught.shape, dtype=np.int64)

@@ -2,8 +2,9 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,23 @@ from fishmark.models.formula import Formula
 from fishmark.models.logit.candidate import Candidate
 
 _NEGLIGIBLE = 1e-4  # a weight below this is left out of an average
+
+
+@dataclass(frozen=True, kw_only=True)
+class FormulaSettings(ParameterSettings):
+    """The settings that every model with formulas has."""
+
+    centre_on: str = "fish"  # or the distinct "rows" of covariates
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check.choice("centre_on", self.centre_on, ("fish", "rows"))
+
+    @classmethod
+    def _of_saved_fit(cls, document: Mapping[str, Any]) -> Self:
+        """Format version 1 centred its covariates on their distinct rows."""
+        older = {"centre_on": "rows"} if document["format_version"] == 1 else {}
+        return check.build(cls, older | document["settings"])
 
 
 def formulas(setting: str, given: Any) -> list[str]:

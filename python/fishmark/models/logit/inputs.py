@@ -8,16 +8,19 @@ import pandas as pd
 
 from fishmark._summary import Summary
 from fishmark.data.captures import Captures
+from fishmark.data.cells import Sheet
 from fishmark.data.detect import read_histories
-from fishmark.data.histories import Histories
+from fishmark.data.histories import Histories, looks_live_dead, occasion_columns
+from fishmark.data.names import key
 from fishmark.data.occasions import Occasions
-from fishmark.data.roles import key
 from fishmark.errors import InputError
 
 
 def as_data(data: Any, model: str) -> Captures | Histories:
     if isinstance(data, pd.DataFrame):
-        return read_histories(data) if "ch" in map(key, map(str, data.columns)) else Captures(data)
+        has_occasions = occasion_columns(Sheet.from_frame(data.head(1000), ""))
+        is_histories = has_occasions or "ch" in map(key, map(str, data.columns))
+        return read_histories(data) if is_histories else Captures(data)
     if not isinstance(data, Captures | Histories):
         raise InputError(
             f"{model} takes a capture table or capture histories, not {type(data).__name__}. Read "
@@ -37,7 +40,15 @@ def about_histories(source: Histories) -> Summary:
         f"Each row counts as one fish. If the column {name} holds numbers of fish, name it freq."
         for name in counts
     ]
-    return Summary("", warnings if (table["freq"] == 1).all() else [], source.notes)
+    if not (table["freq"] == 1).all():
+        warnings = []
+    if looks_live_dead(table["ch"].tolist()):
+        warnings.append(
+            "These histories look like live-dead pairs, with two digits for each occasion. They "
+            "are read as one digit for each, so if they are pairs the estimates are wrong. Keep "
+            "the first digit of each pair."
+        )
+    return Summary("", warnings, source.notes)
 
 
 def with_covariates(

@@ -1,6 +1,6 @@
 """The distinct rows of covariates among many fish and occasions, and their design."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,10 +10,13 @@ from scipy import sparse
 
 from fishmark._arrays import Flags, Floats, Integers
 from fishmark._summary import list_names
+from fishmark.data.occasions import Occasions
 from fishmark.errors import InputError
-from fishmark.models.formula import INTERCEPT, Formula, independent_columns
+from fishmark.models.expressions import Population
+from fishmark.models.formula import INTERCEPT, Formula, Learnt, independent_columns
 
 _MOST_COEFFICIENTS = 1000
+_LARGEST_POPULATION = 2_000_000  # rows, beyond which each stands for several fish
 _MOST_VALUES = 5  # of a number that is shown value by value
 
 
@@ -33,6 +36,25 @@ def distinct(columns: Mapping[str, Any], size: int) -> tuple[pd.DataFrame, Integ
     return frame, key
 
 
+def all_fish(data: Occasions, fish: Integers, values: Callable[[str], Any]) -> Population:
+    """What a formula's centres and knots are taken over.
+
+    For measures of the fish, that is each fish once. For anything that changes, it is each of the
+    cells, whose fish and `values` are given.
+    """
+
+    def population(names: list[str]) -> pd.DataFrame:
+        if all(data.is_of_fish(name) for name in names):
+            table = pd.DataFrame({name: data.fish[data.spelling(name)] for name in names}).dropna()
+            number = data.number[table.index]
+        else:
+            table, number = pd.DataFrame({name: values(name) for name in names}), data.number[fish]
+        thinning = max(number.sum() / _LARGEST_POPULATION, 1)
+        return table.iloc[np.repeat(np.arange(len(table)), np.ceil(number / thinning).astype(int))]
+
+    return population
+
+
 def runs(rows: Integers, used: Flags, number: Integers) -> dict[str, Any]:
     """Each fish's `used` rows, for the core. Fish with the same are counted together."""
     padded = np.ascontiguousarray(np.where(used, rows, -1), dtype=np.int32)
@@ -50,15 +72,15 @@ class Predictor:
     """One formula on some rows, without the columns that those rows cannot tell apart."""
 
     formula: Formula
-    learnt: Any
+    learnt: Learnt
     kept: Flags
     names: list[str]
     matrix: sparse.csr_array
     dropped: list[str]
 
     @classmethod
-    def of(cls, formula: Formula, rows: pd.DataFrame) -> "Predictor":
-        names, matrix, learnt = formula.sparse_design(rows)
+    def of(cls, formula: Formula, rows: pd.DataFrame, population: Population | None) -> "Predictor":
+        names, matrix, learnt = formula.sparse_design(rows, population=population)
         if not 0 < len(names) <= _MOST_COEFFICIENTS:
             raise InputError(
                 f"{formula.label} has {len(names):,} coefficients, and must have from 1 to "

@@ -16,6 +16,7 @@ def admit(counts: LengthCounts, settings: Settings) -> Survey:
     _check_likelihood(survey)
     _check_years(survey)
     _check_catches(survey)
+    check_memory(survey)
     return survey
 
 
@@ -106,12 +107,14 @@ def _check_catches(survey: Survey) -> None:
             f"The fitted range of {counts.source} has only {bins} bin(s), and growth needs "
             "at least 3. Lower --min-length, or use narrower bins."
         )
+
+
+def check_memory(survey: Survey) -> None:
     if (needed := bytes_needed(survey, survey.settings.growth_groups or 1)) > memory_limit(survey):
         raise InputError(
-            f"{counts.source}: this model needs about {needed / 2**30:.3g} GB, over "
-            "memory_limit_gb = "
-            f"{survey.settings.memory_limit_gb:g}. Use wider bins, longer steps, fewer gears or "
-            "fewer selectivity_deviations, or raise that setting."
+            f"{survey.counts.source}: this model needs about {needed / 2**30:.3g} GB, over "
+            f"memory_limit_gb = {survey.settings.memory_limit_gb:g}. Use wider bins, longer steps, "
+            "fewer gears or fewer selectivity_deviations, or raise that setting."
         )
 
 

@@ -34,20 +34,22 @@ def with_effort(counts: LengthCounts, settings: Settings) -> LengthCounts:
 
 
 def capture_design(
-    counts: LengthCounts, settings: Settings, gear: Integers, step: Integers
+    counts: LengthCounts, settings: Settings, gear: Integers, step: Integers, fresh: bool
 ) -> Design:
     """A row for each sample. The columns are centred for each gear, whose rate is the intercept."""
     places = _places(counts, gear, step)
     own = places.astype({"step": "category"})
     if counts.effort is not None:
         own["effort"] = counts.effort[gear, step]
-    return _design("capture_formula", counts, settings, places, own, gear)
+    return _design("capture_formula", counts, settings, places, own, gear, fresh)
 
 
-def recruitment_design(counts: LengthCounts, settings: Settings, years: Integers) -> Design:
+def recruitment_design(
+    counts: LengthCounts, settings: Settings, years: Integers, fresh: bool
+) -> Design:
     """A centred row for each year in which recruits are first present."""
     places = pd.DataFrame({"year": years})
-    return _design("recruitment_formula", counts, settings, places, places.copy(), 0 * years)
+    return _design("recruitment_formula", counts, settings, places, places.copy(), 0 * years, fresh)
 
 
 def _design(
@@ -57,11 +59,16 @@ def _design(
     places: pd.DataFrame,
     data: pd.DataFrame,
     group: Integers,
+    fresh: bool,
 ) -> Design:
+    """`fresh` is false for a saved fit, whose formula is taken as it was."""
     formula, table = Formula(setting, getattr(settings, setting)), _table(counts, settings)
+    spelling = {str(name).casefold(): name for name in table}
     for name in formula.variables:
         if name in data:
             continue
+        if name not in table and name.casefold() in spelling:
+            table[name] = table[spelling[name.casefold()]]
         if name not in table or name in _KEYS:
             error = unknown_name(
                 "covariate", name, [*data, *table.drop(columns=list(_KEYS), errors="ignore")]
@@ -73,6 +80,8 @@ def _design(
                 f"The covariates have no {name} for {_describe(places[missing])}"
                 f"{f' and {missing.sum() - 1} more' * int(missing.sum() > 1)}. {setting} needs it."
             )
+    if fresh:
+        formula.refuse_slips(data)
     design = formula.design(data)
     design = replace(design, names=[re.sub(r"\[(.*?)\]", r"=\1", name) for name in design.names])
     # Each gear has a rate of its own already.

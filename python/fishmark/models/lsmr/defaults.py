@@ -89,6 +89,10 @@ def after_binning(counts: LengthCounts, settings: Settings) -> tuple[Settings, l
             "seasons": True,
             "immigration": True,
         }
+    if histories and settings.increment == "published" and settings.mortality_curve is None:
+        # Under that increment fish never stop growing, and a free curve would kill the excess.
+        chosen["mortality_curve"] = "lorenzen"
+        notes.append("With the published increment, mortality has the published curve too.")
     if settings.names_family("adult_mortality"):
         chosen["mortality_curve"] = "estimated" if histories else "power"
     curve = settings.mortality_curve or chosen["mortality_curve"]

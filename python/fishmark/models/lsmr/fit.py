@@ -28,6 +28,7 @@ from fishmark.inference.result import Draw
 from fishmark.inference.ridge import Mixture
 from fishmark.inference.series import SeriesFit
 from fishmark.inference.storage import estimate_from_json
+from fishmark.models.lsmr.admission import check_memory
 from fishmark.models.lsmr.departures import mortality_basis
 from fishmark.models.lsmr.goodness import assess
 from fishmark.models.lsmr.headline import headline, unusual_intervals
@@ -405,6 +406,7 @@ class LSMRFit(SeriesFit):
     @classmethod
     def _rebuild(cls, document: Mapping[str, Any]) -> Self:
         survey = Survey(counts_from_json(document["data"]), saved_settings(document))
+        check_memory(survey)
         estimate, parameters = estimate_from_json(document)
         problem = build_problem(survey, guess(survey), parameters)
         fit = cls(survey, problem, estimate, document["notes"])

@@ -282,6 +282,10 @@ def build_settings(given: Mapping[str, Any]) -> Settings:
 def saved_settings(document: Mapping[str, Any]) -> Settings:
     """The settings of a saved fit. Format version 1 knew only the classic model."""
     older = CLASSIC if document["format_version"] == 1 else {}
+    for name in _PLAIN:
+        # A path here would have `check` open a file of the sender's choosing.
+        if (plain := document["settings"].get(name)) is not None:
+            _PLAIN[name](check.table(f"its {name}", plain))
     return check.build(Settings, older | document["settings"])
 
 

@@ -38,8 +38,8 @@ def build_problem(survey: Survey, guess: Guess, saved: Sequence[Parameter] = ())
     _add_mortality_and_growth(structure, survey, guess)
     _add_recruit_lengths(structure, survey, guess)
     _add_handling(structure, survey)
-    _add_recruitment(structure, survey, guess)
-    _add_capture(structure, survey, guess)
+    _add_recruitment(structure, survey, guess, fresh=not saved)
+    _add_capture(structure, survey, guess, fresh=not saved)
     if survey.settings.selectivity == "spline":
         _add_spline_selectivity(structure, survey, guess)
     else:
@@ -146,7 +146,7 @@ def _add_handling(s: Structure, survey: Survey) -> None:
         s.link("logit_outlier_share", s.add(outliers))
 
 
-def _add_recruitment(s: Structure, survey: Survey, guess: Guess) -> None:
+def _add_recruitment(s: Structure, survey: Survey, guess: Guess, fresh: bool) -> None:
     counts, settings = survey.counts, survey.settings
     steps, arrival_years = survey.arrivals
     years, year_index = np.unique(arrival_years, return_inverse=True)
@@ -154,7 +154,7 @@ def _add_recruitment(s: Structure, survey: Survey, guess: Guess) -> None:
     deviations = s.add_deviations("recruitment_deviation", years)
     s.link("log_recruits", deviations[year_index], steps)
     if settings.recruitment_formula is not None:
-        design = recruitment_design(counts, settings, years)
+        design = recruitment_design(counts, settings, years, fresh)
         s.add_effects(
             "recruitment_effect", design.names, design.matrix[year_index], "log_recruits", steps
         )
@@ -179,12 +179,12 @@ def _add_recruitment(s: Structure, survey: Survey, guess: Guess) -> None:
     s.penalise("initial_state", smooth, 0.5)
 
 
-def _add_capture(s: Structure, survey: Survey, guess: Guess) -> None:
+def _add_capture(s: Structure, survey: Survey, guess: Guess, fresh: bool) -> None:
     if survey.settings.likelihood == "negative-binomial":
         s.link("log_dispersion", s.add(Parameter("dispersion", 10.0, prior=LogNormal(100.0, 3.0))))
     gears, labels = survey.counts.gears, survey.timeline.labels
     if survey.settings.capture_rates != "free":
-        _add_shared_rates(s, survey, guess)
+        _add_shared_rates(s, survey, guess, fresh)
         return
     rates = s.add_all(
         _positive(f"capture_rate[{gears[g]} {labels[t]}]", rate, 3.0)
@@ -210,7 +210,7 @@ def _hold_rates_together(s: Structure, survey: Survey, guess: Guess, rates: Inte
     s.penalise("capture", np.append(rates, usual), 0.3, contrasts)
 
 
-def _add_shared_rates(s: Structure, survey: Survey, guess: Guess) -> None:
+def _add_shared_rates(s: Structure, survey: Survey, guess: Guess, fresh: bool) -> None:
     """A rate for each gear, times effort, covariates and deviations."""
     counts, settings, (gear, step) = survey.counts, survey.settings, survey.samples
     samples, effort = np.arange(gear.size), np.ones(gear.size)
@@ -224,7 +224,7 @@ def _add_shared_rates(s: Structure, survey: Survey, guess: Guess) -> None:
         mean = _positive(f"capture_rate[{counts.gears[own]}]", typical, 3.0)
         s.link("log_capture_rate", s.add(mean), samples[gear == own])
     if settings.capture_formula is not None:
-        design = capture_design(counts, settings, gear, step)
+        design = capture_design(counts, settings, gear, step, fresh)
         s.add_effects("capture_effect", design.names, design.matrix, "log_capture_rate", samples)
     if settings.capture_rates == "deviations":
         labels = survey.timeline.labels

@@ -1,0 +1,67 @@
+"""A script that reads an R file from standard input, and writes its data frames as a pickle.
+
+The parser is plain Python, and runs nothing that the file holds. It has a process of its own, with
+capped memory, because a few bytes of such a file can stand for a huge vector.
+"""
+
+import contextlib
+import os
+import pickle
+import sys
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+
+def _dates(days: Any, _attributes: Mapping[str, Any]) -> Any:
+    import numpy as np
+
+    return _times(np.ma.filled(np.ma.asarray(days, dtype=float), np.nan) * 86_400, {})
+
+
+def _times(seconds: Any, attributes: Mapping[str, Any]) -> Any:
+    """As the clock showed them in the column's own time zone."""
+    import numpy as np
+    import pandas as pd
+
+    plain: Any = np.ma.filled(np.ma.asarray(seconds, dtype=float), np.nan)
+    times = pd.to_datetime(np.round(plain * 1000), unit="ms", utc=True, errors="coerce")
+    with contextlib.suppress(LookupError, ValueError, TypeError):
+        times = times.tz_convert(str(attributes["tzone"][0]) or "UTC")
+    return times.tz_localize(None).to_numpy()
+
+
+def _long_integers(bits: Any, _attributes: Mapping[str, Any]) -> Any:
+    """The package bit64 keeps them in the bits of doubles. Decimal PIT tags often come so."""
+    import numpy as np
+
+    numbers = np.asarray(bits, dtype=float).view(np.int64)
+    return np.where(numbers == np.iinfo(np.int64).min, "", numbers.astype(str))
+
+
+def main() -> None:
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"  # each thread would reserve memory
+    import pandas as pd
+    import rdata
+
+    content = sys.stdin.buffer.read()
+    with contextlib.suppress(ImportError, ValueError, OSError):  # not every system has the cap
+        import resource
+
+        cap = 2**32 + 100 * len(content)
+        resource.setrlimit(resource.RLIMIT_DATA, (cap, cap))
+    warnings.simplefilter("ignore")
+    parsed = rdata.parser.parse_data(content, extension=".rda" if content[:2] == b"RD" else ".rds")
+    classes = {"Date": _dates, "POSIXct": _times, "integer64": _long_integers}
+    found = rdata.conversion.convert(
+        parsed,
+        constructor_dict={**rdata.conversion.DEFAULT_CLASS_MAP, **classes},
+        default_encoding="utf-8",
+    )
+    objects = found if isinstance(found, dict) else {"data": found}
+    frames = {str(name): own for name, own in objects.items() if isinstance(own, pd.DataFrame)}
+    pickle.dump(frames, sys.stdout.buffer)
+
+
+if __name__ == "__main__":
+    main()

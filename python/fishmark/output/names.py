@@ -1,0 +1,92 @@
+"""The names of the files that each command may write.
+
+They let a command refuse before its work, and remove what an earlier result left, which would
+mislead.
+"""
+
+import re
+from contextlib import suppress
+from pathlib import Path
+
+from fishmark._files import PathLike
+
+
+def _files(tables: str, figures: str = "") -> tuple[str, ...]:
+    return *(f"{name}.csv" for name in tables.split()), *(f"{name}.png" for name in figures.split())
+
+
+REPORT_FILE = "report.html"
+AUDIT_FILE = "audit.csv"
+POSTERIOR_FILES = _files(
+    "draws posterior_abundance posterior_recruitment posterior_survival posterior_parameters"
+)
+CHECK_FILES = _files(
+    "retrospective terminal_series profiles profile_intervals jitter quantile_residuals forms grid"
+)
+PROJECTION_FILES = _files("projection")
+COMPARISON_FILES = _files("comparison comparison_abundance", "comparison")
+SIMULATION_FILES = _files("captures truth truth_at_length truth_at_age true_ages truth_by_trip")
+STUDY_FILES = (
+    "study.json",
+    *_files("study study_by_year study_new_adults study_estimates study_replicates"),
+)
+SUMMARY_FILES = _files(
+    "audit by_year by_gear measured_by_month measured_by_gear length_frequency increments "
+    "increment_quantiles",
+    "effort length_by_year marks_at_length growth",
+)
+_OF_EVERY_FIT = ("fit.json", "parameters.csv", AUDIT_FILE)
+# Beside those, by the command that makes the fit.
+_OF_FITS = {
+    "fit": _files(
+        "abundance recruitment numbers goodness_of_fit life_history trips new_adults mortality "
+        "growth intervals simple_estimates",
+        "abundance capture_probability",
+    ),
+    "asmr": _files(
+        "abundance recruitment numbers residuals monte_carlo sensitivity",
+        "abundance capture_probability",
+    ),
+    "closed": _files(
+        "abundance models odds_ratios passes capture_probability length_frequency "
+        "size_distribution",
+        "abundance capture_probability length_frequency length_bias",
+    ),
+    "survival": _files(
+        "survival capture_probability models odds_ratios goodness_of_fit m_array jolly_seber",
+        "abundance survival",
+    ),
+    "growth": (
+        "transitions.dat",
+        *_files("curves increments", "increments curves cohort transitions"),
+    ),
+}
+# All that describes a fit and that not every fit has.
+OPTIONAL_FILES = (
+    REPORT_FILE,
+    *POSTERIOR_FILES,
+    *CHECK_FILES,
+    *PROJECTION_FILES,
+    *dict.fromkeys(name for names in _OF_FITS.values() for name in names),
+)
+# Other commands write these too, so they are a fit's only if that kind of fit came before.
+_SHARED = {
+    "increments.csv": "growth",
+    "transitions.dat": "growth",
+    "length_frequency.csv": "huggins",
+}
+
+
+def fit_files(command: str) -> tuple[str, ...]:
+    return *_OF_EVERY_FIT, *_OF_FITS[command]
+
+
+def stale_files(folder: PathLike) -> list[str]:
+    """What a new fit in this folder replaces or removes, if fishmark wrote it."""
+    model = ""
+    with (
+        suppress(OSError),
+        open(Path(folder) / "fit.json", encoding="utf-8", errors="replace") as file,
+    ):
+        model = "".join(re.findall(r'"model": "(\w+)"', file.read(500)))
+    return [name for name in OPTIONAL_FILES if model.startswith(_SHARED.get(name, ""))]
