@@ -15,10 +15,7 @@ result = dict(
 _CHUB = str(CHUB / "GCMRC_ASMR_TAG_HISTORY_ALL.csv"), {}
 _BROOK_TROUT = (
     str(DATA / "programmes" / "cdWB_electro0.csv"),
-    {
-        "columns": {"date": "detectionDate", "length": "observedLength"},
-        "where": "species == 'bkt' and year >= 2002 and year <= 2015",
-    },
+    {"where": "species == 'bkt' and year >= 2002 and year <= 2015"},
 )
 # The table, the settings, and the targets for a gradient and for a fit.
 _FITS = {

@@ -47,6 +47,14 @@ def test_a_row_for_each_fish_with_its_length_in_each_year(table):
     assert likelihood(table, "length") == fm.CJS(wide, "length").fit().log_likelihood
 
 
+@pytest.mark.parametrize("separator", [",", "\t"])
+def test_a_last_row_of_totals_is_no_fish(table, tmp_path, separator):
+    wide = pd.crosstab(table["tag"], table["date"].str[:4]).clip(upper=1)
+    wide.loc["Total"] = wide.sum()
+    wide.to_csv(tmp_path / "wide.txt", sep=separator)
+    assert likelihood(table) == fm.CJS(fm.read(tmp_path / "wide.txt")).fit().log_likelihood
+
+
 def test_a_row_for_each_recapture_beside_the_release(table):
     again = table[later(table)].rename(columns={"date": "recap_date", "length": "recap_length"})
     wide = table[~later(table)].merge(again, on="tag", how="left")

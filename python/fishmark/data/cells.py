@@ -6,6 +6,7 @@ few that need Python's attention.
 """
 
 import datetime
+import re
 import unicodedata
 from collections.abc import Callable, Collection, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -24,6 +25,7 @@ from fishmark._arrays import Flags, Integers
 T = TypeVar("T")
 
 _SPACE = " \t\n\r\x0b\x0c\xa0\u2007\u2009\u200b\u202f\u3000\ufeff"
+_TOTAL = re.compile(r"(?i)(?:grand )?(?:totals?|sum):?")
 _UNTRIMMED = r"^[\x00- =]|[\x00- ]$|[^\x00-\x7f]"
 MISSING = frozenset(
     {"", "-", "--", "---", "\u2013", "\u2014", ".", "?", "\\n"}
@@ -199,7 +201,7 @@ class Sheet:
         first_row: int,
         notes: Sequence[str] = (),
     ) -> "Sheet":
-        """Trims the text, and leaves out empty rows, and empty columns without a name."""
+        """Trims the text. Leaves out empty rows, a last row of totals, and unused columns."""
         columns = by_column(lambda column: column.map(trim, _UNTRIMMED).without(("",)), columns)
         filled = np.zeros(len(columns[0].codes) if columns else 0, dtype=bool)
         kept = []
@@ -208,13 +210,24 @@ class Sheet:
             filled |= column.codes >= 0
             if name or len(column.texts):
                 kept.append((name or f"column {i + 1}", column))
-        return cls(
+        sheet = cls(
             source,
             [name for name, _ in kept],
             [Cells(c.codes[filled], c.texts, c.dated) for _, c in kept],
             np.flatnonzero(filled) + first_row,
             list(notes),
         )
+        return sheet._without_totals()
+
+    def _without_totals(self) -> "Sheet":
+        last = self.rows.size - 1
+        label = next((c for c in self.columns if last > 0 and c.codes[last] >= 0), None)
+        if label is None or not _TOTAL.fullmatch(label.text(last)):
+            return self
+        if (label.codes == label.codes[last]).sum() > 1:  # it is a value of that column
+            return self
+        self.notes.append(f"Row {self.rows[last]} holds totals, and is left out.")
+        return self.only(slice(last))
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame, source: str) -> "Sheet":
@@ -224,10 +237,9 @@ class Sheet:
         columns = [Cells.from_typed(frame.iloc[:, i]) for i in range(frame.shape[1])]
         return cls.tidy(source, [str(name) for name in frame.columns], columns, 1)
 
-    def without_rows(self, first: int) -> "Sheet":
-        """The sheet after its `first` few rows."""
-        columns = [Cells(c.codes[first:], c.texts, c.dated).compact() for c in self.columns]
-        return replace(self, columns=columns, rows=self.rows[first:])
+    def only(self, rows: slice) -> "Sheet":
+        columns = [Cells(c.codes[rows], c.texts, c.dated).compact() for c in self.columns]
+        return replace(self, columns=columns, rows=self.rows[rows])
 
     def where(self, position: int, column: int) -> str:
         return f"{self.source}, row {self.rows[position]}, column {self.names[column]}"

@@ -118,6 +118,7 @@ def _reader(path: PathLike) -> Callable[..., Data]:
     # A title above a table may begin with a number, but a legacy file has little else.
     if (
         not words
+        or re.match(r"\s*[^\W\d][^\t\n#]*\t", _start(path))  # a header, perhaps of years
         or "ch" in map(key, words)
         or np.mean([bool(NUMBER.fullmatch(word)) for word in words]) < 0.75
     ):

@@ -80,7 +80,7 @@ def _without_units_row(sheet: Sheet) -> tuple[Sheet, dict[int, str]]:
     if not units or any(character.isdigit() for character in "".join(first)):
         return sheet, {}
     sheet.notes.append(f"Row {sheet.rows[0]} gives the units.")
-    return sheet.without_rows(1), units
+    return sheet.only(slice(1, None)), units
 
 
 def _passes(cells: Cells, name: str, notes: list[str]) -> Any:

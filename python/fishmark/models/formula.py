@@ -199,13 +199,13 @@ def _parse(text: str) -> _Parsed:
 def _check_tokens(text: str) -> None:
     """Refuses, before formulaic's parser sees it, all that the parser might evaluate.
 
-    It looks up the functions on the left of a `~` with `eval`. Its own tokens are checked, since
-    any other reading of the quotes could differ from its own.
+    It looks up the functions on the left of a `~` with `eval`, even where that sign is in quotes.
+    Its own tokens are checked, since any other reading of the quotes could differ from its own.
     """
     from formulaic.parser.algos.tokenize import tokenize
 
     tokens = [(token.kind.value, token.token) for token in tokenize(text)]
-    if any(kind == "operator" and re.search("[~|]", word) for kind, word in tokens):
+    if "~" in text or any(kind == "operator" and "|" in word for kind, word in tokens):
         raise InputError("must have one side and one part, as in 'a + b'.")
     for kind, word in tokens:
         if kind == "python":
