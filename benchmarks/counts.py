@@ -6,7 +6,7 @@ from fishmark import _core
 _CODE = f"""
 data = fm.read_lsmr({str(CHUB / "HBC2011_ANNUAL.dat")!r})
 model = fm.LSMR(data, min_length=150, adult_length=200)
-best = model.fit()._estimate.x
+best = model.fit()._solution.optimum.x
 result = dict(
     gradient=seconds(lambda: model.objective(best), calls=500, repeats=9),
     fit=seconds(lambda: model.fit().abundance()),

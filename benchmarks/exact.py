@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import fishmark as fm
-from fishmark.models.lsmr.uncaught import Tables
+from fishmark.models.lsmr.estimates.tables import Tables
 
 STEPS, BINS, FIRST_FITTED = 7, 16, 4
 # So many recruits that neither rounding to whole fish nor the priors matter.
@@ -56,7 +56,7 @@ def expected_counts(settings: dict[str, object], truth: dict[str, float]) -> fm.
     )
     for step in range(STEPS):
         model = fm.LSMR(counts, **settings, fixed=truth | dict.fromkeys(DEVIATIONS, 0))
-        survey = model._survey
+        survey = model._prepared.survey
         tables = Tables(survey, model._problem.tables(model.start))
         unmarked = "measured_unmarked" if survey.histories else "expected_unmarked"
         marks[0, step] = tables.over_window(unmarked)[step].round()

@@ -7,8 +7,9 @@ from benchmarks.measure import CHUB, DATA, NO_DATA, Row, duration, have_real_dat
 _CODE = """
 table = fm.read_captures({path!r}, **{reading})
 fit = fm.LSMR(table, **{settings}).fit()
+optimum = fit._solution.optimum
 result = dict(
-    gradient=seconds(lambda: fit._problem.evaluate(fit._estimate.x), calls=50),
+    gradient=seconds(lambda: optimum.problem.evaluate(optimum.x), calls=50),
     fit=seconds(lambda: fm.LSMR(table, **{settings}).fit().abundance(), repeats=3),
 )
 """

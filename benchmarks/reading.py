@@ -11,7 +11,7 @@ from benchmarks.measure import Row, in_new_process
 
 _CODE = """
 import numpy as np
-from fishmark.data.binning import bin_encounters, encounters
+from fishmark.data.shapes.binning import bin_encounters, encounters
 edges = np.arange(50.0, 510, 10)
 work = lambda: bin_encounters(encounters(fm.read_captures({path!r}), 1, 150), edges, "")
 result = dict(seconds=seconds(work, repeats=1))

@@ -57,7 +57,7 @@ def measure(recaptures: str, size: str, factor: int) -> dict[str, Any]:
         return seconds(lambda: (fits.append(each.fit()), fits[-1].abundance()), repeats=1)
 
     before, fit = whole(models[0]), whole(models[1])
-    points = [(each._problem, each._estimate.x) for each in fits]
+    points = [(each._solution.optimum.problem, each._solution.optimum.x) for each in fits]
     times = np.array(
         [[seconds(lambda p=p, x=x: p.evaluate(x)) for p, x in points] for _ in range(9)]
     )

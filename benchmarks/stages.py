@@ -59,7 +59,7 @@ def rows() -> Iterator[Row]:
     yield "multiply-adds a second, at best", f"{rate / 1e9:.0f} billion", ""
     for likelihood, make in chub_models().items():
         fit = make().fit()
-        problem, x = fit._problem, fit._estimate.x
+        problem, x = fit._solution.optimum.problem, fit._solution.optimum.x
         times, work = stage_seconds(problem, x), work_by_stage(problem)
         for name, took in times.items():
             yield f"{likelihood}, {name}", *_beside(took, work[name], rate)

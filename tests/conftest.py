@@ -11,6 +11,7 @@ import fishmark as fm
 from fishmark import _core
 from fishmark.cli import main
 
+pytest.register_assert_rewrite("helpers")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 

@@ -81,7 +81,7 @@ def _fits(make: Callable[[], fm.LSMR], peers: dict[str, Ask]) -> list[Row]:
         if not fit.converged:
             raise RuntimeError(fit.warnings[0])
         _ = fit.abundance(), fit.recruitment(), fit.parameters
-        reached["fishmark"] = fit._estimate.objective
+        reached["fishmark"] = fit._solution.optimum.estimate.objective
 
     def theirs(peer: str) -> float:
         answer = peers[peer](work="fit", x=start)
@@ -98,7 +98,7 @@ def _race(make: Callable[..., fm.LSMR], names: list[str], folder: Path) -> Itera
     model = make()
     problem = model._problem
     make = partial(make, spreads=dict(problem.spreads), starts=1)
-    best = make().fit(threads=1)._estimate.x
+    best = make().fit(threads=1)._solution.optimum.estimate.x
     near = best + np.random.default_rng(0).normal(0, 0.01, best.size)
     with ExitStack() as stack:
         peers = {n: stack.enter_context(worker(n, describe(problem), folder)) for n in names}

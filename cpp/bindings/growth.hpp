@@ -7,17 +7,24 @@
 namespace fishmark::bindings {
 
 inline std::shared_ptr<Model> make_growth(const py::dict& source) {
-  return std::make_shared<growth::Growth>(
-      growth::Increments{source["curves"].cast<Index>(), source["hierarchical"].cast<bool>(),
-                         to_indices(source, "curve"), to_row(source, "release_length"),
-                         to_row(source, "years"), to_row(source, "increment"),
-                         to_row(source, "measurement_variance"), to_row(source, "scatter")});
+  growth::Increments s;
+  s.curves = source["curves"].cast<Index>();
+  s.hierarchical = source["hierarchical"].cast<bool>();
+  s.curve = to_indices(source, "curve");
+  s.release_length = to_row(source, "release_length");
+  s.years = to_row(source, "years");
+  s.increment = to_row(source, "increment");
+  s.measurement_variance = to_row(source, "measurement_variance");
+  s.scatter = to_row(source, "scatter");
+  s.check();
+  return std::make_shared<growth::Growth>(std::move(s));
 }
 
 inline std::shared_ptr<Model> make_growth_days(const py::dict& source) {
-  return std::make_shared<growth::Days>(to_row(source, "release_length"),
-                                        to_row(source, "recapture_length"),
-                                        to_row(source, "growth_days"));
+  growth::Pairs s{to_row(source, "release_length"), to_row(source, "recapture_length"),
+                  to_row(source, "growth_days")};
+  s.check();
+  return std::make_shared<growth::Days>(std::move(s));
 }
 
 inline void bind_growth(py::module_& module) {

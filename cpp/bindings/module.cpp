@@ -10,9 +10,10 @@
 #endif
 
 #include "bindings/asmr.hpp"
+#include "bindings/encounters.hpp"
 #include "bindings/growth.hpp"
-#include "bindings/histories.hpp"
 #include "bindings/lsmr.hpp"
+#include "bindings/lsmr_step.hpp"
 #include "bindings/objective.hpp"
 #include "bindings/processor.hpp"
 #include "bindings/workspace.hpp"
@@ -23,7 +24,8 @@ PYBIND11_MODULE(FISHMARK_MODULE, module) {
   bind_workspace(module);
   bind_objective(module);
   bind_lsmr(module);
+  bind_lsmr_step(module);
   bind_asmr(module);
   bind_growth(module);
-  bind_histories(module);
+  bind_encounters(module);
 }

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "bindings/convert.hpp"
-#include "fishmark/inference/objective.hpp"
+#include "fishmark/engine/objective.hpp"
 
 namespace fishmark::bindings {
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "bindings/convert.hpp"
-#include "fishmark/inference/model.hpp"
+#include "fishmark/engine/chain.hpp"
 
 namespace fishmark::bindings {
 
@@ -40,7 +40,13 @@ inline void bind_workspace(py::module_& module) {
              for (const auto& stage : model.stages()) result.append(stage.name);
              return result;
            })
-      .def("held_inputs", [](const Model& model) { return py::cast(model.held_inputs()); })
+      .def("declaration",
+           [](const Model& model, Name name) {
+             const Declaration& tables = model.stages()[find_stage(model, name)].tables;
+             return py::dict(py::arg("reads") = tables.read, py::arg("writes") = tables.written,
+                             py::arg("notes") = tables.noted);
+           })
+      .def("held_inputs", &Model::held_inputs)
       .def("evaluate", &Model::evaluate, py::arg("held") = false)
       .def("report", &Model::report)
       .def("forward",

@@ -6,48 +6,50 @@ The names in ``__all__`` are the public interface. The subpackages are internal.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from fishmark._version import VERSION
 from fishmark.errors import FitWarning, InputError
 
 if TYPE_CHECKING:
     from fishmark._loading import load
-    from fishmark.data.asmr_file import AgeCounts, read_asmr
-    from fishmark.data.captures import Captures, read_captures
-    from fishmark.data.conversion import Conversion, convert
-    from fishmark.data.counts import LengthCounts
+    from fishmark.data.captures.labels import read_gear_groups
+    from fishmark.data.captures.table import Captures, read_captures
     from fishmark.data.detect import read, read_histories
-    from fishmark.data.growth_files import (
+    from fishmark.data.formats.asmr_file import AgeCounts, read_asmr
+    from fishmark.data.formats.conversion import Conversion, convert
+    from fishmark.data.formats.growth_files import (
         Increments,
         Transitions,
         read_increments,
         read_transitions,
     )
-    from fishmark.data.histories import Histories
-    from fishmark.data.labels import read_gear_groups
-    from fishmark.data.lsmr_file import read_lsmr
-    from fishmark.data.temperatures import Temperatures, read_temperatures
-    from fishmark.inference.checks import Checks
-    from fishmark.inference.posterior import Posterior
+    from fishmark.data.formats.lsmr_file import read_lsmr
+    from fishmark.data.shapes.counts import LengthCounts
+    from fishmark.data.shapes.histories import Histories
+    from fishmark.data.tables.temperatures import Temperatures, read_temperatures
     from fishmark.inference.priors import Beta, Gamma, LogNormal, Normal, Uniform
-    from fishmark.inference.projection import Projection
-    from fishmark.inference.series import Retrospective
     from fishmark.models.asmr.fit import ASMRFit
     from fishmark.models.asmr.model import ASMR
-    from fishmark.models.cjs.fit import CJSFit
-    from fishmark.models.cjs.model import CJS
-    from fishmark.models.growth.days import GrowthDays, GrowthDaysFit
+    from fishmark.models.encounters.cjs.fit import CJSFit
+    from fishmark.models.encounters.cjs.model import CJS
+    from fishmark.models.encounters.huggins.fit import HugginsFit
+    from fishmark.models.encounters.huggins.model import Huggins
+    from fishmark.models.growth.days.fit import GrowthDaysFit
+    from fishmark.models.growth.days.model import GrowthDays
     from fishmark.models.growth.fit import GrowthFit
     from fishmark.models.growth.model import Growth
-    from fishmark.models.huggins.fit import HugginsFit
-    from fishmark.models.huggins.model import Huggins
     from fishmark.models.lsmr.fit import LSMRFit
     from fishmark.models.lsmr.model import LSMR
-    from fishmark.report.capture_summary import CaptureSummary, summarize
-    from fishmark.report.comparison import Comparison, compare
+    from fishmark.results.capture_summary import CaptureSummary, summarize
+    from fishmark.results.checks import Checks
+    from fishmark.results.comparison import Comparison, compare
+    from fishmark.results.posterior import Posterior
+    from fishmark.results.projection import Projection
+    from fishmark.results.retrospective import Retrospective
     from fishmark.simulation.simulator import Simulation, simulate
     from fishmark.simulation.study import study
     from fishmark.simulation.study_result import Study
 
-__version__ = "0.1.0"
+__version__ = VERSION
 
 __all__ = [
     "ASMR",
@@ -104,35 +106,41 @@ __all__ = [
 
 # Names are imported on first use, so that `fishmark --help` does not wait for pandas.
 _HOMES = {
-    "data.captures": ("Captures", "read_captures"),
-    "data.asmr_file": ("AgeCounts", "read_asmr"),
-    "data.conversion": ("Conversion", "convert"),
+    "data.captures.table": ("Captures", "read_captures"),
+    "data.formats.asmr_file": ("AgeCounts", "read_asmr"),
+    "data.formats.conversion": ("Conversion", "convert"),
     "data.detect": ("read", "read_histories"),
-    "data.growth_files": ("Increments", "Transitions", "read_increments", "read_transitions"),
-    "data.histories": ("Histories",),
-    "data.labels": ("read_gear_groups",),
-    "data.counts": ("LengthCounts",),
-    "data.lsmr_file": ("read_lsmr",),
+    "data.formats.growth_files": (
+        "Increments",
+        "Transitions",
+        "read_increments",
+        "read_transitions",
+    ),
+    "data.shapes.histories": ("Histories",),
+    "data.captures.labels": ("read_gear_groups",),
+    "data.shapes.counts": ("LengthCounts",),
+    "data.formats.lsmr_file": ("read_lsmr",),
     "inference.priors": ("Beta", "Gamma", "LogNormal", "Normal", "Uniform"),
     "_loading": ("load",),
     "models.growth.fit": ("GrowthFit",),
     "models.growth.model": ("Growth",),
     "models.lsmr.fit": ("LSMRFit",),
     "models.lsmr.model": ("LSMR",),
-    "data.temperatures": ("Temperatures", "read_temperatures"),
-    "models.growth.days": ("GrowthDays", "GrowthDaysFit"),
+    "data.tables.temperatures": ("Temperatures", "read_temperatures"),
+    "models.growth.days.model": ("GrowthDays",),
+    "models.growth.days.fit": ("GrowthDaysFit",),
     "models.asmr.model": ("ASMR",),
     "models.asmr.fit": ("ASMRFit",),
-    "inference.series": ("Retrospective",),
-    "report.comparison": ("Comparison", "compare"),
-    "models.huggins.model": ("Huggins",),
-    "models.huggins.fit": ("HugginsFit",),
-    "models.cjs.model": ("CJS",),
-    "models.cjs.fit": ("CJSFit",),
-    "inference.posterior": ("Posterior",),
-    "inference.checks": ("Checks",),
-    "inference.projection": ("Projection",),
-    "report.capture_summary": ("CaptureSummary", "summarize"),
+    "results.retrospective": ("Retrospective",),
+    "results.comparison": ("Comparison", "compare"),
+    "models.encounters.huggins.model": ("Huggins",),
+    "models.encounters.huggins.fit": ("HugginsFit",),
+    "models.encounters.cjs.model": ("CJS",),
+    "models.encounters.cjs.fit": ("CJSFit",),
+    "results.posterior": ("Posterior",),
+    "results.checks": ("Checks",),
+    "results.projection": ("Projection",),
+    "results.capture_summary": ("CaptureSummary", "summarize"),
     "simulation.simulator": ("Simulation", "simulate"),
     "simulation.study": ("study",),
     "simulation.study_result": ("Study",),

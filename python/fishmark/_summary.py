@@ -26,9 +26,8 @@ def show_interval(row: "pd.Series[float]") -> str:
 
 
 def list_names(names: Sequence[object], most: int = 6) -> str:
-    return ", ".join(map(str, names[:most])) + f" and {len(names) - most} more" * (
-        len(names) > most
-    )
+    shown = ", ".join(map(str, names[:most]))
+    return f"{shown} and {len(names) - most} more" if len(names) > most else shown
 
 
 def wrap(text: str, indent: str = "  ") -> str:
@@ -87,3 +86,8 @@ class Shown(ABC):
 
     def _repr_html_(self) -> str:
         return self._summary().html()
+
+
+def summary_of(result: Shown) -> Summary:
+    """What a result prints, for other parts of fishmark to build on."""
+    return result._summary()  # noqa: SLF001

@@ -5,11 +5,11 @@ from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """Bad input or settings, or data that a model cannot use."""
+    """Bad input or settings, or data that a model cannot use. The message names a remedy."""
 
 
 class FitWarning(UserWarning):
-    """An estimate that should not be trusted as it stands."""
+    """An estimate that should not be trusted as it stands. The fit's `warnings` say why."""
 
 
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:

@@ -15,6 +15,13 @@ class Capture {
   explicit Capture(const Survey& survey)
       : s_(survey), yearly_(s_.years), exposed_(s_.years), inverse_(s_.years, s_.width) {}
 
+  void declare(Declaration& stage, const State& v) const {
+    stage.reads(s_.by_year(), v.unmarked, v.tags_at_large);
+    stage.reads({s_.blocks, s_.width}, v.vulnerability);
+    stage.reads(kScalar, v.logit_terminal_probability);
+    stage.writes(s_.by_year(), v.capture_probability);
+  }
+
   void forward(State& v) {
     if (s_.variant == 3) {
       inverse_ = (v.unmarked + v.tags_at_large + kNoFish).inverse();
@@ -65,8 +72,13 @@ using Member = Field State::*;
 
 class ExpectedCatch {
  public:
-  ExpectedCatch(const Survey&, Member numbers, Member expected)
-      : numbers_(numbers), expected_(expected) {}
+  ExpectedCatch(const Survey& survey, Member numbers, Member expected)
+      : s_(survey), numbers_(numbers), expected_(expected) {}
+
+  void declare(Declaration& stage, const State& v) const {
+    stage.reads(s_.by_year(), v.*numbers_, v.capture_probability);
+    stage.writes(s_.by_year(), v.*expected_);
+  }
 
   void forward(State& v) const { v.*expected_ = v.*numbers_ * v.capture_probability; }
 
@@ -76,6 +88,7 @@ class ExpectedCatch {
   }
 
  private:
+  const Survey& s_;
   Member numbers_, expected_;
 };
 
@@ -84,6 +97,11 @@ class TaggingYears {
  public:
   explicit TaggingYears(const Survey& survey)
       : s_(survey), tags_(Table::Zero(s_.recaptures.rows(), s_.width)), d_tags_(tags_) {}
+
+  void declare(Declaration& stage, const State& v) const {
+    stage.reads(s_.by_year(), v.survival, v.capture_probability);
+    stage.writes({s_.recaptures.rows(), s_.width}, v.expected_recaptures);
+  }
 
   void forward(State& v) {
     for (Index tagged = 0, row = 0; tagged < s_.years; ++tagged) {
@@ -122,6 +140,12 @@ class CountLikelihood {
                   Member expected, Term term)
       : poisson_(observed, counted), expected_(expected), term_(term) {
     if (survey.negative_binomial) negative_binomial_.emplace(observed, counted);
+  }
+
+  void declare(Declaration& stage, const State& v) const {
+    stage.reads({(v.*expected_).rows(), (v.*expected_).cols()}, v.*expected_);
+    stage.reads(kScalar, v.log_dispersion);
+    stage.writes_term(v.likelihood);
   }
 
   void forward(State& v) {

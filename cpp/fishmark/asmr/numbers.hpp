@@ -21,6 +21,11 @@ class Marked {
  public:
   explicit Marked(const Survey& survey) : s_(survey) {}
 
+  void declare(Declaration& stage, const State& v) const {
+    stage.reads(s_.by_year(), v.survival);
+    stage.writes(s_.by_year(), v.tags_at_large);
+  }
+
   void forward(State& v) const {
     for (Index t = 0; t + 1 < s_.years; ++t) {
       older(s_, v.tags_at_large, t + 1) =
@@ -51,6 +56,15 @@ class Unmarked {
  public:
   explicit Unmarked(const Survey& survey)
       : s_(survey), needed_(s_.marked), spare_(Table::Zero(s_.years, s_.width)), d_work_(spare_) {}
+
+  void declare(Declaration& stage, const State& v) const {
+    stage.reads(s_.by_year(), v.survival);
+    stage.reads({1, s_.size}, v.survivorship);
+    stage.reads({1, s_.cohorts}, v.level);
+    stage.reads({s_.blocks, s_.width}, v.vulnerability);
+    stage.reads(kScalar, v.logit_terminal_probability);
+    stage.writes(s_.by_year(), v.unmarked);
+  }
 
   void forward(State& v) {
     const Index last = s_.years - 1;

@@ -11,6 +11,13 @@ class Survival {
  public:
   explicit Survival(const Survey& survey) : s_(survey), hazard_(s_.width), work_(s_.width) {}
 
+  void declare(Declaration& stage, const State& v) const {
+    stage.reads({1, s_.width}, v.log_hazard);
+    stage.reads({1, s_.years}, v.log_year_factor);
+    stage.writes(s_.by_year(), v.survival);
+    stage.writes({1, s_.size}, v.survivorship);
+  }
+
   void forward(State& v) {
     hazard_ = v.log_hazard.row(0).exp();
     for (Index year = 0; year < s_.years; ++year) {
@@ -51,6 +58,12 @@ class Survival {
 class Vulnerability {
  public:
   explicit Vulnerability(const Survey& survey) : s_(survey), work_(s_.size) {}
+
+  void declare(Declaration& stage, const State& v) const {
+    stage.reads({s_.blocks, s_.size}, v.log_vulnerability);
+    stage.reads({s_.blocks, 2}, v.logistic_terms);
+    stage.writes({s_.blocks, s_.width}, v.vulnerability);
+  }
 
   void forward(State& v) {
     for (Index block = 0; block < s_.blocks; ++block) {

@@ -3,7 +3,7 @@
 // In an adjoint, `v` holds the values and `d` the derivatives of the objective in them.
 #pragma once
 
-#include "fishmark/inference/model.hpp"
+#include "fishmark/engine/chain.hpp"
 
 namespace fishmark::asmr {
 
@@ -27,6 +27,7 @@ struct Survey {
   // In the forward form, the first year's ages come before the later years' recruits.
   Index level_age(Index cohort) const { return cohort < size ? cohort : 0; }
   bool terminal_probability() const { return variant == 1 && !forward; }
+  Shape by_year() const { return {years, width}; }
 
   // Checks the shapes, and pads the tables. `all_recaptures` is by year.
   void prepare(const Table& all_recaptures) {

@@ -3,16 +3,25 @@
 // The error is normal with one spread, which makes the estimates those of least squares.
 #pragma once
 
-#include "fishmark/inference/model.hpp"
+#include "fishmark/engine/chain.hpp"
 #include "fishmark/math/special.hpp"
 
 namespace fishmark::growth {
+
+struct Pairs {
+  Row release_length, recapture_length, days;
+
+  void check() const {
+    require(release_length.size() == days.size() && recapture_length.size() == days.size(),
+            "the pairs have the wrong shape");
+  }
+};
 
 struct DaysState : Fields {
   Field log_linf = unplaced(), logit_k = unplaced(), log_sd = unplaced();
   Field likelihood = unplaced();
 
-  DaysState() {
+  explicit DaysState(const Pairs&) {
     add("log_linf", log_linf, 1, 1);
     add("logit_k", logit_k, 1, 1);
     add("log_sd", log_sd, 1, 1);
@@ -22,43 +31,42 @@ struct DaysState : Fields {
   }
 };
 
-class Days final : public Model {
+class DaysLikelihood {
  public:
-  Days(Row release_length, Row recapture_length, Row days)
-      : release_(std::move(release_length)),
-        recapture_(std::move(recapture_length)),
-        days_(std::move(days)),
-        left_(days_.size()),
-        score_(days_.size()) {
-    require(release_.size() == days_.size() && recapture_.size() == days_.size(),
-            "the pairs have the wrong shape");
-    stages_.push_back({"growth_days", [this] { forward(); }, [this] { adjoint(); }});
+  explicit DaysLikelihood(const Pairs& pairs)
+      : s_(pairs), left_(s_.days.size()), score_(s_.days.size()) {}
+
+  void declare(Declaration& stage, const DaysState& v) const {
+    stage.reads(kScalar, v.log_linf, v.logit_k, v.log_sd);
+    stage.writes_term(v.likelihood);
   }
 
-  Fields& values() override { return v_; }
-  Fields& derivatives() override { return d_; }
+  void forward(DaysState& v) {
+    const double linf = std::exp(v.log_linf(0));
+    left_ = (-softplus(v.logit_k(0)) * s_.days).exp();
+    score_ =
+        (linf - (linf - s_.release_length) * left_ - s_.recapture_length) * std::exp(-v.log_sd(0));
+    v.likelihood(0) =
+        double(s_.days.size()) * (kHalfLogTwoPi + v.log_sd(0)) + score_.square().sum() / 2;
+  }
+
+  void adjoint(const DaysState& v, DaysState& d) const {
+    const double linf = std::exp(v.log_linf(0)), weight = d.likelihood(0) * std::exp(-v.log_sd(0));
+    d.log_linf(0) += weight * linf * (score_ * (1 - left_)).sum();
+    d.logit_k(0) += weight * logistic(v.logit_k(0)) *
+                    (score_ * (linf - s_.release_length) * left_ * s_.days).sum();
+    d.log_sd(0) += d.likelihood(0) * (1 - score_.square()).sum();
+  }
 
  private:
-  void forward() {
-    const double linf = std::exp(v_.log_linf(0));
-    left_ = (-softplus(v_.logit_k(0)) * days_).exp();
-    score_ = (linf - (linf - release_) * left_ - recapture_) * std::exp(-v_.log_sd(0));
-    v_.likelihood(0) =
-        double(days_.size()) * (kHalfLogTwoPi + v_.log_sd(0)) + score_.square().sum() / 2;
-  }
-
-  void adjoint() {
-    const double linf = std::exp(v_.log_linf(0)),
-                 weight = d_.likelihood(0) * std::exp(-v_.log_sd(0));
-    d_.log_linf(0) += weight * linf * (score_ * (1 - left_)).sum();
-    d_.logit_k(0) +=
-        weight * logistic(v_.logit_k(0)) * (score_ * (linf - release_) * left_ * days_).sum();
-    d_.log_sd(0) += d_.likelihood(0) * (1 - score_.square()).sum();
-  }
-
-  const Row release_, recapture_, days_;
+  const Pairs& s_;
   Row left_, score_;
-  DaysState v_, d_;
+};
+
+class Days final : public Chain<Pairs, DaysState> {
+ public:
+  // The pairs must have been checked.
+  explicit Days(Pairs pairs) : Chain(std::move(pairs)) { add<DaysLikelihood>("growth_days"); }
 };
 
 }  // namespace fishmark::growth

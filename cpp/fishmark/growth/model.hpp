@@ -1,7 +1,7 @@
 // Von Bertalanffy curves from growth increments, one for each year of release.
 #pragma once
 
-#include "fishmark/inference/model.hpp"
+#include "fishmark/engine/chain.hpp"
 #include "fishmark/math/elementary.hpp"
 #include "fishmark/math/special.hpp"
 
@@ -14,6 +14,15 @@ struct Increments {
   Row release_length, years, increment;  // the increment is per year
   Row measurement_variance;              // what measuring twice adds to the increment's variance
   Row scatter;                           // the factor of the variance of growth itself
+
+  void check() const {
+    const Index size = count(curve);
+    require(curves >= 1 && release_length.size() == size && years.size() == size &&
+                increment.size() == size && measurement_variance.size() == size &&
+                scatter.size() == size,
+            "the increments have the wrong shape");
+    require_indices(curve, 0, curves, "curve");
+  }
 };
 
 enum Quantity : Index { kLinf, kK, kPhi, kQuantities };
@@ -24,7 +33,8 @@ struct State : Fields {
   Field likelihood = unplaced();
   Field penalty = unplaced();  // the density of the deviations and spreads
 
-  explicit State(Index curves) {
+  explicit State(const Increments& data) {
+    const Index curves = data.curves;
     add("log_curves", log_curves, kQuantities, curves);
     add("deviations", deviations, kQuantities, curves);
     add("log_spreads", log_spreads, 1, kQuantities);
@@ -35,53 +45,33 @@ struct State : Fields {
   }
 };
 
-class Growth final : public Model {
+// y ~ Normal((l∞ − l) (1 − exp(−k d)) / d,  variance v + scatter (φ l)²)
+class IncrementLikelihood {
  public:
-  explicit Growth(Increments data)
-      : data_(checked(std::move(data))),
-        v_(data_.curves),
-        d_(data_.curves),
-        natural_(kQuantities, data_.curves),
-        slopes_(kQuantities, data_.curves) {
-    stages_.push_back({"increments", [this] { increments(); }, [this] { increments_adjoint(); }});
-    if (!data_.hierarchical) return;
-    stages_.push_back({"hierarchy", [this] { hierarchy(); }, [this] { hierarchy_adjoint(); }});
+  explicit IncrementLikelihood(const Increments& data)
+      : s_(data), natural_(kQuantities, s_.curves), slopes_(kQuantities, s_.curves) {}
+
+  void declare(Declaration& stage, const State& v) const {
+    stage.reads({kQuantities, s_.curves}, v.log_curves);
+    stage.writes_term(v.likelihood);
   }
 
-  Fields& values() override { return v_; }
-  Fields& derivatives() override { return d_; }
-
- private:
-  // The gamma prior of 1/spread has this shape and rate.
-  static constexpr double kPrior = 1.01;
-
-  static Increments checked(Increments data) {
-    const Index size = count(data.curve);
-    require(data.curves >= 1 && data.release_length.size() == size && data.years.size() == size &&
-                data.increment.size() == size && data.measurement_variance.size() == size &&
-                data.scatter.size() == size,
-            "the increments have the wrong shape");
-    require_indices(data.curve, 0, data.curves, "curve");
-    return data;
-  }
-
-  // y ~ Normal((l∞ − l) (1 − exp(−k d)) / d,  variance v + scatter (φ l)²)
-  void increments() {
-    natural_ = v_.log_curves.exp();
+  void forward(State& v) {
+    natural_ = v.log_curves.exp();
     slopes_.setZero();
     double total = 0;
-    const Index size = count(data_.curve);
+    const Index size = count(s_.curve);
     for (Index begin = 0; begin < size; begin += kLanes) {
       const Index used = std::min(kLanes, size - begin);
       Lanes linf, k, phi, length, years, observed, measured, scatter;
       for (Index lane = 0; lane < kLanes; ++lane) {
-        const Index i = begin + std::min(lane, used - 1), curve = data_.curve[i];
+        const Index i = begin + std::min(lane, used - 1), curve = s_.curve[i];
         linf[lane] = natural_(kLinf, curve), k[lane] = natural_(kK, curve),
         phi[lane] = natural_(kPhi, curve);
-        length[lane] = data_.release_length[i], years[lane] = data_.years[i],
-        observed[lane] = data_.increment[i];
-        measured[lane] = data_.measurement_variance[i];
-        scatter[lane] = data_.scatter[i];
+        length[lane] = s_.release_length[i], years[lane] = s_.years[i],
+        observed[lane] = s_.increment[i];
+        measured[lane] = s_.measurement_variance[i];
+        scatter[lane] = s_.scatter[i];
       }
       const Lanes left = exp_lanes(-k * years), reach = (1 - left) / years;
       const Lanes own = scatter * (phi * length).square(), variance = own + measured;
@@ -90,44 +80,70 @@ class Growth final : public Model {
       const Lanes by_linf = -pull * linf * reach, by_k = -pull * (linf - length) * k * left;
       const Lanes by_phi = own * (1 - residual * pull) / variance;
       for (Index lane = 0; lane < used; ++lane) {
-        const Index curve = data_.curve[begin + lane];
+        const Index curve = s_.curve[begin + lane];
         total += term[lane];
         slopes_(kLinf, curve) += by_linf[lane], slopes_(kK, curve) += by_k[lane],
             slopes_(kPhi, curve) += by_phi[lane];
       }
     }
-    v_.likelihood(0) = total;
+    v.likelihood(0) = total;
   }
 
-  void increments_adjoint() { d_.log_curves += d_.likelihood(0) * slopes_; }
+  void adjoint(const State&, State& d) const { d.log_curves += d.likelihood(0) * slopes_; }
 
-  // Each deviation is Normal(0, s), and 1/s has a gamma density. There is no Jacobian, so that the
-  // mode is the published one.
-  void hierarchy() {
+ private:
+  const Increments& s_;
+  Table natural_, slopes_;
+};
+
+// Each deviation is Normal(0, s), and 1/s has a gamma density. There is no Jacobian, so that the
+// mode is the published one.
+class Hierarchy {
+ public:
+  explicit Hierarchy(const Increments& data) : s_(data) {}
+
+  void declare(Declaration& stage, const State& v) const {
+    stage.reads({kQuantities, s_.curves}, v.deviations);
+    stage.reads({1, kQuantities}, v.log_spreads);
+    stage.writes_term(v.penalty);
+  }
+
+  void forward(State& v) const {
     double total = 0;
     for (Index q = 0; q < kQuantities; ++q) {
-      const double log_spread = v_.log_spreads(q), inverse = std::exp(-log_spread);
-      total += double(data_.curves) * (kHalfLogTwoPi + log_spread) +
-               (v_.deviations.row(q) * inverse).square().sum() / 2;
+      const double log_spread = v.log_spreads(q), inverse = std::exp(-log_spread);
+      total += double(s_.curves) * (kHalfLogTwoPi + log_spread) +
+               (v.deviations.row(q) * inverse).square().sum() / 2;
       total += log_gamma(kPrior).value - kPrior * std::log(kPrior) + (kPrior - 1) * log_spread +
                kPrior * inverse;
     }
-    v_.penalty(0) = total;
+    v.penalty(0) = total;
   }
 
-  void hierarchy_adjoint() {
+  void adjoint(const State& v, State& d) const {
     for (Index q = 0; q < kQuantities; ++q) {
-      const double inverse = std::exp(-v_.log_spreads(q));
-      d_.deviations.row(q) += d_.penalty(0) * inverse * inverse * v_.deviations.row(q);
-      d_.log_spreads(q) +=
-          d_.penalty(0) * (double(data_.curves) - (v_.deviations.row(q) * inverse).square().sum() +
-                           kPrior - 1 - kPrior * inverse);
+      const double inverse = std::exp(-v.log_spreads(q));
+      d.deviations.row(q) += d.penalty(0) * inverse * inverse * v.deviations.row(q);
+      d.log_spreads(q) +=
+          d.penalty(0) * (double(s_.curves) - (v.deviations.row(q) * inverse).square().sum() +
+                          kPrior - 1 - kPrior * inverse);
     }
   }
 
-  const Increments data_;
-  State v_, d_;
-  Table natural_, slopes_;
+ private:
+  // The gamma prior of 1/spread has this shape and rate.
+  static constexpr double kPrior = 1.01;
+
+  const Increments& s_;
+};
+
+class Growth final : public Chain<Increments, State> {
+ public:
+  // The increments must have been checked.
+  explicit Growth(Increments data) : Chain(std::move(data)) {
+    add<IncrementLikelihood>("increments");
+    if (s_.hierarchical) add<Hierarchy>("hierarchy");
+  }
 };
 
 }  // namespace fishmark::growth

@@ -3,28 +3,28 @@
 
 #include <memory>
 
-#include "fishmark/lsmr/capture.hpp"
-#include "fishmark/lsmr/cohorts.hpp"
-#include "fishmark/lsmr/composition.hpp"
-#include "fishmark/lsmr/counts.hpp"
-#include "fishmark/lsmr/expected_tags.hpp"
-#include "fishmark/lsmr/hindsight.hpp"
-#include "fishmark/lsmr/histories.hpp"
-#include "fishmark/lsmr/immigration.hpp"
-#include "fishmark/lsmr/initial_state.hpp"
-#include "fishmark/lsmr/known_growth.hpp"
-#include "fishmark/lsmr/linear_capture.hpp"
-#include "fishmark/lsmr/measurement.hpp"
-#include "fishmark/lsmr/mortality.hpp"
-#include "fishmark/lsmr/new_adults.hpp"
-#include "fishmark/lsmr/passes.hpp"
-#include "fishmark/lsmr/paths.hpp"
-#include "fishmark/lsmr/population.hpp"
-#include "fishmark/lsmr/recruitment.hpp"
-#include "fishmark/lsmr/returns.hpp"
-#include "fishmark/lsmr/seasons.hpp"
-#include "fishmark/lsmr/selectivity.hpp"
-#include "fishmark/lsmr/transition.hpp"
+#include "fishmark/lsmr/likelihood/cohorts.hpp"
+#include "fishmark/lsmr/likelihood/counts.hpp"
+#include "fishmark/lsmr/likelihood/histories.hpp"
+#include "fishmark/lsmr/likelihood/paths.hpp"
+#include "fishmark/lsmr/likelihood/returns.hpp"
+#include "fishmark/lsmr/observation/capture.hpp"
+#include "fishmark/lsmr/observation/measurement.hpp"
+#include "fishmark/lsmr/observation/passes.hpp"
+#include "fishmark/lsmr/observation/selectivity.hpp"
+#include "fishmark/lsmr/process/immigration.hpp"
+#include "fishmark/lsmr/process/initial_state.hpp"
+#include "fishmark/lsmr/process/known_growth.hpp"
+#include "fishmark/lsmr/process/mortality.hpp"
+#include "fishmark/lsmr/process/population.hpp"
+#include "fishmark/lsmr/process/recruitment.hpp"
+#include "fishmark/lsmr/process/seasons.hpp"
+#include "fishmark/lsmr/process/transition.hpp"
+#include "fishmark/lsmr/published/composition.hpp"
+#include "fishmark/lsmr/published/expected_tags.hpp"
+#include "fishmark/lsmr/published/linear_capture.hpp"
+#include "fishmark/lsmr/reports/hindsight.hpp"
+#include "fishmark/lsmr/reports/new_adults.hpp"
 
 namespace fishmark::lsmr {
 
@@ -32,27 +32,16 @@ class Lsmr final : public Chain<Survey, State> {
  public:
   // The survey must have been prepared.
   explicit Lsmr(Survey survey) : Chain(std::move(survey)) {
-    held_inputs_ = {"log_linf",
-                    "log_k",
-                    "log_softness",
-                    "log_growth_scale",
-                    "growth_pattern",
-                    "log_mortality_length",
-                    "mortality_shape",
-                    "log_measurement_sd",
-                    "logit_outlier_share",
-                    "tag_shedding",
-                    "log_dispersion"};
     add_seasons();
     if (s_.external()) {
       values_.transition = s_.external_transitions;
     } else {
       add<Transition>("transition");
-      hold();
+      skip_when_held();
     }
     if (!s_.known_bins.empty()) {
       add<KnownGrowth>("known_growth");
-      hold();
+      skip_when_held();
     }
     add<Mortality>("mortality");
     if (s_.immigration) add<Immigration>("immigration");
@@ -71,22 +60,20 @@ class Lsmr final : public Chain<Survey, State> {
     } else {
       add_projecting<Population>("population");
     }
-    reports_.push_back(
-        [this, adults = std::make_shared<NewAdults>(s_)] { adults->forward(values_); });
+    add_report<NewAdults>();
     add<ExpectedCatch>("unmarked_catch", &State::unmarked, &State::expected_unmarked);
     if (s_.histories) {
       add<Measurement>("measurement");
-      hold();
+      skip_when_held();
       add<MeasuredCatch>("measured_catch");
       add_counts("measured_counts", s_.unmarked_catch, s_.fitted, &State::measured_unmarked,
                  kUnmarkedTerm);
       add_projecting<Returns>("returns");
       const auto paths = add<Paths>("paths");
-      hold([this, paths] { paths->held_adjoint(values_, derivatives_); });
+      skip_when_held([this, paths] { paths->held_adjoint(values_, derivatives_); });
       const auto histories = add<HistoryLikelihood>("histories");
-      hold([this, histories] { histories->held_adjoint(values_, derivatives_); });
-      reports_.push_back(
-          [this, hindsight = std::make_shared<Hindsight>(s_)] { hindsight->forward(values_); });
+      skip_when_held([this, histories] { histories->held_adjoint(values_, derivatives_); });
+      add_report<Hindsight>();
     } else if (s_.composition) {
       add<ExpectedCatch>("tagged_catch", &State::tags_at_large, &State::expected_recaptures);
       add<CompositionLikelihood>("composition");
@@ -114,25 +101,25 @@ class Lsmr final : public Chain<Survey, State> {
       return;
     }
     add<Seasons>("growth_seasons", s_.growth_spans, &State::growth_pattern, &State::growth_season);
-    hold();
+    skip_when_held();
     add<Seasons>("mortality_seasons", s_.period_spans, &State::mortality_pattern,
                  &State::mortality_season);
     add<Seasons>("recruit_seasons", s_.period_spans, &State::recruit_pattern,
                  &State::recruit_season);
   }
 
-  // A held evaluation needs no derivatives in the transition matrices,
+  // A held evaluation needs no derivatives in the transition matrices.
   template <class Kind>
   void add_projecting(const char* name) {
     const auto stage = add<Kind>(name);
-    stages_.back().held_adjoint = [this, stage] { stage->held_adjoint(values_, derivatives_); };
+    hold_adjoint([this, stage] { stage->held_adjoint(values_, derivatives_); });
   }
 
-  // and of a likelihood of counts, only its slopes in the means.
+  // Of a likelihood of counts, a held evaluation needs only its slopes in the means.
   void add_counts(const char* name, const Table& observed, const Table& counted, Member expected,
                   Term term) {
     const auto stage = add<CountLikelihood>(name, observed, counted, expected, term);
-    stages_.back().held_forward = [this, stage] { stage->held_forward(values_); };
+    hold_forward([this, stage] { stage->held_forward(values_); });
   }
 };
 

@@ -3,14 +3,22 @@
 // In an adjoint, `v` holds the values and `d` the derivatives of the objective in them.
 #pragma once
 
-#include "fishmark/inference/model.hpp"
+#include "fishmark/engine/chain.hpp"
 #include "fishmark/lsmr/survey.hpp"
 
 namespace fishmark::lsmr {
 
 enum Term : Index { kUnmarkedTerm, kRecaptureTerm, kPassTerm };
 
-struct State : Fields {
+// The tables that the step from one time to the next reads.
+struct Rates {
+  Field transition = unplaced();           // a square matrix for each growth period and group
+  Field survival = unplaced();             // by period
+  Field capture_probability = unplaced();  // by step, for all gears together
+  Field tag_shedding = unplaced();         // an input
+};
+
+struct State : Fields, Rates {
   // Inputs.
   Field log_linf = unplaced();  // by growth period and group
   Field log_k = unplaced();     // by growth period
@@ -33,21 +41,19 @@ struct State : Fields {
   Field selectivity_terms = unplaced();
   Field selectivity_deviations = unplaced();  // by sample
   Field log_dispersion = unplaced();
-  Field tagging_loss = unplaced(), handling_mortality = unplaced(), tag_shedding = unplaced();
+  Field tagging_loss = unplaced(), handling_mortality = unplaced();
   Field log_measurement_sd = unplaced(), logit_outlier_share = unplaced();
 
   Field growth_season = unplaced();                                  // by growth period
   Field mortality_season = unplaced(), recruit_season = unplaced();  // by period
-  Field transition = unplaced();  // a square matrix for each growth period and group
-  Field mean_gain = unplaced();   // by growth period and group; it serves only the results
-  Field survival = unplaced(), immigrants_per_fish = unplaced();  // by period
+  Field mean_gain = unplaced();            // by growth period and group; it serves only the results
+  Field immigrants_per_fish = unplaced();  // by period
   Field adult_hazard = unplaced();     // by period: minus the log of survival at the adult length
   Field recruit_lengths = unplaced();  // by distribution and growth group; each sums to 1 over all
   Field log_selectivity = unplaced();  // by sample, over the window
   Field sample_probability = unplaced();
-  Field capture_probability = unplaced();  // by step, for all gears together
-  Field within_reach = unplaced();         // by step, with passes
-  Field initial_numbers = unplaced();      // by growth group
+  Field within_reach = unplaced();     // by step, with passes
+  Field initial_numbers = unplaced();  // by growth group
   // By step and growth group, just before sampling.
   Field unmarked = unplaced(), tags_at_large = unplaced();
   Field carried = unplaced();      // all the fish just after sampling; it serves only the results
@@ -71,9 +77,6 @@ struct State : Fields {
   Field likelihood = unplaced();  // by Term
 
   explicit State(const Survey& s) {
-    const Index terms = s.selectivity == SelectivityForm::kSpline ? s.selectivity_basis.rows()
-                        : s.selectivity == SelectivityForm::kDome ? 4
-                                                                  : 2;
     FISHMARK_ADD(log_linf, s.growth_periods, s.groups);
     FISHMARK_ADD(log_k, 1, s.growth_periods);
     FISHMARK_ADD(log_softness, 1, 1);
@@ -97,7 +100,7 @@ struct State : Fields {
       FISHMARK_ADD(reach_by_step, 1, s.steps);
       FISHMARK_ADD(reach_by_length, 1, s.width);
     }
-    FISHMARK_ADD(selectivity_terms, s.gears, terms);
+    FISHMARK_ADD(selectivity_terms, s.gears, s.selectivity_terms());
     FISHMARK_ADD(selectivity_deviations, s.samples, s.deviation_basis.rows());
     FISHMARK_ADD(log_dispersion, 1, 1);
     FISHMARK_ADD(tagging_loss, 1, 1);

@@ -1,6 +1,7 @@
 // What LSMR holds constant: the grid, the catches, and the form of the model.
 #pragma once
 
+#include "fishmark/engine/fields.hpp"
 #include "fishmark/math/triangular.hpp"
 
 namespace fishmark::lsmr {
@@ -20,8 +21,32 @@ struct Passes {
   Indices member_stratum, member_pass;  // a pair for each pass that a stratum had
 };
 
+// The bins, groups and periods: all that the step from one time to the next needs to know.
+//
+// A period is a span of time with its own mortality, which several moves may share. Periods may
+// share a growth period, which has the transition matrices.
+struct Grid {
+  Index bins = 0, width = 0;  // `width` is the bins with their padding
+  Index groups = 0, steps = 0, periods = 0, growth_periods = 0;
+  Square square;  // of the transition matrices
+  Indices period_growth;
+  Row period_years;
+
+  // The first row of the transition matrix of a period and a group.
+  Index growth_top(Index period, Index group) const {
+    return (period_growth[period] * groups + group) * bins;
+  }
+
+  // The shapes of tables that have a column for each bin.
+  Shape by_bin() const { return {1, width}; }
+  Shape by_period() const { return {periods, width}; }
+  Shape by_step() const { return {steps, width}; }
+  Shape by_step_and_group() const { return {steps * groups, width}; }
+  Shape square_matrices() const { return {growth_periods * groups * bins, width}; }
+};
+
 // A sample is one gear in one step in which it fished. Tables have a column for each bin.
-struct Survey {
+struct Survey : Grid {
   Row edges;
   Indices range_first, step_range;  // the first bin of each fitted range, and each step's range
   Indices step_census;              // 1 at the steps of the yearly outputs
@@ -30,11 +55,8 @@ struct Survey {
   bool midpoint_start = false;
   Row group_shares;  // of recruits, by growth group
 
-  // A period is a span of time with its own mortality, which several moves may share. Periods may
-  // share a growth period, which has the transition matrices.
   Indices step_period;  // of the move from each step to the next
-  Indices period_growth;
-  Row period_years, growth_years;
+  Row growth_years;
   // By period and by growth period: the shares of its time in each of the year's equal parts.
   Table period_spans, growth_spans;
   bool immigration = false;
@@ -84,9 +106,7 @@ struct Survey {
   Table selectivity_basis, deviation_basis;  // a row for each coefficient
 
   // Set by prepare().
-  Index bins = 0, width = 0, steps = 0, samples = 0, groups = 0, paths = 0;
-  Index periods = 0, growth_periods = 0, cohorts = 0, recruit_kinds = 0;
-  Square square;  // of the transition matrices
+  Index samples = 0, paths = 0, cohorts = 0, recruit_kinds = 0;
   // Tables about capture hold only the window: the blocks of columns that touch the fitted range.
   Index window_start = 0, window = 0;
   Row midpoints;                           // the padding repeats the last
@@ -99,10 +119,15 @@ struct Survey {
   Index sample_range(Index sample) const { return step_range[sample_step[sample]]; }
   Index first_fitted(Index sample) const { return range_first[sample_range(sample)]; }
 
-  // The first row of the transition matrix of a period and a growth group.
-  Index growth_top(Index period, Index group) const {
-    return (period_growth[period] * groups + group) * bins;
+  Index selectivity_terms() const {
+    if (selectivity == SelectivityForm::kSpline) return selectivity_basis.rows();
+    return selectivity == SelectivityForm::kDome ? 4 : 2;
   }
+
+  Shape by_sample() const { return {samples, window}; }
+  Shape by_recruit_kind() const { return {recruit_kinds * groups, width}; }
+  Shape by_measured_bin() const { return {count(range_first) * window, window}; }
+
   // The row of `recruit_lengths` for the recruits that arrive after a step.
   Index recruit_row(Index step, Index group) const { return step_recruits[step] * groups + group; }
 

@@ -13,7 +13,7 @@ from typing import Annotated
 import typer
 
 import fishmark
-from fishmark.cli import asmr, growth, histories, lsmr, saved, simulation, tables
+from fishmark.cli import asmr, encounters, growth, lsmr, saved, simulation, tables
 from fishmark.cli.common import BAD_INPUT
 
 app = typer.Typer(
@@ -28,8 +28,8 @@ for command in (
     lsmr.fit,
     asmr.asmr,
     growth.growth,
-    histories.closed,
-    histories.survival,
+    encounters.closed,
+    encounters.survival,
     saved.check,
     saved.sample,
     saved.project,

@@ -11,13 +11,10 @@ from fishmark.cli.common import (
     Config,
     NoReport,
     Out,
-    claim_output,
-    finish_fit,
     merge_settings,
-    progress_bar,
 )
-from fishmark.cli.reading import Files, read_with_config, reads_tables
-from fishmark.output.names import fit_files
+from fishmark.cli.fitting import FitCommand
+from fishmark.cli.reading import Files, reads_tables
 
 
 @reads_tables
@@ -66,8 +63,5 @@ def asmr(
     settings = merge_settings(
         config, **model, **curve, ages=ages, growth_cv=growth_cv, draws=draws, seed=seed
     )
-    output = claim_output(out, no_report, fit_files("asmr"), data, config, reading, settings)
-    with progress_bar("Reading") as progress:
-        found = read_with_config(data, reading, settings, config, fm.AgeCounts, "an ASMR data file")
-        result = fm.ASMR(found, **settings).fit(progress=progress)
-    finish_fit(result, found, output)
+    command = FitCommand("asmr", fm.ASMR, fm.AgeCounts, "an ASMR data file")
+    command.run(data, reading, settings, config, no_report, out)

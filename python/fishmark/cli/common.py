@@ -10,14 +10,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-import fishmark as fm
-from fishmark._files import read_toml, write_csv
-from fishmark.output.folder import check_folder, output_folder
-from fishmark.output.names import AUDIT_FILE, REPORT_FILE, stale_files
+from fishmark._files import read_toml
+from fishmark.output.folder import check_folder
+from fishmark.output.names import REPORT_FILE
 
 if TYPE_CHECKING:
-    from fishmark.inference.posterior import Posterior
-    from fishmark.inference.result import Fit
+    from fishmark.results.fit import Fit
+    from fishmark.results.posterior import Posterior
 
 BAD_INPUT = 2
 NO_FIT = 3
@@ -50,11 +49,6 @@ def merge_settings(config: Path | None, **options: Any) -> dict[str, Any]:
     return saved | given(**options)
 
 
-def write_audit(data: object, folder: Path) -> None:
-    if isinstance(data, fm.Captures):
-        write_csv(data.audit, folder / AUDIT_FILE)
-
-
 @dataclass(frozen=True)
 class Output:
     """Where a command writes, whether it writes a report, and the files that it reads."""
@@ -79,21 +73,7 @@ def claim_output(out: Path, no_report: bool, names: Iterable[str], *sources: Any
     return Output(out, not no_report, inputs)
 
 
-def finish_fit(result: "Fit", data: object, output: Output) -> None:
-    """Writes the fit and the audit as one output, and prints the verdict."""
-    result._audit = data.audit if isinstance(data, fm.Captures) else None
-    stale = [*stale_files(output.folder), AUDIT_FILE]
-    with (
-        progress_bar("Writing"),
-        output_folder(output.folder, stale=stale, inputs=output.inputs) as scratch,
-    ):
-        result.save(scratch, report=output.report)
-        write_audit(data, scratch)
-    print(f"{result}\n\nWritten to {output.folder}")
-    exit_unless_converged(result)
-
-
-def exit_unless_converged(result: "Fit | Posterior") -> None:
+def exit_unless_converged(result: "Fit[Any] | Posterior") -> None:
     if not result.converged:
         print(f"Error: {result.warnings[0]}", file=sys.stderr)
         raise typer.Exit(NO_FIT)

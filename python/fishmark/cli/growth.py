@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import fishmark as fm
+from fishmark import _checks as check
 from fishmark.cli.common import (
     DEFAULT_OUT,
     BinWidth,
@@ -13,14 +14,11 @@ from fishmark.cli.common import (
     NoReport,
     Out,
     Step,
-    claim_output,
-    finish_fit,
     given,
     merge_settings,
-    progress_bar,
 )
-from fishmark.cli.reading import Files, read_with_config, reads_tables
-from fishmark.output.names import fit_files
+from fishmark.cli.fitting import FitCommand
+from fishmark.cli.reading import Files, reads_tables
 
 
 @reads_tables
@@ -53,8 +51,6 @@ def growth(
     out: Out = DEFAULT_OUT,
 ) -> None:
     """Fit growth curves to recaptures, and write transition matrices."""
-    from fishmark import _checks as check
-
     settings = merge_settings(
         config,
         curves=curves,
@@ -78,13 +74,12 @@ def growth(
         raise fm.InputError(
             "--threshold needs --temperature, the file of daily water temperatures."
         )
-    output = claim_output(out, no_report, fit_files("growth"), data, config, reading, settings)
-    with progress_bar("Reading") as progress:
-        found = read_with_config(
-            data, reading, settings, config, fm.Increments, "growth increments"
-        )
-        model = fm.GrowthDays if "temperature" in settings else fm.Growth
-        result = model(found, **settings).fit(progress=progress)
-        if isinstance(result, fm.GrowthFit) and result.converged:
-            result._default_transitions = result.transitions(**matrices)
-    finish_fit(result, found, output)
+
+    def with_matrices(fit: Any) -> dict[str, Any]:
+        if isinstance(fit, fm.GrowthFit) and fit.converged:
+            return {"chosen_transitions": fit.transitions(**matrices)}
+        return {}
+
+    model = fm.GrowthDays if "temperature" in settings else fm.Growth
+    command = FitCommand("growth", model, fm.Increments, "growth increments", with_matrices)
+    command.run(data, reading, settings, config, no_report, out)

@@ -1,6 +1,5 @@
 """The commands `fit` and `demo`."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -16,13 +15,12 @@ from fishmark.cli.common import (
     Seed,
     claim_output,
     exit_unless_converged,
-    finish_fit,
     merge_settings,
     progress_bar,
 )
-from fishmark.cli.reading import Files, read_with_config, reads_tables
-from fishmark.output.folder import output_folder
-from fishmark.output.names import AUDIT_FILE, REPORT_FILE, SIMULATION_FILES, fit_files, stale_files
+from fishmark.cli.fitting import FitCommand
+from fishmark.cli.reading import Files, reads_tables
+from fishmark.output.names import SIMULATION_FILES, fit_files
 
 
 @reads_tables
@@ -106,42 +104,18 @@ def fit(
         transitions=transitions,
         covariates=covariates,
     )
-    output = claim_output(out, no_report, fit_files("fit"), data, config, reading, settings)
-    with progress_bar("Reading") as progress:
-        found = read_with_config(
-            data, reading, settings, config, fm.LengthCounts, "an LSMR data file"
-        )
-        result = fm.LSMR(found, **settings).fit(progress=progress)
-    finish_fit(result, found, output)
+    command = FitCommand("fit", fm.LSMR, fm.LengthCounts, "an LSMR data file")
+    command.run(data, reading, settings, config, no_report, out)
 
 
 def demo(seed: Seed = 1, no_report: NoReport = False, out: Out = DEFAULT_OUT) -> None:
     """Simulate a chub-like programme, fit it, and compare with the truth."""
-    claim_output(out, no_report, [*SIMULATION_FILES, *fit_files("fit")])
+    from fishmark.cli import outputs
+
+    output = claim_output(out, no_report, [*SIMULATION_FILES, *fit_files("fit")])
     with progress_bar() as progress:
         simulation = fm.simulate("chub", seed)
         model = fm.LSMR(simulation.captures, adult_length=simulation.adult_length)
         result = model.fit(progress=progress)
-    adults = result.abundance().merge(simulation.truth[["year", "adults"]])
-    truth = adults.pop("adults")
-    error = adults["estimate"] / truth - 1
-    held = int(truth.between(adults["lower"], adults["upper"]).sum())
-    table = adults[["year", "estimate", "lower", "upper"]].assign(
-        truth=truth, error=error.map("{:+.1%}".format)
-    )
-    notes = [
-        str(simulation),
-        f"Mean absolute error: {error.abs().mean():.1%}. The 95% interval holds the truth in "
-        f"{held} of {len(truth)} years.",
-    ]
-    summary = replace(result._summary(), notes=notes, tables=[("Adults and the truth", table)])
-    with output_folder(out, stale=[*stale_files(out), AUDIT_FILE]) as scratch:
-        simulation.save(scratch, report=False)
-        result.save(scratch, report=False)
-        if not no_report:
-            page = result._page()
-            figures = {**page.figures, "abundance": result.plot(simulation.truth)}
-            page = replace(page, figures=figures, facts=(*page.facts, *notes))
-            page.write(scratch / REPORT_FILE, ["abundance.png"])
-    print(f"{summary.text()}\n\nWritten to {out}")
+    print(f"{outputs.write_demo(simulation, result, output)}\n\nWritten to {out}")
     exit_unless_converged(result)

@@ -34,12 +34,12 @@ def simulate(
     out: Out = DEFAULT_OUT,
 ) -> None:
     """Simulate a programme, and write captures.csv and truth.csv."""
-    from fishmark._summary import Summary
+    from fishmark.cli import outputs
 
     claim_output(out, no_report, SIMULATION_FILES)
     simulation = fm.simulate(scenario, seed)
     simulation.save(out, report=not no_report)
-    print(Summary(str(simulation), tables=[("The truth", simulation.truth)]).text())
+    print(outputs.describe_simulation(simulation))
     print(f"\nWritten to {out}")
 
 

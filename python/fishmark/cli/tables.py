@@ -1,6 +1,5 @@
 """The commands `summarize` and `convert`."""
 
-from dataclasses import replace
 from typing import Annotated, Any
 
 import typer
@@ -15,11 +14,9 @@ from fishmark.cli.common import (
     claim_output,
     given,
     progress_bar,
-    write_audit,
 )
 from fishmark.cli.reading import Files, reads_tables
-from fishmark.output.folder import output_folder
-from fishmark.output.names import AUDIT_FILE, REPORT_FILE, SUMMARY_FILES
+from fishmark.output.names import AUDIT_FILE, SUMMARY_FILES
 
 Groups = Annotated[int | None, typer.Option(help="The number of groups in a MARK .inp file.")]
 _FILE_NAMES = {"lsmr": "lsmr.dat", "asmr": "asmr.dat", "inp": "histories.inp"}
@@ -79,8 +76,7 @@ def convert(
     out: Out = DEFAULT_OUT,
 ) -> None:
     """Write a data file for the LSMR or ASMR programs, or for MARK."""
-    from fishmark._summary import Summary
-    from fishmark.report.page import Page
+    from fishmark.cli import outputs
 
     settings = given(
         bin_width=bin_width, step=step, linf=linf, k=k, age_offset=age_offset, max_age=max_age
@@ -91,19 +87,6 @@ def convert(
     with progress_bar("Converting"):
         found: Any = fm.read(data, **reading, **given(groups=groups))
         conversion = fm.convert(found, to, **settings)
-        own = found._summary() if isinstance(found, fm.Captures) else Summary("")
-        summary = replace(own, verdict=repr(conversion.data), notes=[*own.notes, *conversion.notes])
-        with output_folder(out, stale=[AUDIT_FILE], inputs=output.inputs) as scratch:
-            conversion.save(scratch / _FILE_NAMES[to])
-            write_audit(found, scratch)
-            if not no_report:
-                page = Page(
-                    "fishmark: Conversion",
-                    summary,
-                    {},
-                    {"convert": {"to": to} | settings},
-                    getattr(found, "audit", None),
-                )
-                page.write(scratch / REPORT_FILE)
-    print(summary.text())
-    print(f"\nWritten to {out / _FILE_NAMES[to]}")
+        file = out / _FILE_NAMES[to]
+        text = outputs.write_conversion(conversion, found, file, {"to": to} | settings, output)
+    print(f"{text}\n\nWritten to {file}")

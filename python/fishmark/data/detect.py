@@ -9,20 +9,25 @@ import numpy as np
 import pandas as pd
 
 from fishmark._files import PathLike
-from fishmark.data.admb import NUMBER, NumberStream
-from fishmark.data.asmr_file import AgeCounts, read_asmr
-from fishmark.data.captures import Captures, read_captures
-from fishmark.data.cells import HeaderRule, Sheet
-from fishmark.data.counts import LengthCounts
-from fishmark.data.growth_files import Increments, Transitions, read_increments, read_transitions
-from fishmark.data.histories import CH_HEADER, Histories, from_sheet, occasion_columns
-from fishmark.data.labels import read_gear_groups
-from fishmark.data.lsmr_file import read_lsmr
-from fishmark.data.mark_file import read_inp
-from fishmark.data.names import key
-from fishmark.data.sheets import is_text, read_sheets
+from fishmark.data.captures.labels import read_gear_groups
+from fishmark.data.captures.table import Captures, read_captures
+from fishmark.data.formats.admb import NUMBER, NumberStream
+from fishmark.data.formats.asmr_file import AgeCounts, read_asmr
+from fishmark.data.formats.growth_files import (
+    Increments,
+    Transitions,
+    read_increments,
+    read_transitions,
+)
+from fishmark.data.formats.lsmr_file import read_lsmr
+from fishmark.data.formats.mark_file import read_inp
+from fishmark.data.shapes.counts import LengthCounts
+from fishmark.data.shapes.histories import CH_HEADER, Histories, from_sheet, occasion_columns
+from fishmark.data.tables.cells import HeaderRule, Sheet
 from fishmark.data.tables.compressed import read_content
-from fishmark.data.text import marked_encoding
+from fishmark.data.tables.names import key
+from fishmark.data.tables.sheets import is_text, read_sheets
+from fishmark.data.tables.text import marked_encoding
 from fishmark.errors import InputError
 
 Data = Captures | LengthCounts | AgeCounts | Transitions | Increments | Histories | dict[str, str]
@@ -34,10 +39,18 @@ def read_histories(
     groups: int | Sequence[str] | None = None,
     covariates: Sequence[str] | None = None,
 ) -> Histories:
-    """Reads capture histories from a table with a `ch` column, or from a MARK `.inp` file.
+    """Reads capture histories, for `Huggins` or `CJS`.
 
-    An `.inp` file does not say which of its numbers are groups and which covariates. Where that is
-    not plain, give the number or the names of the `groups`, or the names of the `covariates`.
+    An `.inp` file does not say which of its numbers are groups and which are covariates. That is
+    inferred where it is plain, and must otherwise be given.
+
+    Args:
+        data: A MARK `.inp` file, or a file or table with a `ch` column or columns of 0 and 1.
+        groups: The number or the names of an `.inp` file's groups.
+        covariates: The names of its covariates.
+
+    Returns:
+        The histories with their frequencies. A negative frequency is fish that were not let go.
     """
     if not isinstance(data, pd.DataFrame) and _is_inp(data):
         return read_inp(data, groups, covariates)
@@ -51,7 +64,13 @@ def read_histories(
 def read(paths: PathLike | Sequence[PathLike], **options: Any) -> Data:
     """Reads any file that fishmark knows, and tells the formats apart by their content.
 
-    The options are those of `read_captures` or, for an `.inp` file, of `read_histories`.
+    Args:
+        paths: One file of any kind, or several capture tables.
+        **options: Those of `read_captures` or, for an `.inp` file, of `read_histories`.
+
+    Returns:
+        What the reader of that format gives: `Captures`, `Histories`, `LengthCounts`, `AgeCounts`,
+        `Increments`, `Transitions`, or a dictionary of gear groups.
     """
     files: list[Any] = list(paths) if isinstance(paths, list | tuple) else [paths]
     readers = [_reader(file) for file in files]

@@ -1,1 +1,1 @@
-"""Parameters, optimisation, intervals and saving, written once for all models."""
+"""Parameters, optimisation, intervals and samplers. This package knows no model and no plot."""

@@ -35,6 +35,9 @@ _SPREAD_UPDATES = 6
 _SPREADS_SETTLED = 0.1
 _RIVAL_WITHIN = 30.0  # units of the objective
 _SAME_WITHIN = 1.0  # standard errors
+# A restart displaces the first minimum only if it gains this much. Whether it finds a near tie
+# depends on rounding, and a result must not.
+_CLEARLY_BETTER = 0.5
 
 
 @dataclass(frozen=True)
@@ -42,7 +45,7 @@ class Rival:
     """Another local minimum, at the spreads of the best one."""
 
     x: Floats
-    excess: float  # of its objective
+    excess: float  # of its objective; a near tie may be slightly negative
 
 
 @dataclass(frozen=True)
@@ -125,7 +128,7 @@ def explore(
             for point in others
             if np.isfinite(point.value) and differ(first.x, point.x)
         ]
-        problem, best, others = _promote(problem, best, others, pool)
+        problem, best, others = _promote(problem, best, others, pool, TOLERANCE)
     near = [point.x for point in others if point.value - best.value < _RIVAL_WITHIN]
     return problem, [best.x, *(x for x in near if differ(best.x, x))]
 
@@ -164,7 +167,8 @@ def estimate(
             report("Trying other starts", 0.8)
             others.append(minimise(problem, other, best.inverse, pool, ROUGH))
         report("Checking the fit", 0.9)
-        problem, best, others = _promote(problem, best, others, pool)
+        margin = _CLEARLY_BETTER if restarts else TOLERANCE
+        problem, best, others = _promote(problem, best, others, pool, margin)
         rivals = _rivals(problem, best, others, pool) if best.converged else ()
         root = best.root if best.converged else None
         return Estimate(
@@ -197,12 +201,12 @@ def _settle(problem: Problem, x: Floats, pool: Executor | None) -> tuple[Problem
 
 
 def _promote(
-    problem: Problem, best: Minimum, others: list[Point], pool: Executor | None
+    problem: Problem, best: Minimum, others: list[Point], pool: Executor | None, margin: float
 ) -> tuple[Problem, Minimum, list[Point]]:
-    """While another start does better, settles there and refits the rest at its spreads."""
+    """While another start gains `margin`, settles there and refits the rest at its spreads."""
     for _ in range(3):
         others = _distinct(problem, best, others)
-        if not others or (best.converged and others[0].value > best.value - TOLERANCE):
+        if not others or (best.converged and others[0].value > best.value - margin):
             break
         new_problem, challenger = _settle(problem, others[0].x, pool)
         if best.converged and not challenger.converged:

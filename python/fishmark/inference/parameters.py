@@ -5,8 +5,7 @@ coordinate that the optimiser moves freely and that is folded into the bounds.
 """
 
 import math
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal
 
@@ -129,7 +128,7 @@ class ParameterSettings:
     def _set(self, name: str, value: Any) -> None:
         object.__setattr__(self, name, value)
 
-    def _to_json(self) -> dict[str, Any]:
+    def to_json(self) -> dict[str, Any]:
         saved = {f.name: getattr(self, f.name) for f in fields(self)}
         return saved | {"priors": {name: prior_to_json(p) for name, p in self.priors.items()}}
 
@@ -201,14 +200,15 @@ def _customise(p: Parameter, settings: ParameterSettings) -> Parameter:
     )
 
 
-def without_later_parameters(settings: Mapping[str, Any], year: int) -> dict[str, Any]:
-    """Leaves out what settings say of single parameters that data up to `year` do not have."""
+def only_for(settings: Mapping[str, Any], names: Collection[str] = ()) -> dict[str, Any]:
+    """The same settings, without what they say of single parameters that are not among `names`.
 
-    def kept(name: str) -> bool:
-        found = re.search(r"\[(?:.* )?(\d{4})(?:-\d\d-\d\d)?(?:\.\d+| \d+| age \d+)?\]$", name)
-        # Growth and mortality of a year act on the way to the next.
-        moves = name.startswith(("growth", "mortality", "adult_mortality", "linf", "k["))
-        return not found or int(found[1]) + moves <= year
-
-    tables = ("fixed", "bounds", "priors", "initial")
-    return dict(settings) | {t: {n: v for n, v in settings[t].items() if kept(n)} for t in tables}
+    A single parameter has brackets in its name. What is said of a whole family stays.
+    """
+    tables = {
+        table: {
+            name: own for name, own in settings[table].items() if "[" not in name or name in names
+        }
+        for table in ("fixed", "bounds", "priors", "initial")
+    }
+    return dict(settings) | tables

@@ -9,7 +9,12 @@ from fishmark.errors import InputError
 
 @dataclass(frozen=True)
 class Normal:
-    """A normal prior."""
+    """A normal prior, on the parameter's natural scale.
+
+    Attributes:
+        mean: In the parameter's own unit.
+        sd: The standard deviation, in the same unit.
+    """
 
     mean: float
     sd: float
@@ -21,7 +26,12 @@ class Normal:
 
 @dataclass(frozen=True)
 class LogNormal:
-    """A log-normal prior. `sd` is the standard deviation of the logarithm."""
+    """A log-normal prior, for a positive parameter.
+
+    Attributes:
+        median: In the parameter's own unit.
+        sd: The standard deviation of the logarithm.
+    """
 
     median: float
     sd: float
@@ -33,7 +43,12 @@ class LogNormal:
 
 @dataclass(frozen=True)
 class Beta:
-    """A beta prior, with mean a / (a + b)."""
+    """A beta prior, for a share. Its mean is a / (a + b).
+
+    Attributes:
+        a: The first shape, above 0.
+        b: The second shape, above 0.
+    """
 
     a: float
     b: float
@@ -45,7 +60,12 @@ class Beta:
 
 @dataclass(frozen=True)
 class Gamma:
-    """A gamma prior, with mean shape / rate."""
+    """A gamma prior, for a positive parameter. Its mean is shape / rate.
+
+    Attributes:
+        shape: Above 0.
+        rate: Above 0, and per unit of the parameter.
+    """
 
     shape: float
     rate: float
@@ -57,7 +77,12 @@ class Gamma:
 
 @dataclass(frozen=True)
 class Uniform:
-    """A uniform prior, which also bounds the parameter."""
+    """A uniform prior, which also bounds the parameter.
+
+    Attributes:
+        lower: The least value, in the parameter's own unit.
+        upper: The greatest value.
+    """
 
     lower: float
     upper: float

@@ -1,7 +1,7 @@
 """A model's posterior, in coordinates where it is nearly a standard normal."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable
 from copy import copy
 
 import numpy as np
@@ -11,6 +11,9 @@ from scipy.linalg.blas import dtrmv
 from fishmark._arrays import Floats
 from fishmark.inference.problem import Problem
 from fishmark.inference.ridge import Mixture, find_ridge
+
+# From the optimiser's coordinates to a log density, and its gradient in them.
+LogPrior = Callable[[Floats], tuple[float, Floats]]
 
 
 class Target:
@@ -26,14 +29,14 @@ class Target:
         x: Floats,
         covariance: Floats,
         inflation: float,
-        numbers: Sequence[int] = (),
+        extra_prior: LogPrior | None = None,
         mixture: Mixture | None = None,
     ) -> None:
-        """`numbers` are coordinates of numbers of fish, whose prior is flat in ln(1 + number)."""
+        """`extra_prior` is a prior that the sampler has and the optimiser does not."""
         self._problem, self._inflation = problem, inflation
         bounds = np.isfinite(problem.lower).astype(int) + np.isfinite(problem.upper)
         self._one, self._two = np.flatnonzero(bounds == 1), np.flatnonzero(bounds == 2)
-        self._numbers = {i: (problem.lower[i], problem.units[i]) for i in numbers}
+        self._extra_prior = extra_prior
         self._ridge = mixture and find_ridge(problem, x, covariance, mixture)
         self._error = np.sqrt(np.diag(covariance) * inflation)
         self._centre = self._unsqueeze(x)
@@ -63,7 +66,7 @@ class Target:
     def private(self) -> "Target":
         """A copy for one chain."""
         other = copy(self)
-        other._problem = self._problem.private()
+        other._problem = self._problem.private()  # noqa: SLF001
         return other
 
     def whiten(self, x: Floats) -> Floats:
@@ -88,21 +91,22 @@ class Target:
                 return -np.inf, np.zeros(z.size)
             log_jacobian += math.log(rate * at / math.hypot(1, at))
             pulls.append((i, rate * (1 / (at * (1 + at * at)) - 1) + 1))
-            if i in self._numbers:
-                (least, unit), root = self._numbers[i], math.hypot(1, at)
-                fish = 1 + unit * (least + root - 1)
-                log_jacobian -= math.log(fish)
-                pulls.append((i, -rate * unit * at / root / fish))
         for i in self._two.tolist():
             at, rate = float(x[i]), float(slope[i])
             if not rate > 1e-12:
                 return -np.inf, np.zeros(z.size)
             log_jacobian += math.log(rate * math.cos(at))
             pulls.append((i, -rate * math.tan(at) - 4 * at / math.pi))
+        extra_slopes = None
+        if self._extra_prior:
+            extra, extra_slopes = self._extra_prior(x)
+            log_jacobian += extra
         if not with_gradient:
             return log_jacobian - self._problem.value(x) / self._inflation, z
         value, gradient = self._problem.evaluate(x)
         gradient *= slope / -self._inflation
+        if extra_slopes is not None:
+            gradient += extra_slopes * slope
         for i, pull in pulls:
             gradient[i] += pull
         if self._ridge:

@@ -184,10 +184,11 @@ class _Evaluation:
 
         settings = [_constant(node) for node in call.args[1:]]
         named = {str(keyword.arg): _constant(keyword.value) for keyword in call.keywords}
-        sizes = [*settings[:1], named.get("df"), named.get("degree")] * (function in ("bs", "poly"))
+        sizes = [*settings[:1], named.get("df"), named.get("degree")]
         if len(settings) > 1 and function == "bs":
             raise ValueError("give the settings of bs by name, as in bs(x, df=4, degree=2)")
-        if any(isinstance(size, int | float) and size > _LARGEST_SIZE for size in sizes):
+        too_large = any(isinstance(size, int | float) and size > _LARGEST_SIZE for size in sizes)
+        if too_large and function in ("bs", "poly"):
             raise ValueError(f"{function} may have at most {_LARGEST_SIZE} columns")
         if call.col_offset not in self.learnt and self.population is not None:
             everyone = self.population(self.expression.variables_under(argument))

@@ -40,7 +40,7 @@ class Gear:
 
 @dataclass(frozen=True, kw_only=True)
 class Scenario:
-    """The defaults are the scenario of Martell (2011). Lengths are mm and rates are per year."""
+    """The defaults are the scenario of Martell (2011). `keywords.py` says what each means."""
 
     first_year: int = 1950
     first_sampled: int = 1989
@@ -48,19 +48,19 @@ class Scenario:
     unsampled_years: Sequence[int] = ()
     max_age: int = 50
 
-    recruits: float = 300.0  # the median
-    recruit_sd: float = 0.9  # of the logarithm
-    recruit_trend: float = 0.0  # this and the other trends: of the logarithm, from first_sampled
+    recruits: float = 300.0
+    recruit_sd: float = 0.9
+    recruit_trend: float = 0.0
     recruit_age: int = 0
-    recruit_length: float | None = 40.0  # None puts each recruit on its own growth curve
+    recruit_length: float | None = 40.0
     recruit_length_sd: float = 4.0
-    length_zero_age: float = 0.0  # the age at which a growth curve passes through zero
+    length_zero_age: float = 0.0
 
     linf: float = 400.0
     linf_cv: float = 0.1
     k: float = 0.18
     mortality: float = 0.08
-    by_age: bool = False  # survival and capture follow the mean length at a fish's age
+    by_age: bool = False
 
     gears: Sequence[Gear] = (
         Gear(name="net", effort_low=0.04, effort_high=0.2, l50=100, spread=15),
@@ -71,28 +71,28 @@ class Scenario:
     adult_length: float = 200.0
 
     tag_shedding: float = 0.0
-    handling_mortality: float = 0.0  # the share of released fish that die
-    tagging_loss: float = 0.0  # the share of newly tagged fish that die
-    catchability_sd: float = 0.0  # between fish, of the log capture rate, for life
-    skip_chance: float = 0.0  # that a fish is out of reach on a trip
+    handling_mortality: float = 0.0
+    tagging_loss: float = 0.0
+    catchability_sd: float = 0.0
+    skip_chance: float = 0.0
     growth_trend: float = 0.0
     mortality_trend: float = 0.0
-    passes: int | Sequence[int] = 1  # on each trip; a list is taken year by year
-    removal_passes: int = 0  # the last passes of a trip, whose catch is not let go
-    trap_response: float = 0.0  # added to the logit of capture once a fish was caught that trip
-    hold_fish: bool = False  # caught fish are held until the trip's last pass is over
-    single_pass_share: float = 0.0  # of the fish live at a second site, which has one pass a trip
+    passes: int | Sequence[int] = 1
+    removal_passes: int = 0
+    trap_response: float = 0.0
+    hold_fish: bool = False
+    single_pass_share: float = 0.0
 
-    mortality_exponent: float = -1.0  # of length; mortality at the adult length stays the same
-    mortality_sd: float = 0.0  # of the log of mortality, between intervals
-    flood_years: Sequence[int] = ()  # a flood comes just before the first trip of these years
-    flood_mortality: float = 0.9  # the share of the fish, of every length, that it kills
-    immigration: float = 0.0  # the yearly rate at which untagged fish join, like those present
+    mortality_exponent: float = -1.0
+    mortality_sd: float = 0.0
+    flood_years: Sequence[int] = ()
+    flood_mortality: float = 0.9
+    immigration: float = 0.0
 
-    trip_dates: Sequence[str] = ("05-01",)  # MM-DD; the yearly truth is counted at the first
-    recruit_trip: int = 1  # the trip of the year just before which the recruits arrive
-    growth_season: float = 0.0  # growth is this share faster in mid-July, and slower in winter
-    mortality_season: float = 0.0  # the same for mortality
+    trip_dates: Sequence[str] = ("05-01",)
+    recruit_trip: int = 1
+    growth_season: float = 0.0
+    mortality_season: float = 0.0
 
     def __post_init__(self) -> None:
         check.whole("first_year", self.first_year, least=1, most=9999)

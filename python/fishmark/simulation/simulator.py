@@ -1,7 +1,7 @@
 """Runs a scenario, and keeps the truth beside the capture table."""
 
 from dataclasses import asdict, dataclass, field, replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -9,12 +9,15 @@ import pandas as pd
 from fishmark import _checks as check
 from fishmark._arrays import Integers
 from fishmark._files import PathLike, write_csv
+from fishmark._keywords import documented
 from fishmark._summary import Summary
 from fishmark.data.shapes.timeline import DAYS, month_and_day
 from fishmark.errors import InputError
 from fishmark.output.folder import output_folder
 from fishmark.output.names import REPORT_FILE
-from fishmark.report.page import Page
+from fishmark.plots.details import plot_curves
+from fishmark.results.page import Page
+from fishmark.simulation.keywords import ScenarioKeywords
 from fishmark.simulation.population import Population
 from fishmark.simulation.programme import Programme
 from fishmark.simulation.scenario import Scenario, ScenarioLike, as_scenario
@@ -22,27 +25,41 @@ from fishmark.simulation.scenario import Scenario, ScenarioLike, as_scenario
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Simulation:
-    """A simulated programme. The truth is counted just before a trip, and by year at the first."""
+    """A simulated programme, from `simulate`.
 
-    captures: pd.DataFrame  # as a field database would give it
-    truth: pd.DataFrame  # by year: adults, total, recruits, mortality, adult_mortality, new_adults
-    truth_at_length: pd.DataFrame  # year, length rounded down to a whole mm, number
-    truth_at_age: pd.DataFrame  # year, age, number
-    true_ages: pd.DataFrame  # the tag, date and age of each row of `captures`
+    The truth is counted just before a trip, and for a year at its first trip.
+
+    Attributes:
+        captures: The capture table, as a field database would give it.
+        truth: By year: `adults`, `total`, `recruits`, `mortality`, `adult_mortality`, `new_adults`.
+        truth_at_length: The `number` of fish by `year` and `length`, rounded down to a whole mm.
+        truth_at_age: The `number` of fish by `year` and `age`.
+        true_ages: The `tag`, `date` and `age` of each row of `captures`.
+        adult_length: The length in mm from which fish count as adults.
+        truth_by_trip: By trip: the `adults`, and those of them that were `present` within reach.
+    """
+
+    captures: pd.DataFrame
+    truth: pd.DataFrame
+    truth_at_length: pd.DataFrame
+    truth_at_age: pd.DataFrame
+    true_ages: pd.DataFrame
     adult_length: float
-    # By trip: year, date, adults, and those of them that were present within reach.
     truth_by_trip: pd.DataFrame = field(default_factory=pd.DataFrame)
     _origin: dict[str, Any] = field(default_factory=dict)
 
     def save(self, folder: PathLike, *, report: bool = False) -> None:
-        """Writes each table as a CSV file of its own name and, with `report`, `report.html`."""
+        """Writes each table as a CSV file of its own name.
+
+        Args:
+            folder: Where to write. Only files that fishmark wrote there are replaced.
+            report: Whether to write `report.html` too.
+        """
         with output_folder(folder) as scratch:
             for name, table in vars(self).items():
                 if isinstance(table, pd.DataFrame):
                     write_csv(table, scratch / f"{name}.csv")
             if report:
-                from fishmark.report.model_plots import plot_curves
-
                 adults = plot_curves(
                     self.truth.set_index("year")[["adults"]],
                     "Year",
@@ -63,11 +80,24 @@ class Simulation:
         )
 
 
-def simulate(scenario: ScenarioLike = "chub", seed: int = 1, **changes: Any) -> Simulation:
-    """Follows single fish through a monitoring programme.
+@documented(ScenarioKeywords, Scenario)
+def simulate(
+    scenario: ScenarioLike = "chub", seed: int = 1, **changes: Unpack[ScenarioKeywords]
+) -> Simulation:
+    """Follows single fish through a monitoring programme. It shares no equations with the models.
 
-    `scenario` is a name, a TOML file or a dictionary. Other keywords change its settings, as in
-    `simulate("chub", tag_shedding=0.05)`.
+    Args:
+        scenario: A name such as "chub", "small" or "trout", a TOML file, or a dictionary. The
+            keywords below change its settings.
+        seed: The seed of the random numbers.
+
+    Returns:
+        The capture table, and the truth beside it.
+
+    Example:
+        >>> import fishmark as fm
+        >>> fm.simulate("small", tag_shedding=0.05).captures.columns.tolist()
+        ['tag', 'date', 'length', 'gear']
     """
     chosen = as_scenario(scenario, changes)
     simulation = run(chosen, np.random.default_rng(check.whole("seed", seed)))

@@ -7,22 +7,25 @@ from concurrent.futures import Executor
 from dataclasses import asdict, dataclass, replace
 from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
-import fishmark
 from fishmark import _checks as check
 from fishmark._files import PathLike, whole_file
+from fishmark._keywords import documented
+from fishmark._version import VERSION
 from fishmark.errors import FitWarning, InputError
 from fishmark.inference.replicates import run_replicates
-from fishmark.inference.storage import finite_or_none, read_document, write_document
 from fishmark.models.lsmr.model import LSMR
-from fishmark.models.lsmr.settings import Settings, build_settings, saved_settings
+from fishmark.models.lsmr.setup.settings import Settings, build_settings, saved_settings
 from fishmark.output.folder import check_folder
 from fishmark.output.names import STUDY_FILES
+from fishmark.results.fit import presentation_of
+from fishmark.results.storage import finite_or_none, read_document, write_document
 from fishmark.simulation import simulator
+from fishmark.simulation.keywords import ScenarioKeywords
 from fishmark.simulation.scenario import Scenario, ScenarioLike, as_scenario
 from fishmark.simulation.study_result import STUDY_FORMAT, Record, Study
 
@@ -37,7 +40,7 @@ class _Design:
     seed: int
 
     def to_json(self) -> dict[str, Any]:
-        plain = {"scenario": asdict(self.scenario), "settings": self.settings._to_json()}
+        plain = {"scenario": asdict(self.scenario), "settings": self.settings.to_json()}
         return json.loads(json.dumps(plain, default=lambda v: np.asarray(v).tolist())) | {
             "seed": self.seed
         }
@@ -53,7 +56,7 @@ class _Design:
     def run(self, index: int) -> Record:
         random = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(index,)))
         simulation = simulator.run(self.scenario, random)
-        record: Record = {"replicate": index, "fishmark_version": fishmark.__version__}
+        record: Record = {"replicate": index, "fishmark_version": VERSION}
         try:
             with warnings.catch_warnings(action="ignore", category=FitWarning):
                 fit = LSMR(simulation.captures, **vars(self.settings)).fit(threads=1)
@@ -70,7 +73,7 @@ class _Design:
         truth = simulation.truth.set_index("year")
         mortality = fit.parameters.set_index("name").to_dict("index")["adult_mortality"]
         return record | {
-            "poor_fit": fit._poor_fit,
+            "poor_fit": presentation_of(fit).review.poor_fit,
             "adults": _beside_truth(fit.abundance(), truth["adults"]),
             "new_adults": _beside_truth(fit.new_adults(), truth["new_adults"]),
             "adult_mortality": {"truth": [float(simulation.truth["adult_mortality"].mean())]}
@@ -85,6 +88,7 @@ def _beside_truth(table: pd.DataFrame, truth: "pd.Series[int]") -> dict[str, lis
     }
 
 
+@documented(ScenarioKeywords, Scenario)
 def study(
     scenario: ScenarioLike = "chub",
     replicates: int = 100,
@@ -96,14 +100,26 @@ def study(
     executor: Executor | None = None,
     scheduler: str | None = None,
     progress: Callable[[str, float], None] | None = None,
-    **changes: Any,
+    **changes: Unpack[ScenarioKeywords],
 ) -> Study:
     """Simulates and fits LSMR many times, and measures bias, error and coverage.
 
-    `settings` are LSMR's, and other keywords change the scenario. With `out`, each replicate is
-    kept as it finishes, and a study that was interrupted resumes. The work runs in `jobs`
-    processes (all cores by default), on an `executor`, or on the Dask cluster at `scheduler`.
-    The result is the same for all of them.
+    The result is the same wherever the work runs.
+
+    Args:
+        scenario: As for `simulate`. The keywords below change its settings.
+        replicates: How many programmes to simulate and fit.
+        seed: The seed from which every replicate's is made.
+        settings: LSMR's settings. The adult length is the scenario's.
+        out: A folder that keeps each replicate as it finishes, so that an interrupted study
+            resumes.
+        jobs: The number of processes. By default it is one for each core.
+        executor: Any `concurrent.futures` executor to use instead.
+        scheduler: The address of a Dask cluster to use instead.
+        progress: Is called with the stage of the work, and the share that is done.
+
+    Returns:
+        The estimates beside their truths, and the measures with their Monte Carlo errors.
     """
     replicates = check.whole("replicates", replicates, least=1, most=1e6)
     chosen, asked = as_scenario(scenario, changes), check.table("settings", settings or {})

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,11 @@ import pandas as pd
 
 from fishmark._files import PathLike, write_csv
 from fishmark._summary import Shown, Summary
-from fishmark.inference.storage import write_document
 from fishmark.output.folder import output_folder
 from fishmark.output.names import REPORT_FILE
-from fishmark.report.page import Page
+from fishmark.plots.details import plot_curves
+from fishmark.results.page import Page
+from fishmark.results.storage import refusing_damage, write_document
 
 STUDY_FORMAT = 2
 STUDY_FILE = "study.json"
@@ -24,7 +26,10 @@ _VALUES = ["year", "truth", "estimate", "lower", "upper"]
 
 
 class Study(Shown):
-    """A finished study. Errors are relative to the truth, and come from the fits that converged."""
+    """A finished simulation study, from `study` or `load`.
+
+    Bias and error are shares of the truth, and come from the fits that converged.
+    """
 
     def __init__(
         self, definition: Mapping[str, Any], records: Sequence[Record], version: int = STUDY_FORMAT
@@ -67,7 +72,10 @@ class Study(Shown):
 
     @property
     def pooled(self) -> pd.DataFrame:
-        """Over all years, as `study.csv`. A column `x_se` is the Monte Carlo error of `x`."""
+        """The bias, error and coverage of adults and of mortality over all years, as `study.csv`.
+
+        A column `x_se` is the Monte Carlo error of the column `x`.
+        """
         table = self._pooled(_QUANTITIES)
         outcomes = self.replicates
         for name, happened in (
@@ -80,7 +88,7 @@ class Study(Shown):
 
     @property
     def new_adults(self) -> pd.DataFrame:
-        """Their bias, error and coverage over all years, as `study_new_adults.csv`.
+        """The bias, error and coverage of new adults over all years, as `study_new_adults.csv`.
 
         Replicates that were stored in format 1 lack them.
         """
@@ -93,11 +101,16 @@ class Study(Shown):
 
     @property
     def by_year(self) -> pd.DataFrame:
-        """The same measures for the adults of each year, as `study_by_year.csv`."""
+        """The bias, error and coverage of each year's adults, as `study_by_year.csv`."""
         return _means(self._errors(["adults"]), "year").reset_index()
 
     def save(self, folder: PathLike, *, report: bool = False) -> None:
-        """Writes the tables, `study.json` for `load` and, with `report`, `report.html`."""
+        """Writes the tables as CSV files, and `study.json`, which `load` opens.
+
+        Args:
+            folder: Where to write. Only files that fishmark wrote there are replaced.
+            report: Whether to write `report.html` too.
+        """
         tables = {
             "study": self.pooled,
             "study_by_year": self.by_year,
@@ -114,8 +127,6 @@ class Study(Shown):
                 self._page().write(scratch / REPORT_FILE)
 
     def _page(self) -> Page:
-        from fishmark.report.model_plots import plot_curves
-
         figures, own = {}, self._definition
         if len(self.by_year):
             shares = 100 * self.by_year.set_index("year")[["coverage", "bias"]].rename(
@@ -127,13 +138,6 @@ class Study(Shown):
             "the fits": own["settings"],
         }
         return Page("fishmark: Simulation study", self._summary(), figures, settings)
-
-    @classmethod
-    def _restore(cls, document: Mapping[str, Any]) -> "Study":
-        definition = {name: document[name] for name in ("scenario", "settings", "seed")}
-        study = cls(definition, document["replicates"], document["format_version"])
-        study._summary()  # finds damage now, and not on first use
-        return study
 
     def _errors(self, quantities: Sequence[str]) -> pd.DataFrame:
         table = self._estimates(quantities)
@@ -182,3 +186,12 @@ def _in_percent(table: pd.DataFrame, label: str) -> pd.DataFrame:
             for value, error in zip(table[name], table[f"{name}_se"], strict=True)
         ]
     return shown
+
+
+def restore_study(document: Mapping[str, Any], path: Path) -> Study:
+    """The study that `study.json` holds."""
+    with refusing_damage(path):
+        definition = {name: document[name] for name in ("scenario", "settings", "seed")}
+        study = Study(definition, document["replicates"], document["format_version"])
+        repr(study)  # finds damage now, and not on first use
+        return study

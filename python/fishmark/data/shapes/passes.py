@@ -9,8 +9,8 @@ from scipy.special import pdtr
 
 from fishmark._arrays import Flags, Floats, Integers
 from fishmark._summary import list_names
-from fishmark.data.binning import Encounters
-from fishmark.data.captures import Captures
+from fishmark.data.captures.table import Captures
+from fishmark.data.shapes.binning import Encounters
 from fishmark.data.shapes.pass_counts import MOST_PASSES, PassCounts
 from fishmark.data.shapes.trips import LONGEST_TRIP
 from fishmark.errors import InputError

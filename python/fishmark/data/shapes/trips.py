@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fishmark._arrays import Flags, Integers
-from fishmark.data.captures import Captures
+from fishmark.data.captures.table import Captures, other_dates
 from fishmark.data.limits import check_limit
 from fishmark.data.shapes.timeline import (
     DAYS,
@@ -56,7 +56,7 @@ def why_no_trips(captures: Captures) -> str | None:
     undated = table["date"].isna()
     if undated.all():
         return "the table has years but no dates"
-    if captures._other_date is not None:
+    if other_dates(captures) is not None:
         return (
             "day and month cannot be told apart in the dates (say which comes first with "
             "--date-format mdy or dmy)"

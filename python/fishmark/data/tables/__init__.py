@@ -1,1 +1,1 @@
-"""From the bytes of less usual files to cells: compressed files, R files and Parquet."""
+"""From bytes to cells: text, workbooks, R files, dates and numbers."""

@@ -8,11 +8,11 @@ import pandas as pd
 import pyarrow as pa
 
 from fishmark._files import PathLike
-from fishmark.data.cells import HeaderRule, Sheet
 from fishmark.data.limits import check_limit
+from fishmark.data.tables.cells import HeaderRule, Sheet
 from fishmark.data.tables.child import ParserFailedError, parse_in_child
 from fishmark.data.tables.compressed import read_content
-from fishmark.data.workbook import choose_tables
+from fishmark.data.tables.workbook import choose_tables
 from fishmark.errors import InputError
 
 _R_START = rb"RD[XAB][23]\r?\n|X\n\0\0\0[\2\3]|A\r?\n[23]\r?\n[0-9]{6}\r?\n"

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from fishmark._arrays import Floats, Integers
-from fishmark.data.asmr_file import AgeCounts
-from fishmark.data.binning import round_width
-from fishmark.data.tagged_fish import TaggedFish
+from fishmark.data.formats.asmr_file import AgeCounts
+from fishmark.data.shapes.binning import round_width
+from fishmark.data.shapes.tagged_fish import TaggedFish
 from fishmark.models.asmr.settings import Settings
 
 _GOLDEN = (5**0.5 - 1) / 2

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fishmark._arrays import Flags, Integers
-from fishmark.data.asmr_file import AgeCounts
+from fishmark.data.formats.asmr_file import AgeCounts
 from fishmark.errors import InputError
 from fishmark.models.asmr.settings import Settings
 

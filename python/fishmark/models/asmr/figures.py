@@ -1,11 +1,17 @@
 """The figures of an ASMR report, beside those of adults and recruits."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
-from fishmark.data.asmr_file import AgeCounts
-from fishmark.report import model_plots as plots
+from fishmark.data.formats.asmr_file import AgeCounts
+from fishmark.plots import details as plots
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _AGE = "Age (years)"
 

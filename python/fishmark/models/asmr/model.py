@@ -1,33 +1,51 @@
 """The ASMR model: data and settings in, an objective and a fit out."""
 
-from typing import Any
+from typing import Unpack
 
 import pandas as pd
 
-from fishmark.data.asmr_file import AgeCounts
-from fishmark.data.captures import Captures
+from fishmark._keywords import documented
+from fishmark.data.captures.table import Captures
+from fishmark.data.formats.asmr_file import AgeCounts
 from fishmark.errors import InputError
 from fishmark.inference.estimate import Progress
-from fishmark.inference.model import Model
 from fishmark.models.asmr.ages import Ageing
+from fishmark.models.asmr.assessment import solve
 from fishmark.models.asmr.fit import ASMRFit
+from fishmark.models.asmr.keywords import ASMRKeywords
 from fishmark.models.asmr.monte_carlo import monte_carlo
 from fishmark.models.asmr.prepare import prepare
 from fishmark.models.asmr.review import describe_choices, doubts, judged
-from fishmark.models.asmr.settings import build_settings
-from fishmark.models.asmr.solution import solve
+from fishmark.models.asmr.settings import Settings, build_settings
+from fishmark.models.asmr.solution import ASMRSolution
 from fishmark.models.asmr.structure import build_problem
+from fishmark.models.base import Model
+from fishmark.results.solution import Review
 
 
+@documented(ASMRKeywords, Settings)
 class ASMR(Model[ASMRFit]):
-    """The age-structured mark-recapture model.
+    """The age-structured mark-recapture model, as used in earlier assessments of humpback chub.
 
-    `data` is a capture table or the counts from `read_asmr`. The usual settings are `variant`,
-    `mortality` (estimated if it is left out) and, for a table, the growth curve that ages the fish:
-    `linf`, `k` and `age_offset`, or `length_at_age`. The manual lists all the settings.
+    A capture table's fish get their ages from their lengths, so give it the growth curve. Errors
+    in those ages bias the result, which is why `LSMR` is usually the better choice.
+
+    Args:
+        data: A capture table, or the counts by age from `read_asmr`.
+
+    Raises:
+        InputError: If the settings are wrong, or the data cannot give an estimate.
+
+    Example:
+        >>> import fishmark as fm
+        >>> captures = fm.simulate("small").captures
+        >>> fm.ASMR(captures, ages="direct", linf=400, k=0.18, mortality=0.1).fit().converged
+        True
     """
 
-    def __init__(self, data: Captures | AgeCounts | pd.DataFrame, **settings: Any) -> None:
+    def __init__(
+        self, data: Captures | AgeCounts | pd.DataFrame, **settings: Unpack[ASMRKeywords]
+    ) -> None:
         asked = build_settings(settings)
         data = Captures(data) if isinstance(data, pd.DataFrame) else data
         if not isinstance(data, Captures | AgeCounts):
@@ -40,19 +58,17 @@ class ASMR(Model[ASMRFit]):
 
     @property
     def data(self) -> AgeCounts:
-        """The counts by age. For drawn ages, one even assignment."""
+        """The counts by age. For drawn ages, they are one even assignment."""
         return self._prepared.counts
 
     def _fit(self, threads: int, progress: Progress | None) -> ASMRFit:
         ready, settings = self._prepared, self._prepared.settings
-        solution, draws = judged(solve(ready.counts, settings)), None
-        notes, warnings = (
-            [*ready.notes, *describe_choices(ready.counts, settings)],
-            doubts(solution),
-        )
-        if ready.fish and settings.draws and not solution.estimate.failure:
+        assessment, draws = judged(solve(ready.counts, settings)), None
+        notes = [*ready.notes, *describe_choices(ready.counts, settings)]
+        warnings = doubts(assessment)
+        if ready.fish and settings.draws and not assessment.estimate.failure:
             draws = monte_carlo(
-                Ageing(ready.fish, ready.counts, settings), solution.labels, threads, progress
+                Ageing(ready.fish, ready.counts, settings), assessment.labels, threads, progress
             )
             fits = int(draws["fits"].iloc[0])
             if fits < settings.draws:
@@ -67,13 +83,10 @@ class ASMR(Model[ASMRFit]):
                     "one even assignment."
                 )
             draws = draws if fits else None
-        fit = ASMRFit(solution, ready.fish, draws, notes)
-        fit.warnings += [
-            *warnings,
-            *(fit._bound_warnings() if fit.converged else ()),
-            *ready.warnings,
-        ]
-        return fit
+        solution = ASMRSolution(assessment, ready.fish, draws)
+        if solution.converged:
+            warnings += solution.optimum.bound_warnings()
+        return ASMRFit(solution, Review.of(solution, [*warnings, *ready.warnings], notes))
 
     def __repr__(self) -> str:
         notes = describe_choices(self.data, self._prepared.settings)

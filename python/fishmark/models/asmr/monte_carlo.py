@@ -14,7 +14,7 @@ from fishmark.inference.estimate import Estimate, Progress
 from fishmark.inference.profiles import profile_limit
 from fishmark.inference.replicates import run_replicates
 from fishmark.models.asmr.ages import Ageing
-from fishmark.models.asmr.solution import Solution, solve
+from fishmark.models.asmr.assessment import Assessment, solve
 from fishmark.models.asmr.structure import build_problem
 
 _BATCH = 25
@@ -29,7 +29,7 @@ class _Draw:
     columns: dict[str, Floats]
 
 
-def _quantity(fit: Solution, column: int, x: Floats) -> float:
+def _quantity(fit: Assessment, column: int, x: Floats) -> float:
     return fit.quantities(x)[column]
 
 
@@ -37,11 +37,11 @@ def _run_batch(ageing: Ageing, batch: int) -> list[_Draw]:
     done = []
     for index in range(batch * _BATCH, min((batch + 1) * _BATCH, ageing.settings.draws or 0)):
         try:
-            solution = solve(ageing.drawn(index), ageing.settings)
+            assessment = solve(ageing.drawn(index), ageing.settings)
         except InputError:  # these ages leave too little to fit, which counts as a failure
             continue
-        if solution.estimate.failure is None:
-            done.append(_Draw(index, solution.estimate, solution.columns))
+        if assessment.estimate.failure is None:
+            done.append(_Draw(index, assessment.estimate, assessment.columns))
     return done
 
 
@@ -68,14 +68,14 @@ def monte_carlo(
     )
 
     @lru_cache(maxsize=200)
-    def rebuilt(i: int) -> tuple[Solution, Floats]:
+    def rebuilt(i: int) -> tuple[Assessment, Floats]:
         counts, found = ageing.drawn(draws[i].index), draws[i].estimate
         problem, cohorts = build_problem(counts, ageing.settings)
         assert found.covariance is not None
-        solution = Solution(
+        assessment = Assessment(
             counts, ageing.settings, problem.with_spreads(found.spreads), cohorts, found
         )
-        return solution, cholesky(found.covariance, lower=True)
+        return assessment, cholesky(found.covariance, lower=True)
 
     def outermost(column: int, rough: Floats, side: int) -> float:
         """Profiles the fits by the order of their delta-method limits, while one could win."""

@@ -6,16 +6,17 @@ import numpy as np
 import pandas as pd
 
 from fishmark._arrays import Integers
-from fishmark.data.ageing import fit_curve
-from fishmark.data.asmr_file import AgeCounts
-from fishmark.data.binning import Encounters, encounters
-from fishmark.data.captures import Captures
-from fishmark.data.names import key
-from fishmark.data.tagged_fish import TaggedFish, tagged_fish
+from fishmark._summary import summary_of
+from fishmark.data.captures.table import Captures
+from fishmark.data.formats.ageing import fit_curve
+from fishmark.data.formats.asmr_file import AgeCounts
+from fishmark.data.shapes.binning import Encounters, encounters
+from fishmark.data.shapes.tagged_fish import TaggedFish, tagged_fish
+from fishmark.data.tables.names import key
 from fishmark.errors import InputError
 from fishmark.models.asmr.ages import Ageing, lengths_at
+from fishmark.models.asmr.assessment import solve
 from fishmark.models.asmr.settings import Settings
-from fishmark.models.asmr.solution import solve
 
 _RECRUIT_AGE, _MAX_AGE, _TERMINAL_AGE, _GROWTH_CV, _DRAWS = 2, 30, 15, 0.1, 1000
 
@@ -103,7 +104,7 @@ def _settle_form(counts: AgeCounts, settings: Settings) -> Settings:
 
 def _from_captures(captures: Captures, settings: Settings) -> Prepared:
     # A fish is aged at tagging, so its later captures need no length.
-    table, audit = captures.table, captures._summary()
+    table, audit = captures.table, summary_of(captures)
     aged = (
         table["year"]
         .where(table["length"].notna())

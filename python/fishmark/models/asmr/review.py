@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from fishmark.data.asmr_file import AgeCounts
+from fishmark.data.formats.asmr_file import AgeCounts
+from fishmark.models.asmr.assessment import Assessment
 from fishmark.models.asmr.settings import Settings
-from fishmark.models.asmr.solution import Solution
 
 _TOO_FEW_RECAPTURES, _FEW_RECAPTURES = 5, 50
 _HOPELESS_CV, _IMPRECISE_CV = 1.0, 0.3
@@ -37,28 +37,30 @@ def describe_choices(counts: AgeCounts, settings: Settings) -> list[str]:
     ]
 
 
-def _final_cv(solution: Solution) -> float:
-    last = solution.counts.years.size - 1
-    return float(solution.columns["se"][last] / max(solution.columns["estimate"][last], 1e-9))
+def _final_cv(assessment: Assessment) -> float:
+    last = assessment.counts.years.size - 1
+    return float(assessment.columns["se"][last] / max(assessment.columns["estimate"][last], 1e-9))
 
 
-def judged(solution: Solution) -> Solution:
+def judged(assessment: Assessment) -> Assessment:
     """Marked as failed if the data cannot support it."""
-    recaptures = int(solution.counts.recaptures.sum())
+    recaptures = int(assessment.counts.recaptures.sum())
     if recaptures >= _TOO_FEW_RECAPTURES and (
-        solution.estimate.failure or _final_cv(solution) <= _HOPELESS_CV
+        assessment.estimate.failure or _final_cv(assessment) <= _HOPELESS_CV
     ):
-        return solution
+        return assessment
     failure = (
         f"The data cannot support an estimate: {recaptures:,} recapture(s) are too few to fix the "
         "last year's numbers. Add years of data, fix --mortality, or lower terminal_age."
     )
-    return replace(solution, estimate=replace(solution.estimate, failure=failure, covariance=None))
+    return replace(
+        assessment, estimate=replace(assessment.estimate, failure=failure, covariance=None)
+    )
 
 
-def doubts(solution: Solution) -> list[str]:
-    counts, settings, found = solution.counts, solution.settings, []
-    caught, tags = counts.marked + counts.recaptures, solution.table("tags_at_large")
+def doubts(assessment: Assessment) -> list[str]:
+    counts, settings, found = assessment.counts, assessment.settings, []
+    caught, tags = counts.marked + counts.recaptures, assessment.table("tags_at_large")
     if (recaptures := counts.recaptures.sum()) < _FEW_RECAPTURES:
         found.append(
             f"There are only {recaptures} recapture(s), so the estimates are rough and tend to be "
@@ -71,16 +73,16 @@ def doubts(solution: Solution) -> list[str]:
             f"(age {', '.join(map(str, ages[:5]))}). They count in the capture probability alone. "
             "Check the ageing."
         )
-    if solution.estimate.failure:
+    if assessment.estimate.failure:
         return found
     if (unsampled := counts.years[~caught.any(axis=1)]).size:
         found.append(
             f"Nothing was caught in {', '.join(map(str, unsampled))}. The numbers then rest on "
             "survival and the other years."
         )
-    unmarked = solution.table("unmarked")
+    unmarked = assessment.table("unmarked")
     adult = counts.ages >= settings.adult_age
-    assumed = (unmarked * solution.cohorts.assumed_cells)[:, adult].sum(axis=1)
+    assumed = (unmarked * assessment.cohorts.assumed_cells)[:, adult].sum(axis=1)
     share = assumed / np.maximum((unmarked + tags)[:, adult].sum(axis=1), 1e-9)
     if share.max() > _MATTERS and not (settings.variant == 1 and settings.form == "backward"):
         found.append(
@@ -95,7 +97,7 @@ def doubts(solution: Solution) -> list[str]:
             f"The fit has {excess:,.0f} fewer fish at some ages than were caught there. Mortality "
             "may be too high for old fish, or the ages wrong."
         )
-    if (cv := _final_cv(solution)) > _IMPRECISE_CV:
+    if (cv := _final_cv(assessment)) > _IMPRECISE_CV:
         found.append(
             f"The last year's adults are poorly determined: the standard error is {cv:.0%} of the "
             "estimate."

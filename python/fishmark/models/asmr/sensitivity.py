@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from fishmark import _checks as check
-from fishmark.data.tagged_fish import TaggedFish
+from fishmark.data.shapes.tagged_fish import TaggedFish
 from fishmark.errors import InputError
 from fishmark.models.asmr.ages import Ageing
+from fishmark.models.asmr.assessment import Assessment, solve
 from fishmark.models.asmr.prepare import with_curve
-from fishmark.models.asmr.solution import Solution, solve
 
 _CURVES = {
     "as given": (1, 1),
@@ -24,20 +24,20 @@ _CURVES = {
 }
 
 
-def _adults(base: Solution, fish: TaggedFish | None, changes: Mapping[str, Any]) -> pd.DataFrame:
+def _adults(base: Assessment, fish: TaggedFish | None, changes: Mapping[str, Any]) -> pd.DataFrame:
     settings = replace(base.settings, **changes)
     counts = with_curve(base.counts, settings)
-    solution = solve(
+    assessment = solve(
         counts if fish is None else Ageing(fish, counts, settings).assigned(), settings
     )
-    table = solution.labels.assign(**solution.columns)
+    table = assessment.labels.assign(**assessment.columns)
     table = table[table.pop("quantity") == "adults"]
-    converged = solution.estimate.failure is None
+    converged = assessment.estimate.failure is None
     return table.assign(estimate=table["estimate"] if converged else np.nan, converged=converged)
 
 
 def mortality_grid(
-    base: Solution,
+    base: Assessment,
     fish: TaggedFish | None,
     mortality: Sequence[float] | None,
     growth_cv: Sequence[float] | None,
@@ -68,7 +68,7 @@ def mortality_grid(
     return pd.concat(tables, ignore_index=True)
 
 
-def curve_sensitivity(base: Solution, fish: TaggedFish | None) -> pd.DataFrame:
+def curve_sensitivity(base: Assessment, fish: TaggedFish | None) -> pd.DataFrame:
     counts, settings, tables = base.counts, base.settings, []
     for name, (longer, faster) in _CURVES.items():
         changes: dict[str, Any] = {"linf": counts.linf * longer, "k": counts.k * faster}

@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import Any
 
 from fishmark import _checks as check
-from fishmark.data.asmr_file import AgeCounts, read_asmr
+from fishmark.data.formats.asmr_file import AgeCounts, read_asmr
 from fishmark.errors import InputError
 from fishmark.inference.parameters import ParameterSettings
 

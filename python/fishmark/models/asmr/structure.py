@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from fishmark._arrays import Floats
-from fishmark.data.asmr_file import AgeCounts
+from fishmark.data.formats.asmr_file import AgeCounts
 from fishmark.errors import InputError
 from fishmark.inference.parameters import Parameter, settle_parameters
 from fishmark.inference.priors import LogNormal, Normal

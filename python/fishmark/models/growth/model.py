@@ -1,31 +1,56 @@
 """The growth model: increments and settings in, an objective and a fit out."""
 
-from typing import Any
+from typing import Annotated, Unpack
 
 import pandas as pd
 
 from fishmark import _checks as check
-from fishmark.data.captures import Captures
-from fishmark.data.growth_files import Increments
+from fishmark._keywords import ParameterKeywords, documented
+from fishmark.data.captures.table import Captures
+from fishmark.data.formats.growth_files import Increments
 from fishmark.errors import InputError
 from fishmark.inference.estimate import Progress, estimate
-from fishmark.inference.model import Model
+from fishmark.inference.optimum import Optimum
+from fishmark.models.base import Model
 from fishmark.models.growth.fit import GrowthFit
 from fishmark.models.growth.prepare import prepare
 from fishmark.models.growth.review import linf_warnings
 from fishmark.models.growth.settings import Settings
+from fishmark.models.growth.solution import GrowthSolution
 from fishmark.models.growth.structure import build_problem
+from fishmark.results.solution import Review
 
 
+class GrowthKeywords(ParameterKeywords, total=False):
+    curves: Annotated[str | None, "yearly, or pooled for one curve."]
+    pairing: Annotated[str | None, "Which captures make an increment: years, any or first-last."]
+    min_days: Annotated[float | None, "The least time at large."]
+    measurement_variance: Annotated[float | None, "Of the difference of two measurements, in mm²."]
+
+
+@documented(GrowthKeywords, Settings)
 class Growth(Model[GrowthFit]):
     """Von Bertalanffy growth from recaptures: a curve for each year, or one for all.
 
-    `data` is a capture table or the result of `read_increments`. The settings are `curves`
-    ("yearly" or "pooled"), `pairing`, `min_days` and `measurement_variance`, and the dictionaries
-    `fixed`, `bounds`, `priors` and `initial`.
+    Any setting that is left out is chosen from the data. The spreads between years are parameters
+    here, so set them with `fixed` and not with `spreads`.
+
+    Args:
+        data: A capture table, or the result of `read_increments`.
+
+    Raises:
+        InputError: If the settings are wrong, or there are under ten increments.
+
+    Example:
+        >>> import fishmark as fm
+        >>> fit = fm.Growth(fm.simulate("small").captures, curves="pooled").fit()
+        >>> fit.parameters["name"].tolist()
+        ['linf', 'k', 'phi']
     """
 
-    def __init__(self, data: Captures | Increments | pd.DataFrame, **settings: Any) -> None:
+    def __init__(
+        self, data: Captures | Increments | pd.DataFrame, **settings: Unpack[GrowthKeywords]
+    ) -> None:
         asked = check.build(Settings, settings)
         if isinstance(data, pd.DataFrame):
             data = Captures(data)
@@ -38,9 +63,9 @@ class Growth(Model[GrowthFit]):
 
     def _fit(self, threads: int, progress: Progress | None) -> GrowthFit:
         found = estimate(self._problem, self.start, threads=threads, progress=progress)
-        fit = GrowthFit(self.data, self._chosen, self._problem, found, self._said.notes)
-        fit.warnings += [*self._said.warnings, *linf_warnings(fit, self.data.table)]
-        return fit
+        solution = GrowthSolution(self.data, self._chosen, Optimum.of(self._problem, found))
+        warnings = [*self._said.warnings, *linf_warnings(solution.optimum, self.data.table)]
+        return GrowthFit(solution, Review.of(solution, warnings, self._said.notes))
 
     def __repr__(self) -> str:
         return "\n".join(

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from fishmark._summary import Summary
-from fishmark.data.captures import Captures
-from fishmark.data.growth_files import Increments
-from fishmark.data.pairing import (
+from fishmark._summary import Summary, summary_of
+from fishmark.data.captures.table import Captures
+from fishmark.data.formats.growth_files import Increments
+from fishmark.data.shapes.pairing import (
     first_and_last,
     measured_captures,
     quick_differences,
@@ -61,7 +61,7 @@ def prepare(
 
 
 def _pair(captures: Captures, settings: Settings) -> tuple[Increments, Settings, Summary]:
-    measured, audit = measured_captures(captures, years_alone=True), captures._summary()
+    measured, audit = measured_captures(captures, years_alone=True), summary_of(captures)
     dated = measured[measured["dated"]]
     pairing, min_days, kept, said = _choose_pairs(measured, settings)
     notes, warnings = [*audit.notes, *said.notes], [*audit.warnings, *said.warnings]

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from fishmark._arrays import Integers
-from fishmark.data.dates import DAYS_IN_A_YEAR
-from fishmark.data.growth_files import Increments
+from fishmark.data.formats.growth_files import Increments
+from fishmark.data.tables.dates import DAYS_IN_A_YEAR
 from fishmark.inference.parameters import Parameter, settle_parameters
 from fishmark.inference.problem import Problem
 from fishmark.inference.structure import Structure

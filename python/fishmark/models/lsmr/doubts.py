@@ -8,12 +8,12 @@ import pandas as pd
 from fishmark._arrays import Floats
 from fishmark._summary import list_names, show_number
 from fishmark.data.shapes.increments import COLUMNS
+from fishmark.models.lsmr.estimates.quantities import Quantities
+from fishmark.models.lsmr.estimates.simple import simple_estimates
+from fishmark.models.lsmr.estimates.uncaught import forecast
 from fishmark.models.lsmr.headline import die_offs
-from fishmark.models.lsmr.quantities import Quantities
-from fishmark.models.lsmr.simple import simple_estimates
-from fishmark.models.lsmr.starts import length_quantile
-from fishmark.models.lsmr.survey import Survey
-from fishmark.models.lsmr.uncaught import forecast
+from fishmark.models.lsmr.setup.starts import length_quantile
+from fishmark.models.lsmr.setup.survey import Survey
 
 # Where there are two limits, the first makes a fit doubtful and the second unsound.
 _HARDLY_CAUGHT = 0.15  # the chance of capture, as a share of that of the usual adult in the catch

@@ -1,18 +1,24 @@
 """The figures of an LSMR report."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 from fishmark._arrays import Floats
 from fishmark.data.shapes.increments import COLUMNS
 from fishmark.data.shapes.timeline import DAYS, Timeline
-from fishmark.models.lsmr.quantities import Quantities
-from fishmark.models.lsmr.simple import simple_estimates
-from fishmark.models.lsmr.survey import Survey
-from fishmark.models.lsmr.views import selectivity_table
-from fishmark.report import model_plots as plots
-from fishmark.report.plots import plot_adults, plot_series
+from fishmark.models.lsmr.estimates.quantities import Quantities
+from fishmark.models.lsmr.estimates.simple import simple_estimates
+from fishmark.models.lsmr.estimates.views import selectivity_table
+from fishmark.models.lsmr.setup.survey import Survey
+from fishmark.plots import details as plots
+from fishmark.plots.series import plot_adults, plot_series
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _LENGTH = "Length (mm)"
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from fishmark._summary import show_number
-from fishmark.models.lsmr.survey import Survey
+from fishmark.models.lsmr.setup.survey import Survey
 
 _TRUST = {
     "sound": "This estimate is sound: it passed every check.",

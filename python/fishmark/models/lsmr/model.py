@@ -1,37 +1,46 @@
 """The LSMR model: data and settings in, an objective and a fit out."""
 
-from typing import Any
+from typing import Unpack
 
 import pandas as pd
 
-from fishmark._summary import Summary
-from fishmark.data.captures import Captures
-from fishmark.data.counts import LengthCounts
+from fishmark._keywords import documented
+from fishmark.data.captures.table import Captures
+from fishmark.data.shapes.counts import LengthCounts
 from fishmark.errors import InputError
 from fishmark.inference.estimate import Progress
-from fishmark.inference.model import Model
-from fishmark.models.lsmr.admission import admit
-from fishmark.models.lsmr.choices import describe_choices, describe_departures
-from fishmark.models.lsmr.defaults import after_binning, before_binning
+from fishmark.models.base import Model
 from fishmark.models.lsmr.fit import LSMRFit
-from fishmark.models.lsmr.grid import choose_grid
-from fishmark.models.lsmr.review import review
-from fishmark.models.lsmr.search import search
-from fishmark.models.lsmr.settings import build_settings
-from fishmark.models.lsmr.starts import guess
-from fishmark.models.lsmr.structure import build_problem
+from fishmark.models.lsmr.fitting import prepare, solve
+from fishmark.models.lsmr.keywords import LSMRKeywords
+from fishmark.models.lsmr.setup.choices import describe_choices
+from fishmark.models.lsmr.setup.settings import Settings, build_settings
 
 
+@documented(LSMRKeywords, Settings)
 class LSMR(Model[LSMRFit]):
-    """The length-structured mark-recapture model.
+    """The length-structured mark-recapture model, which needs no ages.
 
-    `data` is a capture table or the counts from `read_lsmr`. The usual settings, in mm, are
-    `adult_length`, `min_length` (where the fitted range starts) and `bin_width`; any that is left
-    out is chosen from the data. `fixed`, `bounds`, `priors` and `initial` are dictionaries by
-    parameter name. The manual lists all the settings.
+    It estimates abundance, recruitment, mortality and growth. Any setting that is left out is
+    chosen from the data, and the fit says what was chosen. Only `adult_length` is usually needed.
+
+    Args:
+        data: A capture table, or the binned counts from `read_lsmr`.
+
+    Raises:
+        InputError: If the settings are wrong, or the data cannot give an estimate.
+
+    Example:
+        >>> import fishmark as fm
+        >>> captures = fm.simulate("small").captures
+        >>> fit = fm.LSMR(captures, adult_length=200).fit()
+        >>> int(fit.abundance()["year"].iloc[-1])
+        2011
     """
 
-    def __init__(self, data: Captures | LengthCounts | pd.DataFrame, **settings: Any) -> None:
+    def __init__(
+        self, data: Captures | LengthCounts | pd.DataFrame, **settings: Unpack[LSMRKeywords]
+    ) -> None:
         asked = build_settings(settings)
         if isinstance(data, pd.DataFrame):
             data = Captures(data)
@@ -40,39 +49,18 @@ class LSMR(Model[LSMRFit]):
                 f"LSMR takes a capture table or binned counts, not {type(data).__name__}. Read "
                 "the file with fishmark.read_captures or fishmark.read_lsmr."
             )
-        chosen, step_notes = before_binning(data, asked)
-        binned = choose_grid(data, chosen)
-        chosen, form_notes = after_binning(binned.counts, binned.settings)
-        self._survey = admit(binned.counts, chosen)
-        self._asked = asked
-        self._audit = data._summary() if isinstance(data, Captures) else Summary("")
-        self._notes = [*step_notes, *binned.notes, *form_notes]
-        self._warnings = [*binned.warnings, *self._audit.warnings]
-        self._guess = guess(self._survey)
-        super().__init__(build_problem(self._survey, self._guess), self._survey.settings)
+        self._prepared = ready = prepare(data, asked)
+        super().__init__(ready.problem, ready.survey.settings)
 
     @property
     def data(self) -> LengthCounts:
         """The binned catches."""
-        return self._survey.counts
+        return self._prepared.survey.counts
 
     def _fit(self, threads: int, progress: Progress | None) -> LSMRFit:
-        survey, problem, found = search(
-            self._survey,
-            self._problem,
-            self._guess,
-            choose_groups=self._asked.growth_groups is None
-            and (self._survey.settings.growth_groups or 1) > 1,
-            threads=threads,
-            progress=progress,
-        )
-        notes = [*self._audit.notes, *describe_choices(survey, self._asked), *self._notes]
-        if found.failure is None:
-            notes += describe_departures(survey, problem.natural(found.x))
-        fit = review(LSMRFit(survey, problem, found, notes))
-        fit.warnings += self._warnings
-        return fit
+        return LSMRFit(*solve(self._prepared, threads, progress))
 
     def __repr__(self) -> str:
-        notes = [*describe_choices(self._survey, self._asked), *self._notes]
+        ready = self._prepared
+        notes = [*describe_choices(ready.survey, ready.asked), *ready.choices.notes]
         return "\n".join([f"LSMR with {len(self.parameter_names)} parameters.", *notes])

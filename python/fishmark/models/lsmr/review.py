@@ -1,5 +1,6 @@
 """The review of an LSMR fit: each reason for doubt, which together give its verdict."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -7,9 +8,9 @@ import pandas as pd
 
 from fishmark._summary import show_number
 from fishmark.models.lsmr.doubts import find_doubts
-from fishmark.models.lsmr.fit import LSMRFit
-from fishmark.models.lsmr.goodness import assess
-from fishmark.models.lsmr.survey import Survey
+from fishmark.models.lsmr.setup.survey import Survey
+from fishmark.models.lsmr.solution import LSMRSolution
+from fishmark.results.solution import Review
 
 _TOO_FEW_RECAPTURES = 5
 _FEW_RECAPTURES = 50
@@ -18,35 +19,49 @@ _IMPRECISE_CV = 0.3
 _HOPELESS_CV = 1.0
 
 
-def review(fit: LSMRFit) -> LSMRFit:
-    """The fit with its warnings, and marked as failed if the data cannot support it."""
-    recaptures = int(fit._survey.recaptures.sum())
-    cv = _typical_cv(fit) if fit.converged else np.nan
-    if fit.converged and (recaptures < _TOO_FEW_RECAPTURES or cv > _HOPELESS_CV):
-        failure = (
-            f"The data cannot support an estimate: {recaptures:,} recapture(s) leave capture_rate, "
-            "recruits and mortality to their priors, and the standard error of abundance is "
-            f"{cv:.0%} of the estimate. Add years of data, or fix {_level(fit._survey)} and "
-            "growth from other studies."
-        )
-        estimate = replace(fit._estimate, failure=failure, covariance=None, rivals=())
-        fit = LSMRFit(fit._survey, fit._problem, estimate, fit._notes)
-    fit.warnings += _data_warnings(fit._survey)
-    fit._inflation = fit._survey.settings.overdispersion or 1.0
-    if fit.converged:
-        misfits = _misfit_warnings(fit) if fit._survey.histories else []
-        doubts = find_doubts(fit._quantities, fit._adults_by_step, fit.intervals())
-        doubts.sort(key=lambda doubt: not doubt.severe)
-        fit._unsound = any(doubt.severe for doubt in doubts)
-        fit.warnings[:0] = [doubt.text for doubt in doubts]
-        fit.warnings += misfits
-        fit.warnings += _rival_warnings(fit) + fit._bound_warnings() + _implausible(fit)
-        if (cv := _typical_cv(fit)) > _IMPRECISE_CV:
-            fit.warnings.append(
-                f"Abundance is poorly determined: its standard error is typically {cv:.0%} of the "
-                "estimate, and the default priors may matter."
+def judged(solution: LSMRSolution) -> LSMRSolution:
+    """The solution marked as failed if the data cannot support it, and with its overdispersion."""
+    survey, optimum = solution.survey, solution.optimum
+    inflation = survey.settings.overdispersion or 1.0
+    if solution.converged:
+        recaptures, cv = int(survey.recaptures.sum()), _typical_cv(solution)
+        if recaptures < _TOO_FEW_RECAPTURES or cv > _HOPELESS_CV:
+            failed = optimum.failed(
+                f"The data cannot support an estimate: {recaptures:,} recapture(s) leave "
+                "capture_rate, recruits and mortality to their priors, and the standard error of "
+                f"abundance is {cv:.0%} of the estimate. Add years of data, or fix "
+                f"{_level(survey)} and growth from other studies."
             )
-    return fit
+            return LSMRSolution.of(survey, failed.problem, failed.estimate, inflation)
+        inflation = _measured_overdispersion(solution) or inflation
+    return LSMRSolution(solution.quantities, replace(optimum, inflation=inflation))
+
+
+def review(solution: LSMRSolution, notes: Sequence[str], of_data: Sequence[str]) -> Review:
+    """The gravest warnings come first, and last those `of_data` that were known before the fit."""
+    survey = solution.survey
+    if not solution.converged:
+        return Review.of(solution, [*_data_warnings(survey), *of_data], notes)
+    doubts = find_doubts(solution.quantities, solution.by_step(), solution.intervals())
+    doubts.sort(key=lambda doubt: not doubt.severe)
+    misfits = _misfit_warnings(solution) if survey.histories else []
+    warnings = [
+        *(doubt.text for doubt in doubts),
+        *_data_warnings(survey),
+        *misfits,
+        *_rival_warnings(solution),
+        *solution.optimum.bound_warnings(),
+        *_implausible(solution),
+    ]
+    if (cv := _typical_cv(solution)) > _IMPRECISE_CV:
+        warnings.append(
+            f"Abundance is poorly determined: its standard error is typically {cv:.0%} of the "
+            "estimate, and the default priors may matter."
+        )
+    unsound = any(doubt.severe for doubt in doubts)
+    return Review.of(
+        solution, [*warnings, *of_data], notes, unsound=unsound, poor_fit=bool(misfits)
+    )
 
 
 def _level(survey: Survey) -> str:
@@ -54,23 +69,30 @@ def _level(survey: Survey) -> str:
     return "mortality" if survey.settings.mortality_curve == "lorenzen" else "adult_mortality"
 
 
-def _misfit_warnings(fit: LSMRFit) -> list[str]:
-    """Also widens the fit's intervals."""
-    goodness = assess(fit._fitted)
-    fit._poor_fit = bool(goodness.findings)
-    if not fit._poor_fit or fit._survey.settings.overdispersion or goodness.overdispersion < 1.01:
-        return goodness.findings
-    fit._inflation = goodness.overdispersion
+def _measured_overdispersion(solution: LSMRSolution) -> float | None:
+    """The factor by which a misfit widens the variances, unless the settings give one."""
+    if not solution.survey.histories or solution.survey.settings.overdispersion:
+        return None
+    goodness = solution.quantities.goodness
+    return (
+        goodness.overdispersion if goodness.findings and goodness.overdispersion >= 1.01 else None
+    )
+
+
+def _misfit_warnings(solution: LSMRSolution) -> list[str]:
+    findings = solution.quantities.goodness.findings
+    if (inflation := _measured_overdispersion(solution)) is None:
+        return findings
     return [
-        *goodness.findings,
-        f"Because of that misfit, the intervals are {np.sqrt(fit._inflation):.2f} times as wide, "
-        f"for a measured overdispersion of {fit._inflation:.2f}. That does not remove any bias.",
+        *findings,
+        f"Because of that misfit, the intervals are {np.sqrt(inflation):.2f} times as wide, "
+        f"for a measured overdispersion of {inflation:.2f}. That does not remove any bias.",
     ]
 
 
-def _implausible(fit: LSMRFit) -> list[str]:
-    survey, found = fit._survey, []
-    dispersion = fit._problem.natural(fit._estimate.x).get("dispersion", np.inf)
+def _implausible(solution: LSMRSolution) -> list[str]:
+    survey, found = solution.survey, []
+    dispersion = solution.optimum.natural().get("dispersion", np.inf)
     if dispersion < _POOR_DISPERSION:
         found.append(
             f"The catches of unmarked fish at length fit poorly: their dispersion is "
@@ -108,8 +130,8 @@ def _implausible(fit: LSMRFit) -> list[str]:
     return found
 
 
-def _typical_cv(fit: LSMRFit) -> float:
-    adults = fit.trips()
+def _typical_cv(solution: LSMRSolution) -> float:
+    adults = solution.trips()
     return float((adults["se"] / adults["estimate"]).median())
 
 
@@ -138,17 +160,17 @@ def _data_warnings(survey: Survey) -> list[str]:
     return found
 
 
-def _rival_warnings(fit: LSMRFit) -> list[str]:
+def _rival_warnings(solution: LSMRSolution) -> list[str]:
     """Only for rivals that would change a conclusion; `fit.rivals()` lists them all."""
-    if not fit._estimate.rivals:
+    if not solution.optimum.estimate.rivals:
         return []
-    adults, best = fit._adults_by_step, fit.parameters.set_index("name")
-    last, fitted = fit._survey.yearly_steps[-1], adults["estimate"].to_numpy()
+    adults, best = solution.by_step(), solution.parameters.set_index("name")
+    last, fitted = solution.survey.yearly_steps[-1], adults["estimate"].to_numpy()
     # Histories see growth, so the age that they call recruitment changes no conclusion.
-    compared = [n for n in best.index if not (fit._survey.histories and n == "recruit_mean")]
-    found, told = [], [(adults["estimate"], fit._headline(fit._estimate.x))]
-    for rival in fit._estimate.rivals:
-        numbers, values = fit._adults(rival.x), fit._headline(rival.x)
+    compared = [n for n in best.index if not (solution.survey.histories and n == "recruit_mean")]
+    found, told = [], [(adults["estimate"], solution.key_values(solution.optimum.x))]
+    for rival in solution.optimum.estimate.rivals:
+        numbers, values = solution.adults_at(rival.x), solution.key_values(rival.x)
         if any(
             (np.abs(numbers - other_numbers) < adults["se"]).all()
             and not any(
@@ -165,11 +187,12 @@ def _rival_warnings(fit: LSMRFit) -> list[str]:
             if "k" in best.index
             else ""
         )
+        how = f"{rival.excess:.1f} log-likelihood units worse" if rival.excess > 0 else "as well"
         found.append(
-            f"A rival optimum fits {rival.excess:.1f} log-likelihood units worse, penalties "
+            f"A rival optimum fits {how}, penalties "
             f"included. It has recruits near {values['recruit_mean']:.0f} mm (against "
             f"{best['estimate']['recruit_mean']:.0f}){growth} and {show_number(numbers[last])} "
-            f"adults in {fit.data.years[-1]} (against {show_number(fitted[last])}). "
+            f"adults in {solution.survey.counts.years[-1]} (against {show_number(fitted[last])}). "
             "The intervals describe the better optimum alone."
         )
     return found

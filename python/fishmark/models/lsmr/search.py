@@ -10,10 +10,10 @@ from fishmark.inference.descent import Point
 from fishmark.inference.estimate import Estimate, Progress, approach, come_near, estimate, explore
 from fishmark.inference.optimise import holding
 from fishmark.inference.problem import Problem
-from fishmark.models.lsmr.admission import bytes_needed, memory_limit
-from fishmark.models.lsmr.starts import Guess, history_starts, other_starts
-from fishmark.models.lsmr.structure import build_problem
-from fishmark.models.lsmr.survey import Survey
+from fishmark.models.lsmr.setup.admission import bytes_needed, memory_limit
+from fishmark.models.lsmr.setup.starts import Guess, history_starts, other_starts
+from fishmark.models.lsmr.setup.structure import build_problem
+from fishmark.models.lsmr.setup.survey import Survey
 
 _MORE_GROUPS = 7
 _STARTS = 3

@@ -1,0 +1,77 @@
+// LSMR's step from one time to the next, for Python's own rows of fish.
+#pragma once
+
+#include "bindings/convert.hpp"
+#include "fishmark/lsmr/process/step.hpp"
+
+namespace fishmark::bindings {
+
+// It reads the tables of a workspace, or copies of them, in place.
+class StepOverTables {
+ public:
+  StepOverTables(const py::dict& grid, const py::dict& tables) {
+    s_.bins = grid["bins"].cast<Index>();
+    s_.width = padded(s_.bins);
+    s_.groups = grid["groups"].cast<Index>();
+    s_.steps = grid["steps"].cast<Index>();
+    s_.square = {s_.bins, grid["fish_may_shrink"].cast<bool>()};
+    s_.period_growth = to_indices(grid, "period_growth");
+    s_.period_years = to_row(grid, "period_years");
+    s_.periods = count(s_.period_growth);
+    require(
+        s_.bins >= 1 && s_.groups >= 1 && s_.periods >= 1 && s_.period_years.size() == s_.periods,
+        "the grid has the wrong shape");
+    require_indices(s_.period_growth, 0, s_.periods, "period_growth");
+    s_.growth_periods = *std::max_element(s_.period_growth.begin(), s_.period_growth.end()) + 1;
+    view(v_.transition, tables, "transition", s_.square_matrices());
+    view(v_.survival, tables, "survival", s_.by_period());
+    view(v_.capture_probability, tables, "capture_probability", s_.by_step());
+    view(v_.tag_shedding, tables, "tag_shedding", kScalar);
+  }
+
+  // `rows` is by group, row and bin, and so is the result.
+  Array<double> apply(const Array<double>& rows, const lsmr::Leg& leg, bool back) const {
+    require(rows.ndim() == 3 && rows.shape(0) == s_.groups && rows.shape(2) == s_.bins,
+            "the rows must be by group, row and bin");
+    require(
+        0 <= leg.period && leg.period < s_.periods && -1 <= leg.escapes && leg.escapes < s_.steps,
+        "the period or the step is out of range");
+    Array<double> result({rows.shape(0), rows.shape(1), rows.shape(2)});
+    lsmr::Step step(s_);
+    Row from = Row::Zero(s_.width), to = Row::Zero(s_.width);
+    for (Index group = 0; group < s_.groups; ++group) {
+      for (Index row = 0; row < rows.shape(1); ++row) {
+        std::copy_n(rows.data(group, row), s_.bins, from.data());
+        if (back) {
+          step.back<1>(v_, leg, group, {from.data()}, {to.data()});
+        } else {
+          step.forward<1>(v_, leg, group, {from.data()}, {to.data()});
+        }
+        std::copy_n(to.data(), s_.bins, result.mutable_data(group, row));
+      }
+    }
+    return result;
+  }
+
+ private:
+  void view(Field& field, const py::dict& tables, const char* name, Shape shape) {
+    const auto& array = owners_.emplace_back(to_array<double>(tables, name, 2));
+    require(array.shape(0) == shape.rows && array.shape(1) == shape.columns,
+            std::string(name) + " has the wrong shape");
+    new (&field) Field(const_cast<double*>(array.data()), shape.rows, shape.columns);
+  }
+
+  lsmr::Grid s_;
+  lsmr::Rates v_;
+  std::vector<Array<double>> owners_;
+};
+
+inline void bind_lsmr_step(py::module_& module) {
+  py::class_<StepOverTables>(module, "LsmrStep", py::module_local())
+      .def(py::init<const py::dict&, const py::dict&>())
+      .def("apply", [](const StepOverTables& step, const Array<double>& rows, Index period,
+                       Index escapes, bool tagged,
+                       bool back) { return step.apply(rows, {period, escapes, tagged}, back); });
+}
+
+}  // namespace fishmark::bindings

@@ -1,0 +1,154 @@
+// The objective of any model: minus its log-likelihood, plus priors and penalties.
+//
+//     coordinates ─fold→ working values ─design→ the model's inputs
+//
+// The design is linear, so Python can share a parameter between inputs, add deviations or
+// covariates to it, or fix it, with no new adjoint.
+#pragma once
+
+#include <limits>
+#include <memory>
+
+#include "fishmark/engine/chain.hpp"
+#include "fishmark/engine/priors.hpp"
+
+#if defined(__SSE2__) || defined(_M_X64)
+#include <xmmintrin.h>
+#define FISHMARK_HAS_MXCSR
+#endif
+
+namespace fishmark {
+
+// y = offset + matrix · x, for a sparse matrix given by its entries.
+struct AffineMap {
+  Indices rows, columns;
+  Row entries, offset;
+
+  void check(Index size) const {
+    require(count(rows) == entries.size() && count(columns) == entries.size(),
+            "a sparse matrix needs a row and a column for each entry");
+    require_indices(rows, 0, offset.size(), "a sparse row");
+    require_indices(columns, 0, size, "a sparse column");
+  }
+  void apply(const double* x, double* y) const {
+    std::copy(offset.data(), offset.data() + offset.size(), y);
+    for (Index i = 0; i < entries.size(); ++i) y[rows[i]] += entries[i] * x[columns[i]];
+  }
+  void apply_adjoint(const double* d_y, double* d_x) const {
+    for (Index i = 0; i < entries.size(); ++i) d_x[columns[i]] += entries[i] * d_y[rows[i]];
+  }
+};
+
+// Far tails of the length distributions underflow, and x86 takes a slow path for subnormals.
+class FlushSubnormals {
+#ifdef FISHMARK_HAS_MXCSR
+ public:
+  FlushSubnormals() { _mm_setcsr(saved_ | _MM_FLUSH_ZERO_ON); }
+  ~FlushSubnormals() { _mm_setcsr(saved_); }
+
+ private:
+  unsigned saved_ = _mm_getcsr();
+#endif
+};
+
+class Objective {
+ public:
+  // The bounds are in `units`, which keep the coordinates of order 1.
+  // `penalty` gives standardised residuals, and half their sum of squares joins the objective.
+  Objective(std::shared_ptr<Model> model, Row lower, Row upper, Row units, AffineMap design,
+            AffineMap penalty, std::vector<Prior> priors)
+      : model_(std::move(model)),
+        lower_(std::move(lower)),
+        upper_(std::move(upper)),
+        units_(std::move(units)),
+        design_(std::move(design)),
+        penalty_(std::move(penalty)),
+        priors_(std::move(priors)),
+        working_(size()),
+        stretch_(size()),
+        slope_(size()),
+        moved_(size()),
+        residuals_(penalty_.offset.size()) {
+    require(upper_.size() == size() && units_.size() == size(),
+            "bounds and units differ in number");
+    require(design_.offset.size() == model_->values().inputs().size(),
+            "the design does not match the model's inputs");
+    design_.check(size());
+    penalty_.check(size());
+    for (const Prior& prior : priors_) require_indices({prior.parameter}, 0, size(), "a prior");
+  }
+
+  Index size() const { return lower_.size(); }
+
+  // Writes the model's inputs, and says whether they are all finite.
+  bool place(const double* coordinates) {
+    for (Index i = 0; i < size(); ++i) {
+      const Differentiated folded = fold(coordinates[i], lower_[i], upper_[i]);
+      working_[i] = units_[i] * folded.value, stretch_[i] = units_[i] * folded.slope;
+    }
+    design_.apply(working_.data(), model_->values().inputs().data());
+    return std::isfinite(working_.sum());
+  }
+
+  // `gradient` may be null. Where the model cannot be evaluated the value is infinite and the
+  // gradient zero.
+  double evaluate(const double* coordinates, double* gradient, bool held = false) {
+    [[maybe_unused]] const FlushSubnormals flush;
+    if (!place(coordinates)) return refuse(gradient);
+    penalty_.apply(working_.data(), residuals_.data());
+    double value = model_->evaluate(held) + residuals_.square().sum() / 2;
+    slope_.setZero();
+    for (const Prior& prior : priors_) {
+      const Differentiated term = prior.penalty(working_[prior.parameter]);
+      value += term.value, slope_[prior.parameter] += term.slope;
+    }
+    if (!std::isfinite(value)) return refuse(gradient);
+    if (!gradient) return value;
+
+    model_->differentiate(held);
+    design_.apply_adjoint(model_->derivatives().inputs().data(), slope_.data());
+    penalty_.apply_adjoint(residuals_.data(), slope_.data());
+    Eigen::Map<Row>(gradient, size()) = slope_ * stretch_;
+    return std::isfinite(slope_.sum()) ? value : refuse(gradient);
+  }
+
+  // After evaluate(): the gradient of a weighted sum of the stages' results, in place of the
+  // objective. `weigh` writes the weights into tables of zeros.
+  void pull_back(const std::function<void(Fields&)>& weigh, double* gradient) {
+    [[maybe_unused]] const FlushSubnormals flush;
+    model_->derivatives().clear();
+    weigh(model_->derivatives());
+    model_->pull_back(false);
+    slope_.setZero();
+    design_.apply_adjoint(model_->derivatives().inputs().data(), slope_.data());
+    Eigen::Map<Row>(gradient, size()) = slope_ * stretch_;
+  }
+
+  // Rows of the Hessian, by forward differences from `gradient`, the gradient at `coordinates`.
+  void hessian_rows(const double* coordinates, const double* gradient, const Indices& rows,
+                    bool held, double step, double* hessian) {
+    moved_ = Eigen::Map<const Row>(coordinates, size());
+    if (held && !rows.empty()) evaluate(coordinates, hessian + rows[0] * size());
+    for (Index i : rows) {
+      Eigen::Map<Row> row(hessian + i * size(), size());
+      moved_[i] += step;
+      evaluate(moved_.data(), row.data(), held);
+      row = (row - Eigen::Map<const Row>(gradient, size())) / (moved_[i] - coordinates[i]);
+      moved_[i] = coordinates[i];
+    }
+  }
+
+ private:
+  double refuse(double* gradient) const {
+    if (gradient) std::fill(gradient, gradient + size(), 0.0);
+    return std::numeric_limits<double>::infinity();
+  }
+
+  std::shared_ptr<Model> model_;
+  Row lower_, upper_, units_;
+  AffineMap design_, penalty_;
+  std::vector<Prior> priors_;
+  Row working_, stretch_, slope_, moved_, residuals_;
+};
+
+}  // namespace fishmark

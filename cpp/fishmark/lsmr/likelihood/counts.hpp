@@ -1,0 +1,80 @@
+// Expected catches by sample and length, and the likelihood of the counts that were seen.
+#pragma once
+
+#include "fishmark/lsmr/state.hpp"
+#include "fishmark/math/negative_binomial.hpp"
+
+namespace fishmark::lsmr {
+
+// expected = numbers ∘ the sample's capture probability
+class ExpectedCatch {
+ public:
+  ExpectedCatch(const Survey& survey, Member numbers, Member expected)
+      : s_(survey), numbers_(numbers), expected_(expected) {}
+
+  void declare(Declaration& stage, const State& v) const {
+    stage.reads(s_.by_step_and_group(), v.*numbers_);
+    stage.reads(s_.by_sample(), v.sample_probability);
+    stage.writes(s_.by_sample(), v.*expected_);
+  }
+
+  void forward(State& v) const {
+    (v.*expected_).setZero();
+    for (Index sample = 0; sample < s_.samples; ++sample) {
+      const Index top = s_.sample_step[sample] * s_.groups;
+      for (Index row = top; row < top + s_.groups; ++row) {
+        (v.*expected_).row(sample) +=
+            (v.*numbers_).row(row).tail(s_.window) * v.sample_probability.row(sample);
+      }
+    }
+  }
+
+  void adjoint(const State& v, State& d) const {
+    for (Index sample = 0; sample < s_.samples; ++sample) {
+      const Index top = s_.sample_step[sample] * s_.groups;
+      const auto d_expected = (d.*expected_).row(sample);
+      for (Index row = top; row < top + s_.groups; ++row) {
+        (d.*numbers_).row(row).tail(s_.window) += d_expected * v.sample_probability.row(sample);
+        d.sample_probability.row(sample) += d_expected * (v.*numbers_).row(row).tail(s_.window);
+      }
+    }
+  }
+
+ private:
+  const Survey& s_;
+  Member numbers_, expected_;
+};
+
+class CountLikelihood {
+ public:
+  CountLikelihood(const Survey&, const Table& observed, const Table& counted, Member expected,
+                  Term term)
+      : density_(observed, counted), expected_(expected), term_(term) {}
+
+  void declare(Declaration& stage, const State& v) const {
+    stage.reads({density_.mean_slope.rows(), density_.mean_slope.cols()}, v.*expected_);
+    stage.reads(kScalar, v.log_dispersion);
+    stage.writes_term(v.likelihood);
+    stage.follows_when_held(v.*expected_);
+  }
+
+  void forward(State& v) {
+    v.likelihood(term_) = density_.evaluate((v.*expected_).data(), std::exp(v.log_dispersion(0)));
+  }
+
+  void held_forward(const State& v) {
+    density_.find_mean_slope((v.*expected_).data(), std::exp(v.log_dispersion(0)));
+  }
+
+  void adjoint(const State&, State& d) const {
+    d.*expected_ += d.likelihood(term_) * density_.mean_slope;
+    d.log_dispersion(0) += d.likelihood(term_) * density_.log_dispersion_slope;
+  }
+
+ private:
+  NegativeBinomial density_;
+  Member expected_;
+  Term term_;
+};
+
+}  // namespace fishmark::lsmr

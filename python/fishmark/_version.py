@@ -1,0 +1,3 @@
+"""The version of fishmark."""
+
+VERSION = "0.1.0"

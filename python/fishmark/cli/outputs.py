@@ -1,0 +1,76 @@
+"""Writing and printing what the commands make.
+
+This module needs pandas, which `--help` must not wait for. So a command imports it as it runs.
+"""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from fishmark._files import write_csv
+from fishmark._summary import Summary, summary_of
+from fishmark.cli.common import Output
+from fishmark.data.captures.table import Captures
+from fishmark.data.formats.conversion import Conversion
+from fishmark.models.lsmr.fit import LSMRFit
+from fishmark.output.folder import output_folder
+from fishmark.output.names import AUDIT_FILE, REPORT_FILE, stale_files
+from fishmark.results.fit import Fit, presentation_of
+from fishmark.results.page import Page
+from fishmark.simulation.simulator import Simulation
+
+
+def write_fit(fit: Fit[Any], data: object, output: Output, **shown: Any) -> None:
+    """Writes a fit and its table's audit as one output. `shown` changes its presentation."""
+    audit = data.audit if isinstance(data, Captures) else None
+    stale = [*stale_files(output.folder), AUDIT_FILE]
+    with output_folder(output.folder, stale=stale, inputs=output.inputs) as scratch:
+        replace(presentation_of(fit), audit=audit, **shown).save(scratch, report=output.report)
+        if audit is not None:
+            write_csv(audit, scratch / AUDIT_FILE)
+
+
+def write_demo(simulation: Simulation, fit: LSMRFit, output: Output) -> str:
+    """Writes a simulation and its fit, and gives the text that sets them side by side."""
+    adults = fit.abundance().merge(simulation.truth[["year", "adults"]])
+    truth = adults.pop("adults")
+    error = adults["estimate"] / truth - 1
+    held = int(truth.between(adults["lower"], adults["upper"]).sum())
+    table = adults[["year", "estimate", "lower", "upper"]].assign(
+        truth=truth, error=error.map("{:+.1%}".format)
+    )
+    notes = [
+        str(simulation),
+        f"Mean absolute error: {error.abs().mean():.1%}. The 95% interval holds the truth in "
+        f"{held} of {len(truth)} years.",
+    ]
+    with output_folder(output.folder, stale=[*stale_files(output.folder), AUDIT_FILE]) as scratch:
+        simulation.save(scratch, report=False)
+        fit.save(scratch, report=False)
+        if output.report:
+            page = presentation_of(fit).page()
+            figures = {**page.figures, "abundance": fit.plot(simulation.truth)}
+            page = replace(page, figures=figures, facts=(*page.facts, *notes))
+            page.write(scratch / REPORT_FILE, ["abundance.png"])
+    return replace(summary_of(fit), notes=notes, tables=[("Adults and the truth", table)]).text()
+
+
+def write_conversion(
+    conversion: Conversion, data: object, file: Path, settings: dict[str, Any], output: Output
+) -> str:
+    """Writes a converted file with its table's audit, and gives the text that describes it."""
+    audit = data.audit if isinstance(data, Captures) else None
+    own = summary_of(data) if isinstance(data, Captures) else Summary("")
+    summary = replace(own, verdict=repr(conversion.data), notes=[*own.notes, *conversion.notes])
+    with output_folder(output.folder, stale=[AUDIT_FILE], inputs=output.inputs) as scratch:
+        conversion.save(scratch / file.name)
+        if audit is not None:
+            write_csv(audit, scratch / AUDIT_FILE)
+        if output.report:
+            page = Page("fishmark: Conversion", summary, {}, {"convert": settings}, audit)
+            page.write(scratch / REPORT_FILE)
+    return summary.text()
+
+
+def describe_simulation(simulation: Simulation) -> str:
+    return Summary(str(simulation), tables=[("The truth", simulation.truth)]).text()

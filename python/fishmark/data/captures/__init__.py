@@ -1,0 +1,1 @@
+"""From cells to fish: the roles of columns, tags and identity, filters, and the audit."""

@@ -1,0 +1,87 @@
+"""The audit: every row that was left out or looks wrong, by its number."""
+
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+
+from fishmark._arrays import Flags
+from fishmark.data.tables.cells import list_rows
+
+FINDINGS = {
+    "filtered": "outside the filter",
+    "unreadable_date": "with a missing or unreadable date",
+    "impossible_year": "with a year far from all the others",
+    "year_only": "with a year but no readable date",
+    "year_conflict": "whose year column disagrees with the date, which is used",
+    "unreadable_time": "with an unreadable time, taken as midnight",
+    "missing_length": "without a length",
+    "impossible_length": "with an unreadable or impossible length, taken as missing",
+    "missing_gear": "without a gear, put under 'unknown'",
+    "ungrouped_gear": "with a gear code that has no group, kept as a gear of its own",
+    "repeated": "repeating an earlier row's tag and time",
+    "shrank": "where a fish shrank beyond belief",
+    "grew": "where a fish grew beyond belief",
+    "after_removal": "where a fish was caught after its removal",
+    "shared_tag": "with a tag that several fish seem to share",
+    "similar_tag": "with a tag that is another one without its leading zeros or punctuation",
+    "reused_tag": "where a tag was used again, so that a new fish begins",
+    "conflicting_tags": "with an old or second tag that belongs to another fish, and is ignored",
+    "unseen_recapture": "flagged as recaptures of tags that were never seen before",
+    "unflagged_recapture": "flagged as new, though the tag was seen before",
+    "changed_sex": "whose sex disagrees with the fish's first",
+    "no_fish": "with a count of 0",
+}
+_UNUSABLE = ("filtered", "unreadable_date", "impossible_year", "no_fish")
+DOUBTFUL = tuple(kind for kind in FINDINGS if kind not in _UNUSABLE)
+_COLUMNS = ["file", "row", "finding", "action", "tag", "value"]
+
+
+def locate(rows: pd.DataFrame, *, with_file: bool) -> str:
+    """`rows 3, 8 and 20 more`, for each of the first few files."""
+    places = []
+    for file, own in rows.groupby("file", observed=True, sort=False):
+        numbers = list_rows(own["row"].to_numpy())
+        places.append(f"{file}, {numbers}" if with_file else numbers)
+    if len(places) > 3:
+        places[3:] = ["and in more files"]
+    return "; ".join(places)
+
+
+class Audit:
+    """Collects findings, and says which rows stay."""
+
+    def __init__(self, drop: Collection[str]) -> None:
+        self._dropped = {*_UNUSABLE, *drop}
+        self._parts: list[pd.DataFrame] = []
+
+    def record(
+        self, table: pd.DataFrame, kind: str, rows: Flags, value: str | None = None
+    ) -> Flags:
+        """`value` names the column to show. Gives the rows that have to go."""
+        drops = kind in self._dropped
+        if rows.any():
+            found = table.loc[rows, ["file", "row"]].assign(
+                finding=kind,
+                action="dropped" if drops else "kept",
+                tag=table["tag"][rows].astype(object),
+                value=table[value][rows].astype(object) if value in table else None,
+            )
+            self._parts.append(found)
+        return rows if drops else np.zeros_like(rows)
+
+    def table(self) -> pd.DataFrame:
+        if not self._parts:
+            return pd.DataFrame(columns=_COLUMNS)
+        return pd.concat(self._parts).sort_values(["file", "row"], kind="stable", ignore_index=True)
+
+
+def describe(audit: pd.DataFrame, several_files: bool) -> list[str]:
+    """A line for each kind of finding."""
+    kinds = dict(iter(audit.groupby("finding")))
+    return [
+        f"{len(rows):,} {meaning} ({rows['action'].iloc[0]}): "
+        f"{locate(rows, with_file=several_files)}."
+        for kind, meaning in FINDINGS.items()
+        if (rows := kinds.get(kind)) is not None
+    ]

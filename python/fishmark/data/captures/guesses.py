@@ -1,0 +1,173 @@
+"""Telling from a column's name and values what it might be for, where its name is no usual one."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from fishmark.data.captures.tags import UNTAGGED
+from fishmark.data.captures.vocabulary import ANSWERS, FATES, RECAPTURES, pass_number
+from fishmark.data.tables.cells import MISSING, Cells
+from fishmark.data.tables.dates import parse_dates
+from fishmark.data.tables.measures import parse_number, without_unit
+from fishmark.data.tables.names import UNIT_WORDS, key, words_of
+from fishmark.errors import InputError
+
+_SAMPLE = 400  # cells
+_NEARLY_ALL = 0.9
+
+
+@dataclass(frozen=True)
+class _Hint:
+    """A role's name has `words`, and none of `but`. Both match the name's words, with spaces."""
+
+    words: str
+    values: Callable[[list[str]], bool]
+    but: str = ""
+
+    def fits_name(self, name: str) -> bool:
+        text = " ".join(words_of(name))
+        if self.but and re.search(rf"\b(?:{self.but})\b", text):
+            return False
+        return bool(re.search(rf"\b(?:{self.words})\b", text))
+
+
+def _share(values: list[str], test: Callable[[str], object]) -> float:
+    return float(np.mean([bool(test(value)) for value in values])) if values else 0.0
+
+
+def _are_dates(values: list[str]) -> bool:
+    try:
+        parsed = parse_dates(Cells(np.arange(len(values)), values), None, "")
+    except InputError:  # dates in two orders are dates all the same
+        return True
+    return bool(values and np.mean(~np.isnat(parsed.date)) >= _NEARLY_ALL)
+
+
+def _are_lengths(values: list[str]) -> bool:
+    return _share(values, lambda value: parse_number(without_unit(value)[0]) > 0) >= 0.8
+
+
+def _are_tags(values: list[str]) -> bool:
+    tags = [value for value in values if value.lower() not in UNTAGGED]
+    if _share(tags, lambda value: key(value) in ANSWERS and not value.isdecimal()) > 0.5:
+        return False
+    return len(tags) > 0 and (len(tags) < 20 or len(set(tags)) >= max(0.15 * len(tags), 5))
+
+
+def _are_other_tags(values: list[str]) -> bool:
+    return _are_tags(values) and not set(values) <= {"0", "1"}
+
+
+def _are_counts(values: list[str]) -> bool:
+    numbers = np.array([parse_number(value) for value in values])
+    numbering = len(values) > 3 and (np.diff(numbers) > 0).all()
+    return bool(
+        ((numbers >= 0) & (numbers % 1 == 0)).all() and (numbers > 1).any() and not numbering
+    )
+
+
+def _are_fates(values: list[str]) -> bool:
+    words = {key(value) for value in values}
+    return any(FATES.get(word) for word in words) or bool(words and words <= FATES.keys())
+
+
+def _are_passes(values: list[str]) -> bool:
+    return bool(values) and all(0 < (pass_number(value) or 0) <= 20 for value in values)
+
+
+def _all_in(words: dict[str, bool] | dict[str, str]) -> Callable[[list[str]], bool]:
+    return lambda values: _share(values, lambda value: key(value) in words) >= _NEARLY_ALL
+
+
+_TAG = "tag|tags|pit|pittag|transponder|microchip|floy"
+_NO_TAG = "type|status|colou?r|date|day|time|site|location|species|loss|lost|scar|length|size|year"
+_OLD = "old|previous|prev|former|replaced|original|orig|prior|lost|new|replacement"
+_SECOND = "2|second|secondary|2 nd|double|other"
+_NOT_OF_FISH = (
+    "reach|section|site|stream|net|mesh|transect|sample|unit|pool|tag|hook|substrate|class|group|"
+    "bin|units?|type|head|jaw|fin|scale|otolith|error|sd|se|gain|increment"
+)
+HINTS = {
+    "old_tag": _Hint(
+        rf"(?:{_OLD}) ?(?:{_TAG})|(?:{_TAG}) ?(?:{_OLD}|replaces)|retag(?:ged)?(?: from| as)?",
+        _are_other_tags,
+        _NO_TAG.replace("|lost", ""),
+    ),
+    "tag2": _Hint(
+        rf"(?:{_SECOND}) ?(?:{_TAG})|(?:{_TAG})(?: (?:id|no|number|code))? ?(?:{_SECOND})",
+        _are_other_tags,
+        _NO_TAG,
+    ),
+    "tag": _Hint(
+        rf"(?:{_TAG})\w*|^mark(?: (?:id|no|number|code))?$|^individual$|^id$", _are_tags, _NO_TAG
+    ),
+    "date": _Hint(
+        r"\w*date\w*|day|time|timestamp|datum|fecha|when",
+        _are_dates,
+        r"birth|born|hatch\w*|emigrat\w*|enter\w*|entry|edit\w*|modif\w*|updat\w*|upload\w*|"
+        r"creat\w*|export\w*|download\w*",
+    ),
+    "length_unit": _Hint("units?", _all_in(UNIT_WORDS), "weight|mass|depth|width|effort|distance"),
+    "length": _Hint(
+        r"\w*length\w*|len|lngth|lgth|[fts]l(?:mm|cm)?|size|fork", _are_lengths, _NOT_OF_FISH
+    ),
+    "recapture": _Hint(r"recap\w*|(?:event|capture|encounter) type", _all_in(RECAPTURES), "date"),
+    "fate": _Hint(
+        "status|fate|disposition|outcome|condition|state|result|dead|died|mort|morts|mortality|"
+        "removed|killed|alive|released",
+        lambda values: _are_fates(values) or _all_in(ANSWERS)(values),
+        "tag|pit|maturity|date",
+    ),
+    "count": _Hint(
+        "^(?:(?:fish|total) )?(?:count|counts|tally|quantity|qty|freq|frequency)$|^(?:n|num|number|"
+        "catch|total)$|^(?:n|no|num|number|count)(?: of)? ?(?:fish|caught|individuals)$|^nfish$",
+        _are_counts,
+    ),
+    "pass": _Hint(
+        r"^(?:\w+ )?(?:pass|run|sweep)(?: (?:no|num|nr|number|id))?$",
+        _are_passes,
+        "species|mark|fish",
+    ),
+    "species": _Hint("species|taxon|common name|scientific name", bool, "run|rear|text"),
+    "site": _Hint(
+        r"^(?:(?:event|capture|sample) )?(?:site|station|stream|location)"
+        r"(?: name| code)?(?: value)?$",
+        bool,
+    ),
+}
+# Among several columns of dates or lengths, these words mark that of the capture itself.
+_OF_THE_CAPTURE = re.compile(r"\b(?:event|captur|catch|sampl|survey|detect|scan|encounter|obs)")
+
+
+def sample(cells: Cells) -> list[str]:
+    """Some of a column's filled cells, evenly spread over it."""
+    filled = cells.without(MISSING)
+    codes = filled.codes[filled.codes >= 0]
+    chosen = codes[np.linspace(0, codes.size - 1, min(codes.size, _SAMPLE)).astype(int)]
+    return [text[:60] for text in filled.texts.take(chosen).to_pylist()]
+
+
+def looks_like(role: str, name: str, cells: Cells) -> bool:
+    return HINTS[role].fits_name(name) and HINTS[role].values(sample(cells))
+
+
+def holds_dates(cells: Cells) -> bool:
+    """By its values alone. Plain numbers do not count, though a spreadsheet's dates may be such."""
+    values = sample(cells)
+    return _share(values, lambda value: np.isnan(parse_number(value))) > 0.5 and _are_dates(values)
+
+
+def holds_tags(cells: Cells) -> bool:
+    """By its values alone: codes of which there are many, and some of which come back."""
+    values = sample(cells)
+    measures = _share(values, lambda value: parse_number(value) < 1e4) > 0.5
+    repeats = len(cells.texts) < (cells.codes >= 0).sum()
+    return repeats and not measures and _are_tags(values) and not holds_dates(cells)
+
+
+def merit(name: str, cells: Cells) -> tuple[bool, float]:
+    """Of several columns that could have one role, the one with the most is the likeliest."""
+    filled = float(np.sum(cells.without(MISSING).codes >= 0) / max(cells.codes.size, 1))
+    return bool(_OF_THE_CAPTURE.search(" ".join(words_of(name)))) and filled > 0.5, round(filled, 1)

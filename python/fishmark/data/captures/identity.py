@@ -1,0 +1,238 @@
+"""Which rows are one fish: placeholders, two spellings of a tag, retagging, and tags used again.
+
+Rows are joined or parted only where the table leaves no doubt. The rest goes to the audit.
+"""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from scipy import sparse
+
+from fishmark._arrays import Flags, Integers
+from fishmark._summary import list_names
+from fishmark.data.captures.ordering import time_order
+from fishmark.data.captures.plausibility import shrank
+from fishmark.data.tables.cells import Cells, as_cells, matches
+
+# These could be real tags, and are placeholders unless they behave as one.
+_SUSPECT = r"^(0+|9{3,}|[NUX]|3D[9D]\.?0{10})$"
+# A PIT tag has a maker's code and a number. Each is in hexadecimal, or each in decimal.
+_HEXADECIMAL = r"^([0-9A-F]{3})[._ -]?([0-9A-F]{10})$"
+_DECIMAL = r"^([0-9]{3})(?:[._ -]?([0-9]{12})|\.([0-9]{7,11}))$"
+
+
+def identify(table: pd.DataFrame) -> list[str]:
+    """Gives all the rows of a fish one tag, in place. Returns notes on what was done."""
+    tags, notes = as_cells(table["tag"]), []
+    for step in (_without_placeholders, _with_one_spelling, _with_zeros, _with_retags):
+        changed, note = step(tags, table)
+        if note:
+            tags = changed
+            notes.append(note)
+    if notes:
+        table["tag"] = tags.categorical()
+    if "_recapture" in table:
+        table["_unseen_recapture"] = (table["_recapture"] == 1) & _on_first_day(
+            table, first_row=True
+        )
+    return notes
+
+
+def _moments(table: pd.DataFrame) -> Integers:
+    """A number for each day and pass. One fish has one row at a moment."""
+    keys = [
+        table["year"],
+        table["date"].dt.floor("D"),
+        *([table["pass"]] if "pass" in table else []),
+    ]
+    return np.asarray(table.groupby(keys, dropna=False, observed=True).ngroup(), dtype=np.int64)
+
+
+def _without_placeholders(tags: Cells, table: pd.DataFrame) -> tuple[Cells, str | None]:
+    suspects, placeholders = matches(tags.texts, _SUSPECT), []
+    for code, tag in zip(suspects, tags.texts.take(suspects).to_pylist(), strict=True):
+        rows = table[tags.codes == code]
+        crowded = pd.Series(_moments(rows)).duplicated().sum() >= min(2, len(rows) / 2)
+        alone = False
+        if tag.isdecimal():  # a real number has neighbours in its series
+            near = [f"{int(tag) + step:0{len(tag)}d}" for step in (-2, -1, 1, 2)]
+            alone = not pc.is_in(pa.array(near, tags.texts.type), tags.texts).true_count
+        if (
+            (crowded and len(rows) > 1)
+            or (alone and (len(rows) > 1 or not int(tag)))
+            or len(tag) > 12
+        ):
+            placeholders.append(tag)
+    if not placeholders:
+        return tags, None
+    note = f"The tag(s) {list_names(list(map(repr, placeholders)))} are taken to mean no tag."
+    return tags.without([tag.lower() for tag in placeholders]), note
+
+
+def _with_one_spelling(tags: Cells, _table: pd.DataFrame) -> tuple[Cells, str | None]:
+    """Joins the hexadecimal and the decimal form of a PIT tag, with or without its dot."""
+    if not _differ_in_size(tags):
+        return tags, None
+    places = [matches(tags.texts, form) for form in (_HEXADECIMAL, _DECIMAL)]
+    texts = tags.texts.take(np.concatenate(places))
+    if len(pc.unique(pc.utf8_length(texts))) < 2:
+        return tags, None
+    spelling: dict[tuple[int, int], str] = {}
+    changes = {}
+    hexadecimal, decimal = re.compile(_HEXADECIMAL), re.compile(_DECIMAL)
+    for tag in sorted(
+        texts.to_pylist(), key=lambda tag: (not hexadecimal.match(tag), -len(tag), tag)
+    ):
+        if found := hexadecimal.match(tag):
+            number = int(found[1], 16), int(found[2], 16)
+        elif found := decimal.match(tag):
+            # As a number with decimals, the tag has lost any zeros at its end.
+            number = int(found[1]), int(found[2] or found[3].ljust(12, "0"))
+        if (usual := spelling.setdefault(number, tag)) != tag:
+            changes[tag] = usual
+    return _renamed(tags, changes, "are another spelling of a PIT tag")
+
+
+def _with_zeros(tags: Cells, table: pd.DataFrame) -> tuple[Cells, str | None]:
+    """Restores leading zeros, where tags have one width and the short ones fit their fish."""
+    if not _differ_in_size(tags):
+        return tags, None
+    padded = tags.texts.take(matches(tags.texts, "^0[0-9A-F]+$"))
+    widths = pc.unique(pc.utf8_length(padded)).to_pylist()
+    sizes = pc.utf8_length(tags.texts).to_numpy()
+    if len(widths) != 1 or np.mean(sizes > widths[0]) > 0.01:
+        return tags, None
+    short = tags.texts.take(
+        np.intersect1d(np.flatnonzero(sizes < widths[0]), matches(tags.texts, "^[0-9]+$"))
+    )
+    whole = pc.utf8_lpad(short, widths[0], "0")
+    known = pc.is_in(whole, padded)
+    changes = dict(
+        zip(short.filter(known).to_pylist(), whole.filter(known).to_pylist(), strict=True)
+    )
+    joined, note = _renamed(tags, changes, "have lost their leading zeros")
+    if note is None:
+        return tags, None
+    affected = tags.spread(
+        pc.is_in(pc.utf8_lpad(tags.texts, widths[0], "0"), whole.filter(known)).to_numpy(False),
+        False,
+    )
+    rows = table[affected].assign(tag=joined.categorical()[affected], spelling=tags.codes[affected])
+    rows = rows.assign(moment=_moments(rows)).iloc[time_order(rows.assign(gear=rows["tag"]))]
+    before = rows.groupby("tag", observed=True)[["spelling", "moment", "length"]].shift()
+    switch = before["spelling"].notna() & (before["spelling"] != rows["spelling"])
+    clash = (before["moment"] == rows["moment"]) | shrank(before["length"], rows["length"])
+    return (joined, note) if clash[switch].mean() <= 0.05 else (tags, None)
+
+
+def _differ_in_size(tags: Cells) -> bool:
+    return len(pc.unique(pc.utf8_length(tags.texts))) > 1
+
+
+def _renamed(tags: Cells, changes: dict[str, str], reason: str) -> tuple[Cells, str | None]:
+    if not changes:
+        return tags, None
+    example = min(changes)
+    note = (
+        f"{len(changes):,} tag(s) {reason}, and are joined to it, as {example} is to "
+        f"{changes[example]}."
+    )
+    new = pa.array([changes.get(tag, tag) for tag in tags.values], tags.texts.type)
+    return tags.with_texts(new), note
+
+
+def _with_retags(tags: Cells, table: pd.DataFrame) -> tuple[Cells, str | None]:
+    """Joins the tags that one row says are on one fish. The fish goes by its first tag."""
+    others = [name for name in ("_old_tag", "_tag2") if name in table and table[name].notna().any()]
+    if not others:
+        return tags, None
+    columns = {"tag": pd.Series(tags.categorical()).astype(object)}
+    columns |= {name: table[name].astype(object).reset_index(drop=True) for name in others}
+    if "_tag2" in columns and _series_overlap(columns["tag"], columns["_tag2"]):
+        columns["_tag2"] = columns["_tag2"] + " (second)"
+    codes, names = pd.factorize(pd.concat(columns.values()), sort=True)
+    codes = codes.reshape(len(columns), -1)
+    own = pd.DataFrame(codes.T).where(codes.T >= 0).bfill(axis=1)[0].fillna(-1).to_numpy(dtype=int)
+    column, row = np.nonzero((codes >= 0) & (codes != own))
+    links = sparse.coo_array((np.ones(row.size), (own[row], codes[column, row])), (names.size,) * 2)
+    fish = np.append(sparse.csgraph.connected_components(links, directed=False)[1], -1)[own]
+
+    # Two tags that are in different rows at one moment are not on one fish, whatever a row says.
+    rows = pd.DataFrame({"fish": fish, "moment": _moments(table), "tag": codes[0]})
+    rows = rows[table["date"].notna().to_numpy() & (codes[0] >= 0)]
+    twice = rows.groupby(["fish", "moment"])["tag"].nunique() > 1
+    conflict = np.isin(fish, twice[twice].index.get_level_values("fish"))
+    table["_conflicting_tags"] = conflict & np.isin(np.arange(fish.size), row)
+    order = np.lexsort([own, table["date"].to_numpy(), table["year"].to_numpy()])
+    first = pd.Series(own[order]).groupby(fish[order]).transform("first").to_numpy()
+    named = np.where(conflict, own, first[np.argsort(order)])
+    if not (changed := int((named != codes[0]).sum())):
+        return tags, None
+    note = (
+        f"{changed:,} row(s) are joined to a fish by an old or a second tag. It goes by its first."
+    )
+    used, place = np.unique(named[named >= 0], return_inverse=True)
+    named[named >= 0] = place
+    return Cells(named, names[used].tolist()), note
+
+
+def _series_overlap(first: "pd.Series[str]", second: "pd.Series[str]") -> bool:
+    """Whether second tags have a series of their own, with numbers that first tags have too."""
+    both = first.notna() & second.notna()
+    pairs = set(zip(first[both], second[both], strict=True))
+    firsts = {own for own, other in pairs if (other, own) not in pairs}
+    return bool(pairs and np.mean([other in firsts for _, other in pairs]) > 0.2)
+
+
+def _on_first_day(table: pd.DataFrame, *, first_row: bool = False) -> Flags:
+    """The tagged rows on their fish's first day, or with `first_row` those alone on that day."""
+    day = (
+        table["date"]
+        .dt.floor("D")
+        .fillna(pd.to_datetime(table["year"].clip(1700, 2200), format="%Y"))
+    )
+    first = (day == day.groupby(table["tag"], observed=True).transform("min")) & table[
+        "tag"
+    ].notna()
+    if first_row:  # a fish that is tagged on one pass may be recaptured on the next
+        tagged_then = (first & (table["_recapture"] != 1)).groupby(table["tag"], observed=True)
+        first &= tagged_then.transform("sum") == 0
+    return first.to_numpy()
+
+
+def part_reused_tags(table: pd.DataFrame) -> None:
+    """Makes a new fish of a tag that was plainly used again, in place, and flags it for the audit.
+
+    That takes two of three signs: the last fish was not let go, the crew called this one new, and
+    it is far shorter.
+    """
+    called_new = np.zeros(len(table), dtype=bool)
+    if "_recapture" in table:
+        called_new = (table["_recapture"] == 0).to_numpy() & table["tag"].notna().to_numpy()
+        called_new &= ~_on_first_day(table)
+        if "_old_tag" in table:  # a new tag, on an old fish
+            called_new &= table["_old_tag"].isna().to_numpy()
+        table["_unflagged_recapture"] = called_new
+    if not called_new.any() and not table["removed"].any():
+        return
+    order = time_order(table)
+    rows = table.iloc[order]
+    fish = rows["tag"].cat.codes.to_numpy()
+    follows = np.append(False, (fish[1:] == fish[:-1]) & (fish[1:] >= 0))
+    signs = called_new[order].astype(int) + np.roll(rows["removed"].to_numpy(), 1)
+    signs += shrank(rows["length"].groupby(fish).ffill().shift(), rows["length"]).to_numpy()
+    reused = follows & (signs >= 2)
+    if not reused.any():
+        return
+    use = pd.Series(reused).groupby(fish).cumsum().to_numpy()
+    names = rows["tag"].astype(object).to_numpy(copy=True)
+    names[use > 0] = [
+        f"{tag} #{n + 1}" for tag, n in zip(names[use > 0], use[use > 0], strict=True)
+    ]
+    back = np.argsort(order)
+    table["tag"] = Cells.from_typed(pd.Series(names[back])).categorical()
+    table["_reused_tag"] = reused[back]
+    table["_unflagged_recapture"] = called_new & ~reused[back]

@@ -1,0 +1,192 @@
+"""The capture table: one row for each time that a fish was caught."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Unpack
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from fishmark import _checks as check
+from fishmark._files import PathLike
+from fishmark._keywords import documented
+from fishmark._summary import Shown, Summary
+from fishmark.data.captures.audit import FINDINGS, describe
+from fishmark.data.captures.options import ReadKeywords, ReadOptions
+from fishmark.data.captures.plausibility import centimetres_warning, table_warnings
+from fishmark.data.captures.records import parse_sheets
+from fishmark.data.captures.roles import header_rule
+from fishmark.data.captures.screening import screen
+from fishmark.data.limits import check_limit
+from fishmark.data.tables.cells import Sheet
+from fishmark.data.tables.sheets import read_sheets
+from fishmark.errors import InputError
+
+_MANY_ROWS = 0.05  # the share of rows lost at which the audit becomes a warning
+
+
+@documented(ReadKeywords, ReadOptions)
+class Captures(Shown):
+    """A capture table that has been read and audited. Printing it shows the audit.
+
+    Args:
+        table: A row for each capture, with a tag, a date or year, and usually a length. Its
+            columns are found by their names and values. For a file, use `read_captures`.
+
+    Attributes:
+        table: The rows that were kept. The columns are `file`, `row`, `tag`, `date`, `year`,
+            `length` in mm, `gear` and `removed`, and then the others.
+        audit: Each row that was left out or looks wrong, with the finding.
+        warnings: The doubts about the table as a whole.
+        source: The name of the file or table, for messages.
+
+    Raises:
+        InputError: With all the problems that keep the table from being read.
+
+    Example:
+        >>> import pandas as pd, fishmark as fm
+        >>> rows = {"PIT tag": ["A1", "A1"], "Year": [2001, 2002], "Length (cm)": [20.5, 23]}
+        >>> fm.Captures(pd.DataFrame(rows)).table["length"].tolist()
+        [205.0, 230.0]
+    """
+
+    def __init__(self, table: pd.DataFrame, **options: Unpack[ReadKeywords]) -> None:
+        if not isinstance(table, pd.DataFrame):
+            raise InputError(
+                f"Captures takes a DataFrame, not {type(table).__name__}. For a file, use "
+                "fishmark.read_captures."
+            )
+        source = "The capture table"
+        check_limit("rows", len(table), source)
+        chosen = check.build(ReadOptions, options, "reading option")
+        self._read([Sheet.from_frame(table, source)], chosen, [])
+
+    def _read(self, sheets: list[Sheet], options: ReadOptions, files: list[PathLike]) -> None:
+        self._several = len(sheets) > 1
+        self._files = files
+        self.source = sheets[0].source
+        if self._several:
+            self.source += f" and {len(sheets) - 1} more"
+        records = parse_sheets(sheets, options)
+        sheets.clear()
+        self._rows_read = len(records.table)
+        table, self.audit = screen(records, options, self.source)
+        self._rows_kept = records.counted_rows or len(table)
+        # Where day and month cannot be told apart, this is the reading with the day first.
+        self._other_date = table["_other_date"].to_numpy() if "_other_date" in table else None
+        first = ["file", "row", "tag", "date", "year", "length", "gear", "removed"]
+        rest = [name for name in table.columns if name not in first and not name.startswith("_")]
+        self.table = table[first + rest]
+        self._notes = records.notes
+        self.warnings = (
+            records.warnings + self._audit_warnings() + table_warnings(table, self.audit)
+        )
+        told = any("--length-unit" in warning for warning in self.warnings)
+        if records.unit_assumed and not told and (doubt := centimetres_warning(table)):
+            self.warnings.append(doubt)
+
+    def __len__(self) -> int:
+        return len(self.table)
+
+    def _summary(self) -> Summary:
+        table = self.table
+        verdict = (
+            f"{Path(self.source).name}: {len(table):,} captures and "
+            f"{table['tag'].nunique():,} tags, {table['year'].min()} to {table['year'].max()}."
+        )
+        return Summary(verdict, self.warnings, self._audit_lines())
+
+    def _audit_lines(self) -> list[str]:
+        findings = describe(self.audit, self._several)
+        count = f"Audit: {self._rows_read:,} rows read and {self._rows_kept:,} kept"
+        return [
+            *self._notes,
+            f"{count}{'.' if findings else ', with nothing to report.'}",
+            *(f"- {line}" for line in findings),
+        ]
+
+    def _audit_warnings(self) -> list[str]:
+        rows = self.audit.groupby("finding").size()
+        considered, found = self._rows_read - rows.get("filtered", 0), []
+        for kinds, loss in (
+            (("unreadable_date", "impossible_year"), "have no usable date, and were dropped"),
+            (("missing_length", "impossible_length"), "have no usable length"),
+        ):
+            if (lost := sum(rows.get(kind, 0) for kind in kinds)) > _MANY_ROWS * considered:
+                found.append(f"{lost:,} of {considered:,} rows {loss}. See the audit.")
+        for kind, doubt in (
+            (
+                "shared_tag",
+                "seems to be on several fish. If it means no tag, say so with --missing",
+            ),
+            ("similar_tag", "counts as another fish than the same tag with zeros or punctuation"),
+        ):
+            if kind in rows:
+                tag = self.audit.loc[self.audit["finding"] == kind, "tag"].mode().iloc[0]
+                found.append(
+                    f"The tag {tag!r} {doubt}. The audit lists {rows[kind]:,} such row(s)."
+                )
+        for kind, doubt in (
+            ("unseen_recapture", "Rows of first tagging may be missing, or tags misread"),
+            ("conflicting_tags", "Correct the tags in those rows"),
+        ):
+            if kind in rows:
+                found.append(f"The audit lists {rows[kind]:,} row(s) {FINDINGS[kind]}. {doubt}.")
+        return found
+
+
+def other_dates(captures: Captures) -> NDArray[np.datetime64] | None:
+    """Where day and month cannot be told apart, the dates as read with the day first."""
+    return captures._other_date  # noqa: SLF001
+
+
+def files_of(captures: Captures) -> list[PathLike]:
+    """The files that the table was read from."""
+    return captures._files  # noqa: SLF001
+
+
+def require_clear_dates(captures: Captures, purpose: str) -> None:
+    """Refuses dates that can be read in two ways, because the `purpose` depends on them."""
+    if (other := other_dates(captures)) is None:
+        return
+    differs = int(np.argmax(~np.isnat(other) & (other != captures.table["date"].to_numpy())))
+    row = captures.table.iloc[differs]
+    raise InputError(
+        f"{row['file']}, row {row['row']}: the date could be {row['date']:%d %B %Y} or "
+        f"{pd.Timestamp(other[differs]):%d %B %Y}. No day in the column is over 12, "
+        f"and {purpose} depends on it. Say which with --date-format mdy or dmy."
+    )
+
+
+@documented(ReadKeywords, ReadOptions)
+def read_captures(
+    paths: PathLike | Sequence[PathLike], **options: Unpack[ReadKeywords]
+) -> Captures:
+    """Reads and audits a capture table. Its columns are found by their names and values.
+
+    Args:
+        paths: One or more text, workbook, R or Parquet files. Each may have its own layout.
+
+    Returns:
+        The table with its audit. Nothing is left out without a row in the audit.
+
+    Raises:
+        InputError: With all the problems that keep the files from being read.
+    """
+    if isinstance(paths, pd.DataFrame):
+        return Captures(paths, **options)
+    chosen = check.build(ReadOptions, options, "reading option")
+    files = [paths] if isinstance(paths, str | os.PathLike) else check.sequence("paths", paths)
+    if not files or not all(isinstance(file, str | os.PathLike) for file in files):
+        raise InputError("read_captures needs the name of a file, or a list of them.")
+    if len({Path(file).resolve() for file in files}) < len(files):
+        raise InputError("A file is named twice, which would count its untagged fish twice.")
+    sheets: list[Sheet] = []
+    for file in files:
+        sheets += read_sheets(file, header_rule(chosen.columns), chosen.sheet, chosen.encoding)
+        check_limit("rows", sum(sheet.rows.size for sheet in sheets), str(file))
+    captures = object.__new__(Captures)
+    captures._read(sheets, chosen, list(files))
+    return captures

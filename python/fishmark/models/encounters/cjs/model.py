@@ -1,0 +1,113 @@
+"""The Cormack-Jolly-Seber model: data and settings in, an objective and a fit out."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Annotated, Unpack
+
+import numpy as np
+import pandas as pd
+
+from fishmark import _checks as check
+from fishmark._keywords import documented
+from fishmark.data.captures.table import Captures
+from fishmark.data.shapes.capture_occasions import by_step
+from fishmark.data.shapes.counts import STEPS_PER_YEAR
+from fishmark.data.shapes.histories import Histories
+from fishmark.data.shapes.occasions import from_histories
+from fishmark.data.tables.side_tables import read_covariates
+from fishmark.errors import InputError
+from fishmark.inference.estimate import Progress
+from fishmark.models.base import Model
+from fishmark.models.encounters.cjs.fit import CJSFit
+from fishmark.models.encounters.cjs.review import review
+from fishmark.models.encounters.cjs.settings import Settings
+from fishmark.models.encounters.cjs.solution import CJSSolution, pairs
+from fishmark.models.encounters.cjs.structure import FishOccasions, lay_out
+from fishmark.models.encounters.logit.candidate import fit_all
+from fishmark.models.encounters.logit.inputs import about_histories, as_data, with_covariates
+from fishmark.models.encounters.logit.settings import FormulaKeywords
+
+
+class CJSKeywords(FormulaKeywords, total=False):
+    step: Annotated[str | None, "For a capture table, the occasions: year, quarter or month."]
+    intervals: Annotated[Sequence[float] | None, "The times between the occasions."]
+    overdispersion: Annotated[
+        float | None, "The factor in every variance, in place of the measured."
+    ]
+
+
+@documented(CJSKeywords, Settings)
+class CJS(Model[CJSFit]):
+    """Survival and capture in an open population (Cormack-Jolly-Seber).
+
+    A fish that leaves for good counts as dead. Every pair of formulas is fitted, and `objective`
+    and `start` are those of the first pair.
+
+    Args:
+        data: A capture table, or histories from `read_histories`.
+        phi: A formula for the logit of survival, such as "time + sex", or a list of them.
+        p: The same for the logit of capture.
+
+    Raises:
+        InputError: If a formula or setting is wrong, or no fish was recaptured.
+
+    Example:
+        >>> import fishmark as fm
+        >>> fit = fm.CJS(fm.simulate("small").captures, phi=["1", "length"], p="time").fit()
+        >>> len(fit.models())
+        2
+    """
+
+    def __init__(
+        self,
+        data: Captures | Histories | pd.DataFrame,
+        phi: str | Sequence[str] = "1",
+        p: str | Sequence[str] = "1",
+        **settings: Unpack[CJSKeywords],
+    ) -> None:
+        if settings.get("covariates") is not None:
+            settings["covariates"] = read_covariates(settings["covariates"], "time")
+        chosen = check.build(Settings, {**settings, "phi": phi, "p": p})
+        source = as_data(data, "CJS")
+        if isinstance(source, Captures):
+            chosen = replace(chosen, step=chosen.step or "year")
+            occasions, times, self._said = by_step(source, STEPS_PER_YEAR[chosen.step or ""])
+        elif chosen.step:
+            raise InputError(
+                f"step needs a capture table. The occasions of {source.source} are set; give their "
+                "intervals."
+            )
+        else:
+            occasions, self._said = from_histories(source), about_histories(source)
+            times = np.arange(len(occasions.labels), dtype=float)
+            chosen = replace(chosen, intervals=chosen.intervals or source.intervals)
+        if chosen.intervals is not None and len(chosen.intervals) != times.size - 1:
+            raise InputError(
+                f"{source.source} has {times.size} occasions, and so needs {times.size - 1} "
+                f"intervals, not {len(chosen.intervals)}."
+            )
+        if not (occasions.caught.sum(axis=1) > 1).any():
+            raise InputError(
+                f"{source.source} has no recaptures from one occasion to a later one. Survival "
+                "cannot be estimated without them."
+            )
+        occasions = with_covariates(
+            occasions, chosen.covariates, pd.DataFrame({"time": occasions.labels})
+        )
+        self._chosen = chosen = replace(
+            chosen, intervals=chosen.intervals or np.diff(times).tolist()
+        )
+        self._cells = FishOccasions.of(occasions, chosen.intervals or ())
+        self._layouts = [lay_out(self._cells, texts, chosen) for texts in pairs(chosen)]
+        super().__init__(self._layouts[0].logits.problem, chosen)
+
+    def _fit(self, threads: int, progress: Progress | None) -> CJSFit:
+        candidates = fit_all([layout.logits for layout in self._layouts], progress)
+        solution = CJSSolution(self._cells, self._layouts, candidates, self._chosen)
+        return CJSFit(solution, review(solution, self._said))
+
+    def __repr__(self) -> str:
+        return (
+            f"CJS with phi = {', '.join(map(repr, self._chosen.phi))} and p = "
+            f"{', '.join(map(repr, self._chosen.p))}."
+        )

@@ -1,0 +1,73 @@
+"""What to tell the user about an open study."""
+
+import numpy as np
+
+from fishmark._summary import Summary, list_names
+from fishmark.models.encounters.cjs.solution import LEVEL, CJSSolution
+from fishmark.models.encounters.logit.review import formula_doubts
+from fishmark.models.encounters.logit.rows import dropped_notes
+from fishmark.results.solution import Review
+
+
+def review(solution: CJSSolution, of_data: Summary) -> Review:
+    """`of_data` has what was found as the data were read and prepared."""
+    data = solution.data
+    unit = "a year" if solution.settings.step else "that of the intervals"
+    predictors = (own for layout in solution.layouts for own in layout.predictors.values())
+    notes = [
+        *of_data.notes,
+        f"Data: {data.number.sum():,} fish over {len(data.labels)} occasions, {data.labels[0]} "
+        f"to {data.labels[-1]}; {data.number @ data.removed:,} were not let go. The unit of "
+        f"time is {unit}.",
+        *dropped_notes(predictors),
+        f"AICc takes as its sample size the {solution.sample_size:,} releases before the last "
+        "occasion.",
+    ]
+    warnings = _doubts(solution) if solution.converged else []
+    if (data.sampled != data.sampled.any(axis=0)).any():
+        warnings.append(
+            "Some fish were not sampled when others were. The tests of fit and the Jolly-Seber "
+            "table count them as missed."
+        )
+    warnings += data.changing_covariates([*solution.variables("phi"), *solution.variables("p")])
+    return Review.of(solution, [*warnings, *of_data.warnings], notes)
+
+
+def _doubts(solution: CJSSolution) -> list[str]:
+    found, tests = formula_doubts(solution), solution.tests.set_index("test")
+    if (solution.survival()["estimate"] == 1).all():
+        found.append(
+            "Survival is estimated at 1, with no standard error: these data show no deaths. "
+            "Add occasions, or check the tags."
+        )
+    if tests["p_value"]["3.SR"] < LEVEL and tests["z"]["3.SR"] > 0:
+        found.append(
+            "Newly marked fish are seen again less often than others (test 3.SR). That "
+            "suggests transients, or loss at marking; I(since_marking == 0) in phi allows for "
+            "it."
+        )
+    elif tests["p_value"]["3.SR"] < LEVEL:
+        found.append(
+            "Newly marked fish are seen again more often than others (test 3.SR). That "
+            "suggests that older or larger fish die or leave sooner; since_marking or length "
+            "in phi allows for it."
+        )
+    if tests["p_value"]["2.CT"] < LEVEL:
+        found.append(
+            f"Fish that were just caught are {'less' if tests['z']['2.CT'] > 0 else 'more'} "
+            "likely to be caught next time (test 2.CT). That suggests trap dependence, skipped "
+            "occasions or uneven catchability."
+        )
+    if solution.inflation > 1:
+        found.append(
+            f"The intervals are {np.sqrt(solution.inflation):.2f} times as wide, and the weights "
+            f"are by QAICc, for an overdispersion of {solution.inflation:.2f}."
+        )
+    flags = solution.tallies.jolly_seber().set_index("time")["flag"]
+    for fault in ("survival above 1", "negative recruitment"):
+        if times := flags.index[flags.str.contains(fault)].tolist():
+            found.append(
+                f"The Jolly-Seber table has a {fault} from occasion {list_names(times)}, which "
+                "cannot be true."
+            )
+    return found

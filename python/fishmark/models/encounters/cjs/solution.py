@@ -1,0 +1,168 @@
+"""An open study at its optimum: survival, capture, and the tests of fit."""
+
+from collections.abc import Mapping, Sequence
+from itertools import product
+from typing import Any, Final, Self
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from fishmark._arrays import Floats
+from fishmark._summary import list_names
+from fishmark.data.shapes.occasions import Occasions
+from fishmark.models.encounters.cjs.settings import Settings
+from fishmark.models.encounters.cjs.structure import WORDS, FishOccasions, Layout, lay_out
+from fishmark.models.encounters.cjs.tallies import Tallies, goodness_of_fit
+from fishmark.models.encounters.logit.candidate import Candidate
+from fishmark.models.encounters.logit.rows import typical_rows
+from fishmark.models.encounters.logit.solution import (
+    FormulaSolution,
+    saved_candidates,
+    share_interval,
+)
+from fishmark.results.solution import Draw
+
+LEVEL = 0.01  # of the tests of fit
+
+
+def pairs(settings: Settings) -> list[dict[str, str]]:
+    return [{"phi": phi, "p": p} for phi, p in product(settings.phi, settings.p)]
+
+
+class CJSSolution(FormulaSolution):
+    model_name = "cjs"
+    title = "The survival model"
+
+    def __init__(
+        self,
+        cells: dict[str, FishOccasions],
+        layouts: Sequence[Layout],
+        candidates: Sequence[Candidate],
+        settings: Settings,
+    ) -> None:
+        self.cells: Final = cells
+        self.layouts: Final = layouts
+        self.settings: Final = settings
+        self.data: Final = cells["phi"].data
+        data, used = self.data, {*self.variables("phi"), *self.variables("p")}
+        self.tallies: Final = Tallies.of(data)
+        groups = [
+            n
+            for n in data.fish
+            if n in used
+            and n not in data.by_occasion
+            and (data.fish[n].dtype.kind not in "iuf" or data.fish[n].nunique() <= 2)
+        ]
+        self.tests: Final = goodness_of_fit(data, groups)
+        poor = self.tests["p_value"].iloc[-1] < LEVEL
+        inflation = settings.overdispersion or (max(self.c_hat, 1.0) if poor else 1.0)
+        releases = int(self.tallies.m_array()["released"].sum())
+        super().__init__(candidates, pd.DataFrame(pairs(settings)), releases, settings, inflation)
+
+    @property
+    def c_hat(self) -> float:
+        """The tests' total chi-square over its degrees of freedom."""
+        total = self.tests.iloc[-1]
+        return float(total["chi_square"] / total["df"]) if total["df"] else np.nan
+
+    def survival(self, *, averaged: bool = True) -> pd.DataFrame:
+        return self._probabilities("phi", averaged)
+
+    def capture_probability(self, *, averaged: bool = True) -> pd.DataFrame:
+        return self._probabilities("p", averaged)
+
+    def confounded_products(self) -> pd.DataFrame:
+        layout, fitted = self.layouts[self.best], self.candidates[self.best]
+        labels, years = self.data.labels, np.diff(self.cells["phi"].times)[-1]
+        rows = [
+            self.rows(kind).query(f"time == {label!r}").drop(columns="time")
+            for kind, label in (("phi", labels[-2]), ("p", labels[-1]))
+        ]
+        shared = [
+            n for n in rows[0] if n in rows[1] and n not in (*WORDS[:3], *self.data.by_occasion)
+        ]
+        both = (
+            rows[0]
+            .reset_index()
+            .merge(
+                rows[1].reset_index(),
+                how="inner" if shared else "cross",
+                on=shared or None,
+                suffixes=("", " of p"),
+            )
+        )
+        designs = [
+            layout.design(kind, self.rows(kind))[both[i]]
+            for kind, i in (("phi", "index"), ("p", "index of p"))
+        ]
+        phi, p = (expit(design @ fitted.coefficients) for design in designs)
+        slopes = (years * (1 - phi))[:, None] * designs[0] + (1 - p)[:, None] * designs[1]
+        product = phi**years * p
+        table = both.drop(columns=["index", "index of p"]).assign(
+            **share_interval(product, self.inflation * product**2 * fitted.variance(slopes))
+        )
+        return table[fitted.loose(designs[0])[1] & ~fitted.loose(slopes)[1]].reset_index(drop=True)
+
+    def variables(self, kind: str) -> list[str]:
+        return [
+            name for layout in self.layouts for name in layout.predictors[kind].formula.variables
+        ]
+
+    def rows(self, kind: str) -> pd.DataFrame:
+        columns = {
+            name: self.cells[kind].values(name)
+            for name in dict.fromkeys(["time", *self.variables(kind)])
+        }
+        return typical_rows(columns, [*WORDS, *self.data.by_occasion])
+
+    def _probabilities(self, kind: str, averaged: bool) -> pd.DataFrame:
+        rows = self.rows(kind)
+        found = self.average(
+            lambda i: self.candidates[i].probabilities(self.layouts[i].design(kind, rows)),
+            averaged,
+        )
+        return rows.astype({"time": str}).assign(**share_interval(*found))
+
+    def fault(self, index: int) -> str | None:
+        fitted, design = (
+            self.candidates[index],
+            self.layouts[index].design("phi", self.rows("phi")),
+        )
+        survival, variance = fitted.probabilities(design)
+        if np.isfinite(variance).any() or (survival == 1).any():
+            return None
+        blamed = list_names([name for found in fitted.findings() for name in found])
+        return (
+            "No survival has an estimate with a standard error: the data do not determine "
+            f"{blamed}. Try simpler formulas, or add occasions."
+        )
+
+    def likelihood_terms(self) -> tuple[str, ...]:
+        return "known_alive", "never_seen_again"
+
+    def posterior_quantities(self) -> tuple[dict[str, pd.DataFrame], Draw]:
+        rows = self.rows("phi")
+        design = self.layouts[self.best].design("phi", rows)
+        return {"survival": rows}, lambda x, _: expit(design @ self.optimum.problem.working(x))
+
+    def _more_scores(self, failed: Any) -> dict[str, Floats]:
+        inflation = self.inflation if self.inflation > 1 else float(np.fmax(self.c_hat, 1))
+        return {"qaicc": np.where(failed, np.nan, self.aicc(inflation))}
+
+    def saved(self) -> dict[str, Any]:
+        return super().saved() | {"data": self.data.to_json()}
+
+    @classmethod
+    def from_saved(cls, document: Mapping[str, Any]) -> Self:
+        settings = Settings.of_saved_fit(document)
+        cells = FishOccasions.of(Occasions.from_json(document["data"]), settings.intervals or ())
+        saved = saved_candidates(document)
+        layouts = [
+            lay_out(cells, texts, settings, own[0])
+            for texts, own in zip(pairs(settings), saved, strict=True)
+        ]
+        candidates = [
+            Candidate(layout.logits, *own[1:]) for layout, own in zip(layouts, saved, strict=True)
+        ]
+        return cls(cells, layouts, candidates, settings)

@@ -1,0 +1,281 @@
+"""What an LSMR fit says of the fish, with intervals: numbers, new adults, mortality and growth."""
+
+from dataclasses import dataclass, fields
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from fishmark._arrays import Floats, Integers
+from fishmark.inference.intervals import (
+    Z95,
+    Columns,
+    count_interval,
+    delta_variance,
+    scaled_interval,
+    table_jacobian,
+)
+from fishmark.inference.problem import Problem
+from fishmark.models.lsmr.estimates.goodness import Goodness, assess
+from fishmark.models.lsmr.estimates.tables import Leg, Tables, usual_hazard
+from fishmark.models.lsmr.estimates.uncaught import (
+    forecast,
+    forecast_weights,
+    hindsight_variance,
+    missed_within_reach,
+    with_hindsight,
+)
+from fishmark.models.lsmr.setup.survey import Survey
+
+
+@dataclass(frozen=True)
+class _Slopes:
+    """Of some results of the core. The last axis runs over the coordinates."""
+
+    uncaught: Floats  # by step and bin, given the later catches where the fit has histories
+    missed: Floats  # by step and bin, with passes
+    new_adults: Floats  # by step
+    gain: Floats  # by bin
+    hazard: Floats  # by period
+    mortality: Floats  # its log, by bin
+
+
+@dataclass(frozen=True, eq=False)
+class Quantities:
+    """`covariance` is that of the coordinates `x`, if the fit has one. It excludes `inflation`,
+    the overdispersion by which the methods multiply every variance.
+    """
+
+    survey: Survey
+    problem: Problem
+    x: Floats
+    covariance: Floats | None
+
+    @cached_property
+    def tables(self) -> Tables:
+        return Tables(self.survey, {k: v.copy() for k, v in self.problem.tables(self.x).items()})
+
+    @cached_property
+    def goodness(self) -> Goodness:
+        """The tests of fit, which need the histories likelihood."""
+        return assess(self.tables)
+
+    def abundance(self, bins: slice, inflation: float) -> Columns:
+        """By step: all the fish in some bins, and those of them that were within reach."""
+        caught = self.survey.caught[:, :, bins].sum(axis=(0, 2))
+        # Expected tags can leave fewer fish than were caught.
+        uncaught = np.maximum(forecast(self.tables)[:, :, bins].sum(axis=(0, 2)), 0)
+        variance = self._uncaught_variance(bins, uncaught, inflation)
+        present = whole = count_interval(caught, uncaught, variance)
+        if self.survey.passes is not None:
+            missed = missed_within_reach(self.tables)[:, bins].sum(axis=1)
+            variance = self._variance("missed", bins) + missed
+            present = count_interval(caught, missed, inflation * variance)
+            present["upper"] = np.minimum(present["upper"], whole["upper"])
+        return whole | {
+            "present" if name == "estimate" else f"present_{name}": column
+            for name, column in present.items()
+        }
+
+    def _uncaught_variance(self, bins: slice, uncaught: Floats, inflation: float) -> Floats:
+        tables = self.tables
+        if self.covariance is None:
+            return uncaught * np.nan
+        if not self.survey.histories:
+            slopes = self.problem.sum_slopes(self.x, forecast_weights(tables, bins))
+            return inflation * (delta_variance(slopes, self.covariance) + uncaught)  # Poisson
+        if (key := (bins.start, bins.stop)) not in self._own_variances:
+            self._own_variances[key] = hindsight_variance(tables, bins)
+        # Where the later catches point elsewhere, the estimate is off by that much too.
+        informed = (with_hindsight(tables) + tables.by_step("path_escapes"))[:, bins].sum(axis=1)
+        variance = self._variance("uncaught", bins) + self._own_variances[key]
+        return inflation * variance + (informed - uncaught) ** 2
+
+    def new_adults(self, inflation: float) -> pd.DataFrame:
+        """The adults of each census that were below the adult length at the census before."""
+        survey, adult = self.survey, slice(self.survey.first_adult, None)
+        share = self.tables.by_step("young_share")[:, adult]
+        caught = survey.caught.sum(axis=0)[:, adult]
+        uncaught = np.maximum(forecast(self.tables).sum(axis=0)[:, adult], 0)
+        fish = (share * (caught + uncaught)).sum(axis=1)
+        # Which of the caught fish are new is binomial, and the uncaught ones are Poisson.
+        own = (share * (caught * (1 - share) + uncaught)).sum(axis=1)
+        variance = inflation * (self._variance("new_adults") + own)
+        table = pd.DataFrame(
+            {"year": survey.timeline.years} | count_interval(0 * fish, fish, variance)
+        )
+        return table[survey.timeline.census].iloc[1:].reset_index(drop=True)
+
+    def mortality(self, inflation: float) -> pd.DataFrame:
+        """The yearly rate at the middle of each fitted bin, over the typical years."""
+        rate = self._typical_mortality(self.tables)
+        return self._by_length(rate, np.sqrt(inflation * self._variance("mortality")))
+
+    def _typical_mortality(self, tables: Tables) -> Floats:
+        periods = self._typical_periods
+        hazard = -np.log(np.maximum(tables.by_step("survival")[periods], 1e-300)).sum(axis=0)
+        return np.maximum(hazard / _exposure(tables)[periods].sum(), 1e-12)
+
+    @cached_property
+    def _typical_periods(self) -> Integers:
+        """The moves of the middle half of the years, by adult mortality. That leaves out floods."""
+        own = self.survey.periods.of_step[:-1]
+        year = np.unique(self.survey.timeline.years[:-1], return_inverse=True)[1]
+        hazard, exposure = self.tables.raw["adult_hazard"][0], _exposure(self.tables)
+        order = np.argsort(np.bincount(year, hazard[own]) / np.bincount(year, exposure[own]))
+        quarter = order.size // 4 if self.survey.settings.mortality_deviations else 0
+        return own[np.isin(year, order[quarter : order.size - quarter])]
+
+    def growth(self, inflation: float) -> pd.DataFrame:
+        """The mean gain in a usual year from the middle of each fitted bin but the last."""
+        gain = np.maximum(self.yearly_gain, 1e-9)
+        error = np.sqrt(inflation * self._variance("gain")) / gain
+        return self._by_length(gain, error).iloc[:-1]
+
+    def _by_length(self, value: Floats, log_error: Floats) -> pd.DataFrame:
+        factor = np.exp(np.minimum(Z95 * log_error, 100))
+        table = pd.DataFrame(
+            {
+                "length": self.survey.midpoints,
+                "estimate": value,
+                "se": value * log_error,
+                "lower": value / factor,
+                "upper": value * factor,
+            }
+        )
+        return table.iloc[self.survey.first_fitted :].reset_index(drop=True)
+
+    def intervals(self, inflation: float) -> pd.DataFrame:
+        """Survival at the adult length from each step to the next, and in a usual year."""
+        own, labels = self.survey.periods.of_step[:-1], self.survey.timeline.labels
+        hazard = self.tables.raw["adult_hazard"][0]
+        error = np.sqrt(inflation * self._variance("hazard")) / hazard
+        factor = np.exp(np.minimum(Z95 * error, 100))
+        return pd.DataFrame(
+            {
+                "from": labels[:-1],
+                "to": labels[1:],
+                "survival": np.exp(-hazard)[own],
+                "lower": np.exp(-hazard * factor)[own],
+                "upper": np.exp(-hazard / factor)[own],
+                "usual": np.exp(-usual_hazard(self.tables))[own],
+            }
+        )
+
+    def life_history(self, inflation: float) -> pd.DataFrame:
+        """By year in which the moves begin: adult mortality, and the growth curve."""
+        survey, periods = self.survey, self.survey.periods
+        own = periods.of_step[:-1]
+        years, first = np.unique(survey.timeline.years[:-1], return_index=True)
+        exposure = _exposure(self.tables)
+        hazard = np.add.reduceat(self.tables.raw["adult_hazard"][0][own], first)
+        slopes = np.zeros((years.size, self.x.size))
+        if self.covariance is not None:
+            slopes = np.add.reduceat(self._slopes.hazard[own], first) / hazard[:, None]
+        found = {
+            "adult_mortality": (np.log(hazard / np.add.reduceat(exposure[own], first)), slopes)
+        }
+        for name in () if survey.settings.transitions else ("linf", "k"):
+            shape = periods.growth_block.size, -1  # the groups lie evenly about the mean
+            logs, slopes = (
+                table.reshape(*shape, *table.shape[1:]).mean(axis=1)[periods.growth[own[first]]]
+                for table in self.problem.inputs(f"log_{name}", self.x)
+            )
+            found[name] = logs, slopes
+        rows = [
+            (year, name, *scaled_interval("log", value, np.sqrt(inflation * variance)))
+            for name, (logs, slopes) in found.items()
+            for year, value, variance in zip(
+                years, logs, delta_variance(slopes, self.covariance), strict=True
+            )
+        ]
+        return pd.DataFrame(rows, columns=["year", "name", "estimate", "se", "lower", "upper"])
+
+    @cached_property
+    def yearly_gain(self) -> Floats:
+        return _survivors_gain(self.tables, self._group_shares)
+
+    @cached_property
+    def _group_shares(self) -> Floats:
+        """By group and bin: the growth groups' shares of the fish, over all steps."""
+        tables, survey = self.tables, self.survey
+        fish = tables.by_group("unmarked") + tables.by_group("tags_at_large")
+        fish = fish.sum(axis=0) + 1e-9 * survey.growth_groups[1][:, None]
+        return fish / fish.sum(axis=0)
+
+    @cached_property
+    def _own_variances(self) -> dict[tuple[int, int], Floats]:
+        return {}
+
+    def _variance(self, name: str, bins: slice | None = None) -> Floats:
+        """Through the parameters, of one of the `_Slopes`, or of its sum over some bins."""
+        if self.covariance is None:
+            return np.array(np.nan)
+        slopes = getattr(self._slopes, name)
+        return delta_variance(
+            slopes if bins is None else slopes[:, bins].sum(axis=1), self.covariance
+        )
+
+    @cached_property
+    def _slopes(self) -> _Slopes:
+        """These results come from reports and from the gradient, so they have no adjoint."""
+        survey, adult = self.survey, slice(self.survey.first_adult, None)
+        known = survey.caught.sum(axis=0)
+        if survey.histories:
+            known = known + self.tables.by_step("path_escapes")
+        shares = self._group_shares
+
+        def results(tables: Tables) -> list[Floats]:
+            uncaught = with_hindsight(tables) if survey.histories else forecast(tables).sum(axis=0)
+            young = tables.by_step("young_share") * (known + uncaught)
+            return [
+                uncaught if survey.histories else np.zeros(0),
+                np.zeros(0) if survey.passes is None else missed_within_reach(tables),
+                young[:, adult].sum(axis=1),
+                _survivors_gain(tables, shares),
+                tables.raw["adult_hazard"][0],
+                np.log(self._typical_mortality(tables)),
+            ]
+
+        flat = table_jacobian(
+            self.problem,
+            lambda raw: np.concatenate(results(Tables(survey, raw)), axis=None),
+            self.x,
+        )
+        parts = results(self.tables)
+        rows = np.split(flat, np.cumsum([part.size for part in parts])[:-1])
+        return _Slopes(
+            **{
+                field.name: own.reshape(*part.shape, self.x.size)
+                for field, part, own in zip(fields(_Slopes), parts, rows, strict=True)
+            }
+        )
+
+
+def _exposure(tables: Tables) -> Floats:
+    """By period: its share of a usual year's mortality, seasons allowed for."""
+    return tables.survey.periods.years * tables.raw["mortality_season"][0]
+
+
+def _survivors_gain(tables: Tables, shares: Floats) -> Floats:
+    """By bin: the mean gain in length of the fish that live through a usual year.
+
+    `shares` has each growth group's share of a bin. Only survivors can be measured again.
+    """
+    survey = tables.survey
+    lengths, periods = survey.midpoints, survey.periods
+    by_move = tables.by_step("mean_gain").reshape(periods.growth_years.size, -1, lengths.size)
+    # Going back through the year: the chance to live to its end, and the gain times that chance.
+    alive, gain = np.ones(shares.shape), np.zeros(shares.shape)
+    for period in periods.usual_cycle[::-1]:
+        later = np.stack([alive, gain + alive * lengths, np.broadcast_to(lengths, alive.shape)], 1)
+        alive_before, final, reached = tables.back(later, Leg(int(period))).swapaxes(0, 1)
+        gain = final - alive_before * lengths
+        if not survey.settings.transitions:
+            # The last bin is open, so the matrix loses the growth of fish beyond its middle.
+            survival = tables.by_step("survival")[period]
+            gain += (survival * (by_move[periods.growth[period]] + lengths) - reached) * alive[
+                :, -1:
+            ]
+        alive = alive_before
+    return (shares * gain).sum(axis=0) / np.maximum((shares * alive).sum(axis=0), 1e-300)

@@ -1,0 +1,112 @@
+"""Simple estimates of the adults, which share few of LSMR's assumptions.
+
+Jolly-Seber counts all the fish that use the area, from the tags seen on other trips. Depletion and
+Chapman's estimate count the fish within reach, from the passes of one trip.
+"""
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import brentq
+
+from fishmark._arrays import Floats
+from fishmark.data.shapes.counts import Paths
+from fishmark.models.lsmr.setup.survey import Survey
+
+COLUMNS = ["step", "method", "estimate", "se"]
+_FEWEST_RECAPTURES = 7  # below this, such estimates are badly biased
+_LARGEST_CV = 0.5
+
+
+def simple_estimates(survey: Survey) -> pd.DataFrame:
+    """A row of `COLUMNS` for each estimate that the data allow."""
+    rows = [*_jolly_seber(survey), *_within_trips(survey)]
+    table = pd.DataFrame(rows, columns=COLUMNS).astype(
+        {"step": int, "estimate": float, "se": float}
+    )
+    return table[table["se"] <= _LARGEST_CV * table["estimate"]].reset_index(drop=True)
+
+
+def _jolly_seber(survey: Survey) -> list[tuple[int, str, float, float]]:
+    """Only fish that were let go as adults count as marked, since the others may still be small."""
+    if survey.counts.paths is None:
+        return []
+    paths, steps = Paths.of(survey.counts.paths), len(survey.timeline)
+    adult = slice(survey.first_adult, None)
+    fish = paths.fish * (paths.release_bin >= survey.first_adult)
+    seen_again = np.bincount(paths.release_step, fish, steps)
+    marked = np.bincount(paths.capture_step, fish, steps)
+    missed = np.cumsum(seen_again - marked) - seen_again  # seen before and after, but not then
+    caught = survey.caught[:, :, adult].sum(axis=(0, 2))
+    released = survey.releases[:, :, adult].sum(axis=(0, 2))
+    rows = []
+    for step in np.flatnonzero(np.minimum(marked, seen_again) >= _FEWEST_RECAPTURES):
+        n, m, let_go, r = caught[step], marked[step], released[step], seen_again[step]
+        at_large = m + missed[step] * (let_go + 1) / (r + 1)
+        estimate = max(at_large * (n + 1) / (m + 1), n)
+        tags_term = (at_large - m + let_go) / at_large * (1 / r - 1 / let_go)
+        variance = estimate * (estimate - n) * (tags_term + max(n - m, 0) / (n * m))
+        rows.append((int(step), "Jolly-Seber", estimate, np.sqrt(max(variance, 0))))
+    return rows
+
+
+def _within_trips(survey: Survey) -> list[tuple[int, str, float, float]]:
+    """Sites with a single pass are raised by the first pass's chance at the best-sampled sites."""
+    passes, adult = survey.passes, slice(survey.first_adult, None)
+    if passes is None:
+        return []
+    catch = passes.stratum_catch[:, adult].sum(axis=1)
+    by_pass = passes.member_caught[:, adult].sum(axis=1).astype(float)
+    fish = passes.stratum_fish[:, adult].sum(axis=1)
+    number = np.bincount(passes.member_stratum)
+    rows = []
+    for step in np.unique(passes.stratum_step):
+        strata = np.flatnonzero(passes.stratum_step == step)
+        best = strata[np.argmax(fish[strata] * (number[strata] > 1))]
+        catches = by_pass[passes.member_stratum == best]
+        held = passes.stratum_held[best]
+        found = _depletion(catches) if held else _chapman(catches, fish[best])
+        if found is None or not catches[0]:
+            continue
+        there, variance = found
+        chance = np.where(
+            number[strata] == number[best],
+            fish[best] / there,
+            1 - (1 - catches[0] / there) ** number[strata],
+        )
+        estimate = float((catch[strata] / chance).sum())
+        rest = (catch[strata] * (1 - chance) / chance**2)[strata != best].sum()
+        error = np.sqrt(variance * (estimate / there) ** 2 + rest)
+        rows.append((int(step), "Depletion" if held else "Chapman", estimate, error))
+    return rows
+
+
+def _depletion(catches: Floats) -> tuple[float, float] | None:
+    """Zippin's estimate and its variance, from removal passes of equal effort."""
+    passes, total = catches.size, catches.sum()
+    place = np.arange(passes)
+    if passes < 2 or not total or catches @ place / total >= (passes - 1) / 2 - 1e-6:
+        return None
+    mean_place = catches @ place / total
+    miss = brentq(lambda q: place @ q**place / np.sum(q**place) - mean_place, 0, 1)
+    escape = miss**passes
+    estimate = total / (1 - escape)
+    information = (1 - escape) ** 2 - ((1 - miss) * passes) ** 2 * miss ** (passes - 1)
+    return estimate, estimate * (1 - escape) * escape / max(information, 1e-12)
+
+
+def _chapman(catches: Floats, fish: float) -> tuple[float, float] | None:
+    """Chapman's estimate and its variance or, for more than two passes, Darroch's extension."""
+    repeats = catches.sum() - fish
+    if repeats < _FEWEST_RECAPTURES:
+        return None
+    if catches.size == 2:
+        estimate = np.prod(catches + 1) / (repeats + 1) - 1
+        variance = (estimate + 1) * np.prod(catches - repeats) / ((repeats + 1) * (repeats + 2))
+        return float(estimate), float(variance)
+    if fish == catches.max():
+        return fish, 0.0
+    estimate = brentq(lambda n: n * (1 - np.prod(1 - catches / n)) - fish, fish, 1e3 * fish**2)
+    precision = (
+        1 / (estimate - fish) + (catches.size - 1) / estimate - np.sum(1 / (estimate - catches))
+    )
+    return estimate, 1 / precision

@@ -1,0 +1,87 @@
+"""The core's tables at one point, and its step from one time to the next."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fishmark import _core
+from fishmark._arrays import Floats
+from fishmark.models.lsmr.setup.survey import Survey
+
+
+@dataclass(frozen=True)
+class Leg:
+    """What happens to some fish on their way through one period."""
+
+    period: int
+    escapes: int | None = None  # the step whose sampling they must first escape
+    tagged: bool = False  # they count only as long as they keep their tags
+
+
+@dataclass(frozen=True)
+class Tables:
+    """The core's tables without padding. Axes run over step, growth group and bin."""
+
+    survey: Survey
+    raw: dict[str, Floats]
+
+    def by_step(self, name: str) -> Floats:
+        return self.raw[name][:, : self.survey.midpoints.size]
+
+    def by_group(self, name: str) -> Floats:
+        table = self.by_step(name)
+        return table.reshape(len(self.survey.fitted), -1, table.shape[1])
+
+    def over_window(self, name: str) -> Floats:
+        """A table about capture, with zeros for the bins before its window."""
+        table = self.raw[name]
+        before = self.raw["unmarked"].shape[1] - table.shape[1]
+        return np.pad(table, ((0, 0), (before, 0)))[:, : self.survey.midpoints.size]
+
+    @property
+    def escape(self) -> Floats:
+        return 1 - self.by_step("capture_probability")
+
+    def leg_after(self, step: int, *, escaping: bool = False, tagged: bool = False) -> Leg:
+        """The leg from a step to the next, which begins before its sampling if `escaping`."""
+        return Leg(int(self.survey.periods.of_step[step]), step if escaping else None, tagged)
+
+    def forward(self, fish: Floats, leg: Leg) -> Floats:
+        """Where some fish are after a leg. The axes are growth group, any rows, and bin."""
+        return self._apply(fish, leg, back=False)
+
+    def back(self, values: Floats, leg: Leg) -> Floats:
+        """From a value for each fish after a leg, to its expectation for a fish before it."""
+        return self._apply(values, leg, back=True)
+
+    def _apply(self, rows: Floats, leg: Leg, *, back: bool) -> Floats:
+        survey = self.survey
+        grid = {
+            "bins": survey.midpoints.size,
+            "groups": survey.growth_groups[0].size,
+            "steps": len(survey.timeline),
+            "fish_may_shrink": bool(survey.settings.transitions),
+            "period_growth": survey.periods.growth,
+            "period_years": survey.periods.years,
+        }
+        escapes = -1 if leg.escapes is None else leg.escapes
+        flat = rows.reshape(len(rows), -1, rows.shape[-1])
+        step = _core.native.LsmrStep(grid, self.raw)
+        return step.apply(flat, leg.period, escapes, leg.tagged, back).reshape(rows.shape)
+
+    def through_release(self) -> Floats:
+        """By kind of release (first, later), step, group and bin: the share that swims on."""
+        handled = 1 - self.raw["handling_mortality"].item()
+        first = handled * (1 - self.raw["tagging_loss"].item()) * self.by_group("unmarked_share")
+        return np.array([first, handled * self.by_group("tagged_share")])
+
+
+def usual_hazard(tables: Tables) -> Floats:
+    """By period: minus the log of survival at the adult length, were there no deviation."""
+    survey, periods = tables.survey, tables.survey.periods
+    level = np.exp(tables.raw["log_mortality_length"][0])
+    if survey.settings.mortality_tails == "normal":  # these deviations are inside the level
+        for block in np.unique(periods.mortality_block):
+            own = periods.mortality_block == block
+            level[own] = np.median(level[own])
+    return level / survey.adult_length * periods.years * tables.raw["mortality_season"][0]

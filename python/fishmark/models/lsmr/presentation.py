@@ -1,0 +1,84 @@
+"""What an LSMR fit prints, draws and writes."""
+
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from fishmark.models.lsmr.figures import abundance_figure, detail_figures
+from fishmark.models.lsmr.headline import headline, unusual_intervals
+from fishmark.models.lsmr.solution import KEY_PARAMETERS, LSMRSolution
+from fishmark.plots.series import with_times
+from fishmark.results.presentation import TitledTables
+from fishmark.results.series import SeriesPresentation
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# These parameters are printed when they are estimated.
+_OPTIONAL = (
+    "linf_cv",
+    "measurement_sd",
+    "tagging_loss",
+    "mortality_slope",
+    "immigration_rate",
+    "reach",
+)
+
+
+class LSMRPresentation(SeriesPresentation[LSMRSolution]):
+    def answer(self) -> str:
+        solution, survey = self.solution, self.solution.survey
+        events = unusual_intervals(solution.intervals(), survey.adult_length)
+        return " ".join([headline(survey, solution.by_step(), self.review.verdict), *events])
+
+    def headline(self) -> str:
+        return self.answer()
+
+    def printed_tables(self) -> TitledTables:
+        solution = self.solution
+        free, by_name = solution.optimum.problem.names, solution.parameters.set_index("name")
+        shown = [*KEY_PARAMETERS, *(name for name in _OPTIONAL if name in free)]
+        shown += [name for name in by_name.index if "[from " in name or "_effect[" in name]
+        chosen = by_name.loc[[name for name in shown if name in by_name.index]].reset_index()
+        adults, hidden = solution.abundance(), ["present_se", "present_lower", "present_upper"]
+        if solution.survey.passes is None:
+            hidden.append("present")
+        if "step" not in adults:
+            new_adults = solution.new_adults().set_index("year")["estimate"]
+            adults["new_adults"] = adults["year"].map(new_adults)
+        return [
+            (solution.adults_title, adults.drop(columns=hidden)),
+            ("Parameters (per year, and mm)", chosen),
+        ]
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        solution, settings = self.solution, self.solution.survey.settings
+        tables = super().tables() | {
+            "numbers": solution.numbers(),
+            "trips": solution.trips(),
+            "new_adults": solution.new_adults(),
+            "mortality": solution.mortality(),
+            "growth": solution.growth(),
+            "simple_estimates": solution.simple_estimates(),
+        }
+        if settings.mortality_deviations:
+            tables["intervals"] = solution.intervals()
+        blocks = settings.growth_blocks or settings.mortality_blocks or settings.transitions
+        if blocks or settings.growth_deviations or settings.mortality_deviations:
+            tables["life_history"] = solution.life_history()
+        if solution.survey.histories and solution.converged:
+            tables["goodness_of_fit"] = solution.quantities.goodness.table
+        return tables
+
+    def plot(self, truth: pd.DataFrame | None = None) -> "Figure":
+        title = self.stamped(self.solution.adults_title)
+        return abundance_figure(self.solution.survey, self.solution.by_step(), title, truth)
+
+    def detail_figures(self) -> dict[str, "Figure"]:
+        solution = self.solution
+        numbers, residuals = with_times(solution.numbers()), solution.quantile_residuals()
+        return detail_figures(solution.quantities, solution.optimum.inflation, numbers, residuals)
+
+    def saved_words(self) -> dict[str, Any]:
+        answer = self.answer() if self.solution.converged else None
+        return {"answer": answer, "poor_fit": self.review.poor_fit}

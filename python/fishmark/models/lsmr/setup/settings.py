@@ -1,0 +1,328 @@
+"""LSMR's settings. `None` means that the data decide."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from fishmark import _checks as check
+from fishmark.data.shapes.counts import STEPS_PER_YEAR, LengthCounts
+from fishmark.data.shapes.passes import PASS_DESIGNS
+from fishmark.data.shapes.timeline import day_of_year, month_and_day
+from fishmark.data.tables.side_tables import read_covariates
+from fishmark.errors import InputError
+from fishmark.inference.parameters import ParameterSettings
+from fishmark.models.lsmr.setup.outside_growth import plain_growth, plain_transitions
+
+_PLAIN: dict[str, Callable[[Any], Any]] = {
+    "covariates": read_covariates,
+    "growth": plain_growth,
+    "transitions": plain_transitions,
+}
+_FORMS = {
+    "increment": ("soft", "published"),
+    "growth_start": ("uniform", "midpoint"),
+    "capture": ("competing", "linear"),
+    "capture_rates": ("free", "deviations", "constant"),
+    "initial_state": ("equilibrium", "recursion"),
+    "tags": ("observed", "expected"),
+    "likelihood": ("negative-binomial", "composition"),
+    "selectivity": ("spline", "logistic", "dome"),
+}
+# The classic model has none of the departures that histories are given by default.
+CLASSIC: dict[str, Any] = {
+    "pass_design": "ignore",
+    "mortality_curve": "lorenzen",
+    "mortality_deviations": False,
+    "mortality_tails": "normal",
+    "seasons": False,
+    "immigration": False,
+}
+_CHOSEN_FORMS = {
+    "step": ("trips", *STEPS_PER_YEAR),
+    "recaptures": ("histories", "counts", "cohorts"),
+    "tagging_loss": ("death", "shedding"),
+    "pass_design": PASS_DESIGNS,
+    "mortality_curve": ("estimated", "power", "lorenzen"),
+    "mortality_tails": ("heavy", "normal"),
+}
+_PRESETS: dict[str, dict[str, Any]] = {
+    "classic": CLASSIC,
+    "published": CLASSIC
+    | {
+        "recaptures": "counts",
+        "increment": "published",
+        "growth_start": "midpoint",
+        "capture": "linear",
+        "capture_rates": "deviations",
+        "initial_state": "recursion",
+        "initial_deviations": 0,
+        "tags": "expected",
+        "likelihood": "composition",
+        "selectivity": "logistic",
+        "starts": 1,
+    },
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings(ParameterSettings):
+    min_length: float | None = None
+    min_length_by_year: Mapping[str, float] = field(default_factory=dict)
+    adult_length: float | None = None
+    bin_width: float | None = None
+    edges: Sequence[float] | None = None
+    step: str | None = None
+    census: str | None = None
+    pass_design: str | None = None
+    seasons: bool | None = None
+    immigration: bool | None = None
+    recruit_step: int | None = None
+    recruit_length_deviations: bool = False
+    recaptures: str | None = None
+    growth_groups: int | None = None
+    growth_blocks: Sequence[int] = ()
+    growth_deviations: bool = False
+    mortality_blocks: Sequence[int] = ()
+    mortality_curve: str | None = None
+    mortality_deviations: bool | None = None
+    mortality_tails: str | None = None
+    # These three are given as files or objects, and kept as plain numbers.
+    growth: Mapping[str, Any] | None = None
+    transitions: Mapping[str, Any] | None = None
+    covariates: Mapping[str, Sequence[Any]] | None = None
+    effort_offset: bool = False
+    capture_formula: str | None = None
+    recruitment_formula: str | None = None
+    tagging_loss: str | None = None
+    preset: str | None = None
+    increment: str = "soft"
+    growth_start: str = "uniform"
+    capture: str = "competing"
+    capture_rates: str = "free"
+    initial_state: str = "equilibrium"
+    tags: str = "observed"
+    tagging_length: float | None = None
+    tagging_length_by_year: Mapping[str, float] = field(default_factory=dict)
+    likelihood: str = "negative-binomial"
+    catch_sd: float = 0.2
+    selectivity: str = "spline"
+    selectivity_coefficients: int = 8
+    selectivity_deviations: int | None = None
+    initial_years: int = 15
+    initial_deviations: int = 6
+    handling_mortality: float = 0.0
+    tag_shedding: float = 0.0
+    overdispersion: float | None = None
+    starts: int | None = None
+    memory_limit_gb: float = 4.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.min_length is not None:
+            self._set("min_length", check.number("min_length", self.min_length, least=0))
+        for name in ("adult_length", "bin_width", "memory_limit_gb"):
+            if getattr(self, name) is not None or name == "memory_limit_gb":
+                self._set(name, check.number(name, getattr(self, name), above=0))
+        for name, most in (("handling_mortality", 0.99), ("tag_shedding", 1)):
+            self._set(name, check.number(name, getattr(self, name), least=0, most=most))
+        if self.overdispersion is not None:
+            self._set(
+                "overdispersion", check.number("overdispersion", self.overdispersion, least=1)
+            )
+        if self.edges is not None:
+            self._set("edges", check.edges(self.edges, self.bin_width))
+
+        for name, choices in _CHOSEN_FORMS.items():
+            if getattr(self, name) is not None:
+                check.choice(name, getattr(self, name), choices)
+        if self.census is not None:
+            self._set("census", month_and_day(day_of_year("census", self.census)))
+        if self.growth_groups is not None:
+            self._set(
+                "growth_groups", check.whole("growth_groups", self.growth_groups, least=1, most=15)
+            )
+        for name, choices in _FORMS.items():
+            check.choice(name, getattr(self, name), choices)
+        self._set("catch_sd", check.number("catch_sd", self.catch_sd, above=0))
+        if self.tagging_length is not None:
+            self._set(
+                "tagging_length", check.number("tagging_length", self.tagging_length, least=0)
+            )
+        self._check_changes()
+        self._check_combination()
+        self._check_growth()
+        self._check_mortality()
+        if self.selectivity_deviations is None:
+            self._set("selectivity_deviations", 6 if self.selectivity == "spline" else 0)
+        for name, least, most in (
+            ("selectivity_coefficients", 2, 50),
+            ("selectivity_deviations", 0, 50),
+            ("initial_years", 0, 200),
+            ("initial_deviations", 0, 500),
+        ):
+            self._set(name, check.whole(name, getattr(self, name), least=least, most=most))
+        if self.starts is not None:
+            self._set("starts", check.whole("starts", self.starts, least=1, most=1000))
+
+    @property
+    def named_parameters(self) -> set[str]:
+        """The parameters and families that the settings fix, bound, start or give a prior."""
+        return {*self.fixed, *self.priors, *self.bounds, *self.initial}
+
+    def names_family(self, family: str) -> bool:
+        return any(name.partition("[")[0] == family for name in self.named_parameters)
+
+    @property
+    def needs_counts(self) -> str | None:
+        """The first setting, if any, that has no meaning for single fish."""
+        parts = {"capture": "linear", "tags": "expected", "likelihood": "composition"}
+        return next(
+            (f"{n} = {form!r}" for n, form in parts.items() if getattr(self, n) == form), None
+        )
+
+    def _check_changes(self) -> None:
+        """The settings by which things differ between years."""
+        for name in ("growth_deviations", "recruit_length_deviations", "effort_offset"):
+            check.flag(name, getattr(self, name))
+        for name in ("mortality_deviations", "seasons", "immigration"):
+            if getattr(self, name) is not None:
+                check.flag(name, getattr(self, name))
+        for name in ("growth_blocks", "mortality_blocks"):
+            years = check.sequence(name, getattr(self, name))
+            self._set(name, sorted({check.whole(f"A year of {name}", year) for year in years}))
+        for name in ("min_length_by_year", "tagging_length_by_year"):
+            changes = check.table(name, getattr(self, name))
+            if wrong := [year for year in changes if not year.isdecimal()]:
+                raise InputError(f"The keys of {name} must be years, not {wrong[0]!r}.")
+            self._set(
+                name, {y: check.number(f"{name} for {y}", x, least=0) for y, x in changes.items()}
+            )
+        if self.recruit_step is not None:
+            self._set("recruit_step", check.whole("recruit_step", self.recruit_step, least=1))
+
+    def _check_mortality(self) -> None:
+        """The level of mortality is a parameter at one length, and is derived at the other."""
+        if self.names_family("adult_mortality") and (
+            self.mortality_curve == "lorenzen" or self.names_family("mortality")
+        ):
+            raise InputError(
+                "With mortality_curve = 'lorenzen', adult_mortality is derived, as mortality × "
+                "linf / adult_length. Set mortality alone, or set adult_mortality alone with "
+                "mortality_curve = 'estimated' or 'power'."
+            )
+
+    def _check_growth(self) -> None:
+        if self.growth and self.growth_blocks:
+            raise InputError("growth, which gives one curve, does not go with growth_blocks.")
+        for name, used in {
+            "growth": self.growth,
+            "growth_blocks": self.growth_blocks,
+            "growth_deviations": self.growth_deviations,
+            "growth_groups": (self.growth_groups or 1) > 1,
+            "step = 'trips'": self.step == "trips",
+            "increment": self.increment != "soft",
+            "growth_start": self.growth_start != "uniform",
+        }.items():
+            if used and self.transitions:
+                raise InputError(f"{name} does not go with transitions, which fix all growth.")
+
+    def _check_combination(self) -> None:
+        for name in ("effort_offset", "capture_formula"):
+            if getattr(self, name) and self.capture_rates == "free":
+                raise InputError(
+                    f"{name} does not go with capture_rates = 'free', which would absorb it."
+                )
+        for name, form in (("tags", "expected"), ("likelihood", "composition")):
+            if self.recaptures == "cohorts" and getattr(self, name) == form:
+                raise InputError(f"recaptures = 'cohorts' does not go with {name} = {form!r}.")
+        if self.recaptures == "histories" and self.needs_counts:
+            raise InputError(f"recaptures = 'histories' does not go with {self.needs_counts}.")
+        for name, used in {
+            "passes": self.pass_design not in (None, "auto", "ignore"),
+            "seasons": self.seasons,
+            "an estimated mortality_curve": self.mortality_curve not in (None, "lorenzen"),
+            "mortality_tails = 'heavy'": self.mortality_tails == "heavy",
+        }.items():
+            if used and self.capture == "linear":
+                raise InputError(f"capture = 'linear', as published, does not go with {name}.")
+        if self.tags == "observed":
+            if self.tagging_length is not None or self.tagging_length_by_year:
+                raise InputError(
+                    "tagging_length needs tags = 'expected'; observed tags show their own."
+                )
+            return
+        for name in ("tagging_loss", "handling_mortality", "tag_shedding"):
+            if getattr(self, name) or name in self.fixed:
+                raise InputError(f"{name} does not go with tags = 'expected', which has no losses.")
+        if self.immigration:
+            raise InputError("immigration does not go with tags = 'expected'.")
+        if (self.growth_groups or 1) > 1:
+            raise InputError(
+                "growth_groups does not go with tags = 'expected', which has one group."
+            )
+
+
+def build_settings(given: Mapping[str, Any]) -> Settings:
+    """The given settings, over those of their preset."""
+    preset = given.get("preset")
+    base = {} if preset is None else _PRESETS[check.choice("preset", preset, _PRESETS)]
+    given = {
+        name: value for name, value in given.items() if value is not None or name not in _PLAIN
+    }
+    if given.get("effort_offset") or given.get("capture_formula"):
+        base = base | {"capture_rates": "deviations"}
+    if "transitions" in given:
+        base = {
+            name: form for name, form in base.items() if name not in ("increment", "growth_start")
+        }
+    plain = {name: convert(given[name]) for name, convert in _PLAIN.items() if name in given}
+    return check.build(Settings, base | given | plain)
+
+
+def saved_settings(document: Mapping[str, Any]) -> Settings:
+    """The settings of a saved fit. Format version 1 knew only the classic model."""
+    older = CLASSIC if document["format_version"] == 1 else {}
+    for name in _PLAIN:
+        # A path here would have `check` open a file of the sender's choosing.
+        if (plain := document["settings"].get(name)) is not None:
+            _PLAIN[name](check.table(f"its {name}", plain))
+    return check.build(Settings, older | document["settings"])
+
+
+def settings_until(settings: Mapping[str, Any], year: int) -> dict[str, Any]:
+    """A fit's settings, without the changes that they make in later years."""
+    cut = dict(settings)
+    for name in ("growth_blocks", "mortality_blocks"):
+        cut[name] = [first for first in settings[name] if first < year]
+    for name in ("min_length_by_year", "tagging_length_by_year"):
+        cut[name] = {
+            first: length for first, length in settings[name].items() if int(first) <= year
+        }
+    return cut
+
+
+def other_forms(settings: Settings, counts: LengthCounts) -> dict[str, dict[str, Any]]:
+    """Reasonable changes of one assumption each, by name."""
+    forms: dict[str, dict[str, Any]] = {
+        f"{form} selectivity": {"selectivity": form, "selectivity_deviations": None}
+        for form in _FORMS["selectivity"]
+        if form != settings.selectivity
+    }
+    if settings.tags == "observed":
+        for kind, rows in (
+            ("counts", counts.unmarked),
+            ("cohorts", counts.cohorts),
+            ("histories", counts.paths),
+        ):
+            if kind != settings.recaptures and rows is not None:
+                forms[f"recaptures as {kind}"] = {"recaptures": kind, "growth_groups": None}
+        if not settings.tagging_loss:
+            forms["deaths at first tagging"] = {"tagging_loss": "death"}
+    if settings.mortality_curve == "estimated" and not settings.names_family("mortality_bend"):
+        forms["mortality as a power of length"] = {"mortality_curve": "power"}
+    if settings.pass_design != "ignore":
+        forms["passes ignored"] = {"pass_design": "ignore"}
+    for what, possible in (("mortality", True), ("growth", not settings.transitions)):
+        if possible and not getattr(settings, f"{what}_deviations"):
+            forms[f"{what} varies by year"] = {f"{what}_deviations": True}
+    return forms

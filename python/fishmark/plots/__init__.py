@@ -1,0 +1,1 @@
+"""Arrays and tables in, figures out. matplotlib is imported only when a figure is made."""

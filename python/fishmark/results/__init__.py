@@ -1,0 +1,1 @@
+"""What all models give back: fits, checks, posteriors and projections, and how they are saved."""

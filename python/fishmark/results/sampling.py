@@ -1,0 +1,149 @@
+"""Drawing from a fit's posterior: the starts, the chains, and the quantities at each draw."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fishmark import _checks as check
+from fishmark._arrays import Floats
+from fishmark.errors import InputError
+from fishmark.inference.curvature import available_cores
+from fishmark.inference.diagnostics import r_hat
+from fishmark.inference.estimate import Progress, one_blas_thread
+from fishmark.inference.optimise import ROUGH, minimise
+from fishmark.inference.optimum import Optimum
+from fishmark.inference.parameters import to_natural
+from fishmark.inference.samplers import import_extra, metropolis, nuts, run_chains
+from fishmark.inference.target import Target
+from fishmark.results.posterior import Posterior
+from fishmark.results.presentation import Presentation
+from fishmark.results.solution import Solution
+
+_SAMPLERS = {"nuts": nuts, "metropolis": metropolis}
+_APART = 1.05  # an R-hat from which the chains' optima are looked for
+_RIVAL_MATTERS = 7.0  # units of the objective: odds of about 1 in 1,000
+
+
+def sample(
+    fit: Presentation[Solution],
+    chains: int,
+    draws: int,
+    seed: int,
+    method: str,
+    warmup: int,
+    thin: int | None,
+    rivals: bool,
+    jobs: int | None,
+    progress: Progress | None,
+) -> Posterior:
+    chains, draws = (
+        check.whole("chains", chains, least=1, most=64),
+        check.whole("draws", draws, least=10, most=1e6),
+    )
+    seed, warmup = check.whole("seed", seed), check.whole("warmup", warmup, least=20, most=1e6)
+    sampler = _SAMPLERS[check.choice("method", method, _SAMPLERS)]
+    jobs = available_cores() if jobs is None else check.whole("jobs", jobs, least=1)
+    solution, optimum = fit.solution, fit.solution.optimum
+    problem, found = optimum.problem, optimum.estimate
+    covariance = solution.regular_covariance("a posterior")
+    if thin is None:
+        # A random walk needs about as many steps as there are parameters to get anywhere.
+        thin = 1 if method == "nuts" else min(2 * found.x.size, 100)
+    thin = check.whole("thin", thin, least=1)
+    held_at_once = draws * thin if method == "nuts" else draws
+    if chains * held_at_once * found.x.size > 1e8:
+        raise InputError("That many draws would take over 4 GB. Ask for fewer.")
+    if method == "nuts":
+        import_extra("nutpie")
+    report = progress or (lambda _stage, _share: None)
+
+    with one_blas_thread():
+        prior, mixture = solution.sampling_prior(), solution.mixture
+        target = Target(problem, found.x, covariance, optimum.inflation, prior, mixture)
+        optima = [found.x, *(rival.x for rival in found.rivals if check.flag("rivals", rivals))]
+        starts = [_start(target, optima[i % len(optima)], [seed, i, 0]) for i in range(chains)]
+        whitened, diverged = run_chains(
+            lambda i, tell: sampler(
+                target.private(), starts[i], [seed, i, 1], warmup, draws, thin, tell
+            ),
+            chains,
+            jobs,
+            lambda share: report("Sampling", 0.9 * share),
+        )
+        report("Summarising", 0.9)
+        points = np.array([[target.coordinates(z) for z in chain] for chain in whitened])
+        labels, draw = solution.posterior_quantities()
+        random = np.random.default_rng([seed, 0, 2])
+        quantities = np.array([[draw(x, random) for x in chain] for chain in points])
+        warnings = _optima_warnings(optimum, points, covariance)
+
+    values = np.array([[problem.working(x)[problem.free] for x in chain] for chain in points])
+    for i, name in enumerate(problem.names):
+        values[..., i] = to_natural(problem.parameters[problem.index[name]].scale, values[..., i])
+    natural = pd.DataFrame(values.reshape(chains * draws, -1), columns=problem.names)
+    fixed = {p.name: p.start for p in problem.parameters if p.fixed}
+    columns: dict[str, Any] = fixed | {name: natural[name] for name in problem.names}
+    derived = pd.DataFrame(optimum.derived.values(columns), index=natural.index)
+    settings = {
+        "method": method,
+        "chains": chains,
+        "draws": draws,
+        "warmup": warmup,
+        "thin": thin,
+        "seed": seed,
+        "rivals": rivals,
+    }
+    return Posterior(fit, settings, natural.join(derived), labels, quantities, diverged, warnings)
+
+
+def _start(target: Target, optimum: Floats, seed: list[int]) -> Floats:
+    """A draw from the normal approximation, brought in until its density is plausible."""
+    centre = target.whiten(optimum)
+    offset, least = (
+        np.random.default_rng(seed).normal(size=centre.size),
+        target.density(centre)[0] - centre.size - 5,
+    )
+    for _ in range(40):
+        if target.density(centre + offset)[0] > least:
+            break
+        offset *= 0.8
+    return centre + offset
+
+
+def _optima_warnings(optimum: Optimum, points: Floats, covariance: Floats) -> list[str]:
+    problem, found, scores = optimum.problem, optimum.estimate, r_hat(points)
+    if len(points) > 1 and np.nanmax(scores) > _APART:
+        ends = [
+            minimise(problem, np.median(chain, axis=0), covariance, None, ROUGH) for chain in points
+        ]
+        excess = np.array([end.value for end in ends]) - found.objective
+        if np.ptp(excess) > 0.05:
+            name = problem.names[
+                int(
+                    np.argmax(
+                        np.ptp([end.x for end in ends], axis=0) / np.sqrt(np.diag(covariance))
+                    )
+                )
+            ]
+            places = "; ".join(
+                f"chain {i + 1} at {problem.natural(end.x)[name]:.4g} "
+                f"({end.value - found.objective:+.1f})"
+                for i, end in enumerate(ends)
+            )
+            return [
+                f"The chains settled in different optima. Their {name}, with the objective beside "
+                f"the fit's: {places}. The share of the chains in an optimum is not its "
+                "probability."
+            ]
+    near = [
+        rival.excess for rival in found.rivals if rival.excess / optimum.inflation < _RIVAL_MATTERS
+    ]
+    return (
+        [
+            f"A rival optimum is only {max(min(near), 0):.1f} units worse, and the chains may not "
+            "have visited it. Start some there with --rivals."
+        ]
+        if near
+        else []
+    )

@@ -1,0 +1,91 @@
+"""The checks of a series of adults: the residuals, the retrospective, and other forms."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import pandas as pd
+from scipy.special import ndtri
+
+from fishmark._summary import summary_of
+from fishmark.errors import InputError
+from fishmark.inference.estimate import Progress
+from fishmark.results.checks import Checks
+from fishmark.results.retrospective import retrospective
+from fishmark.results.series import SeriesSolution
+
+_LARGE_RHO = 0.15
+_WIDE_RESIDUALS = 1.25
+
+
+def add_residuals(checks: Checks, solution: SeriesSolution) -> None:
+    residuals = solution.quantile_residuals(checks.settings["seed"])
+    checks.tables["quantile_residuals"] = residuals
+    spread, far = residuals["residual"].std(), (residuals["residual"].abs() > ndtri(0.9995)).mean()
+    said = checks.warnings if spread > _WIDE_RESIDUALS or far > 0.01 else checks.notes
+    said.append(
+        f"The quantile residuals have a standard deviation of {spread:.2f}, and {far:.1%} lie "
+        "beyond ±3.3. A true model gives at most 1, and 0.1%."
+    )
+
+
+def add_retrospective(
+    checks: Checks,
+    solution: SeriesSolution,
+    until: Callable[[int], SeriesSolution],
+    progress: Progress,
+) -> None:
+    """`until` fits the same model to the data up to and including a year."""
+    peels = max(min(checks.settings["peels"], solution.abundance()["year"].nunique() - 3), 0)
+    if peels:
+        found = retrospective(solution, until, peels, progress)
+        checks.tables.update(retrospective=found.table, terminal_series=found.terminal_series())
+        rho = summary_of(found).verdict
+        if abs(found.mohns_rho["adults"]) > _LARGE_RHO:
+            checks.warnings.append(
+                f"{rho} The last year's estimate tends to change as years are added."
+            )
+        else:
+            checks.notes.append(rho)
+        checks.warnings.extend(found.warnings)
+    if checks.settings["peels"] > peels:
+        checks.notes.append(f"The series is long enough for only {peels} peel(s).")
+
+
+def add_forms(
+    checks: Checks,
+    solution: SeriesSolution,
+    refit: Callable[[Mapping[str, Any]], SeriesSolution],
+    progress: Progress,
+) -> None:
+    """`refit` fits the same data with some settings changed."""
+    forms, rows = {"as fitted": dict[str, Any]()} | solution.other_forms(), []
+    for i, (name, changes) in enumerate(forms.items()):
+        progress(f"Fitting: {name}", i / len(forms))
+        try:
+            other = refit(changes)
+        except InputError as error:
+            checks.notes.append(f"The form {name!r} does not apply. {error}")
+            continue
+        last = (
+            other.abundance().iloc[-1][["estimate", "lower", "upper"]].to_dict()
+            if other.converged
+            else {}
+        )
+        rows.append({"form": name, "converged": other.converged} | last)
+    table = pd.DataFrame(rows)
+    own = table.iloc[0]
+    checks.tables["forms"] = table.assign(
+        change_percent=100 * (table["estimate"] / own["estimate"] - 1)
+    )
+    low, high = table["estimate"].agg(["min", "max"])
+    span = (
+        f"Across {table['converged'].sum()} forms of the model, the last abundance runs from "
+        f"{low:,.0f} to {high:,.0f}."
+    )
+    if ((table["lower"] > own["upper"]) | (table["upper"] < own["lower"])).any():
+        checks.warnings.append(
+            f"{span} Some of their intervals miss the fit's, so that interval understates the "
+            "uncertainty."
+        )
+    else:
+        checks.notes.append(span)

@@ -1,0 +1,127 @@
+"""A finished fit as two records: the numbers, and what a review found in them."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Final, Self
+
+import numpy as np
+import pandas as pd
+
+from fishmark._arrays import Floats
+from fishmark.errors import InputError
+from fishmark.inference.optimum import Optimum
+from fishmark.inference.parameters import ParameterSettings
+from fishmark.inference.ridge import Mixture
+from fishmark.inference.target import LogPrior
+
+# From a point of the posterior to the values of all the quantities that are reported.
+Draw = Callable[[Floats, np.random.Generator], Floats]
+
+
+class Solution(ABC):
+    """One model's data and settings at their optimum, and the tables that follow from them.
+
+    It never changes once it is made, and it holds no warnings, words or figures. Each model adds
+    its own tables. The methods here tell `check`, `sample` and `save` what they need to know.
+    """
+
+    model_name: ClassVar[str]  # in fit.json
+    title: ClassVar[str]  # at the start of a sentence
+    mixture: ClassVar[Mixture | None] = None  # whose ridge a sampler should follow
+
+    def __init__(self, optimum: Optimum, settings: ParameterSettings) -> None:
+        self.optimum: Final = optimum
+        self.plain_settings: Final = settings.to_json()
+
+    @property
+    def converged(self) -> bool:
+        return self.optimum.converged
+
+    @property
+    def parameters(self) -> pd.DataFrame:
+        """The rows of `parameters.csv`."""
+        return self.optimum.parameters.copy()
+
+    def key_parameters(self) -> list[str]:
+        """The few parameters that a reader asks about."""
+        names = self.optimum.problem.names
+        return ([name for name in names if "[" not in name] or names)[:6]
+
+    def decisive_parameters(self) -> list[str]:
+        """The parameters that a posterior must settle before its results can be trusted."""
+        return self.key_parameters()
+
+    def usual_profiles(self) -> list[str]:
+        """The parameters that `check` profiles by default."""
+        free = set(self.optimum.problem.names) - set(self.optimum.on_bounds())
+        return [name for name in self.key_parameters() if name in free][:4]
+
+    def likelihood_terms(self) -> tuple[str, ...]:
+        """The names of the entries of the core's table `likelihood`."""
+        return ("data",)
+
+    def posterior_quantities(self) -> tuple[dict[str, pd.DataFrame], Draw]:
+        """The rows of each table of a posterior, and what gives all their values at a draw."""
+        return {}, lambda _x, _random: np.zeros(0)
+
+    def sampling_prior(self) -> LogPrior | None:
+        """A prior that a posterior needs, beside those of the parameters."""
+        return None
+
+    def require_convergence(self, purpose: str) -> None:
+        if failure := self.optimum.estimate.failure:
+            raise InputError(f"This fit did not converge, so it cannot give {purpose}. {failure}")
+
+    def regular_covariance(self, purpose: str) -> Floats:
+        """The covariance of the coordinates before any overdispersion, or an error."""
+        self.require_convergence(purpose)
+        covariance = self.optimum.estimate.covariance
+        if covariance is None or not covariance.size:
+            raise InputError(f"This fit has no free parameter, so it cannot give {purpose}.")
+        return covariance
+
+    @abstractmethod
+    def saved(self) -> dict[str, Any]:
+        """The entries of `fit.json` that `from_saved` needs, beside settings and estimates."""
+
+    @classmethod
+    @abstractmethod
+    def from_saved(cls, document: Mapping[str, Any]) -> Self:
+        """The solution that `fit.json` holds."""
+
+
+@dataclass(frozen=True)
+class Review:
+    """What a user must be told of a fit. If it did not converge, the first warning says why."""
+
+    warnings: tuple[str, ...]
+    notes: tuple[str, ...]
+    unsound: bool  # the estimate must not be used
+    poor_fit: bool = False  # a test of goodness of fit failed
+
+    @classmethod
+    def of(
+        cls,
+        solution: Solution,
+        warnings: Iterable[str],
+        notes: Iterable[str],
+        *,
+        unsound: bool = False,
+        poor_fit: bool = False,
+    ) -> Self:
+        if failure := solution.optimum.estimate.failure:
+            return cls((failure, *warnings), tuple(notes), True, poor_fit)
+        return cls(tuple(warnings), tuple(notes), unsound, poor_fit)
+
+    @classmethod
+    def from_saved(cls, document: Mapping[str, Any], solution: Solution) -> Self:
+        unsound = document.get("verdict") == "unsound" or not solution.converged
+        poor_fit = bool(document.get("poor_fit"))
+        return cls(tuple(document["warnings"]), tuple(document["notes"]), unsound, poor_fit)
+
+    @property
+    def verdict(self) -> str:
+        if self.unsound:
+            return "unsound"
+        return "doubtful" if self.warnings else "sound"

@@ -1,0 +1,70 @@
+"""A scenario's settings as users give them. `scenario.py` has their defaults, and checks them."""
+
+from collections.abc import Sequence
+from typing import Annotated, Any, TypedDict
+
+
+class ScenarioKeywords(TypedDict, total=False):
+    first_year: Annotated[int, "The year in which the population begins."]
+    first_sampled: Annotated[int, "The year of the first trip."]
+    last_year: Annotated[int, "The year of the last trip."]
+    unsampled_years: Annotated[Sequence[int], "The years without sampling."]
+    max_age: Annotated[int, "The age at which all fish die."]
+    recruits: Annotated[float, "The median number of recruits in a year."]
+    recruit_sd: Annotated[float, "The standard deviation of their logarithm."]
+    recruit_trend: Annotated[float, "The yearly change in that logarithm, from `first_sampled` on."]
+    recruit_age: Annotated[int, "The age of recruits."]
+    recruit_length: Annotated[
+        float | None, "Their mean length in mm. None puts each on its own growth curve."
+    ]
+    recruit_length_sd: Annotated[float, "The standard deviation of that length, in mm."]
+    length_zero_age: Annotated[float, "The age at which a growth curve passes through zero."]
+    linf: Annotated[float, "The mean asymptotic length, in mm."]
+    linf_cv: Annotated[float, "Its coefficient of variation between fish."]
+    k: Annotated[float, "The yearly rate of growth."]
+    mortality: Annotated[float, "The yearly rate of death at `linf`."]
+    by_age: Annotated[bool, "Whether survival and capture follow the mean length at a fish's age."]
+    gears: Annotated[
+        Sequence[Any], "The gears, each as a dictionary. The manual lists their settings."
+    ]
+    tagging_length: Annotated[float, "Fish are tagged from this length in mm."]
+    record_untagged: Annotated[bool, "Whether smaller fish are recorded too."]
+    measurement_sd: Annotated[float, "The error of one measurement, in mm."]
+    adult_length: Annotated[float, "Fish count as adults from this length in mm."]
+    tag_shedding: Annotated[float, "The yearly rate at which tags are lost."]
+    handling_mortality: Annotated[float, "The share of released fish that die."]
+    tagging_loss: Annotated[float, "The share of newly tagged fish that die."]
+    catchability_sd: Annotated[float, "The spread between fish of the log capture rate, for life."]
+    skip_chance: Annotated[float, "The chance that a fish is out of reach on a trip."]
+    growth_trend: Annotated[
+        float, "The yearly change in the log of growth, from `first_sampled` on."
+    ]
+    mortality_trend: Annotated[float, "The same for mortality."]
+    passes: Annotated[int | Sequence[int], "The passes on each trip. A list is taken year by year."]
+    removal_passes: Annotated[int, "The last passes of a trip, whose catch is not let go."]
+    trap_response: Annotated[
+        float, "Is added to the logit of capture once a fish was caught on that trip."
+    ]
+    hold_fish: Annotated[bool, "Whether caught fish are held until the trip's last pass is over."]
+    single_pass_share: Annotated[
+        float, "The share of fish at a second site, which has one pass a trip."
+    ]
+    mortality_exponent: Annotated[
+        float, "The power of length in mortality. The adult length's rate stays."
+    ]
+    mortality_sd: Annotated[float, "The spread of the log of mortality between intervals."]
+    flood_years: Annotated[
+        Sequence[int], "A flood comes just before the first trip of these years."
+    ]
+    flood_mortality: Annotated[float, "The share of the fish, of every length, that a flood kills."]
+    immigration: Annotated[
+        float, "The yearly rate at which untagged fish join, like those present."
+    ]
+    trip_dates: Annotated[
+        Sequence[str], "Each year's trips, as MM-DD. The yearly truth is counted at the first."
+    ]
+    recruit_trip: Annotated[int, "The trip of the year just before which the recruits arrive."]
+    growth_season: Annotated[
+        float, "Growth is this share faster in mid-July, and slower in winter."
+    ]
+    mortality_season: Annotated[float, "The same for mortality."]

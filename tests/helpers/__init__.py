@@ -1,0 +1,1 @@
+"""Made-up data and checkers that several test files share."""

@@ -1,0 +1,19 @@
+"""Tables of capture histories, and the check of their models' adjoints."""
+
+import numpy as np
+import pandas as pd
+
+from helpers.adjoints import check_stages, slope
+
+
+def histories(*rows, **columns):
+    return pd.DataFrame(rows, columns=["ch", "freq"]).assign(**columns)
+
+
+def check_adjoints(model):
+    random = np.random.default_rng(0)
+    x = random.normal(model.start, 0.2)
+    numeric = [slope(lambda h, u=u: model.objective(x + h * u)[0], 1e-4) for u in np.eye(x.size)]
+    np.testing.assert_allclose(model.objective(x)[1], numeric, rtol=1e-6, atol=1e-6)
+    workspace = model._problem._evaluator().workspace
+    check_stages(workspace, random)

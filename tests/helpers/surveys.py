@@ -1,0 +1,177 @@
+"""Random surveys and inputs for the core."""
+
+import numpy as np
+
+NEAR_ZERO = {
+    *("initial_deviation", "selectivity_terms", "selectivity_deviations"),
+    *("mortality_shape", "mortality_deviation", "log_immigration_tilt", "log_pass_effect"),
+    *("growth_pattern", "mortality_pattern", "recruit_pattern", "reach_by_step", "reach_by_length"),
+}
+
+
+def random_survey(
+    random,
+    *,
+    bins=13,
+    steps=6,
+    gears=2,
+    groups=1,
+    uneven=False,
+    empty=(),
+    first_fitted=None,
+    ranges=1,
+    periods=1,
+    external=False,
+    cohorts=False,
+    known=False,
+    step_length=1.0,
+    initial_steps=0,
+    seasons=False,
+    passes=False,
+    initial_years=3,
+    **changes,
+):
+    widths = random.uniform(8, 40, bins) if uneven else np.full(bins, 25.0)
+    pairs = [(g, t) for g in range(gears) for t in range(steps) if t not in empty]
+    gear, step = np.array(pairs).T
+    first = min(3, bins - 1) if first_fitted is None else first_fitted
+    range_first, step_range = (
+        np.minimum(first + 3 * np.arange(ranges), bins - 1),
+        np.arange(steps) % ranges,
+    )
+    # Steps shorter than a year need a first period of their own, for the usual year.
+    usual = int(step_length != 1)
+    step_period = usual + np.arange(steps) * periods // steps
+    period_growth = np.append(np.zeros(usual, dtype=int), usual + np.arange(periods) // 2)
+    growths = period_growth[-1] + 1
+    matrices = growths * groups * external
+    parts = np.ones(6 if seasons else 1)
+    cell_sample, cell_cohort = np.nonzero(cohorts & (2 * np.arange(steps) < step[:, None]))
+    fitted = np.arange(bins) >= first
+
+    def catch(rows, mean):
+        return random.negative_binomial(1, 1 / (1 + mean), (rows, bins))
+
+    survey = {
+        "edges": 50 + np.concatenate([[0], np.cumsum(widths)]),
+        "range_first": range_first,
+        "step_range": step_range,
+        "step_period": step_period,
+        "period_growth": period_growth,
+        "external_transitions": random.dirichlet(np.ones(bins), matrices * bins),
+        "known_bins": random.integers(bins, size=2 * known),
+        "known_increments": random.uniform(10, 40, 2 * known),
+        "known_weights": random.normal(0, 0.1, (2 * known, 2 * known)),
+        "step_cohort": np.arange(steps * cohorts) // 2,
+        "cell_cohort": cell_cohort,
+        "cell_sample": cell_sample,
+        "cell_recaptures": catch(cell_sample.size, 2),
+        "cell_released": catch(cell_sample.size, 2),
+        "period_years": np.append(np.ones(usual), np.full(periods, step_length)),
+        "growth_years": np.append(np.ones(usual), np.full(growths - usual, step_length)),
+        "period_spans": random.dirichlet(parts, usual + periods),
+        "growth_spans": random.dirichlet(parts, growths),
+        "step_census": np.arange(steps) % 2 == 0,
+        "first_adult": bins // 2,
+        "adult_length": 200.0,
+        "immigration": False,
+        "step_recruits": np.arange(steps) % 3 * seasons,
+        "recruit_blur": 10.0 * seasons,
+        "initial_period": np.repeat([0, usual], [initial_years, initial_steps]),
+        "initial_year": np.append(np.arange(initial_years) + 1, np.zeros(initial_steps)),
+        "initial_share": np.repeat([1.0, 0.3 * seasons], [initial_years, initial_steps]),
+        "midpoint_start": False,
+        "group_shares": random.dirichlet(np.full(groups, 5)),
+        "gears": gears,
+        "sample_step": step,
+        "sample_gear": gear,
+        "unmarked_catch": catch(len(pairs), 15),
+        "recaptures": catch(len(pairs), 3),
+        "released_unmarked": catch(steps, 2) * fitted,
+        "released_new": catch(steps, 20),
+        "released_again": catch(steps, 5) * fitted,
+        **dict.fromkeys(["histories", "published_increment", "linear_capture"], False),
+        **dict.fromkeys(["expected_tags", "composition"], False),
+        "first_tagged": np.minimum(5 + step_range, bins - 1),
+        "catch_sd": 0.2,
+        "recruit_share": random.uniform(0.2, 1, steps),
+        "initial_years": initial_years,
+        "tagging_loss_is_shedding": False,
+        "selectivity": "spline",
+        "selectivity_basis": random.random((4, bins)) * fitted,
+        "deviation_basis": random.random((3, bins)) * fitted,
+    }
+
+    if passes:
+        survey |= random_passes(
+            random, np.unique(step), np.arange(bins) >= range_first[step_range, None]
+        )
+
+    sample = random.choice(np.flatnonzero(step > 0), 10 * bins)
+    release, start = random.integers(step[sample]), random.integers(bins, size=sample.size)
+    end = np.clip(
+        start + random.integers(-1, 5, sample.size), range_first[step_range[step[sample]]], bins - 1
+    )
+    fish = random.integers(3, size=(sample.size, 2))
+    np.add.at(survey["released_new"], (release, start), fish[:, 0])
+    np.add.at(survey["released_again"], (release, start), fish[:, 1])
+    paths = {"release_step": release, "release_bin": start, "sample": sample, "bin": end}
+    return survey | {f"path_{k}": v for k, v in (paths | {"fish": fish}).items()} | changes
+
+
+def random_passes(random, steps, fitted):
+    """Three passes on each trip. One stratum has them all, and another the first alone."""
+    trips, bins = len(steps), fitted.shape[1]
+    pass_step, stratum_step = np.repeat(steps, 3), np.repeat(steps, 2)
+    share = random.uniform(0.1, 0.9, (trips, 1, bins))
+    return {
+        "pass_step": pass_step,
+        "pass_caught": random.poisson(4, (3 * trips, bins)) * fitted[pass_step],
+        "pass_missed": random.poisson(3, (3 * trips, bins)) * fitted[pass_step],
+        "stratum_step": stratum_step,
+        "stratum_fish": random.poisson(6, (2 * trips, bins)) * fitted[stratum_step],
+        "stratum_share": np.hstack([share, 1 - share]).reshape(-1, bins),
+        "member_stratum": (2 * np.arange(trips)[:, None] + [0, 0, 0, 1]).ravel(),
+        "member_pass": (3 * np.arange(trips)[:, None] + [0, 1, 2, 0]).ravel(),
+    }
+
+
+def projection(values, bins):
+    """Survival and then growth over the first period, with a row for each growth group and bin."""
+    transition = values["transition"][:, :bins]
+    return np.tile(values["survival"][0, :bins], len(transition) // bins)[:, None] * transition
+
+
+def set_inputs(workspace, survey, random, **natural):
+    """Plausible random inputs. `natural` sets some exactly, as in linf=300."""
+    values = workspace.values()
+    centres = {
+        "linf": 300,
+        "k": 0.25,
+        "softness": 30,
+        "growth_scale": 12,
+        "mortality_length": 60,
+        "recruit_mean": 120,
+        "recruit_cv": 0.2,
+        "recruits": 900,
+        "initial_recruits": 900,
+        "capture_rate": 0.15,
+        "dispersion": 8,
+        "measurement_sd": 9,
+    }
+    for name, centre in centres.items():
+        table = values[f"log_{name}"]
+        noise = 0 if name in natural else random.normal(0, 0.2, table.shape)
+        table[:] = np.log(natural.get(name, centre)) + noise
+    for name in sorted(NEAR_ZERO & values.keys()):
+        values[name][:] = random.normal(0, 0.3, values[name].shape)
+    values["mortality_deviation"][:] += natural.get("mortality_deviation", 0)
+    values["immigration_rate"][:] = natural.get("immigration_rate", random.uniform(0.05, 0.3))
+    if survey["selectivity"] != "spline":
+        terms = values["selectivity_terms"]
+        terms += np.log([150, 25, 300, 40])[: terms.shape[1]]
+    values["logit_outlier_share"][:] = random.normal(-4, 0.5)
+    for name in ("tagging_loss", "handling_mortality", "tag_shedding"):
+        values[name][:] = natural.get(name, random.uniform(0.02, 0.2))
+    workspace.evaluate()
+    return values

@@ -1,0 +1,167 @@
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import special
+
+import fishmark as fm
+from fishmark.inference.diagnostics import effective_size, r_hat
+from fishmark.inference.intervals import jacobian
+from fishmark.inference.samplers import import_extra
+from fishmark.inference.target import Target
+from helpers.adjoints import slope
+from helpers.encounters import histories
+
+QUICK = {"adult_length": 200, "selectivity": "logistic", "bin_width": 25, "growth_groups": 1}
+
+TWO_PASSES = histories(("11", 6), ("10", 9), ("01", 7))
+
+
+@pytest.mark.parametrize("method", ["nuts", "metropolis"])
+@pytest.mark.parametrize("bounds", [(None, None), (-0.2, None), (None, -0.6), (-0.5, 0.8)], ids=str)
+def test_a_known_posterior(method, bounds):
+    """With two passes, the conditional likelihood is p⁶ (1 − p)¹⁶ / (2 − p)²²."""
+    logit = np.linspace(
+        -8 if bounds[0] is None else bounds[0], 8 if bounds[1] is None else bounds[1], 20_001
+    )
+    p = special.expit(logit)
+    weight = special.softmax(6 * np.log(p) + 16 * np.log1p(-p) - 22 * np.log(2 - p))
+    fit = fm.Huggins(TWO_PASSES, bounds={"intercept": bounds}).fit()
+    posterior = fit.sample(2, 1500, method=method, thin=1 if method == "nuts" else 4)
+    draws, size = posterior.draws(), posterior.parameters["ess"][0]
+    mean, sd = weight @ logit, np.sqrt(weight @ (logit - weight @ logit) ** 2)
+    assert size > 300
+    assert abs(draws["intercept"].mean() - mean) < 4 * sd / np.sqrt(size)
+    assert draws["intercept"].std() == pytest.approx(sd, rel=4 * np.sqrt(2 / size))
+    assert draws["abundance[all]"].mean() == pytest.approx(weight @ (22 / (p * (2 - p))), rel=0.05)
+    assert draws["abundance[all]"].min() >= 22
+
+
+def test_the_targets_gradient(small):
+    fit = fm.LSMR(small.captures, **QUICK, bounds={"k": (0.05, 0.9), "recruits": (None, 1e4)}).fit()
+    target, random = (
+        Target(
+            fit._solution.optimum.problem,
+            fit._solution.optimum.x,
+            fit._solution.optimum.estimate.covariance,
+            1.7,
+            (),
+            fit._solution.mixture,
+        ),
+        np.random.default_rng(0),
+    )
+    z = random.normal(0, 0.3, fit._solution.optimum.x.size)
+    numeric = [
+        slope(lambda h, u=u: target.density(z + h * u, False)[0], 1e-3) for u in np.eye(z.size)
+    ]
+    np.testing.assert_allclose(target.density(z)[1], numeric, atol=1e-6)
+    np.testing.assert_allclose(target.whiten(target.coordinates(0 * z)), 0, atol=1e-8)
+
+
+def test_following_the_ridge_keeps_the_posterior_and_flattens_it(chub):
+    fit = fm.LSMR(fm.read_lsmr(chub / "HBC2011_ANNUAL.dat"), starts=1).fit()
+    given = (
+        fit._solution.optimum.problem,
+        fit._solution.optimum.x,
+        fit._solution.optimum.estimate.covariance,
+        1.0,
+    )
+    plain, bent = Target(*given), Target(*given, mixture=fit._solution.mixture)
+    points = np.random.default_rng(0).normal(size=(40, fit._solution.optimum.x.size))
+    z = 0.5 * points[0]
+    np.testing.assert_allclose(bent.whiten(bent.coordinates(z)), z, atol=1e-7)
+    assert bent.density(z)[0] == pytest.approx(plain.density(plain.whiten(bent.coordinates(z)))[0])
+    slopes = jacobian(lambda at: plain.whiten(bent.coordinates(at)), z)
+    assert np.linalg.det(slopes) == pytest.approx(1, abs=1e-3)
+    before, after = (np.std([t.density(z)[0] + z @ z / 2 for z in points]) for t in (plain, bent))
+    assert after < before / 3
+
+
+def test_the_diagnostics_are_arvizs():
+    arviz, random = import_extra("arviz"), np.random.default_rng(0)
+    draws = random.normal(size=(4, 600, 3))
+    for i in range(1, 600):
+        draws[:, i] += [0, 0.5, 0.8] * draws[:, i - 1]
+    draws[0, :, 2] *= 1.5
+    np.testing.assert_allclose(
+        r_hat(draws), [arviz.rhat(draws[..., i]) for i in range(3)], rtol=1e-6
+    )
+    np.testing.assert_allclose(
+        effective_size(draws), [arviz.ess(draws[..., i]) for i in range(3)], rtol=0.03
+    )
+
+
+@pytest.mark.floors
+def test_lsmr_by_the_command(cli, small, tmp_path):
+    fit = fm.LSMR(small.captures, **QUICK).fit()
+    fit.save(tmp_path / "fishmark-out", report=False)
+    assert cli("sample", "fishmark-out", "--chains", 2, "--draws", 300, "--warmup", 150)[0] == 0
+    found, own = pd.read_csv(tmp_path / "fishmark-out" / "posterior_abundance.csv"), fit.abundance()
+    assert ((found["estimate"] - own["estimate"]).abs() < own["se"]).all()
+    assert (
+        (found["upper"] - found["lower"]) / (own["upper"] - own["lower"])
+    ).mean() == pytest.approx(1, abs=0.2)
+    assert "The chains" in (tmp_path / "fishmark-out" / "report.html").read_text("utf-8")
+    fit.save(tmp_path / "fishmark-out", report=False)
+    assert not list((tmp_path / "fishmark-out").glob("posterior*"))
+
+
+@pytest.mark.parametrize("method", ["nuts", "metropolis"])
+def test_the_seed_alone_decides_and_arviz_takes_the_draws(small, method):
+    fit = fm.ASMR(small.captures, linf=400, k=0.18, mortality=0.12, terminal_age=6).fit()
+    one, two, other = (
+        fit.sample(2, 30, seed, method, warmup=40, jobs=jobs)
+        for seed, jobs in ((1, 1), (1, 2), (2, 2))
+    )
+    assert one.draws().equals(two.draws())
+    assert not one.draws().equals(other.draws())
+    exported = one.to_arviz().posterior
+    np.testing.assert_array_equal(
+        exported["abundance"].sel(abundance_of="2011").to_numpy().ravel(),
+        one.draws()["abundance[2011]"],
+    )
+    assert exported["terminal_unmarked"].shape[:2] == (2, 30)
+
+
+def test_chains_in_different_optima_are_reported(chub):
+    fit = fm.LSMR(fm.read_lsmr(chub / "HBC2011_ANNUAL.dat")).fit()
+    posterior = fit.sample(3, 40, method="metropolis", warmup=20, rivals=True)
+    assert not posterior.converged
+    assert "settled in different optima" in posterior.warnings[0]
+    assert "(+15." in posterior.warnings[0]
+
+
+def test_what_cannot_be_sampled(monkeypatch):
+    with pytest.raises(fm.InputError, match=r"pass\[2\] have no finite estimate"):
+        fm.Huggins(histories(("100", 30), ("001", 25), ("101", 10)), "pass").fit().sample()
+    monkeypatch.setitem(sys.modules, "nutpie", None)
+    monkeypatch.setitem(sys.modules, "arviz", None)
+    fit = fm.Huggins(TWO_PASSES).fit()
+    with pytest.raises(fm.InputError, match=r"\.\[mcmc\]"):
+        fit.sample()
+    assert fit.sample(method="metropolis", draws=200).converged
+
+
+def test_asmrs_posterior_stays_with_its_fit(small):
+    fit = fm.ASMR(small.captures, linf=400, k=0.18).fit()
+    target = Target(
+        fit._solution.optimum.problem,
+        fit._solution.optimum.x,
+        fit._solution.optimum.estimate.covariance,
+        1.0,
+        fit._solution.sampling_prior(),
+    )
+    z = np.full(fit._solution.optimum.x.size, 0.2)
+    numeric = [slope(lambda h, u=u: target.density(z + h * u)[0], 1e-3) for u in np.eye(z.size)]
+    np.testing.assert_allclose(target.density(z)[1], numeric, atol=1e-6)
+    found, own = fit.sample(2, 300).abundance().iloc[-1], fit.abundance().iloc[-1]
+    assert abs(found["estimate"] - own["estimate"]) < own["se"]
+
+
+def test_an_improper_posterior_says_so():
+    table = histories(
+        ("110", 10), ("101", 8), ("011", 9), ("111", 5), ("100", 20), ("010", 18), ("001", 17)
+    )
+    posterior = fm.Huggins(table, "pass + behavior").fit().sample(2, 200)
+    assert any("Set priors" in warning for warning in posterior.warnings)

@@ -1,0 +1,73 @@
+"""The manual's examples run, and its lists of settings are whole."""
+
+import re
+import tomllib
+from dataclasses import fields
+
+import pytest
+
+import fishmark as fm
+from fishmark.data.captures.audit import FINDINGS
+from fishmark.data.captures.options import ReadOptions
+from fishmark.models.asmr.settings import Settings as ASMRSettings
+from fishmark.models.encounters.cjs.settings import Settings as OpenSettings
+from fishmark.models.encounters.huggins.settings import Settings as ClosedSettings
+from fishmark.models.growth.settings import Settings as GrowthSettings
+from fishmark.models.lsmr.setup.settings import Settings
+from fishmark.simulation.scenario import Gear, Scenario
+from helpers.manual import example
+from helpers.places import DOCS
+
+
+@pytest.mark.parametrize(
+    ("page", "shown"),
+    [
+        ("reference.md", "passed every check"),
+        ("simulation.md", "adults"),
+        ("growth.md", "linf"),
+        ("asmr.md", "age 4"),
+        ("histories.md", "averaged"),
+        ("checks.md", "Mohn"),
+    ],
+)
+def test_python_examples(page, shown, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    exec(example(page, "python"), {})
+    assert shown in capsys.readouterr().out
+
+
+def test_the_tutorial(cli, tmp_path):
+    for line in example("tutorial.md", "sh").splitlines():
+        assert cli(*line.split()[1:])[0] == 0
+        assert (tmp_path / line.split()[-1] / "report.html").exists()
+
+
+def test_toml_examples(cli, tmp_path):
+    fm.simulate(tomllib.loads(example("simulation.md", "toml"))).save(tmp_path)
+    (tmp_path / "config.toml").write_text(example("reference.md", "toml"))
+    assert cli("fit", "captures.csv", "--config", "config.toml", "--where", "year < 2010")[0] == 0
+    assert fm.load(tmp_path / "fishmark-out").data.years[[0, -1]].tolist() == [2000, 2009]
+
+
+@pytest.mark.parametrize(
+    ("page", "names"),
+    [
+        ("reference.md options.md", [field.name for field in fields(Settings)]),
+        ("growth.md", [field.name for field in fields(GrowthSettings) if field.name != "spreads"]),
+        ("asmr.md", [field.name for field in fields(ASMRSettings)]),
+        (
+            "histories.md",
+            [
+                f.name
+                for kind in (ClosedSettings, OpenSettings)
+                for f in fields(kind)
+                if f.name != "spreads"
+            ],
+        ),
+        ("input.md", [*(field.name for field in fields(ReadOptions)), *FINDINGS]),
+        ("simulation.md", [field.name for field in (*fields(Scenario), *fields(Gear))]),
+    ],
+)
+def test_every_setting_is_in_the_manual(page, names):
+    text = "".join((DOCS / name).read_text("utf-8") for name in page.split())
+    assert [name for name in names if not re.search(rf"[`\n]{name}\b", text)] == []
