@@ -126,7 +126,7 @@ def test_the_seed_alone_decides_and_arviz_takes_the_draws(small, method):
 
 def test_chains_in_different_optima_are_reported(chub):
     fit = fm.LSMR(fm.read_lsmr(chub / "HBC2011_ANNUAL.dat")).fit()
-    posterior = fit.sample(3, 40, method="metropolis", warmup=20, rivals=True)
+    posterior = fit.sample(2, 40, method="metropolis", warmup=20, rivals=True)
     assert not posterior.converged
     assert "settled in different optima" in posterior.warnings[0]
     assert "(+15." in posterior.warnings[0]

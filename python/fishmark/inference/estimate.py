@@ -238,7 +238,8 @@ def _rivals(
     near = [point for point in others if point.value - best.value < _RIVAL_WITHIN]
     checked = [polish(problem, examine(problem, point.x, pool), pool) for point in near]
     minima = [minimum for minimum in checked if minimum.converged]
-    return tuple(Rival(p.x, p.value - best.value) for p in _distinct(problem, best, minima))
+    rivals = (Rival(p.x, p.value - best.value) for p in _distinct(problem, best, minima))
+    return tuple(sorted(rivals, key=lambda rival: rival.excess <= 0))  # near ties come last
 
 
 def _explain(problem: Problem, minimum: Minimum) -> str:

@@ -1,4 +1,4 @@
-"""From sheets of text to one typed table. Nothing is judged or left out yet."""
+"""From sheets of text to one typed table. A column may be refused here, but no row is."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field

@@ -42,7 +42,8 @@ FURTHER_ROLES = ("tag2", "old_tag", "recapture", "count")
 ROLES = (*NAMED_ROLES, *FURTHER_ROLES)
 # A doubt about one of these leaves both columns as covariates.
 _DESCRIPTIVE = ("trip", "site", "river_mile", "pass", "month", "day")
-_WORTH_A_WORD = ("date", "length", "fate", "count", "length_unit")  # when a column is passed over
+# A column that could have one of these roles is told of when it is passed over. Each needs a hint.
+_WORTH_A_WORD = ("date", "length", "fate", "count", "length_unit")
 _ROLE_OF = {key(name): role for role, names in _USUAL_NAMES.items() for name in names.split(",")}
 _USUAL, _HINTED = 10, 9  # the scores of a header that has a tag and a time
 

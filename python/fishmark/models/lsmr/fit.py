@@ -146,7 +146,7 @@ class LSMRFit(SeriesFit[LSMRSolution]):
         return self._solution.quantities.goodness.table.copy()
 
     def rivals(self) -> pd.DataFrame:
-        """Lists the other optima that the starts reached.
+        """Lists the worse optima that the starts reached.
 
         Returns:
             A row for each, with its `objective_excess` over the fit's, its `final_adults`, and its

@@ -161,7 +161,7 @@ def _data_warnings(survey: Survey) -> list[str]:
 
 
 def _rival_warnings(solution: LSMRSolution) -> list[str]:
-    """Only for rivals that would change a conclusion; `fit.rivals()` lists them all."""
+    """Only for the rivals that would change a conclusion."""
     if not solution.optimum.estimate.rivals:
         return []
     adults, best = solution.by_step(), solution.parameters.set_index("name")

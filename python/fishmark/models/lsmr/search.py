@@ -20,9 +20,9 @@ _STARTS = 3
 _OF_GROUPS = ("linf_cv", "recruit_head_start")
 _RIVAL_DIFFERS = 0.05  # the mean share by which its adults must differ for an optimum to be refined
 _OF_IMMIGRANTS = ("immigration_rate", "immigration_slope")
-# The gains in the objective that justify more growth groups, and immigrants.
-_WORTH_MORE_GROUPS = 5.0
-_WORTH_IMMIGRANTS = 2.0
+# The gain in the objective that justifies more growth groups, or immigrants. Small misfits of
+# growth alone give immigrants a gain of 2 to 5, and real ones give far more.
+_CLEAR_GAIN = 5.0
 
 
 def search(
@@ -87,7 +87,7 @@ def _coarse_to_fine(
         finer = Survey(survey.counts, replace(survey.settings, growth_groups=_MORE_GROUPS))
         finer_problem = build_problem(finer, guess).with_spreads(coarse.spreads)
         finer_near = come_near(finer_problem, near.x, near.inverse, threads)
-        if finer_near.value < near.value - _WORTH_MORE_GROUPS:
+        if finer_near.value < near.value - _CLEAR_GAIN:
             survey, problem, near = finer, finer_problem, finer_near
     problem, near = _drop_needless_immigrants(survey, guess, problem, near, threads)
     rivals = [problem.coordinates(coarse.natural(x), near.x) for x in minima[1:]]
@@ -112,7 +112,7 @@ def _drop_needless_immigrants(
     held = np.isin(problem.names, _OF_IMMIGRANTS)
     inverse = holding(near.inverse, np.flatnonzero(held))[np.ix_(~held, ~held)]
     closed_near = come_near(closed, near.x[~held], inverse, threads)
-    if closed_near.value - near.value > _WORTH_IMMIGRANTS:
+    if closed_near.value - near.value > _CLEAR_GAIN:
         return problem, near
     return closed, closed_near
 

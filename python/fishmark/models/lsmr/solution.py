@@ -155,6 +155,7 @@ class LSMRSolution(SeriesSolution):
             {"objective_excess": rival.excess, "final_adults": self.adults_at(rival.x)[last]}
             | self.key_values(rival.x)
             for rival in self.optimum.estimate.rivals
+            if rival.excess > 0
         ]
         return pd.DataFrame(rows, columns=["objective_excess", "final_adults", *KEY_PARAMETERS])
 
