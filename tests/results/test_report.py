@@ -67,7 +67,8 @@ def test_a_fit_and_the_work_on_it(browser, cli, table, tmp_path):
     assert cli("fit", "captures.csv", *QUICK)[0] == 0
     headings, text = read(browser, report)
     starts = (
-        "Abundance Recruitment Numbers Growth Selectivity Capture Observed Residuals Tables The To"
+        "Abundance New Recruitment Mortality Growth Numbers Selectivity Capture Observed Residuals "
+        "Tables The To"
     )
     assert [heading.split()[0] for heading in headings] == starts.split()
     assert text.index("95% interval") < text.index("The trend") < text.index("Recruitment")

@@ -189,11 +189,8 @@ def _series_overlap(first: "pd.Series[str]", second: "pd.Series[str]") -> bool:
 
 def _on_first_day(table: pd.DataFrame, *, first_row: bool = False) -> Flags:
     """The tagged rows on their fish's first day, or with `first_row` those alone on that day."""
-    day = (
-        table["date"]
-        .dt.floor("D")
-        .fillna(pd.to_datetime(table["year"].clip(1700, 2200), format="%Y"))
-    )
+    years = (table["year"].clip(1700, 2200) // 1).astype("Int64").astype("string")
+    day = table["date"].dt.floor("D").fillna(pd.to_datetime(years, format="%Y"))
     first = (day == day.groupby(table["tag"], observed=True).transform("min")) & table[
         "tag"
     ].notna()
