@@ -12,6 +12,7 @@
 #include "bindings/asmr.hpp"
 #include "bindings/encounters.hpp"
 #include "bindings/growth.hpp"
+#include "bindings/hidden.hpp"
 #include "bindings/lsmr.hpp"
 #include "bindings/lsmr_step.hpp"
 #include "bindings/objective.hpp"
@@ -28,4 +29,5 @@ PYBIND11_MODULE(FISHMARK_MODULE, module) {
   bind_asmr(module);
   bind_growth(module);
   bind_encounters(module);
+  bind_hidden(module);
 }

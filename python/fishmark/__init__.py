@@ -31,8 +31,18 @@ if TYPE_CHECKING:
     from fishmark.models.asmr.model import ASMR
     from fishmark.models.encounters.cjs.fit import CJSFit
     from fishmark.models.encounters.cjs.model import CJS
+    from fishmark.models.encounters.classic.estimators import ClassicEstimate
+    from fishmark.models.encounters.classic.functions import classic, petersen, removal, schnabel
     from fishmark.models.encounters.huggins.fit import HugginsFit
     from fishmark.models.encounters.huggins.model import Huggins
+    from fishmark.models.encounters.multistate.fit import MultistateFit
+    from fishmark.models.encounters.multistate.model import Multistate
+    from fishmark.models.encounters.popan.fit import POPANFit
+    from fishmark.models.encounters.popan.model import POPAN
+    from fishmark.models.encounters.recoveries.fit import RecoveriesFit
+    from fishmark.models.encounters.recoveries.model import Recoveries
+    from fishmark.models.encounters.robust.fit import RobustDesignFit
+    from fishmark.models.encounters.robust.model import RobustDesign
     from fishmark.models.growth.days.fit import GrowthDaysFit
     from fishmark.models.growth.days.model import GrowthDays
     from fishmark.models.growth.fit import GrowthFit
@@ -55,6 +65,7 @@ __all__ = [
     "ASMR",
     "CJS",
     "LSMR",
+    "POPAN",
     "ASMRFit",
     "AgeCounts",
     "Beta",
@@ -62,6 +73,7 @@ __all__ = [
     "CaptureSummary",
     "Captures",
     "Checks",
+    "ClassicEstimate",
     "Comparison",
     "Conversion",
     "FitWarning",
@@ -78,18 +90,27 @@ __all__ = [
     "LSMRFit",
     "LengthCounts",
     "LogNormal",
+    "Multistate",
+    "MultistateFit",
     "Normal",
+    "POPANFit",
     "Posterior",
     "Projection",
+    "Recoveries",
+    "RecoveriesFit",
     "Retrospective",
+    "RobustDesign",
+    "RobustDesignFit",
     "Simulation",
     "Study",
     "Temperatures",
     "Transitions",
     "Uniform",
+    "classic",
     "compare",
     "convert",
     "load",
+    "petersen",
     "read",
     "read_asmr",
     "read_captures",
@@ -99,6 +120,8 @@ __all__ = [
     "read_lsmr",
     "read_temperatures",
     "read_transitions",
+    "removal",
+    "schnabel",
     "simulate",
     "study",
     "summarize",
@@ -137,6 +160,16 @@ _HOMES = {
     "models.encounters.huggins.fit": ("HugginsFit",),
     "models.encounters.cjs.model": ("CJS",),
     "models.encounters.cjs.fit": ("CJSFit",),
+    "models.encounters.multistate.model": ("Multistate",),
+    "models.encounters.multistate.fit": ("MultistateFit",),
+    "models.encounters.popan.model": ("POPAN",),
+    "models.encounters.popan.fit": ("POPANFit",),
+    "models.encounters.recoveries.model": ("Recoveries",),
+    "models.encounters.recoveries.fit": ("RecoveriesFit",),
+    "models.encounters.robust.model": ("RobustDesign",),
+    "models.encounters.robust.fit": ("RobustDesignFit",),
+    "models.encounters.classic.estimators": ("ClassicEstimate",),
+    "models.encounters.classic.functions": ("classic", "petersen", "removal", "schnabel"),
     "results.posterior": ("Posterior",),
     "results.checks": ("Checks",),
     "results.projection": ("Projection",),

@@ -1,13 +1,17 @@
 """Opening a saved fit of any model, or a saved study."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from fishmark._files import PathLike
 from fishmark.errors import InputError
 from fishmark.models.asmr.fit import ASMRFit
 from fishmark.models.encounters.cjs.fit import CJSFit
 from fishmark.models.encounters.huggins.fit import HugginsFit
+from fishmark.models.encounters.multistate.fit import MultistateFit
+from fishmark.models.encounters.popan.fit import POPANFit
+from fishmark.models.encounters.recoveries.fit import RecoveriesFit
+from fishmark.models.encounters.robust.fit import RobustDesignFit
 from fishmark.models.growth.days.fit import GrowthDaysFit
 from fishmark.models.growth.fit import GrowthFit
 from fishmark.models.lsmr.fit import LSMRFit
@@ -15,8 +19,10 @@ from fishmark.results.fit import restore
 from fishmark.results.storage import FIT_FILE, FORMAT_VERSION, read_document
 from fishmark.simulation.study_result import STUDY_FILE, STUDY_FORMAT, Study, restore_study
 
-Saved = LSMRFit | ASMRFit | HugginsFit | CJSFit | GrowthFit | GrowthDaysFit | Study
-_FITS: list[Any] = [LSMRFit, ASMRFit, HugginsFit, CJSFit, GrowthFit, GrowthDaysFit]
+Encounters = HugginsFit | CJSFit | MultistateFit | RobustDesignFit | POPANFit | RecoveriesFit
+AnyFit = LSMRFit | ASMRFit | Encounters | GrowthFit | GrowthDaysFit
+Saved = AnyFit | Study
+_FITS: list[Any] = list(get_args(AnyFit))
 
 
 def load(folder: PathLike) -> Saved:

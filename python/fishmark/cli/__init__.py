@@ -13,7 +13,7 @@ from typing import Annotated
 import typer
 
 import fishmark
-from fishmark.cli import asmr, encounters, growth, lsmr, saved, simulation, tables
+from fishmark.cli import asmr, encounters, growth, lsmr, open_studies, saved, simulation, tables
 from fishmark.cli.common import BAD_INPUT
 
 app = typer.Typer(
@@ -30,6 +30,10 @@ for command in (
     growth.growth,
     encounters.closed,
     encounters.survival,
+    open_studies.multistate,
+    open_studies.robust,
+    open_studies.popan,
+    open_studies.recoveries,
     saved.check,
     saved.sample,
     saved.project,

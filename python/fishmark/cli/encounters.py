@@ -1,5 +1,6 @@
 """The commands `closed` and `survival`."""
 
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,38 +9,34 @@ import typer
 import fishmark as fm
 from fishmark.cli.common import (
     DEFAULT_OUT,
+    NO_FIT,
     BinWidth,
     Config,
     NoReport,
     Out,
     Step,
-    given,
+    claim_output,
     merge_settings,
 )
-from fishmark.cli.fitting import FitCommand
+from fishmark.cli.history_options import (
+    CovariateNames,
+    Covariates,
+    Groups,
+    Intervals,
+    Overdispersion,
+    P,
+    PassDesign,
+    Phi,
+    fit_histories,
+    inp_layout,
+    numbers,
+)
 from fishmark.cli.reading import Files, reads_tables
+from fishmark.output.names import CLASSIC_FILES
 
-_REPEAT = " Repeat it to compare models."
-P = Annotated[
-    list[str] | None, typer.Option("--p", metavar="FORMULA", help="The logit of capture." + _REPEAT)
+Mixture = Annotated[
+    int | None, typer.Option(metavar="N", help="Hidden classes of fish, for the term mixture.")
 ]
-Covariates = Annotated[
-    Path | None, typer.Option(metavar="FILE", help="Effort and other covariates of the occasions.")
-]
-Groups = Annotated[
-    str | None, typer.Option(metavar="N|A,B", help="The number or names of an .inp file's groups.")
-]
-CovariateNames = Annotated[
-    str | None, typer.Option(metavar="A,B", help="The names of an .inp file's covariates.")
-]
-
-
-def _layout(groups: str | None, covariates: str | None) -> dict[str, Any]:
-    listed = given(groups=groups, covariates=covariates)
-    return {
-        k: int(v) if k == "groups" and v.isdecimal() else [w.strip() for w in v.split(",")]
-        for k, v in listed.items()
-    }
 
 
 @reads_tables
@@ -47,6 +44,7 @@ def closed(
     reading: dict[str, Any],
     data: Files,
     p: P = None,
+    mixture: Mixture = None,
     by: Annotated[
         list[str] | None,
         typer.Option(metavar="COLUMN", help="Group abundance by this (year). Can be repeated."),
@@ -58,10 +56,7 @@ def closed(
         int | None,
         typer.Option(metavar="N", help="The passes of every season and site, empty ones included."),
     ] = None,
-    pass_design: Annotated[
-        str | None,
-        typer.Option(metavar="auto|mark|removal", help="Were fish let go between passes, or held?"),
-    ] = None,
+    pass_design: PassDesign = None,
     bin_width: BinWidth = None,
     stock_length: Annotated[
         float | None, typer.Option(metavar="MM", help="For the proportional size distribution.")
@@ -82,12 +77,14 @@ def closed(
 ) -> None:
     """Estimate a closed population's size and length frequency (Huggins).
 
-    A formula may hold pass, behavior, year, length and other columns: 'length + year:pass'.
+    A formula may hold pass, behavior, year, length and other columns: 'length + year:pass'. A
+    table of totals by pass gets the classic estimates alone.
     """
     sizes = {"bin_width": bin_width, "stock_length": stock_length, "quality_length": quality_length}
     settings = merge_settings(
         config,
         p=p or None,
+        mixture=mixture,
         by=by or None,
         season=season,
         passes=passes,
@@ -96,22 +93,39 @@ def closed(
         covariates=covariates,
         **sizes,
     )
-    command = FitCommand("closed", fm.Huggins, fm.Histories, "capture histories")
-    command.run(data, reading | _layout(groups, covariate_names), settings, config, no_report, out)
+    from fishmark.data.encounters.totals import holds_totals
+
+    if len(data) > 1 or not holds_totals(data[0]):
+        reading |= inp_layout(groups, covariate_names)
+        fit_histories("closed", fm.Huggins, data, reading, settings, config, no_report, out)
+    elif unused := [*reading, *settings, *inp_layout(groups, covariate_names)]:
+        raise fm.InputError(f"{data[0]} holds totals by pass, so {unused[0]} does not apply to it.")
+    else:
+        _from_totals(data[0], no_report, out)
+
+
+def _from_totals(path: Path, no_report: bool, out: Path) -> None:
+    from fishmark.cli import outputs
+
+    text, has_estimate = outputs.write_classic(
+        path, claim_output(out, no_report, CLASSIC_FILES, path)
+    )
+    print(f"{text}\n\nWritten to {out}")
+    if not has_estimate:
+        print("Error: These totals give no usable estimate.", file=sys.stderr)
+        raise typer.Exit(NO_FIT)
 
 
 @reads_tables
 def survival(
     reading: dict[str, Any],
     data: Files,
-    phi: Annotated[
-        list[str] | None, typer.Option(metavar="FORMULA", help="The logit of survival." + _REPEAT)
-    ] = None,
+    phi: Phi = None,
     p: P = None,
+    mixture: Mixture = None,
     step: Step = None,
-    intervals: Annotated[
-        str | None, typer.Option(metavar="1,1,2", help="The times between the occasions.")
-    ] = None,
+    intervals: Intervals = None,
+    overdispersion: Overdispersion = None,
     covariates: Covariates = None,
     groups: Groups = None,
     covariate_names: CovariateNames = None,
@@ -123,14 +137,15 @@ def survival(
 
     A formula may hold time, trend, since_marking, cohort and other columns: 'time + sex'.
     """
-    try:
-        gaps = None if intervals is None else [float(word) for word in intervals.split(",")]
-    except ValueError:
-        raise fm.InputError(
-            f"--intervals takes numbers with commas between, not {intervals!r}."
-        ) from None
     settings = merge_settings(
-        config, phi=phi or None, p=p or None, step=step, intervals=gaps, covariates=covariates
+        config,
+        phi=phi or None,
+        p=p or None,
+        mixture=mixture,
+        step=step,
+        intervals=numbers("--intervals", intervals, float),
+        overdispersion=overdispersion,
+        covariates=covariates,
     )
-    command = FitCommand("survival", fm.CJS, fm.Histories, "capture histories")
-    command.run(data, reading | _layout(groups, covariate_names), settings, config, no_report, out)
+    reading |= inp_layout(groups, covariate_names)
+    fit_histories("survival", fm.CJS, data, reading, settings, config, no_report, out)

@@ -11,10 +11,12 @@ from fishmark._files import write_csv
 from fishmark._summary import Summary, summary_of
 from fishmark.cli.common import Output
 from fishmark.data.captures.table import Captures
+from fishmark.data.encounters.totals import read_totals
 from fishmark.data.formats.conversion import Conversion
+from fishmark.models.encounters.classic.table import classic_table
 from fishmark.models.lsmr.fit import LSMRFit
 from fishmark.output.folder import output_folder
-from fishmark.output.names import AUDIT_FILE, REPORT_FILE, stale_files
+from fishmark.output.names import AUDIT_FILE, CLASSIC_FILES, REPORT_FILE, fit_files, stale_files
 from fishmark.results.fit import Fit, presentation_of
 from fishmark.results.page import Page
 from fishmark.simulation.simulator import Simulation
@@ -70,6 +72,25 @@ def write_conversion(
             page = Page("fishmark: Conversion", summary, {}, {"convert": settings}, audit)
             page.write(scratch / REPORT_FILE)
     return summary.text()
+
+
+def write_classic(path: Path, output: Output) -> tuple[str, bool]:
+    """Writes the estimates from a file of totals. Gives their text, and whether any is usable."""
+    found = read_totals(path)
+    table = classic_table(found.groups, found.totals)
+    usable = int(table["estimate"].notna().sum())
+    summary = Summary(
+        f"{path.name} holds totals by pass, which give {usable} classic estimate(s).",
+        [*found.warnings, *table["flag"][table["flag"] != ""].unique()],
+        ["They take the population as closed, and all its fish as equally easy to catch."],
+        [("Abundance", table.drop(columns="flag"))],
+    )
+    stale = [*stale_files(output.folder), *fit_files("closed")]
+    with output_folder(output.folder, stale=stale, inputs=output.inputs) as scratch:
+        write_csv(table, scratch / CLASSIC_FILES[0])
+        if output.report:
+            Page("fishmark: Classic estimates", summary).write(scratch / REPORT_FILE)
+    return summary.text(), usable > 0
 
 
 def describe_simulation(simulation: Simulation) -> str:

@@ -87,10 +87,13 @@ def check(
     no_report: NoReport = False,
     out: Out = DEFAULT_OUT,
 ) -> None:
-    """Check a saved fit: retrospective, profiles, jitter, residuals and other forms."""
+    """Check a saved fit: retrospective, profiles, jitter, residuals, other forms, bootstrap."""
     loaded = _load_fit(fit)
-    of_asmr = isinstance(loaded, fm.ASMRFit)
-    claim_output(out, no_report, (n for n in names.CHECK_FILES if of_asmr or n != "grid.csv"))
+    writes = {
+        "grid.csv": isinstance(loaded, fm.ASMRFit),
+        "bootstrap.csv": hasattr(loaded, "bootstrap"),
+    }
+    claim_output(out, no_report, (name for name in names.CHECK_FILES if writes.get(name, True)))
     with progress_bar() as progress:
         result = loaded.check(
             peels=peels,

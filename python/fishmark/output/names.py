@@ -21,8 +21,10 @@ POSTERIOR_FILES = _files(
     "draws posterior_abundance posterior_recruitment posterior_survival posterior_parameters"
 )
 CHECK_FILES = _files(
-    "retrospective terminal_series profiles profile_intervals jitter quantile_residuals forms grid"
+    "retrospective terminal_series profiles profile_intervals jitter quantile_residuals forms grid "
+    "bootstrap"
 )
+CLASSIC_FILES = _files("classic")
 PROJECTION_FILES = _files("projection")
 COMPARISON_FILES = _files("comparison comparison_abundance", "comparison")
 SIMULATION_FILES = _files("captures truth truth_at_length truth_at_age true_ages truth_by_trip")
@@ -36,6 +38,7 @@ SUMMARY_FILES = _files(
     "effort length_by_year marks_at_length growth",
 )
 _OF_EVERY_FIT = ("fit.json", "parameters.csv", AUDIT_FILE)
+_OF_HISTORIES = "capture_probability history_chances models odds_ratios"
 # Beside those, by the command that makes the fit.
 _OF_FITS = {
     "fit": _files(
@@ -48,13 +51,21 @@ _OF_FITS = {
         "abundance capture_probability",
     ),
     "closed": _files(
-        "abundance models odds_ratios passes capture_probability length_frequency "
-        "size_distribution",
+        f"{_OF_HISTORIES} abundance classic passes length_frequency size_distribution mixture",
         "abundance capture_probability length_frequency length_bias",
     ),
     "survival": _files(
-        "survival capture_probability models odds_ratios goodness_of_fit m_array jolly_seber",
+        f"{_OF_HISTORIES} survival goodness_of_fit m_array jolly_seber mixture",
         "abundance survival",
+    ),
+    "multistate": _files(f"{_OF_HISTORIES} survival movement", "survival movement"),
+    "robust": _files(f"{_OF_HISTORIES} survival abundance movement", "survival abundance movement"),
+    "popan": _files(
+        f"{_OF_HISTORIES} survival abundance superpopulation entries entry_probability growth_rate",
+        "survival abundance entries",
+    ),
+    "recoveries": _files(
+        f"{_OF_HISTORIES} survival recovery recovery_rate fidelity mortality_by_cause", "recovery"
     ),
     "growth": (
         "transitions.dat",

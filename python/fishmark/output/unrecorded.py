@@ -16,9 +16,11 @@ _MEASURES = "bias,bias_se,mean_absolute_error,mean_absolute_error_se,coverage,co
 _HEADERS = {
     "abundance": f"year,(?:step,)?{_INTERVAL}(?:,{_PRESENT})?|{_LABELS}{_INTERVAL},caught",
     "audit": "file,row,finding,action,tag,value",
+    "bootstrap": "statistic,observed,expected,lower,upper,p_value,c_hat",
     "by_gear": f"year,gear,{_EFFORT}",
     "by_year": f"year,{_EFFORT}",
     "capture_probability": f"{_LABELS}(?:time|pass,behavior),{_LABELS}{_INTERVAL}",
+    "classic": f"{_LABELS}method,{_INTERVAL},caught,flag",
     "comparison": "fit,model,adults,converged,.*",
     "comparison_abundance": f"fit,year,(?:step,)?{_INTERVAL}.*",
     "curves": f"year,name,{_INTERVAL}",
@@ -27,6 +29,7 @@ _HEADERS = {
     "goodness_of_fit": "check,group,observed,expected,residual,p_value"
     "|test,chi_square,df,p_value,z",
     "grid": f"mortality,{_LABELS}year,{_INTERVAL},converged",
+    "history_chances": f"{_LABELS}ch,removed,chance,observed,expected",
     "increment_quantiles": "release_length,fish,q05,q50,q95",
     "increments": "(?:tag,year|year,site),release_length,recapture_length,days,increment"
     "|release_length,recapture_length,.*growth_days.*",
@@ -38,7 +41,9 @@ _HEADERS = {
     "life_history": f"year,name,{_INTERVAL}",
     "m_array": "time,released,.*never",
     "measured_by_month": "year,1,2,3,4,5,6,7,8,9,10,11,12",
-    "models": "(?:phi,)?p,parameters,log_likelihood,aicc,(?:qaicc,)?delta,weight",
+    "mixture": f"mixture,{_INTERVAL}",
+    "models": "(?:(?:phi|p|psi|away|emigration|entry|recovery|fidelity),)+parameters,"
+    "log_likelihood,aicc,(?:qaicc,)?delta,weight",
     "monte_carlo": f"quantity,year,{_INTERVAL},quantile_2.5,.*",
     "mortality|growth": f"length,{_INTERVAL}",
     "numbers": f"year,{_LABELS}unmarked,tags_at_large,capture_probability",
@@ -60,7 +65,9 @@ _HEADERS = {
     "study_estimates": "replicate,quantity,year,truth,estimate,lower,upper",
     "study_new_adults": f"quantity,{_MEASURES}",
     "study_replicates": "replicate,converged,poor_fit,warnings(?:,verdict)?",
-    "survival": f"{_LABELS}time,{_LABELS}{_INTERVAL}",
+    "superpopulation": f"{_LABELS}{_INTERVAL},caught",
+    "survival|movement|entries|entry_probability|growth_rate|recovery|recovery_rate|fidelity"
+    "|mortality_by_cause": f"{_LABELS}time,{_LABELS}{_INTERVAL}",
     "trips": f"trip,year,date,{_INTERVAL},{_PRESENT},caught",
     "truth": "year,adults,total,recruits,mortality,adult_mortality(?:,new_adults)?",
 }

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import cycle
 from typing import TYPE_CHECKING
 
@@ -37,14 +37,18 @@ def _by_season(table: pd.DataFrame) -> tuple[Figure, Iterator[tuple[Axes, pd.Dat
 
 def _label_ticks(axes: Axes, labels: list[str]) -> None:
     every = -(-len(labels) // 12)
-    axes.set_xticks(range(0, len(labels), every), [plain(label) for label in labels[::every]])
+    shown = [plain(label) for label in labels[::every]]
+    axes.set_xticks(range(0, len(labels), every), shown)
+    if sum(map(len, shown)) > 55:
+        axes.set_xticklabels(shown, rotation=35, ha="right")
 
 
 def plot_groups(table: pd.DataFrame, title: str) -> Figure:
     figure = new_figure()
     axes, keys = figure.add_subplot(), [name for name in table.columns if name not in _RESULTS]
     places = np.arange(len(table))
-    axes.bar(places, table["caught"], 0.5, color="0.8", label="Caught")
+    if "caught" in table:
+        axes.bar(places, table["caught"], 0.5, color="0.8", label="Caught")
     axes.errorbar(
         places,
         table["estimate"],
@@ -176,9 +180,13 @@ def plot_capture(table: pd.DataFrame) -> Figure:
     return figure
 
 
-def plot_survival(survival: pd.DataFrame, capture: pd.DataFrame, stamp: str) -> Figure:
+def plot_survival(
+    survival: pd.DataFrame,
+    capture: pd.DataFrame,
+    stamp: str,
+    titles: Sequence[str] = ("Survival per unit of time", "Capture probability"),
+) -> Figure:
     figure = new_figure(height=6)
-    titles = ("Survival per unit of time", "Capture probability")
     for axes, table, title in zip(figure.subplots(2), (survival, capture), titles, strict=True):
         times = list(dict.fromkeys(table["time"]))
         # Only what differs within an occasion makes a series of its own.

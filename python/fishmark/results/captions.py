@@ -61,6 +61,22 @@ CAPTIONS = {
         "At −80%, the catch holds a fifth of the fish of that length.",
     ),
     "survival": ("Survival and capture", "A missing point cannot be estimated from these data."),
+    "recovery": (
+        "Survival and tag returns",
+        "A missing point cannot be estimated from these data.",
+    ),
+    "movement": (
+        "Movement",
+        "Where the fish of each row are on the next occasion, as a mean over the times and groups.",
+    ),
+    "entries": (
+        "Entries",
+        "The fish that were new since the occasion before. On the first, that is all of them.",
+    ),
+    "histories": (
+        "Observed and expected histories",
+        "Each point is one history. If the model holds, about 95% of them lie in the grey band.",
+    ),
     "increments": ("Growth of recaptured fish", "Each point is one fish."),
     "curves": ("Growth by year", "The plausible values of each year's curve."),
     "cohort": ("A cohort growing", "How fish of one length spread out over time."),

@@ -74,6 +74,7 @@ class Checks(Shown):
             verdict += f" The fit has {own} warning(s) of its own."
         titles = {
             "forms": "The last abundance under other forms of the model",
+            "bootstrap": "The data beside others that were drawn from the fit",
             "profile_intervals": "Profile and delta-method intervals",
         }
         tables = [
@@ -93,7 +94,8 @@ def run_checks(
 ) -> Checks:
     """Runs the checks that every model has: the profiles, and the jittered starts."""
     solution, optimum = fit.solution, fit.solution.optimum
-    covariance, problem = solution.regular_covariance("these checks"), optimum.problem
+    problem, obstacle = optimum.problem, solution.obstacle_to_profiles()
+    covariance = None if obstacle else solution.regular_covariance("these checks")
     peels, jitters, seed = (
         check.whole(name, value)
         for name, value in (("peels", peels), ("jitters", jitters), ("seed", seed))
@@ -116,6 +118,9 @@ def run_checks(
             "seed": seed,
         },
     )
+    if covariance is None:
+        checks.notes.append(str(obstacle))
+        return checks
     with one_blas_thread():
         progress("Profiles", 0)
         _add_profiles(checks, solution, covariance)

@@ -94,7 +94,7 @@ class Posterior(Shown):
         return self._table("recruitment")
 
     def survival(self) -> pd.DataFrame:
-        """Returns the survival per unit of time. Only a fit of `CJS` has it."""
+        """Returns the survival per unit of time. Only the open models of histories have it."""
         return self._table("survival")
 
     def draws(self) -> pd.DataFrame:

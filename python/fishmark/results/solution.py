@@ -57,6 +57,10 @@ class Solution(ABC):
         free = set(self.optimum.problem.names) - set(self.optimum.on_bounds())
         return [name for name in self.key_parameters() if name in free][:4]
 
+    def obstacle_to_profiles(self) -> str | None:
+        """Why `check` must do without profiles and jitters, for a model that has other checks."""
+        return None
+
     def likelihood_terms(self) -> tuple[str, ...]:
         """The names of the entries of the core's table `likelihood`."""
         return ("data",)

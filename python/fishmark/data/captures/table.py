@@ -21,8 +21,9 @@ from fishmark.data.captures.roles import header_rule
 from fishmark.data.captures.screening import screen
 from fishmark.data.limits import check_limit
 from fishmark.data.tables.cells import Sheet
+from fishmark.data.tables.names import key
 from fishmark.data.tables.sheets import read_sheets
-from fishmark.errors import InputError
+from fishmark.errors import InputError, unknown_name
 
 _MANY_ROWS = 0.05  # the share of rows lost at which the audit becomes a warning
 
@@ -80,6 +81,7 @@ class Captures(Shown):
         rest = [name for name in table.columns if name not in first and not name.startswith("_")]
         self.table = table[first + rest]
         self._notes = records.notes
+        self._aliases = records.aliases
         self.warnings = (
             records.warnings + self._audit_warnings() + table_warnings(table, self.audit)
         )
@@ -145,6 +147,14 @@ def other_dates(captures: Captures) -> NDArray[np.datetime64] | None:
 def files_of(captures: Captures) -> list[PathLike]:
     """The files that the table was read from."""
     return captures._files  # noqa: SLF001
+
+
+def column_named(captures: Captures, name: str, kind: str) -> str:
+    """The table's column that a user means, by its name in the table or in the file."""
+    own = name if name in captures.table else captures._aliases.get(key(name))  # noqa: SLF001
+    if own is None or own not in captures.table:
+        raise unknown_name(kind, name, map(str, captures.table))
+    return own
 
 
 def require_clear_dates(captures: Captures, purpose: str) -> None:

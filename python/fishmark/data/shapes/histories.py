@@ -25,8 +25,9 @@ class Histories:
     Attributes:
         source: The name of the file or table.
         table: A row for each history. In `ch`, 1 is caught, 0 is not caught, and a dot is not
-            sampled. `freq` is the number of fish, and `removed` says that they were not let go at
-            their last capture. Any groups and covariates follow.
+            sampled. For `Multistate` a letter or digit is the state in which the fish was caught,
+            and a question mark an unknown one. `freq` is the number of fish, and `removed` says
+            that they were not let go at their last capture. Any groups and covariates follow.
         notes: What was inferred about the file.
         intervals: The times between the occasions, where the file gives them.
     """
@@ -45,25 +46,29 @@ class Histories:
 def check_histories(histories: Sequence[str], where: Callable[[int], str]) -> None:
     """`where` gives the place of a history in its file."""
     as_text = "Export the table again from its source, with the histories as text."
+    # One row with other signs, among rows of 0 and 1, is a slip and not a study of states.
+    has_states = sum(bool(history.strip("01.")) for history in histories) > 1
+    allowed = re.compile("[0-9A-Za-z.?]+" if has_states else "[01.]+")
     for i, history in enumerate(histories):
         if re.fullmatch(r"[0-9][.,]?[0-9]*[eE]\+[0-9]+", history):
             raise InputError(
                 f"{where(i)}: a spreadsheet has made {history!r} of a history. {as_text}"
             )
-        if not re.fullmatch("[01.]+", history):
-            raise InputError(f"{where(i)}: {history[:60]!r} is not a history of 0, 1 and dots.")
-        if "1" not in history:
+        if not allowed.fullmatch(history):
+            signs = "0, dots and the letters or digits of states" if has_states else "0, 1 and dots"
+            raise InputError(f"{where(i)}: {history[:60]!r} is not a history of {signs}.")
+        if not history.strip("0."):
             raise InputError(f"{where(i)}: {history[:60]!r} has no capture. Remove it.")
     sizes = np.array([len(history) for history in histories])
     check_limit("steps", sizes.max(), where(int(sizes.argmax())))
     if sizes.min() == sizes.max():
         return
-    if all(history[0] == "1" for history in histories):
+    if all(history[0] in "123456789" for history in histories):
         short = int(np.argmax(sizes < sizes.max()))
         raise InputError(
             f"{where(short)}: {histories[short]!r} has {sizes[short]} occasions and others have "
-            f"{sizes.max()}. All begin with 1, so they have probably lost their leading zeros in a "
-            f"spreadsheet. {as_text}"
+            f"{sizes.max()}. All begin with a capture, so they have probably lost their leading "
+            f"zeros in a spreadsheet. {as_text}"
         )
     usual = np.bincount(sizes).argmax()
     odd = int(np.argmax(sizes != usual))

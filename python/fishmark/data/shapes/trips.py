@@ -112,6 +112,14 @@ def find_trips(captures: Captures, census_day: int | None = None) -> Trips:
     return Trips(timeline, np.where(inside, trip_step[trip], -1), date, notes)
 
 
+def trip_of_each(days: Integers, source: str) -> Integers:
+    """Numbers the trips from 0, and gives the trip of each of these days with a capture."""
+    found = _split(np.sort(days))
+    check_limit("steps", len(found) / 4, source)
+    starts = [trip.days[0] for trip in _merge_strays(found)[0]]
+    return np.searchsorted(starts, days, side="right") - 1
+
+
 def _split(days: Integers) -> list[_Trip]:
     runs = np.split(days, np.flatnonzero(np.diff(days) > PAUSE) + 1)
     return [_Trip(window) for run in runs for window in _windows(run)]

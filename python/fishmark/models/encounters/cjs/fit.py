@@ -4,10 +4,11 @@ import pandas as pd
 
 from fishmark.models.encounters.cjs.presentation import CJSPresentation
 from fishmark.models.encounters.cjs.solution import CJSSolution
-from fishmark.models.encounters.logit.fit import FormulaFit
+from fishmark.models.encounters.hidden.fit import HistoryFit
+from fishmark.models.encounters.hidden.mixtures import class_shares
 
 
-class CJSFit(FormulaFit[CJSSolution]):
+class CJSFit(HistoryFit[CJSSolution]):
     """A fitted open study, from `CJS.fit` or `load`.
 
     With several models, chances are averaged by their weights. Their tables have an `estimate`, an
@@ -76,3 +77,10 @@ class CJSFit(FormulaFit[CJSSolution]):
         survival above 1 or a negative recruitment.
         """
         return self._solution.tallies.jolly_seber()
+
+    def mixture(self) -> pd.DataFrame:
+        """Returns the share of each hidden class, by the best model that has classes.
+
+        Class 1 is the most easily caught. There are no rows if no formula has the term `mixture`.
+        """
+        return class_shares(self._solution)

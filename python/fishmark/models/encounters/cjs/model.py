@@ -10,12 +10,10 @@ import pandas as pd
 from fishmark import _checks as check
 from fishmark._keywords import documented
 from fishmark.data.captures.table import Captures
-from fishmark.data.shapes.capture_occasions import by_step
-from fishmark.data.shapes.counts import STEPS_PER_YEAR
+from fishmark.data.encounters.gathering import by_step
+from fishmark.data.encounters.occasions import from_histories
 from fishmark.data.shapes.histories import Histories
-from fishmark.data.shapes.occasions import from_histories
 from fishmark.data.tables.side_tables import read_covariates
-from fishmark.errors import InputError
 from fishmark.inference.estimate import Progress
 from fishmark.models.base import Model
 from fishmark.models.encounters.cjs.fit import CJSFit
@@ -23,17 +21,22 @@ from fishmark.models.encounters.cjs.review import review
 from fishmark.models.encounters.cjs.settings import Settings
 from fishmark.models.encounters.cjs.solution import CJSSolution, pairs
 from fishmark.models.encounters.cjs.structure import FishOccasions, lay_out
-from fishmark.models.encounters.logit.candidate import fit_all
-from fishmark.models.encounters.logit.inputs import about_histories, as_data, with_covariates
-from fishmark.models.encounters.logit.settings import FormulaKeywords
+from fishmark.models.encounters.hidden.mixtures import settle_classes
+from fishmark.models.encounters.logit.inputs import (
+    about_histories,
+    as_data,
+    check_intervals,
+    refuse_step,
+    require_recaptures,
+    with_covariates,
+)
+from fishmark.models.encounters.logit.layout import fit_all
+from fishmark.models.encounters.logit.settings import OpenKeywords
 
 
-class CJSKeywords(FormulaKeywords, total=False):
+class CJSKeywords(OpenKeywords, total=False):
     step: Annotated[str | None, "For a capture table, the occasions: year, quarter or month."]
-    intervals: Annotated[Sequence[float] | None, "The times between the occasions."]
-    overdispersion: Annotated[
-        float | None, "The factor in every variance, in place of the measured."
-    ]
+    mixture: Annotated[int | None, "The number of hidden classes, for the term `mixture`."]
 
 
 @documented(CJSKeywords, Settings)
@@ -71,38 +74,26 @@ class CJS(Model[CJSFit]):
         source = as_data(data, "CJS")
         if isinstance(source, Captures):
             chosen = replace(chosen, step=chosen.step or "year")
-            occasions, times, self._said = by_step(source, STEPS_PER_YEAR[chosen.step or ""])
-        elif chosen.step:
-            raise InputError(
-                f"step needs a capture table. The occasions of {source.source} are set; give their "
-                "intervals."
-            )
+            occasions, times, self._said = by_step(source, chosen.step or "")
         else:
+            refuse_step(chosen.step, source)
             occasions, self._said = from_histories(source), about_histories(source)
             times = np.arange(len(occasions.labels), dtype=float)
             chosen = replace(chosen, intervals=chosen.intervals or source.intervals)
-        if chosen.intervals is not None and len(chosen.intervals) != times.size - 1:
-            raise InputError(
-                f"{source.source} has {times.size} occasions, and so needs {times.size - 1} "
-                f"intervals, not {len(chosen.intervals)}."
-            )
-        if not (occasions.caught.sum(axis=1) > 1).any():
-            raise InputError(
-                f"{source.source} has no recaptures from one occasion to a later one. Survival "
-                "cannot be estimated without them."
-            )
+        check_intervals(chosen.intervals, times.size, times.size - 1, source.source)
+        require_recaptures(occasions)
         occasions = with_covariates(
             occasions, chosen.covariates, pd.DataFrame({"time": occasions.labels})
         )
-        self._chosen = chosen = replace(
-            chosen, intervals=chosen.intervals or np.diff(times).tolist()
-        )
+        classes, of_p = settle_classes(chosen.mixture, chosen.p, chosen.phi, occasions)
+        intervals = chosen.intervals or np.diff(times).tolist()
+        self._chosen = chosen = replace(chosen, intervals=intervals, mixture=classes, p=of_p)
         self._cells = FishOccasions.of(occasions, chosen.intervals or ())
         self._layouts = [lay_out(self._cells, texts, chosen) for texts in pairs(chosen)]
         super().__init__(self._layouts[0].logits.problem, chosen)
 
     def _fit(self, threads: int, progress: Progress | None) -> CJSFit:
-        candidates = fit_all([layout.logits for layout in self._layouts], progress)
+        candidates = fit_all(self._layouts, progress)
         solution = CJSSolution(self._cells, self._layouts, candidates, self._chosen)
         return CJSFit(solution, review(solution, self._said))
 

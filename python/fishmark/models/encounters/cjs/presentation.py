@@ -5,9 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from fishmark._summary import show_interval, show_number
 from fishmark.models.encounters.cjs.solution import CJSSolution
-from fishmark.models.encounters.logit.presentation import FormulaPresentation
+from fishmark.models.encounters.hidden.presentation import HistoryPresentation, survival_answer
 from fishmark.plots.encounters import plot_groups, plot_survival
 from fishmark.results.presentation import TitledTables
 
@@ -15,25 +14,10 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class CJSPresentation(FormulaPresentation[CJSSolution]):
+class CJSPresentation(HistoryPresentation[CJSSolution]):
     def answer(self) -> str:
-        known = self.solution.survival().dropna(subset="estimate")
         fit = f" c-hat is {self.solution.c_hat:.2f}." if np.isfinite(self.solution.c_hat) else ""
-        if known.empty:
-            return f"The models agree on no estimable survival.{fit}"
-        where = "".join(
-            f" at {name} {known[name].iloc[0]:.4g}"
-            for name in known.columns[1:-4]
-            if known[name].dtype.kind == "f"
-        )
-        if (known["estimate"] == 1).all():
-            return f"Survival is estimated at 1, and has no interval.{fit}"
-        if np.ptp(known["estimate"]) < 1e-9:
-            return f"Survival{where} is {show_interval(known.iloc[0])}.{fit}"
-        return (
-            f"Survival runs from {show_number(known['estimate'].min())} to "
-            f"{show_number(known['estimate'].max())}.{fit}"
-        )
+        return survival_answer(self.solution.survival(), "Survival") + fit
 
     def printed_tables(self) -> TitledTables:
         classical = self.solution.tallies.jolly_seber()[

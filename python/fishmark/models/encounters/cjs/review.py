@@ -1,10 +1,11 @@
 """What to tell the user about an open study."""
 
-import numpy as np
+import pandas as pd
 
 from fishmark._summary import Summary, list_names
 from fishmark.models.encounters.cjs.solution import LEVEL, CJSSolution
-from fishmark.models.encounters.logit.review import formula_doubts
+from fishmark.models.encounters.logit.layout import variables
+from fishmark.models.encounters.logit.review import formula_doubts, formula_notes, widening
 from fishmark.models.encounters.logit.rows import dropped_notes
 from fishmark.results.solution import Review
 
@@ -20,26 +21,47 @@ def review(solution: CJSSolution, of_data: Summary) -> Review:
         f"to {data.labels[-1]}; {data.number @ data.removed:,} were not let go. The unit of "
         f"time is {unit}.",
         *dropped_notes(predictors),
+        *formula_notes(solution),
         f"AICc takes as its sample size the {solution.sample_size:,} releases before the last "
         "occasion.",
     ]
+    if not solution.has_test_of_fit:
+        notes.append(
+            "The tests of fit are of a model without classes, so they widen no interval here. "
+            "fishmark check tests the mixture by a bootstrap."
+        )
     warnings = _doubts(solution) if solution.converged else []
     if (data.sampled != data.sampled.any(axis=0)).any():
         warnings.append(
             "Some fish were not sampled when others were. The tests of fit and the Jolly-Seber "
             "table count them as missed."
         )
-    warnings += data.changing_covariates([*solution.variables("phi"), *solution.variables("p")])
+    warnings += data.changing_covariates(variables(solution.layouts))
     return Review.of(solution, [*warnings, *of_data.warnings], notes)
 
 
 def _doubts(solution: CJSSolution) -> list[str]:
-    found, tests = formula_doubts(solution), solution.tests.set_index("test")
+    found = formula_doubts(solution)
     if (solution.survival()["estimate"] == 1).all():
         found.append(
             "Survival is estimated at 1, with no standard error: these data show no deaths. "
             "Add occasions, or check the tags."
         )
+    if solution.has_test_of_fit:
+        found += _failed_tests(solution.tests.set_index("test"))
+    found += widening(solution)
+    flags = solution.tallies.jolly_seber().set_index("time")["flag"]
+    for fault in ("survival above 1", "negative recruitment"):
+        if times := flags.index[flags.str.contains(fault)].tolist():
+            found.append(
+                f"The Jolly-Seber table has a {fault} from occasion {list_names(times)}, which "
+                "cannot be true."
+            )
+    return found
+
+
+def _failed_tests(tests: pd.DataFrame) -> list[str]:
+    found = []
     if tests["p_value"]["3.SR"] < LEVEL and tests["z"]["3.SR"] > 0:
         found.append(
             "Newly marked fish are seen again less often than others (test 3.SR). That "
@@ -58,16 +80,4 @@ def _doubts(solution: CJSSolution) -> list[str]:
             "likely to be caught next time (test 2.CT). That suggests trap dependence, skipped "
             "occasions or uneven catchability."
         )
-    if solution.inflation > 1:
-        found.append(
-            f"The intervals are {np.sqrt(solution.inflation):.2f} times as wide, and the weights "
-            f"are by QAICc, for an overdispersion of {solution.inflation:.2f}."
-        )
-    flags = solution.tallies.jolly_seber().set_index("time")["flag"]
-    for fault in ("survival above 1", "negative recruitment"):
-        if times := flags.index[flags.str.contains(fault)].tolist():
-            found.append(
-                f"The Jolly-Seber table has a {fault} from occasion {list_names(times)}, which "
-                "cannot be true."
-            )
     return found

@@ -10,14 +10,19 @@ from scipy.special import expit
 
 from fishmark._arrays import Floats
 from fishmark._summary import list_names
-from fishmark.data.shapes.occasions import Occasions
+from fishmark.data.encounters.occasions import Occasions
+from fishmark.models.encounters.cjs.description import describe
 from fishmark.models.encounters.cjs.settings import Settings
-from fishmark.models.encounters.cjs.structure import WORDS, FishOccasions, Layout, lay_out
+from fishmark.models.encounters.cjs.structure import FishOccasions, lay_out
 from fishmark.models.encounters.cjs.tallies import Tallies, goodness_of_fit
+from fishmark.models.encounters.hidden.description import Description
+from fishmark.models.encounters.hidden.mixtures import TERM, class_count, with_classes
+from fishmark.models.encounters.hidden.solution import HistorySolution
+from fishmark.models.encounters.logit.calendar import WORDS
 from fishmark.models.encounters.logit.candidate import Candidate
+from fishmark.models.encounters.logit.layout import Layout, variables
 from fishmark.models.encounters.logit.rows import typical_rows
 from fishmark.models.encounters.logit.solution import (
-    FormulaSolution,
     saved_candidates,
     share_interval,
 )
@@ -30,9 +35,10 @@ def pairs(settings: Settings) -> list[dict[str, str]]:
     return [{"phi": phi, "p": p} for phi, p in product(settings.phi, settings.p)]
 
 
-class CJSSolution(FormulaSolution):
+class CJSSolution(HistorySolution):
     model_name = "cjs"
     title = "The survival model"
+    settings: Settings
 
     def __init__(
         self,
@@ -42,10 +48,8 @@ class CJSSolution(FormulaSolution):
         settings: Settings,
     ) -> None:
         self.cells: Final = cells
-        self.layouts: Final = layouts
-        self.settings: Final = settings
-        self.data: Final = cells["phi"].data
-        data, used = self.data, {*self.variables("phi"), *self.variables("p")}
+        self.layouts, self.settings, self.data = layouts, settings, cells["phi"].calendar.data
+        data, used = self.data, variables(layouts, "phi", "p")
         self.tallies: Final = Tallies.of(data)
         groups = [
             n
@@ -55,7 +59,8 @@ class CJSSolution(FormulaSolution):
             and (data.fish[n].dtype.kind not in "iuf" or data.fish[n].nunique() <= 2)
         ]
         self.tests: Final = goodness_of_fit(data, groups)
-        poor = self.tests["p_value"].iloc[-1] < LEVEL
+        # The tests are of a model without classes, and fail just where classes are needed.
+        poor = self.has_test_of_fit and self.tests["p_value"].iloc[-1] < LEVEL
         inflation = settings.overdispersion or (max(self.c_hat, 1.0) if poor else 1.0)
         releases = int(self.tallies.m_array()["released"].sum())
         super().__init__(candidates, pd.DataFrame(pairs(settings)), releases, settings, inflation)
@@ -66,6 +71,14 @@ class CJSSolution(FormulaSolution):
         total = self.tests.iloc[-1]
         return float(total["chi_square"] / total["df"]) if total["df"] else np.nan
 
+    @property
+    def has_test_of_fit(self) -> bool:
+        return self.settings.mixture is None
+
+    def describe(self, data: Occasions) -> Description:
+        classes = class_count(self.settings.mixture, pairs(self.settings)[self.best])
+        return describe(data, self.settings.intervals or (), classes)
+
     def survival(self, *, averaged: bool = True) -> pd.DataFrame:
         return self._probabilities("phi", averaged)
 
@@ -74,7 +87,7 @@ class CJSSolution(FormulaSolution):
 
     def confounded_products(self) -> pd.DataFrame:
         layout, fitted = self.layouts[self.best], self.candidates[self.best]
-        labels, years = self.data.labels, np.diff(self.cells["phi"].times)[-1]
+        labels, years = self.data.labels, np.diff(self.cells["phi"].calendar.times)[-1]
         rows = [
             self.rows(kind).query(f"time == {label!r}").drop(columns="time")
             for kind, label in (("phi", labels[-2]), ("p", labels[-1]))
@@ -104,17 +117,12 @@ class CJSSolution(FormulaSolution):
         )
         return table[fitted.loose(designs[0])[1] & ~fitted.loose(slopes)[1]].reset_index(drop=True)
 
-    def variables(self, kind: str) -> list[str]:
-        return [
-            name for layout in self.layouts for name in layout.predictors[kind].formula.variables
-        ]
-
     def rows(self, kind: str) -> pd.DataFrame:
-        columns = {
-            name: self.cells[kind].values(name)
-            for name in dict.fromkeys(["time", *self.variables(kind)])
-        }
-        return typical_rows(columns, [*WORDS, *self.data.by_occasion])
+        used = variables(self.layouts, kind)
+        classes = self.settings.mixture if TERM in used else None
+        names = dict.fromkeys(name for name in ["time", *used] if not (classes and name == TERM))
+        columns = {name: self.cells[kind].values(name) for name in names}
+        return with_classes(typical_rows(columns, [*WORDS, *self.data.by_occasion]), classes)
 
     def _probabilities(self, kind: str, averaged: bool) -> pd.DataFrame:
         rows = self.rows(kind)
@@ -139,7 +147,8 @@ class CJSSolution(FormulaSolution):
         )
 
     def likelihood_terms(self) -> tuple[str, ...]:
-        return "known_alive", "never_seen_again"
+        is_mixture = "pi" in self.layouts[self.best].predictors
+        return ("histories", "uncaught") if is_mixture else ("known_alive", "never_seen_again")
 
     def posterior_quantities(self) -> tuple[dict[str, pd.DataFrame], Draw]:
         rows = self.rows("phi")
@@ -157,12 +166,7 @@ class CJSSolution(FormulaSolution):
     def from_saved(cls, document: Mapping[str, Any]) -> Self:
         settings = Settings.of_saved_fit(document)
         cells = FishOccasions.of(Occasions.from_json(document["data"]), settings.intervals or ())
-        saved = saved_candidates(document)
-        layouts = [
-            lay_out(cells, texts, settings, own[0])
-            for texts, own in zip(pairs(settings), saved, strict=True)
-        ]
-        candidates = [
-            Candidate(layout.logits, *own[1:]) for layout, own in zip(layouts, saved, strict=True)
-        ]
+        layouts, candidates = saved_candidates(
+            document, pairs(settings), lambda texts, saved: lay_out(cells, texts, settings, saved)
+        )
         return cls(cells, layouts, candidates, settings)

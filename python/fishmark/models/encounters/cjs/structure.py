@@ -5,19 +5,20 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
-from fishmark._arrays import Floats, Integers
-from fishmark.data.shapes.occasions import Occasions
+from fishmark._arrays import Integers
+from fishmark.data.encounters.occasions import Occasions
 from fishmark.errors import InputError
 from fishmark.inference.parameters import Parameter
+from fishmark.models.encounters.cjs.description import describe
 from fishmark.models.encounters.cjs.settings import Settings
+from fishmark.models.encounters.hidden.mixtures import class_count, lay_out_mixture
+from fishmark.models.encounters.logit.calendar import Calendar
 from fishmark.models.encounters.logit.candidate import Logits
+from fishmark.models.encounters.logit.layout import Layout
 from fishmark.models.encounters.logit.rows import Predictor, all_fish, distinct, runs
 from fishmark.models.formula import Formula
-
-WORDS = ("time", "trend", "since_marking", "cohort")
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,47 +27,24 @@ class FishOccasions:
     caught.
     """
 
-    data: Occasions
-    times: Floats  # of the occasions
+    calendar: Calendar
     fish: Integers
     occasion: Integers  # for an interval, that at its start
 
     @classmethod
     def of(cls, data: Occasions, intervals: Sequence[float]) -> dict[str, "FishOccasions"]:
-        times, start = np.append(0, np.cumsum(intervals)), np.arange(len(intervals))
+        calendar, start = Calendar(data, intervals), np.arange(len(intervals))
         at_large = (start >= data.first[:, None]) & (
             ~data.removed[:, None] | (start < data.last[:, None])
         )
         fish, before = np.nonzero(at_large & data.sampled[:, 1:])
         return {
-            "phi": cls(data, times, *np.nonzero(at_large)),
-            "p": cls(data, times, fish, before + 1),
+            "phi": cls(calendar, *np.nonzero(at_large)),
+            "p": cls(calendar, fish, before + 1),
         }
 
     def values(self, name: str) -> Any:
-        first = self.data.first[self.fish]
-        if name in ("time", "cohort"):
-            return pd.Categorical.from_codes(
-                self.occasion if name == "time" else first, pd.Index(self.data.labels)
-            )
-        if name in ("trend", "since_marking"):
-            return (self.times[self.occasion] - self.times[first * (name != "trend")]).round(9)
-        return self.data.covariate(name, self.fish, self.occasion, WORDS)
-
-
-@dataclass(frozen=True, eq=False)
-class Layout:
-    predictors: dict[str, Predictor]
-    logits: Logits
-
-    def design(self, kind: str, rows: pd.DataFrame) -> Floats:
-        """With a column for every coefficient."""
-        return np.hstack(
-            [
-                p.at(rows) if own == kind else np.zeros((len(rows), len(p.names)))
-                for own, p in self.predictors.items()
-            ]
-        )
+        return self.calendar.values(name, self.fish, self.occasion)
 
 
 def lay_out(
@@ -75,7 +53,10 @@ def lay_out(
     settings: Settings,
     saved: Sequence[Parameter] = (),
 ) -> Layout:
-    data, intervals = cells["phi"].data, np.array(settings.intervals)
+    """A model without classes goes to a core of its own, which is faster than the engine."""
+    data, intervals = cells["phi"].calendar.data, np.array(settings.intervals)
+    if (classes := class_count(settings.mixture, texts)) > 1:
+        return lay_out_mixture(describe(data, intervals.tolist(), classes), texts, settings, saved)
     predictors, parts, top, last = {}, [], 0, data.last
     # By fish and interval: the row of survival, and that of capture at its end.
     table = np.full((len(data.caught), intervals.size, 2), -1)

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import stats
 
 from fishmark._arrays import Flags, Floats, Integers
-from fishmark.data.shapes.occasions import Occasions
+from fishmark.data.encounters.occasions import Occasions
 from fishmark.inference.intervals import count_interval
 
 _LEAST_EXPECTED = 2.0  # below which Fisher's exact test is used, as in U-CARE

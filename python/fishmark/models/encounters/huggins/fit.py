@@ -4,12 +4,13 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from fishmark.models.encounters.hidden.fit import HistoryFit
+from fishmark.models.encounters.hidden.mixtures import class_shares
 from fishmark.models.encounters.huggins.presentation import HugginsPresentation
 from fishmark.models.encounters.huggins.solution import HugginsSolution
-from fishmark.models.encounters.logit.fit import FormulaFit
 
 
-class HugginsFit(FormulaFit[HugginsSolution]):
+class HugginsFit(HistoryFit[HugginsSolution]):
     """A fitted closed study, from `Huggins.fit` or `load`.
 
     With several formulas, results are averaged by AICc weight, and their variance includes that
@@ -87,3 +88,19 @@ class HugginsFit(FormulaFit[HugginsSolution]):
         Effort and any other covariates of the passes are there too.
         """
         return self._solution.passes()
+
+    def mixture(self) -> pd.DataFrame:
+        """Returns the share of each hidden class, by the best model that has classes.
+
+        Class 1 is the most easily caught. There are no rows if no formula has the term `mixture`.
+        """
+        return class_shares(self._solution)
+
+    def classic(self) -> pd.DataFrame:
+        """Returns the classic estimates that apply, by season and group, whatever the formulas.
+
+        They are Chapman's for two passes, Schnabel's and Schumacher and Eschmeyer's for more, and
+        Carle and Strub's for removals. All take every fish of a group as equally easy to catch. A
+        `flag` gives any doubt, and an estimate that must not be used is missing.
+        """
+        return self._solution.classic()

@@ -18,12 +18,13 @@ from fishmark.models.encounters.huggins.review import review
 from fishmark.models.encounters.huggins.settings import Settings
 from fishmark.models.encounters.huggins.solution import HugginsSolution
 from fishmark.models.encounters.huggins.structure import FishPasses, lay_out
-from fishmark.models.encounters.logit.candidate import fit_all
 from fishmark.models.encounters.logit.inputs import as_data
+from fishmark.models.encounters.logit.layout import fit_all
 from fishmark.models.encounters.logit.settings import FormulaKeywords
 
 
 class HugginsKeywords(FormulaKeywords, total=False):
+    mixture: Annotated[int | None, "The number of hidden classes, for the term `mixture`."]
     by: Annotated[str | Sequence[str] | None, "The columns that group the table of abundance."]
     season: Annotated[str, "The column that makes a closed season."]
     passes: Annotated[int | Mapping[Any, int], "The number of passes, or a table of it by season."]
@@ -75,7 +76,7 @@ class Huggins(Model[HugginsFit]):
         super().__init__(self._layouts[0].logits.problem, self._chosen)
 
     def _fit(self, threads: int, progress: Progress | None) -> HugginsFit:
-        candidates = fit_all([layout.logits for layout in self._layouts], progress)
+        candidates = fit_all(self._layouts, progress)
         solution = HugginsSolution(self._cells, self._layouts, candidates, self._chosen)
         solution.abundance()  # finds an unknown column of `by` now
         return HugginsFit(solution, review(solution, self._said))

@@ -9,12 +9,13 @@ import pandas as pd
 
 from fishmark._summary import Summary, list_names
 from fishmark.data.captures.table import Captures
+from fishmark.data.encounters.closed_passes import HELD_NOTE, is_removal
+from fishmark.data.encounters.occasions import Occasions, from_histories
+from fishmark.data.encounters.passes import by_pass
 from fishmark.data.shapes.binning import even_edges
-from fishmark.data.shapes.capture_occasions import by_pass
-from fishmark.data.shapes.closed_passes import HELD_NOTE, is_removal
 from fishmark.data.shapes.histories import Histories
-from fishmark.data.shapes.occasions import Occasions, from_histories
 from fishmark.errors import InputError, unknown_name
+from fishmark.models.encounters.hidden.mixtures import settle_classes
 from fishmark.models.encounters.huggins.settings import Settings
 from fishmark.models.encounters.logit.inputs import about_histories, with_covariates
 from fishmark.models.growth.days.fit import GrowthDaysFit
@@ -86,7 +87,10 @@ def prepare(
     by = settings.by
     if by is None:
         by = ["year"] if "year" in data.fish else []
-    return data, replace(settings, p=settings.p or [" + ".join(usual) or "1"], by=by), said
+    classes, p = settle_classes(
+        settings.mixture, settings.p or [" + ".join(usual) or "1"], [], data
+    )
+    return data, replace(settings, p=p, mixture=classes, by=by), said
 
 
 def has_lengths(data: Occasions) -> bool:

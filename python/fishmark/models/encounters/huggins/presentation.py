@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from fishmark._summary import show_interval
+from fishmark.models.encounters.hidden.presentation import HistoryPresentation
 from fishmark.models.encounters.huggins.prepare import has_lengths
 from fishmark.models.encounters.huggins.solution import HugginsSolution
-from fishmark.models.encounters.logit.presentation import FormulaPresentation
 from fishmark.plots import encounters as plots
 from fishmark.results.presentation import TitledTables
 
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class HugginsPresentation(FormulaPresentation[HugginsSolution]):
+class HugginsPresentation(HistoryPresentation[HugginsSolution]):
     def answer(self) -> str:
         solution = self.solution
         table = solution.abundance(solution.seasons)
@@ -36,6 +36,7 @@ class HugginsPresentation(FormulaPresentation[HugginsSolution]):
     def tables(self) -> dict[str, pd.DataFrame]:
         solution = self.solution
         tables = super().tables() | {"abundance": solution.abundance(), "passes": solution.passes()}
+        tables["classic"] = solution.classic()
         if not solution.converged:
             return tables
         tables["capture_probability"] = solution.capture_probability()

@@ -3,7 +3,8 @@
 from fishmark._summary import Summary
 from fishmark.models.encounters.huggins.prepare import has_lengths
 from fishmark.models.encounters.huggins.solution import HugginsSolution
-from fishmark.models.encounters.logit.review import formula_doubts
+from fishmark.models.encounters.logit.layout import variables
+from fishmark.models.encounters.logit.review import formula_doubts, formula_notes
 from fishmark.models.encounters.logit.rows import dropped_notes
 from fishmark.results.solution import Review
 
@@ -14,7 +15,7 @@ def review(solution: HugginsSolution, of_data: Summary) -> Review:
     """`of_data` has what was found as the data were read and prepared."""
     data = solution.data
     warnings = _doubts(solution) if solution.converged else []
-    used = [name for layout in solution.layouts for name in layout.predictor.formula.variables]
+    used = variables(solution.layouts)
     warnings += data.changing_covariates([*used, *(solution.settings.by or ())])
     if "length" not in map(str.casefold, used) and has_lengths(data):
         warnings.append("No formula has length, so the length frequency is not corrected for size.")
@@ -26,7 +27,8 @@ def _notes(solution: HugginsSolution) -> list[str]:
     notes = [
         f"Data: {data.number.sum():,} fish and {data.number @ data.caught.sum(axis=1):,} "
         f"captures, in {data.season.max() + 1} season(s) of up to {len(data.labels)} passes.",
-        *dropped_notes(layout.predictor for layout in solution.layouts),
+        *dropped_notes(layout.predictors["p"] for layout in solution.layouts),
+        *formula_notes(solution),
         f"AICc takes as its sample size the {solution.sample_size:,} chances of a capture: "
         "each fish on each pass until it is removed.",
     ]

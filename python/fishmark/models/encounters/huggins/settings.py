@@ -6,12 +6,14 @@ from typing import Any
 
 from fishmark import _checks as check
 from fishmark.errors import InputError
-from fishmark.models.encounters.logit.settings import FormulaSettings, formulas
+from fishmark.models.encounters.hidden.mixtures import check_classes
+from fishmark.models.encounters.logit.settings import FormulaSettings, formulas, names
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings(FormulaSettings):
     p: Sequence[str] | None = None
+    mixture: int | None = None
     by: Sequence[str] | None = None
     season: str = "year"
     passes: int | Mapping[str, int] = field(default_factory=dict)
@@ -26,6 +28,7 @@ class Settings(FormulaSettings):
         super().__post_init__()
         if self.p is not None:
             self._set("p", formulas("p", self.p))
+        self._set("mixture", check_classes(self.mixture))
         if self.by is not None:
             self._set("by", names("by", self.by))
         if not isinstance(self.season, str):
@@ -43,14 +46,6 @@ class Settings(FormulaSettings):
             self._set("edges", list(check.edges(self.edges, self.bin_width)))
         if self.stock_length or self.quality_length:
             check_sizes(self.stock_length, self.quality_length)
-
-
-def names(setting: str, given: Any) -> list[str]:
-    return list(
-        dict.fromkeys(
-            map(str, [given] if isinstance(given, str) else check.sequence(setting, given))
-        )
-    )
 
 
 def check_sizes(stock: float | None, quality: float | None) -> tuple[float, float]:

@@ -11,16 +11,27 @@ from scipy import sparse
 from fishmark import _checks as check
 from fishmark._arrays import Floats, Integers
 from fishmark._summary import list_names
-from fishmark.data.shapes.occasions import Occasions
+from fishmark.data.encounters.occasions import Occasions, same_rows
 from fishmark.errors import InputError, unknown_name
 from fishmark.inference.intervals import count_interval
+from fishmark.models.encounters.classic.table import classic_table
+from fishmark.models.encounters.hidden.description import Description
+from fishmark.models.encounters.hidden.mixtures import TERM, class_count, with_classes
+from fishmark.models.encounters.hidden.solution import HistorySolution
 from fishmark.models.encounters.huggins.prepare import has_lengths, pass_table
-from fishmark.models.encounters.huggins.settings import Settings, check_sizes, names
-from fishmark.models.encounters.huggins.structure import FishPasses, Layout, lay_out
+from fishmark.models.encounters.huggins.settings import Settings, check_sizes
+from fishmark.models.encounters.huggins.structure import (
+    FishPasses,
+    describe,
+    ever_caught,
+    lay_out,
+    per_fish,
+)
 from fishmark.models.encounters.logit.candidate import Candidate
+from fishmark.models.encounters.logit.layout import Layout, variables
 from fishmark.models.encounters.logit.rows import typical_rows
+from fishmark.models.encounters.logit.settings import names
 from fishmark.models.encounters.logit.solution import (
-    FormulaSolution,
     saved_candidates,
     share_interval,
 )
@@ -29,9 +40,10 @@ from fishmark.results.solution import Draw
 _HOPELESS_CV = 2.0
 
 
-class HugginsSolution(FormulaSolution):
+class HugginsSolution(HistorySolution):
     model_name = "huggins"
     title = "The closed model"
+    settings: Settings
 
     def __init__(
         self,
@@ -41,14 +53,15 @@ class HugginsSolution(FormulaSolution):
         settings: Settings,
     ) -> None:
         self.cells: Final = cells
-        self.data: Final = cells.data
-        self.layouts: Final = layouts
-        self.settings: Final = settings
+        self.data, self.layouts, self.settings = cells.data, layouts, settings
         # The columns that tell the seasons apart.
         self.seasons: Final = ["year"] if "year" in cells.data.fish else []
-        self._per_fish = [layout.per_fish(c) for layout, c in zip(layouts, candidates, strict=True)]
+        self._per_fish = list(map(per_fish, layouts, candidates))
         trials = int(cells.trials.sum())
         super().__init__(candidates, pd.DataFrame({"p": settings.p}), trials, settings)
+
+    def describe(self, data: Occasions) -> Description:
+        return describe(data, class_count(self.settings.mixture, dict(self.labels.iloc[self.best])))
 
     def abundance(
         self, by: str | Sequence[str] | None = None, *, averaged: bool = True
@@ -103,12 +116,13 @@ class HugginsSolution(FormulaSolution):
     def capture_probability(
         self, lengths: Sequence[float] | None = None, *, averaged: bool = True
     ) -> pd.DataFrame:
-        used = [name for layout in self.layouts for name in layout.predictor.formula.variables]
+        classes = self.settings.mixture
+        used = [name for name in variables(self.layouts) if not (classes and name == TERM)]
         columns = {
             name: self.cells.values(name)
             for name in dict.fromkeys([*self.seasons, "pass", "behavior", *used])
         }
-        rows = typical_rows(columns, [*self.data.by_occasion])
+        rows = with_classes(typical_rows(columns, [*self.data.by_occasion]), classes)
         if "length" in used:
             if lengths is None:
                 lengths = np.linspace(
@@ -123,7 +137,7 @@ class HugginsSolution(FormulaSolution):
             )
             rows = rows.drop(columns="length").drop_duplicates().merge(grid, how="cross")
         found = self.average(
-            lambda i: self.candidates[i].probabilities(self.layouts[i].predictor.at(rows)),
+            lambda i: self.candidates[i].probabilities(self.layouts[i].design("p", rows)),
             averaged,
         )
         return rows.astype({"behavior": int}).assign(**share_interval(*found))
@@ -132,6 +146,23 @@ class HugginsSolution(FormulaSolution):
         table = pass_table(self.data)
         table = table.join(self.data.by_occasion.drop(columns=table.columns, errors="ignore"))
         return table[table.pop("sampled")].reset_index(drop=True)
+
+    def classic(self) -> pd.DataFrame:
+        """Sites that had different passes cannot be pooled, and so have rows of their own."""
+        data, by = self.data, dict.fromkeys([*self.seasons, *(self.settings.by or ())])
+        groups, group = self._groups(list(by))
+        keys = np.column_stack([group, same_rows(data.sampled)])
+        _, firsts, place = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+        members = sparse.csr_array((data.number, (place.ravel(), np.arange(group.size))))
+        occasion = np.arange(len(data.labels))
+        is_kept = data.removed[:, None] & (occasion == data.last[:, None])
+        kinds = data.caught, data.caught & (occasion > data.first[:, None]), data.caught & ~is_kept
+        totals = np.stack([members @ cells.astype(float) for cells in kinds], axis=1)
+        made = data.sampled[firsts]
+        rows = groups.iloc[group[firsts]].assign(passes=made.sum(axis=1))
+        return classic_table(
+            rows, [own[:, fished] for own, fished in zip(totals, made, strict=True)]
+        )
 
     @property
     def _lengths(self) -> Floats:
@@ -226,13 +257,15 @@ class HugginsSolution(FormulaSolution):
         )
 
     def likelihood_terms(self) -> tuple[str, ...]:
-        return "histories", "caught_at_all"
+        is_mixture = "pi" in self.layouts[self.best].predictors
+        return "histories", "uncaught" if is_mixture else "caught_at_all"
 
     def posterior_quantities(self) -> tuple[dict[str, pd.DataFrame], Draw]:
-        layout, (groups, index) = self.layouts[self.best], self._groups(self.settings.by or [])
+        chance = ever_caught(self.layouts[self.best])
+        groups, index = self._groups(self.settings.by or [])
 
         def draw(x: Floats, random: np.random.Generator) -> Floats:
-            ever = layout.ever_caught(layout.predictor.matrix @ self.optimum.problem.working(x))
+            ever = chance(self.optimum.problem.working(x))
             # Each caught fish stands for a geometric number of others like it.
             uncaught = random.negative_binomial(self.data.number, np.maximum(ever, 1e-9))
             return np.bincount(index, self.data.number + uncaught).astype(np.float64)
@@ -255,10 +288,7 @@ class HugginsSolution(FormulaSolution):
             Settings.of_saved_fit(document),
             FishPasses.of(Occasions.from_json(document["data"])),
         )
-        layouts, candidates = [], []
-        for text, (parameters, x, settled) in zip(
-            settings.p or (), saved_candidates(document), strict=True
-        ):
-            layouts.append(lay_out(cells, text, settings, parameters))
-            candidates.append(Candidate(layouts[-1].logits, x, settled))
+        layouts, candidates = saved_candidates(
+            document, settings.p or (), lambda text, saved: lay_out(cells, text, settings, saved)
+        )
         return cls(cells, layouts, candidates, settings)

@@ -5,8 +5,8 @@ is infinite, or two may be known only by their product. Both leave directions wi
 quantity is estimable if it does not change along any of them.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -16,8 +16,8 @@ from scipy import linalg, sparse
 from scipy.special import expit
 
 from fishmark._arrays import Flags, Floats
-from fishmark.inference.estimate import Estimate, Progress, one_blas_thread
-from fishmark.inference.intervals import Z95
+from fishmark.inference.estimate import Estimate, Rival, one_blas_thread
+from fishmark.inference.intervals import Z95, jacobian
 from fishmark.inference.parameters import Parameter, ParameterSettings, settle_parameters
 from fishmark.inference.problem import Problem
 from fishmark.inference.structure import Structure
@@ -27,6 +27,7 @@ _SETTLED = 1e-10  # the gain that a Newton step promises
 _LONGEST_STEP = 3.0  # in any logit
 _EXTREME = 12.0  # a logit beyond this is a probability of 0 or 1
 _FLAT = 1e-7  # curvature, along a direction that changes the logits by a length of 1
+_CURVED = 1e-3  # a curvature that no error in the estimate could make of a flat direction
 _DIFFERENCE = 1e-4
 
 
@@ -36,6 +37,7 @@ class Logits:
 
     problem: Problem
     matrix: sparse.csr_array
+    data: dict[str, Any]  # what the core is given
 
     @classmethod
     def build(
@@ -67,7 +69,7 @@ class Logits:
             "columns": matrix.indices,
             "entries": matrix.data,
         }
-        return cls(Problem(core, data | design, s, settings.spreads), matrix)
+        return cls(Problem(core, data | design, s, settings.spreads), matrix, data | design)
 
     @cached_property
     def basis(self) -> Floats:
@@ -88,10 +90,11 @@ class Logits:
         result[self.problem.free] = self.problem.stretch(x)[:, None] * (self.basis @ directions)
         return result
 
-    def curvature(self, x: Floats) -> tuple[float, Floats, Floats]:
-        """The objective, and its gradient and Hessian in the basis."""
-        value, gradient = self.problem.evaluate(x)
-        near = self.problem.held_gradient
+    def curvature(self, x: Floats, likeness: Problem | None = None) -> tuple[float, Floats, Floats]:
+        """The objective, and its gradient and Hessian in the basis, or those of a `likeness`."""
+        problem = likeness or self.problem
+        value, gradient = problem.evaluate(x)
+        near = problem.held_gradient
         rows = [
             (near(x + step) - near(x - step)) / (2 * _DIFFERENCE)
             for step in _DIFFERENCE * self.basis.T
@@ -99,9 +102,9 @@ class Logits:
         hessian = np.reshape(rows, self.basis.shape) @ self.basis
         return value, gradient @ self.basis, (hessian + hessian.T) / 2
 
-    def fit(self) -> "Candidate":
+    def fit(self, start: Floats | None = None) -> "Candidate":
         """By Newton steps, which also run quickly toward an infinite coefficient."""
-        x, settled = self.problem.coordinates(), False
+        x, settled = self.problem.coordinates() if start is None else start, False
         with one_blas_thread():
             for _ in range(_ITERATIONS):
                 value, gradient, hessian = self.curvature(x)
@@ -128,7 +131,12 @@ class Logits:
                 if settled := bool(np.isfinite(value) and -gradient @ step < _SETTLED):
                     break
                 x = x + self.basis @ step
-            return Candidate(self, x, settled)
+        curved = values > _CURVED
+        if not settled or curved.all():
+            return Candidate(self, x, settled, hessian=hessian if settled else None)
+        # Beside a ridge that bends, a flat direction looks curved. One more step lands on it.
+        last = -vectors[:, curved] @ (gradient @ vectors[:, curved] / values[curved])
+        return Candidate(self, x + self.basis @ last, settled)
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,6 +144,8 @@ class Candidate:
     model: Logits
     x: Floats
     settled: bool
+    rivals: tuple[Rival, ...] = ()
+    hessian: Floats | None = field(default=None, repr=False)  # in the basis, if it is known
 
     @cached_property
     def coefficients(self) -> Floats:
@@ -155,7 +165,8 @@ class Candidate:
         ones.
         """
         model = self.model
-        values, vectors = np.linalg.eigh(model.curvature(self.x)[2])
+        hessian = model.curvature(self.x)[2] if self.hessian is None else self.hessian
+        values, vectors = np.linalg.eigh(hessian)
         flat = values < max(_FLAT, 1e-10 * values.max(initial=0))
         root, null = vectors[:, ~flat] / np.sqrt(values[~flat]), vectors[:, flat]
         moved = model.matrix[np.abs(self.logits) < _EXTREME] @ model.change(self.x, null)
@@ -185,18 +196,22 @@ class Candidate:
         A change counts if it is not tiny beside `scale`, by default that in any direction.
         """
         if scale is None:
-            scale = np.linalg.norm(slopes @ self.model.change(self.x, np.eye(self.x.size)), axis=1)
+            scale = self._reach(slopes)
         to_boundary, confounded = (
             np.linalg.norm(slopes @ change, axis=1) > 1e-3 * scale for change in self._changes[1:]
         )
         return to_boundary, confounded
 
-    def probabilities(self, design: Floats) -> tuple[Floats, Floats]:
-        """Estimates and variances.
+    def _reach(self, slopes: Floats) -> Floats:
+        return np.linalg.norm(slopes @ self.model.change(self.x, np.eye(self.x.size)), axis=1)
 
-        One on a boundary has no variance, and one confounded neither.
+    def probabilities(self, design: Floats, logits: Floats | None = None) -> tuple[Floats, Floats]:
+        """Estimates and variances. One on a boundary has no variance, and one confounded neither.
+
+        For `logits` that are not linear in the coefficients, `design` holds their slopes.
         """
-        logits = design @ self.coefficients
+        if logits is None:
+            logits = design @ self.coefficients
         to_boundary, confounded = self.loose(design)
         extreme = to_boundary & (np.abs(logits) >= _EXTREME)
         chance = np.where(
@@ -205,6 +220,21 @@ class Candidate:
         return chance, np.where(
             extreme, np.nan, (chance * (1 - chance)) ** 2 * self.variance(design)
         )
+
+    def derived(self, function: Callable[[Floats], Floats]) -> tuple[Floats, Floats]:
+        """The same for any function of the coefficients. At a boundary it may be 0."""
+        values, slopes = function(self.coefficients), self.slopes(function)
+        # Rounding alone gives slopes to a value that is pinned, as a number of fish by its catch.
+        least = 1e-3 * np.abs(values) / np.sqrt(self.logits.size)
+        to_boundary, confounded = self.loose(slopes, np.maximum(self._reach(slopes), least))
+        vanishes = to_boundary & (np.abs(values) < 1e-4)
+        values = np.where(vanishes, 0, np.where(to_boundary | confounded, np.nan, values))
+        return values, np.where(to_boundary | confounded, np.nan, self.variance(slopes))
+
+    def slopes(self, function: Callable[[Floats], Floats]) -> Floats:
+        """Of a function of the coefficients, with a column for each."""
+        units = np.array([p.unit for p in self.model.problem.parameters])
+        return jacobian(lambda move: function(self.coefficients + units * move), 0 * units) / units
 
     def table(self, inflation: float) -> pd.DataFrame:
         """The coefficients: infinite on a boundary, and missing where they are confounded."""
@@ -233,15 +263,6 @@ class Candidate:
     def estimate(self, failure: str | None) -> Estimate:
         root = self.model.basis @ self._directions[0]
         covariance = None if failure else root @ root.T
-        return Estimate(
-            self.x, {}, self.model.problem.value(self.x), self.log_likelihood, covariance, failure
-        )
-
-
-def fit_all(models: Sequence[Logits], progress: Progress | None) -> list[Candidate]:
-    candidates = []
-    for i, model in enumerate(models):
-        if progress:
-            progress(f"Model {i + 1} of {len(models)}", i / len(models))
-        candidates.append(model.fit())
-    return candidates
+        objective = self.model.problem.value(self.x)
+        rivals = () if failure else self.rivals
+        return Estimate(self.x, {}, objective, self.log_likelihood, covariance, failure, rivals)

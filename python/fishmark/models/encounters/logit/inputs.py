@@ -4,13 +4,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from fishmark._summary import Summary
 from fishmark.data.captures.table import Captures
 from fishmark.data.detect import read_histories
+from fishmark.data.encounters.occasions import Occasions
 from fishmark.data.shapes.histories import Histories, looks_live_dead, occasion_columns
-from fishmark.data.shapes.occasions import Occasions
 from fishmark.data.tables.cells import Sheet
 from fishmark.data.tables.names import key
 from fishmark.errors import InputError
@@ -29,7 +30,8 @@ def as_data(data: Any, model: str) -> Captures | Histories:
     return data
 
 
-def about_histories(source: Histories) -> Summary:
+def about_histories(source: Histories, *, has_pairs: bool = False) -> Summary:
+    """`has_pairs` says that the model reads them as live-dead pairs."""
     table = source.table
     counts = [
         name
@@ -42,13 +44,40 @@ def about_histories(source: Histories) -> Summary:
     ]
     if not (table["freq"] == 1).all():
         warnings = []
-    if looks_live_dead(table["ch"].tolist()):
+    if not has_pairs and looks_live_dead(table["ch"].tolist()):
         warnings.append(
             "These histories look like live-dead pairs, with two digits for each occasion. They "
-            "are read as one digit for each, so if they are pairs the estimates are wrong. Keep "
-            "the first digit of each pair."
+            "are read as one digit for each, so if they are pairs the estimates are wrong. For "
+            "pairs, use fishmark recoveries."
         )
     return Summary("", warnings, source.notes)
+
+
+def check_intervals(
+    intervals: Sequence[float] | None, occasions: int, needed: int, source: str
+) -> None:
+    if intervals is not None and len(intervals) != needed:
+        raise InputError(
+            f"{source} has {occasions} occasions, and so needs {needed} intervals, not "
+            f"{len(intervals)}."
+        )
+
+
+def refuse_step(step: str | None, source: Histories) -> None:
+    if step:
+        raise InputError(
+            f"step needs a capture table. The occasions of {source.source} are set; give their "
+            "intervals."
+        )
+
+
+def require_recaptures(data: Occasions) -> None:
+    labels = np.array(data.labels)
+    if (labels[data.first] == labels[data.last]).all():
+        raise InputError(
+            f"{data.source} has no recaptures from one occasion to a later one. Survival cannot be "
+            "estimated without them."
+        )
 
 
 def with_covariates(

@@ -1,23 +1,25 @@
 """The reasons for doubt that every model with formulas shares."""
 
+import numpy as np
+
 from fishmark._summary import list_names
+from fishmark.inference.estimate import Rival
+from fishmark.models.encounters.logit.candidate import Candidate
 from fishmark.models.encounters.logit.solution import FormulaSolution
+
+_RIVAL_MATTERS = 3.0  # units of the objective: odds of about 1 in 20
 
 
 def formula_doubts(solution: FormulaSolution) -> list[str]:
     """Of a fit that converged: candidates that failed, and coefficients with no estimate."""
-    found = []
-    for failure, (_, formulas) in zip(solution.failures, solution.labels.iterrows(), strict=True):
-        if failure:
-            name = ", ".join(f"{setting} = {text!r}" for setting, text in formulas.items())
-            found.append(f"The model {name} has no weight. {failure}")
+    found = failed_models(solution) if solution.models_were_chosen else []
     best = solution.candidates[solution.best]
     infinite, confounded = best.findings()
     if infinite:
         found.append(
-            f"No finite estimate exists for {list_names(infinite)}: some probability is "
-            "estimated at 0 or 1, as when an occasion has no catch. The other estimates stand, "
-            "and take that probability as known."
+            f"No finite estimate exists for {list_names(infinite)}: some probability is estimated "
+            "at 0 or 1, as when an occasion has no catch or a move is never seen. The other "
+            "estimates stand, and take that probability as known."
         )
     if confounded:
         found.append(
@@ -25,4 +27,46 @@ def formula_doubts(solution: FormulaSolution) -> list[str]:
             f"reported as missing. {best.parameters} of the {best.x.size} coefficients count "
             "as parameters."
         )
+    near = [r for r in best.rivals if r.excess / solution.inflation < _RIVAL_MATTERS]
+    if near:
+        found.append(
+            f"{_rival(best, near[0])} The data can hardly tell the two apart, and the intervals "
+            "allow for only one. Try a simpler model, or start there with the setting initial."
+        )
     return found
+
+
+def formula_notes(solution: FormulaSolution) -> list[str]:
+    """What is worth knowing of the candidates, but no reason for doubt."""
+    best = solution.candidates[solution.best]
+    notes = [] if solution.models_were_chosen else failed_models(solution)
+    far = [r for r in best.rivals if r.excess / solution.inflation >= _RIVAL_MATTERS]
+    return notes + [_rival(best, rival) for rival in far[:1]]
+
+
+def widening(solution: FormulaSolution) -> list[str]:
+    if solution.inflation == 1:
+        return []
+    return [
+        f"The intervals are {np.sqrt(solution.inflation):.2f} times as wide, and the weights are "
+        f"by QAICc, for an overdispersion of {solution.inflation:.2f}."
+    ]
+
+
+def failed_models(solution: FormulaSolution) -> list[str]:
+    found = []
+    for failure, (_, formulas) in zip(solution.failures, solution.labels.iterrows(), strict=True):
+        if failure:
+            name = ", ".join(f"{setting} = {text!r}" for setting, text in formulas.items() if text)
+            found.append(f"The model {name} has no weight. {failure}")
+    return found
+
+
+def _rival(best: Candidate, rival: Rival) -> str:
+    problem = best.model.problem
+    name = problem.names[int(np.abs(np.tanh(rival.x / 4) - np.tanh(best.x / 4)).argmax())]
+    return (
+        f"Another start ended at a rival optimum, whose log-likelihood is {rival.excess:.2f} "
+        f"lower. There {name} is {problem.natural(rival.x)[name]:.3g}, and not "
+        f"{problem.natural(best.x)[name]:.3g}."
+    )

@@ -8,32 +8,35 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from fishmark._arrays import Flags, Floats, Integers
+from fishmark._arrays import Flags, Integers
 from fishmark._summary import list_names
-from fishmark.data.shapes.occasions import Occasions
+from fishmark.data.encounters.occasions import Occasions, same_values
 from fishmark.errors import InputError
 from fishmark.models.expressions import Population
 from fishmark.models.formula import INTERCEPT, Formula, Learnt, independent_columns
 
 _MOST_COEFFICIENTS = 1000
 _LARGEST_POPULATION = 2_000_000  # rows, beyond which each stands for several fish
-_MOST_VALUES = 5  # of a number that is shown value by value
+MOST_VALUES = 5  # of a number that is shown value by value
 
 
 def distinct(columns: Mapping[str, Any], size: int) -> tuple[pd.DataFrame, Integers]:
     """The distinct rows, and the place of each original one among them."""
-    key = np.zeros(size, dtype=np.int64)
-    for values in columns.values():
-        codes, levels = pd.factorize(values)
-        key = pd.factorize(key * len(levels) + codes)[0]
-    first = np.zeros(key.max(initial=-1) + 1, dtype=np.int64)
-    first[key[::-1]] = np.arange(size)[::-1]
+    key = same_values(columns.values(), size)
+    first = first_of_each(key)
     frame = pd.DataFrame(
         {name: values[first] for name, values in columns.items()}, index=range(first.size)
     )
     for name in frame.select_dtypes("category"):
         frame[name] = frame[name].cat.remove_unused_categories()
     return frame, key
+
+
+def first_of_each(key: Integers) -> Integers:
+    """The first place of each value of a key that counts from 0."""
+    first = np.zeros(key.max(initial=-1) + 1, dtype=np.int64)
+    first[key[::-1]] = np.arange(key.size)[::-1]
+    return first
 
 
 def all_fish(data: Occasions, fish: Integers, values: Callable[[str], Any]) -> Population:
@@ -96,8 +99,9 @@ class Predictor:
         )
         return cls(formula, learnt, kept, own, matrix if kept.all() else matrix[:, kept], others)
 
-    def at(self, rows: pd.DataFrame) -> Floats:
-        return self.formula.sparse_design(rows, self.learnt)[1][:, self.kept].toarray()
+    def at(self, rows: pd.DataFrame) -> sparse.csr_array:
+        """The same columns for other rows."""
+        return self.formula.sparse_design(rows, self.learnt)[1][:, self.kept]
 
 
 def typical_rows(columns: Mapping[str, Any], keep: Sequence[str]) -> pd.DataFrame:
@@ -108,7 +112,7 @@ def typical_rows(columns: Mapping[str, Any], keep: Sequence[str]) -> pd.DataFram
     measures = [
         n
         for n, v in columns.items()
-        if n not in keep and isinstance(v, np.ndarray) and len(pd.unique(v)) > _MOST_VALUES
+        if n not in keep and isinstance(v, np.ndarray) and len(pd.unique(v)) > MOST_VALUES
     ]
     rows = distinct({n: v for n, v in columns.items() if n not in measures}, size)[0]
     rows = rows.sort_values(list(rows.columns), ignore_index=True)

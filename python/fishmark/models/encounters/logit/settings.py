@@ -1,11 +1,12 @@
 """The settings that every model with formulas has."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, Self
 
 from fishmark import _checks as check
 from fishmark._keywords import ParameterKeywords
+from fishmark.errors import InputError
 from fishmark.inference.parameters import ParameterSettings
 from fishmark.models.formula import Formula
 
@@ -25,6 +26,37 @@ class FormulaSettings(ParameterSettings):
         return check.build(cls, older | document["settings"])
 
 
+@dataclass(frozen=True, kw_only=True)
+class OpenSettings(FormulaSettings):
+    """What all studies of survival have. `None` means that the data decide."""
+
+    phi: Sequence[str] = ("1",)
+    p: Sequence[str] = ("1",)
+    step: str | None = None
+    intervals: Sequence[float] | None = None
+    covariates: Mapping[str, Sequence[Any]] | None = None
+    overdispersion: float | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name in ("phi", "p"):
+            self._set(name, formulas(name, getattr(self, name)))
+        if not isinstance(self.step, str | None):
+            raise InputError(f"step must be a word such as year, not {self.step!r}.")
+        if self.intervals is not None:
+            given = check.sequence("intervals", self.intervals)
+            self._set("intervals", [check.number("An interval", x, above=0) for x in given])
+        if self.overdispersion is not None:
+            factor = check.number("overdispersion", self.overdispersion, least=1)
+            self._set("overdispersion", factor)
+
+
+def names(setting: str, given: Any) -> list[str]:
+    """One name or several, without repeats."""
+    listed = [given] if isinstance(given, str) else check.sequence(setting, given)
+    return list(dict.fromkeys(map(str, listed)))
+
+
 def formulas(setting: str, given: Any) -> list[str]:
     """One formula or several, checked and without repeats."""
     listed = [given] if isinstance(given, str) else check.sequence(setting, given)
@@ -34,3 +66,8 @@ def formulas(setting: str, given: Any) -> list[str]:
 class FormulaKeywords(ParameterKeywords, total=False):
     covariates: Annotated[Any, "A table or file with a row for each occasion, such as of effort."]
     centre_on: Annotated[str, "Centres and knots are those of the fish, or of the distinct rows."]
+
+
+class OpenKeywords(FormulaKeywords, total=False):
+    intervals: Annotated[Sequence[float] | None, "The times between the occasions."]
+    overdispersion: Annotated[float | None, "The factor in every variance, as from a test of fit."]

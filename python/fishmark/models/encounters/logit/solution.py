@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Final
+from typing import Any, Final, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -12,11 +12,16 @@ from fishmark import _checks as check
 from fishmark._arrays import Floats
 from fishmark._summary import list_names
 from fishmark.errors import InputError
+from fishmark.inference.estimate import Rival
 from fishmark.inference.intervals import Z95
 from fishmark.inference.optimum import Optimum
 from fishmark.inference.parameters import Parameter, ParameterSettings
 from fishmark.models.encounters.logit.candidate import Candidate
+from fishmark.models.encounters.logit.layout import Layout
 from fishmark.results.solution import Solution
+
+Formulas = TypeVar("Formulas")
+AnyLayout = TypeVar("AnyLayout", bound=Layout)
 
 _NEGLIGIBLE = 1e-4  # a weight below this is left out of an average
 
@@ -61,6 +66,11 @@ class FormulaSolution(Solution):
         best = self.candidates[self.best]
         estimate = best.estimate(self.failures[self.best])
         super().__init__(Optimum.of(best.model.problem, estimate, inflation), settings)
+
+    @property
+    def models_were_chosen(self) -> bool:
+        """By the user, who should then be warned of any that failed."""
+        return True
 
     @property
     def parameters(self) -> pd.DataFrame:
@@ -150,18 +160,26 @@ class FormulaSolution(Solution):
                     "parameters": [p.to_json() for p in c.model.problem.parameters],
                     "coordinates": c.x.tolist(),
                     "settled": c.settled,
+                    "rivals": [[r.x.tolist(), r.excess] for r in c.rivals],
                 }
                 for c in self.candidates
             ]
         }
 
 
-def saved_candidates(document: Mapping[str, Any]) -> list[tuple[list[Parameter], Floats, bool]]:
-    return [
-        (
-            [Parameter.from_json(p) for p in saved["parameters"]],
-            np.array(saved["coordinates"], dtype=float),
-            saved["settled"],
+def saved_candidates(
+    document: Mapping[str, Any],
+    formulas: Sequence[Formulas],
+    lay_out: Callable[[Formulas, list[Parameter]], AnyLayout],
+) -> tuple[list[AnyLayout], list[Candidate]]:
+    """Lays out each candidate's `formulas` again, with the parameters that were saved."""
+    layouts, candidates = [], []
+    for own, saved in zip(formulas, document["candidates"], strict=True):
+        layouts.append(lay_out(own, [Parameter.from_json(p) for p in saved["parameters"]]))
+        x = np.array(saved["coordinates"], dtype=float)
+        rivals = tuple(
+            Rival(np.array(place, dtype=float).reshape(x.shape), float(excess))
+            for place, excess in saved.get("rivals", ())
         )
-        for saved in document["candidates"]
-    ]
+        candidates.append(Candidate(layouts[-1].logits, x, saved["settled"], rivals))
+    return layouts, candidates

@@ -10,6 +10,11 @@ from scipy.optimize import brentq
 
 from fishmark._arrays import Floats
 from fishmark.data.shapes.counts import Paths
+from fishmark.models.encounters.classic.estimators import (
+    carle_strub_point,
+    catches_fall,
+    chapman_point,
+)
 from fishmark.models.lsmr.setup.survey import Survey
 
 COLUMNS = ["step", "method", "estimate", "se"]
@@ -81,17 +86,8 @@ def _within_trips(survey: Survey) -> list[tuple[int, str, float, float]]:
 
 
 def _depletion(catches: Floats) -> tuple[float, float] | None:
-    """Zippin's estimate and its variance, from removal passes of equal effort."""
-    passes, total = catches.size, catches.sum()
-    place = np.arange(passes)
-    if passes < 2 or not total or catches @ place / total >= (passes - 1) / 2 - 1e-6:
-        return None
-    mean_place = catches @ place / total
-    miss = brentq(lambda q: place @ q**place / np.sum(q**place) - mean_place, 0, 1)
-    escape = miss**passes
-    estimate = total / (1 - escape)
-    information = (1 - escape) ** 2 - ((1 - miss) * passes) ** 2 * miss ** (passes - 1)
-    return estimate, estimate * (1 - escape) * escape / max(information, 1e-12)
+    """Carle and Strub's estimate and its variance, from removal passes of equal effort."""
+    return carle_strub_point(catches)[:2] if catches_fall(catches) else None
 
 
 def _chapman(catches: Floats, fish: float) -> tuple[float, float] | None:
@@ -100,9 +96,7 @@ def _chapman(catches: Floats, fish: float) -> tuple[float, float] | None:
     if repeats < _FEWEST_RECAPTURES:
         return None
     if catches.size == 2:
-        estimate = np.prod(catches + 1) / (repeats + 1) - 1
-        variance = (estimate + 1) * np.prod(catches - repeats) / ((repeats + 1) * (repeats + 2))
-        return float(estimate), float(variance)
+        return chapman_point(catches[0], catches[1], repeats)
     if fish == catches.max():
         return fish, 0.0
     estimate = brentq(lambda n: n * (1 - np.prod(1 - catches / n)) - fish, fish, 1e3 * fish**2)

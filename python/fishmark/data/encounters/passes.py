@@ -1,130 +1,51 @@
-"""From a table with a row for each capture to fish by occasion."""
+"""The passes of a capture table, and its fish by season and pass."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
-from fishmark._arrays import Flags, Floats, Integers
+from fishmark._arrays import Flags, Integers
 from fishmark._summary import Summary, summary_of
 from fishmark.data.captures.ordering import time_order
 from fishmark.data.captures.table import Captures, other_dates, require_clear_dates
+from fishmark.data.encounters.closed_passes import HELD_NOTE, is_removal, passes_by_site
+from fishmark.data.encounters.gathering import gather, with_occasion_covariates
+from fishmark.data.encounters.occasions import Occasions
+from fishmark.data.encounters.periods import refuse_missing
 from fishmark.data.limits import check_limit
-from fishmark.data.shapes.closed_passes import HELD_NOTE, is_removal, passes_by_site
-from fishmark.data.shapes.occasions import Occasions, plain_covariates
 from fishmark.data.shapes.survey_years import survey_years
 from fishmark.data.tables.dates import days_since_1970
 from fishmark.errors import InputError, unknown_name
 
 _FEW_WEEKS = 30  # days
-_NOT_COVARIATES = ["file", "row", "tag", "date", "removed", "fate", "pass"]
 
 
-def _gather(
-    source: str, table: pd.DataFrame, fish: Integers, occasion: Integers, labels: list[str]
-) -> Occasions:
-    """The rows are in time order.
+@dataclass(frozen=True, eq=False)
+class Passes:
+    """The rows that a study of passes can use, each with its season and its pass, from 0."""
 
-    A fish has the first value that was recorded of each covariate.
-    """
-    check_limit("steps", len(labels), source)
-    caught = np.zeros((fish.max() + 1, len(labels)), dtype=bool)
-    caught[fish, occasion] = True
-    last = len(labels) - 1 - caught[:, ::-1].argmax(axis=1)
-    removed = np.zeros(len(caught), dtype=bool)
-    removed[fish[table["removed"].to_numpy() & (occasion == last[fish])]] = True
-    order = np.argsort(occasion, kind="stable")
-    covariates = plain_covariates(table.drop(columns=_NOT_COVARIATES, errors="ignore"))
-    firsts = covariates.iloc[order].groupby(fish[order]).first()
-    texts = covariates.select_dtypes(object)
-    differs = texts.notna() & (texts != firsts[texts.columns].iloc[fish].to_numpy())
-    return Occasions(
-        source=source,
-        labels=labels,
-        caught=caught,
-        sampled=np.ones_like(caught),
-        number=np.ones(len(caught), dtype=np.int64),
-        removed=removed,
-        season=np.zeros(len(caught), dtype=np.int64),
-        fish=firsts,
-        disagreeing={str(name): int(rows) for name, rows in differs.sum().items()},
-    )
+    table: pd.DataFrame
+    season: Integers
+    occasion: Integers
+    made: Flags  # by row and pass: whether that pass was made at the row's site
+    sizes: Integers  # the number of passes in each season
+    held: bool  # fish were kept out of the water until the last pass
+    said: Summary
 
 
-def _with_occasion_covariates(
-    data: Occasions, table: pd.DataFrame, place: Integers, places: int
-) -> Occasions:
-    """A column that never differs within an occasion belongs to the occasion."""
-    columns = plain_covariates(
-        table[[name for name in data.fish if name not in ("length", "year")]]
-    )
-    groups = columns.groupby(place)
-    own = [
-        name
-        for name in columns.columns
-        if groups[name].nunique().max() <= 1 < columns[name].nunique()
-    ]
-    return replace(data, by_occasion=groups[own].first().reindex(range(places))) if own else data
-
-
-def by_step(captures: Captures, steps_per_year: int) -> tuple[Occasions, Floats, Summary]:
-    """An occasion is a step with a catch. Also gives each one's time in years."""
-    table = captures.table[captures.table["tag"].notna()]
-    if table.empty:
-        raise InputError(f"{captures.source} has no tagged fish. Check the tag column.")
-    if steps_per_year > 1:
-        require_clear_dates(captures, "the step")
-    if steps_per_year > 1 and table["date"].isna().any():
-        raise InputError(
-            f"{captures.source} has captures with a year and no date, so its steps must be years."
-        )
-    table = table.iloc[time_order(table)]
-    within = (table["date"].dt.month.fillna(1).to_numpy(dtype=int) - 1) * steps_per_year // 12
-    years, about_years = table["year"].to_numpy(), list[str]()
-    if steps_per_year == 1 and other_dates(captures) is None:
-        years, about_years = survey_years(table)
-    steps, occasion = np.unique(years * steps_per_year + within, return_inverse=True)
-    labels = [
-        f"{s}" if steps_per_year == 1 else f"{s // steps_per_year}.{s % steps_per_year + 1}"
-        for s in steps
-    ]
-    fish = pd.factorize(table["tag"].astype(object), sort=True)[0]
-    table = table.drop(columns="year")
-    data = _with_occasion_covariates(
-        _gather(captures.source, table, fish, occasion, labels), table, occasion, steps.size
-    )
-    audit, untagged = summary_of(captures), len(captures) - len(table)
-    notes = [*audit.notes, *about_years]
-    if untagged:
-        notes.append(f"{untagged:,} capture(s) of untagged fish are left out.")
-    return data, steps / steps_per_year, Summary("", audit.warnings, notes)
-
-
-def by_pass(
-    captures: Captures, season_name: str, passes: int | Mapping[str, int], design: str
-) -> tuple[Occasions, pd.DataFrame, Summary]:
-    """Also gives the `day` of each fish's first length and of each pass, as columns 0, 1 and on."""
-    audit, source = summary_of(captures), captures.source
-    notes, warnings = list(audit.notes), list(audit.warnings)
-    if season_name not in captures.table:
-        raise unknown_name("column for the season", season_name, map(str, captures.table))
-    table = captures.table.iloc[time_order(captures.table)]
-    _refuse_missing(table, season_name)
-    if season_name == "year" and other_dates(captures) is None:
-        years, about_years = survey_years(table)
-        table = table.assign(year=years)
-        notes += about_years
-    names = (
-        table[season_name]
-        if table[season_name].dtype.kind in "iuf"
-        else table[season_name].astype(object)
-    )
-    season, seasons = pd.factorize(
-        names.astype(int) if names.dtype.kind == "f" and not (names % 1).any() else names, sort=True
-    )
+def find_passes(
+    captures: Captures,
+    table: pd.DataFrame,
+    season: Integers,
+    labels: list[str],
+    passes: int | Mapping[str, int],
+    design: str,
+) -> Passes:
+    """`table` has the captures in time order, and `labels` names their seasons."""
+    source, notes, warnings = captures.source, list[str](), list[str]()
     occasion = _passes(captures, table, season, notes)
-    labels = list(map(str, seasons))
     if isinstance(passes, int):
         passes = dict.fromkeys(labels, passes)
     sizes = _season_sizes(pd.Series(occasion + 1).groupby(season).max().to_numpy(), labels, passes)
@@ -162,29 +83,55 @@ def by_pass(
         )
     if not kept.any():
         raise InputError(f"{source} has no fish that was tagged or removed.")
-    table, season, occasion = (
-        table[kept].assign(year=seasons[season[kept]]),
-        season[kept],
-        occasion[kept],
+    said = Summary("", warnings, notes)
+    return Passes(table[kept], season[kept], occasion[kept], made[kept], sizes, held, said)
+
+
+def by_pass(
+    captures: Captures, season_name: str, passes: int | Mapping[str, int], design: str
+) -> tuple[Occasions, pd.DataFrame, Summary]:
+    """Also gives the `day` of each fish's first length and of each pass, as columns 0, 1 and on."""
+    audit, source = summary_of(captures), captures.source
+    notes, warnings = list(audit.notes), list(audit.warnings)
+    if season_name not in captures.table:
+        raise unknown_name("column for the season", season_name, map(str, captures.table))
+    table = captures.table.iloc[time_order(captures.table)]
+    refuse_missing(table, season_name)
+    if season_name == "year" and other_dates(captures) is None:
+        years, about_years = survey_years(table)
+        table = table.assign(year=years)
+        notes += about_years
+    names = (
+        table[season_name]
+        if table[season_name].dtype.kind in "iuf"
+        else table[season_name].astype(object)
     )
-    fish = _fish_of_season(table, season)
-    data = _gather(source, table, fish, occasion, [str(i + 1) for i in range(sizes.max())])
+    season, seasons = pd.factorize(
+        names.astype(int) if names.dtype.kind == "f" and not (names % 1).any() else names, sort=True
+    )
+    found = find_passes(captures, table, season, list(map(str, seasons)), passes, design)
+    notes += found.said.notes
+    warnings += found.said.warnings
+    season, occasion, sizes = found.season, found.occasion, found.sizes
+    table = found.table.assign(year=seasons[season])
+    fish = fish_of_season(table, season)
+    data = gather(source, table, fish, occasion, [str(i + 1) for i in range(sizes.max())])
     own_season = np.zeros(len(data.caught), dtype=np.int64)
     own_season[fish] = season
     sampled = np.zeros_like(data.caught)
-    np.logical_or.at(sampled, fish, made[kept])
+    np.logical_or.at(sampled, fish, found.made)
     data = replace(data, season=own_season, sampled=sampled)
-    if held:
+    if found.held:
         if repeats := int((data.caught.sum(axis=1) > 1).sum()):
             notes.append(f"{repeats:,} fish were caught in two passes, and count in the first.")
         data = data.held()
     place = season * sizes.max() + occasion
-    data = _with_occasion_covariates(data, table, place, sizes.size * sizes.max())
+    data = with_occasion_covariates(data, table, place, sizes.size * sizes.max())
 
     day = pd.Series(
         np.where(table["date"].isna(), np.nan, days_since_1970(table["date"].to_numpy()))
     )
-    warnings += _timing_warnings(day, season, occasion, list(seasons))
+    warnings += timing_warnings(day, season, occasion, list(seasons), "--season")
     by_place = day.groupby(place).median().reindex(range(sizes.size * sizes.max())).to_numpy()
     pass_days = pd.DataFrame(by_place.reshape(sizes.size, -1)).interpolate(
         axis=1, limit_direction="both"
@@ -194,7 +141,7 @@ def by_pass(
     return data, days, Summary("", warnings, notes)
 
 
-def _fish_of_season(table: pd.DataFrame, season: Integers) -> Integers:
+def fish_of_season(table: pd.DataFrame, season: Integers) -> Integers:
     """A number for each fish in each season. Every row without a tag is a fish of its own."""
     tag = pd.factorize(table["tag"].astype(object), sort=True)[0]
     tag = np.where(tag >= 0, tag, tag.max() + 1 + np.arange(tag.size))
@@ -202,7 +149,7 @@ def _fish_of_season(table: pd.DataFrame, season: Integers) -> Integers:
 
 
 def _were_held(table: pd.DataFrame, season: Integers, occasion: Integers) -> bool:
-    fish, tag = _fish_of_season(table, season), table["tag"].cat.codes.to_numpy()
+    fish, tag = fish_of_season(table, season), table["tag"].cat.codes.to_numpy()
     caught = np.zeros((fish.max() + 1, occasion.max() + 1), dtype=bool)
     caught[fish, occasion] = True
     free = np.zeros(len(caught), dtype=bool)
@@ -215,11 +162,11 @@ def _were_held(table: pd.DataFrame, season: Integers, occasion: Integers) -> boo
     return is_removal(caught, np.ones(len(caught), dtype=np.int64), free, seen_again)
 
 
-def _timing_warnings(
-    day: "pd.Series[float]", season: Integers, occasion: Integers, names: list[object]
+def timing_warnings(
+    day: "pd.Series[float]", season: Integers, occasion: Integers, names: list[object], flag: str
 ) -> list[str]:
     """Of dates that do not look like separate, closed seasons."""
-    found, remedy = [], "Name a column that tells the surveys apart with --season."
+    found, remedy = [], f"Name a column that tells the surveys apart with {flag}."
     passes, seasons = (
         day.groupby(keys).agg(["min", "max"]) for keys in ([season, occasion], season)
     )
@@ -239,21 +186,12 @@ def _timing_warnings(
     return found
 
 
-def _refuse_missing(table: pd.DataFrame, name: str) -> None:
-    if (missing := table[table[name].isna()]).size:
-        row = missing.sort_values("row").iloc[0]
-        raise InputError(
-            f"{row['file']}, row {row['row']} has no {name}; nor have {len(missing) - 1:,} more. "
-            "Fill it in."
-        )
-
-
 def _passes(
     captures: Captures, table: pd.DataFrame, season: Integers, notes: list[str]
 ) -> Integers:
     """Counted from 0 within each season."""
     if "pass" in table:
-        _refuse_missing(table, "pass")
+        refuse_missing(table, "pass")
     if "pass" in table and table["pass"].dtype.kind in "iuf":
         number = table["pass"].to_numpy()
         if ((number % 1 != 0) | (number < 0)).any():

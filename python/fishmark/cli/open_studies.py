@@ -1,0 +1,235 @@
+"""The commands `multistate`, `robust`, `popan` and `recoveries`."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import fishmark as fm
+from fishmark.cli.common import DEFAULT_OUT, Config, NoReport, Out, merge_settings
+from fishmark.cli.history_options import (
+    CovariateNames,
+    Covariates,
+    Formulas,
+    Groups,
+    Intervals,
+    Overdispersion,
+    P,
+    PassDesign,
+    Phi,
+    fit_histories,
+    formula_option,
+    inp_layout,
+    numbers,
+    words,
+)
+from fishmark.cli.reading import Files, reads_tables
+
+Occasions = Annotated[
+    str | None,
+    typer.Option(
+        metavar="trip|year|quarter|month|day|COLUMN", help="The occasions of a capture table."
+    ),
+]
+By = Annotated[
+    list[str] | None,
+    typer.Option(metavar="COLUMN", help="Group abundance by this. Can be repeated."),
+]
+
+
+def _shared(
+    phi: Formulas,
+    p: Formulas,
+    step: str | None,
+    intervals: str | None,
+    overdispersion: float | None,
+    covariates: Path | None,
+) -> dict[str, Any]:
+    return {
+        "phi": phi or None,
+        "p": p or None,
+        "step": step,
+        "intervals": numbers("--intervals", intervals, float),
+        "overdispersion": overdispersion,
+        "covariates": covariates,
+    }
+
+
+def _states(text: str | None) -> str | list[str] | None:
+    """A column, or a list of letters or lengths."""
+    is_list = text and ("," in text or text.replace(".", "").isdecimal())
+    return words(text) if text and is_list else text
+
+
+@reads_tables
+def multistate(
+    reading: dict[str, Any],
+    data: Files,
+    phi: Phi = None,
+    p: P = None,
+    psi: Annotated[
+        Formulas, formula_option("--psi", "The log odds of a move against staying.")
+    ] = None,
+    states: Annotated[
+        str | None,
+        typer.Option(
+            metavar="COLUMN|150,300|A,B",
+            help="The column of states (site), the lengths that part classes, or the letters.",
+        ),
+    ] = None,
+    unobservable: Annotated[
+        list[str] | None,
+        typer.Option(metavar="STATE", help="A state with no captures. Can be repeated."),
+    ] = None,
+    impossible: Annotated[
+        list[str] | None,
+        typer.Option(metavar="'B>A'", help="A move that cannot be. Can be repeated."),
+    ] = None,
+    step: Occasions = None,
+    intervals: Intervals = None,
+    overdispersion: Overdispersion = None,
+    covariates: Covariates = None,
+    groups: Groups = None,
+    covariate_names: CovariateNames = None,
+    config: Config = None,
+    no_report: NoReport = False,
+    out: Out = DEFAULT_OUT,
+) -> None:
+    """Estimate survival and movement among places or other states (Arnason-Schwarz).
+
+    A formula may hold state, time and other columns. That of --psi may also hold to and move.
+    """
+    settings = merge_settings(
+        config,
+        **_shared(phi, p, step, intervals, overdispersion, covariates),
+        psi=psi or None,
+        states=_states(states),
+        unobservable=words(*unobservable or ()) or None,
+        impossible=words(*impossible or ()) or None,
+    )
+    reading |= inp_layout(groups, covariate_names)
+    fit_histories("multistate", fm.Multistate, data, reading, settings, config, no_report, out)
+
+
+@reads_tables
+def robust(
+    reading: dict[str, Any],
+    data: Files,
+    phi: Phi = None,
+    p: P = None,
+    away: Annotated[
+        Formulas, formula_option("--away", "The logit of being away on the next trip.")
+    ] = None,
+    emigration: Annotated[
+        list[str] | None,
+        typer.Option(metavar="none|random|markov", help="By default the three are compared."),
+    ] = None,
+    passes: Annotated[
+        str | None,
+        typer.Option(metavar="N|2,2,4", help="The passes of every trip, or of each one."),
+    ] = None,
+    pass_design: PassDesign = None,
+    by: By = None,
+    step: Occasions = None,
+    intervals: Intervals = None,
+    overdispersion: Overdispersion = None,
+    covariates: Covariates = None,
+    groups: Groups = None,
+    covariate_names: CovariateNames = None,
+    config: Config = None,
+    no_report: NoReport = False,
+    out: Out = DEFAULT_OUT,
+) -> None:
+    """Estimate abundance, survival and temporary emigration from trips with passes (Pollock).
+
+    A formula may hold time and other columns. That of --p may also hold trip, pass and behavior.
+    """
+    sizes = numbers("--passes", passes, int)
+    settings = merge_settings(
+        config,
+        **_shared(phi, p, step, intervals, overdispersion, covariates),
+        away=away or None,
+        emigration=words(*emigration or ()) or None,
+        passes=sizes[0] if sizes and len(sizes) == 1 else sizes,
+        pass_design=pass_design,
+        by=by or None,
+    )
+    reading |= inp_layout(groups, covariate_names)
+    fit_histories("robust", fm.RobustDesign, data, reading, settings, config, no_report, out)
+
+
+@reads_tables
+def popan(
+    reading: dict[str, Any],
+    data: Files,
+    phi: Phi = None,
+    p: P = None,
+    entry: Annotated[
+        Formulas, formula_option("--entry", "The log odds of entry on each occasion (time).")
+    ] = None,
+    by: By = None,
+    step: Occasions = None,
+    intervals: Intervals = None,
+    overdispersion: Overdispersion = None,
+    covariates: Covariates = None,
+    groups: Groups = None,
+    covariate_names: CovariateNames = None,
+    config: Config = None,
+    no_report: NoReport = False,
+    out: Out = DEFAULT_OUT,
+) -> None:
+    """Estimate abundance, entries and survival in an open population (POPAN).
+
+    A formula may hold time, trend and groups, but no measures of single fish.
+    """
+    settings = merge_settings(
+        config,
+        **_shared(phi, p, step, intervals, overdispersion, covariates),
+        entry=entry or None,
+        by=by or None,
+    )
+    reading |= inp_layout(groups, covariate_names)
+    fit_histories("popan", fm.POPAN, data, reading, settings, config, no_report, out)
+
+
+@reads_tables
+def recoveries(
+    reading: dict[str, Any],
+    data: Files,
+    phi: Phi = None,
+    p: P = None,
+    recovery: Annotated[
+        Formulas, formula_option("--recovery", "The logit that a death is reported.")
+    ] = None,
+    fidelity: Annotated[
+        Formulas, formula_option("--fidelity", "The logit of staying within reach.")
+    ] = None,
+    reporting_rate: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SHARE", help="Of harvested fish's tags, to split mortality by cause."
+        ),
+    ] = None,
+    step: Occasions = None,
+    intervals: Intervals = None,
+    overdispersion: Overdispersion = None,
+    covariates: Covariates = None,
+    groups: Groups = None,
+    covariate_names: CovariateNames = None,
+    config: Config = None,
+    no_report: NoReport = False,
+    out: Out = DEFAULT_OUT,
+) -> None:
+    """Estimate survival from tag returns (Brownie), with any live recaptures (Burnham).
+
+    Histories are in live-dead pairs. In a capture table, a fish that was not let go is a return.
+    """
+    settings = merge_settings(
+        config,
+        **_shared(phi, p, step, intervals, overdispersion, covariates),
+        recovery=recovery or None,
+        fidelity=fidelity or None,
+        reporting_rate=reporting_rate,
+    )
+    reading |= inp_layout(groups, covariate_names)
+    fit_histories("recoveries", fm.Recoveries, data, reading, settings, config, no_report, out)

@@ -1,0 +1,1 @@
+"""Fish by occasion, for the models of capture histories."""

@@ -1,0 +1,1 @@
+"""The classic estimates of a closed population, which need only totals."""

@@ -1,0 +1,95 @@
+"""What to tell the user about a fit of one of these models."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from fishmark._summary import Summary, list_names
+from fishmark.models.encounters.described.inputs import covariates_in
+from fishmark.models.encounters.described.solution import DescribedSolution
+from fishmark.models.encounters.logit.review import formula_doubts, formula_notes, widening
+from fishmark.models.encounters.logit.rows import dropped_notes
+from fishmark.results.solution import Review
+
+_LEVEL = 0.01  # of the test of fit
+_IMPRECISE_CV = 0.3
+
+
+def review(solution: DescribedSolution, of_data: Summary, own_doubts: Sequence[str]) -> Review:
+    """`of_data` has what was found as the data were prepared."""
+    data, settings = solution.data, solution.settings
+    labels = list(dict.fromkeys(data.labels))
+    unit = f"a {settings.unit}" if settings.unit else "that of the intervals"
+    predictors = (own for layout in solution.layouts for own in layout.predictors.values())
+    notes = [
+        *of_data.notes,
+        f"Data: {data.number.sum():,} fish over {len(labels)} occasions, {labels[0]} to "
+        f"{labels[-1]}; {data.number @ data.removed:,} were not let go with a tag. The unit of "
+        f"time is {unit}.",
+        *dropped_notes(predictors),
+        *formula_notes(solution),
+        f"AICc takes {solution.sample_size:,} as its sample size.",
+    ]
+    warnings = []
+    if solution.converged:
+        of_fit = _test_of_fit(solution)
+        warnings = [*formula_doubts(solution), *own_doubts, *_doubts(solution), *of_fit.warnings]
+        notes += of_fit.notes
+    warnings += data.changing_covariates([*covariates_in(settings), *settings.grouping()])
+    poor_fit = solution.pearson[1] < _LEVEL
+    return Review.of(solution, [*warnings, *of_data.warnings], notes, poor_fit=poor_fit)
+
+
+def abundance_doubts(table: pd.DataFrame) -> list[str]:
+    found = []
+    if (missing := table["estimate"].isna()).any():
+        found.append(
+            "The data do not determine abundance on "
+            f"{list_names(table['time'][missing].unique())}, so it is missing. A simpler formula "
+            "for p would share it with other occasions."
+        )
+    if (cv := (table["se"] / table["estimate"]).max()) > _IMPRECISE_CV:
+        found.append(
+            f"Abundance is poorly determined: its standard error reaches {cv:.0%} of the estimate."
+        )
+    return found
+
+
+def _doubts(solution: DescribedSolution) -> list[str]:
+    found = widening(solution)
+    regular = [candidate.is_regular for candidate in solution.candidates]
+    if all(regular):
+        return found
+    averaged, best = (solution.survival(averaged=flag)["estimate"] for flag in (True, False))
+    if (averaged == 1).all():
+        found.append(
+            "Survival is estimated at 1, with no standard error: these data show no deaths. Add "
+            "occasions, or check the tags."
+        )
+    if (averaged.isna() & best.notna()).any():
+        found.append(
+            "Some averaged estimates are missing, since one of the models that have weight cannot "
+            "give them. Fit the best model alone to see its own."
+        )
+    return found
+
+
+def _test_of_fit(solution: DescribedSolution) -> Summary:
+    c_hat, p_value = solution.pearson
+    if np.isnan(c_hat):
+        note = (
+            "The histories are too varied for a quick test of fit. fishmark check has a bootstrap."
+        )
+        return Summary("", notes=[note])
+    result = f"Pearson's test of the histories gives a c-hat of {c_hat:.2f}"
+    if p_value >= _LEVEL or solution.inflation >= 0.9 * c_hat:
+        return Summary("", notes=[f"{result}, with p = {p_value:.2g}."])
+    shown = "p < 0.001" if p_value < 1e-3 else f"p = {p_value:.3f}"
+    warning = (
+        f"The model fits poorly, so its intervals are too narrow. {result} ({shown}), and "
+        "history_chances.csv shows where. Try formulas with time, or with I(since_marking == 0) "
+        "for transients. If the misfit stays, widen the intervals with --overdispersion "
+        f"{c_hat:.2f}."
+    )
+    return Summary("", warnings=[warning])

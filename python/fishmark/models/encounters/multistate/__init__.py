@@ -1,0 +1,1 @@
+"""The Arnason-Schwarz model: survival, capture and movement among states."""

@@ -1,0 +1,1 @@
+"""The Schwarz-Arnason model: abundance and entries in an open population."""

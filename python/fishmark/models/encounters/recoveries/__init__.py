@@ -1,0 +1,1 @@
+"""Tags returned from dead fish, alone (Brownie) or with live recaptures (Burnham)."""

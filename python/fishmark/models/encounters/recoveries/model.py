@@ -1,0 +1,115 @@
+"""Tag returns: data and settings in, an objective and a fit out."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Annotated, Unpack
+
+import numpy as np
+import pandas as pd
+
+from fishmark._keywords import documented
+from fishmark.data.captures.table import Captures
+from fishmark.data.encounters.returns import by_return, from_pairs
+from fishmark.data.shapes.histories import Histories
+from fishmark.errors import InputError
+from fishmark.models.encounters.described.inputs import Study, build_settings, settle
+from fishmark.models.encounters.described.model import DescribedModel
+from fishmark.models.encounters.described.settings import DescribedKeywords
+from fishmark.models.encounters.logit.inputs import as_data
+from fishmark.models.encounters.recoveries.fit import RecoveriesFit
+from fishmark.models.encounters.recoveries.settings import OF_LIVE_FISH, Settings
+from fishmark.models.encounters.recoveries.solution import RecoveriesSolution
+
+
+class RecoveriesKeywords(DescribedKeywords, total=False):
+    live: Annotated[bool | None, "Whether to use live recaptures. By default any are used."]
+    reporting_rate: Annotated[
+        float | None, "The chance that a harvested fish's tag is returned, to split mortality."
+    ]
+
+
+@documented(RecoveriesKeywords, Settings)
+class Recoveries(DescribedModel[RecoveriesFit]):
+    """Survival from the tags of dead fish (Brownie), and from live recaptures too (Burnham).
+
+    Every combination of the formulas is fitted, and `objective` and `start` are those of the first.
+
+    Args:
+        data: A capture table, in which a fish that was not let go is a return. Or histories in
+            live-dead pairs: seen alive on an occasion, and reported dead before the next.
+        phi: A formula for the logit of survival, such as "time", or a list of them.
+        p: The same for a live recapture.
+        recovery: The same for the chance that a death is reported.
+        fidelity: The same for the chance to stay where live fish are caught.
+
+    Raises:
+        InputError: If a formula or setting is wrong, a fish dies twice, or no tag was returned.
+
+    Example:
+        >>> import pandas as pd, fishmark as fm
+        >>> ch = ["110000", "100100", "100001", "100000"]
+        >>> fit = fm.Recoveries(pd.DataFrame({"ch": ch, "freq": [100, 50, 25, 825]})).fit()
+        >>> fit.survival()["estimate"].round(3).tolist()
+        [0.5, 0.5, 0.5]
+    """
+
+    _solution_type = RecoveriesSolution
+    _fit_type = RecoveriesFit
+
+    def __init__(
+        self,
+        data: Captures | Histories | pd.DataFrame,
+        phi: str | Sequence[str] = "1",
+        p: str | Sequence[str] = "1",
+        recovery: str | Sequence[str] = "1",
+        fidelity: str | Sequence[str] = "1",
+        **settings: Unpack[RecoveriesKeywords],
+    ) -> None:
+        texts = {"phi": phi, "p": p, "recovery": recovery, "fidelity": fidelity}
+        chosen = build_settings(Settings, {**settings, **texts})
+        source = as_data(data, "Recoveries")
+        if isinstance(source, Captures):
+            study = Study(source, *by_return(source, chosen.step))
+        else:
+            study = Study.of_histories(source, chosen.step, pairs=True)
+            study = study.changed(from_pairs(study.data))
+        if not (np.asarray(study.data.found_dead) >= 0).any():
+            raise InputError(
+                f"No fish of {source.source} was reported dead. For live recaptures alone, use "
+                "fishmark survival, with one digit for each occasion."
+            )
+        study, chosen = _with_live_fish(study, chosen)
+        super().__init__(*settle(study, chosen, last_interval=True), study.said)
+
+    def _doubts(self, solution: RecoveriesSolution) -> list[str]:
+        if not (rate := solution.settings.reporting_rate):
+            return []
+        most = solution.chances("recovery", True)["estimate"].max()
+        warning = (
+            f"Up to {most:.0%} of deaths are reported, which is more than the reporting rate of "
+            f"{rate:.0%}. Natural mortality then comes out negative, so that rate is too low."
+        )
+        return [warning] if most > rate else []
+
+
+def _with_live_fish(study: Study, settings: Settings) -> tuple[Study, Settings]:
+    """Settles whether live recaptures are used, and leaves them out if they are not."""
+    data = study.data
+    recaptures = int(data.number @ (data.caught.sum(axis=1) - 1))
+    if settings.live and not recaptures:
+        raise InputError(f"{data.source} has no live recaptures, so live cannot be true.")
+    if recaptures and settings.live is not False:
+        note = f"The model is Burnham's, with {recaptures:,} live recapture(s) beside the returns."
+        return study.changed(data, [note]), replace(settings, live=True)
+    for part in OF_LIVE_FISH:
+        if getattr(settings, part) != ["1"]:
+            raise InputError(f"A formula for {part} needs live recaptures, and none are used.")
+    if (data.removed & (data.last > data.first)).any():
+        raise InputError(
+            f"Some fish of {data.source} were removed at a live recapture, which the returns alone "
+            "cannot allow for. Leave live at its default."
+        )
+    released = np.arange(len(data.labels)) == data.first[:, None]
+    note = "The model is Brownie's, of the returns alone."
+    note += f" {recaptures:,} live recapture(s) are left out." if recaptures else ""
+    return study.changed(replace(data, caught=released), [note]), replace(settings, live=False)

@@ -1,0 +1,1 @@
+"""Pollock's robust design: closed passes within open trips."""
