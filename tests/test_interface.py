@@ -7,12 +7,16 @@ import subprocess
 import sys
 from dataclasses import fields
 
+import pandas as pd
 import pytest
 
 import fishmark as fm
 from fishmark.data.captures.options import ReadOptions
 from fishmark.simulation.scenario import Scenario
 from helpers.places import ROOT
+
+MODELS = ["ASMR", "CJS", "Growth", "Huggins", "LSMR", "Multistate", "POPAN", "Recoveries"]
+MODELS += ["RobustDesign"]
 
 
 def public_objects():
@@ -39,10 +43,13 @@ def test_each_public_object_documents_its_parameters():
     assert lacking == []
 
 
-@pytest.mark.parametrize("name", ["ASMR", "CJS", "Growth", "Huggins", "LSMR"])
+@pytest.mark.parametrize("name", MODELS)
 def test_a_model_shows_all_its_settings(name):
     captures = fm.simulate("small", passes=2).captures
-    needed = {"ages": "direct", "linf": 400, "k": 0.18} if name == "ASMR" else {}
+    needed = {"ASMR": {"ages": "direct", "linf": 400, "k": 0.18}, "Multistate": {"states": [250]}}
+    needed = needed.get(name, {})
+    if name == "Recoveries":
+        captures = pd.DataFrame({"ch": ["1100", "1001", "1000"], "freq": [5, 3, 40]})
     model = getattr(fm, name)
     shown = inspect.signature(model).parameters.keys() - {"data", "growth"}
     assert shown == model(captures, **needed).settings.keys() - {"growth"}
@@ -54,7 +61,7 @@ def test_a_function_shows_all_its_settings(name, kind):
 
 
 @pytest.mark.parametrize(
-    "name", ["ASMR", "CJS", "Captures", "Growth", "Huggins", "LSMR", "LSMRFit", "simulate"]
+    "name", [*MODELS, "Captures", "LSMRFit", "petersen", "removal", "simulate"]
 )
 def test_the_example_in_a_docstring(name):
     text = inspect.getdoc(getattr(fm, name))

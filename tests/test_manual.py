@@ -3,6 +3,7 @@
 import re
 import tomllib
 from dataclasses import fields
+from importlib import import_module
 
 import pytest
 
@@ -18,6 +19,11 @@ from fishmark.simulation.scenario import Gear, Scenario
 from helpers.manual import example
 from helpers.places import DOCS
 
+DESCRIBED = [
+    import_module(f"fishmark.models.encounters.{name}.settings").Settings
+    for name in ("multistate", "popan", "recoveries", "robust")
+]
+
 
 @pytest.mark.parametrize(
     ("page", "shown"),
@@ -27,6 +33,7 @@ from helpers.places import DOCS
         ("growth.md", "linf"),
         ("asmr.md", "age 4"),
         ("histories.md", "averaged"),
+        ("open_studies.md", "Movement"),
         ("checks.md", "Mohn"),
     ],
 )
@@ -63,6 +70,10 @@ def test_toml_examples(cli, tmp_path):
                 for f in fields(kind)
                 if f.name != "spreads"
             ],
+        ),
+        (
+            "open_studies.md histories.md",
+            [f.name for kind in DESCRIBED for f in fields(kind) if f.name != "spreads"],
         ),
         ("input.md", [*(field.name for field in fields(ReadOptions)), *FINDINGS]),
         ("simulation.md", [field.name for field in (*fields(Scenario), *fields(Gear))]),

@@ -17,3 +17,16 @@ def check_adjoints(model):
     np.testing.assert_allclose(model.objective(x)[1], numeric, rtol=1e-6, atol=1e-6)
     workspace = model._problem._evaluator().workspace
     check_stages(workspace, random)
+
+
+def as_captures(table):
+    """A row for each capture in histories of single fish. Occasions are years, from 2001."""
+    rows = [
+        (f"T{fish}", f"{2001 + year}-06-10", sign, number < 0 and not ch[year + 1 :].strip("0"))
+        for fish, (ch, number) in enumerate(zip(table["ch"], table["freq"], strict=True))
+        for year, sign in enumerate(ch)
+        if sign != "0"
+    ]
+    rows = pd.DataFrame(rows, columns=["tag", "date", "sign", "dead"])
+    fate = np.where(rows.pop("dead"), "dead", "released")
+    return rows.assign(date=pd.to_datetime(rows["date"]), length=300.0, fate=fate)

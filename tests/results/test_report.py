@@ -88,6 +88,11 @@ def test_a_fit_and_the_work_on_it(browser, cli, table, tmp_path):
         (["asmr", "captures.csv", "--linf", 400, "--k", 0.18, "--mortality", 0.12], 8),
         (["closed", "captures.csv", "--drop", "missing_length"], 4),
         (["survival", "captures.csv"], 2),
+        (["closed", "captures.csv", "--p", "mixture", "--drop", "missing_length"], 4),
+        (["multistate", "captures.csv", "--states", 250], 3),
+        (["robust", "captures.csv"], 4),
+        (["popan", "captures.csv"], 4),
+        (["recoveries", "captures.csv"], 2),
         (["growth", "captures.csv", "--curves", "pooled"], 3),
         (["summarize", "captures.csv"], 4),
         (["convert", "captures.csv", "--to", "inp"], 0),
@@ -97,6 +102,9 @@ def test_a_fit_and_the_work_on_it(browser, cli, table, tmp_path):
     ids=lambda value: value[0] if isinstance(value, list) else "",
 )
 def test_the_other_commands(browser, cli, table, tmp_path, command, figures):
+    if command[0] == "recoveries":
+        is_last = table["tag"].duplicated() & ~table["tag"].duplicated(keep="last")
+        table = table.assign(fate=np.where(is_last & (table.index % 2 == 0), "dead", "released"))
     table.to_csv(tmp_path / "captures.csv", index=False)
     assert cli(*command)[0] == 0
     report = tmp_path / "fishmark-out" / "report.html"

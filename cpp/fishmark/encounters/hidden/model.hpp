@@ -16,7 +16,8 @@ class Histories {
         stride_(padded(chains_.states)),
         forward_(Row::Ones((chains_.longest() + 1) * stride_)),
         backward_(2 * stride_),
-        scales_(chains_.longest()) {}
+        scales_(chains_.longest()),
+        slopes_(s_.chances) {}
 
   void declare(Declaration& stage, const State& v) const {
     stage.reads({1, s_.chances}, v.chance);
@@ -24,27 +25,30 @@ class Histories {
     stage.writes_term(v.likelihood);
   }
 
+  // Each segment is followed back at once, while its states are at hand, which gives the slopes of
+  // the likelihood in the chances.
   void forward(State& v) {
     // Many small terms are added to a large total, so what rounding loses is carried along.
     double total = 0, lost = 0;
+    slopes_.setZero();
     for (Index segment = 0; segment < chains_.size(); ++segment) {
       const Scaled chance = follow(segment, v.chance.data());
       const double log_chance = std::log(chance.value) - chance.log_scale;
       if (segment < s_.whole) v.log_whole(segment) = log_chance;
-      if (s_.segments.weights[segment] == 0) continue;
-      const double term = -s_.segments.weights[segment] * log_chance - lost, sum = total + term;
+      const double weight = s_.segments.weights[segment];
+      if (weight == 0) continue;
+      const double term = -weight * log_chance - lost, sum = total + term;
       lost = (sum - total) - term, total = sum;
+      follow_back(segment, -weight / chance.value, v.chance.data(), slopes_.data());
     }
     v.likelihood(kHistoriesTerm) = total;
   }
 
-  // Each segment is followed again, which costs less than to fetch its states from memory.
   void adjoint(const State& v, State& d) {
-    for (Index segment = 0; segment < chains_.size(); ++segment) {
-      double d_log = -d.likelihood(kHistoriesTerm) * s_.segments.weights[segment];
-      if (segment < s_.whole) d_log += d.log_whole(segment);
-      if (d_log == 0) continue;
-      const double d_chance = d_log / follow(segment, v.chance.data()).value;
+    d.chance.row(0) += d.likelihood(kHistoriesTerm) * slopes_;
+    for (Index segment = 0; segment < s_.whole; ++segment) {
+      if (d.log_whole(segment) == 0) continue;
+      const double d_chance = d.log_whole(segment) / follow(segment, v.chance.data()).value;
       follow_back(segment, d_chance, v.chance.data(), d.chance.data());
     }
   }
@@ -105,7 +109,7 @@ class Histories {
   const Data& s_;
   const Chains& chains_;
   const Index stride_;
-  Row forward_, backward_, scales_;
+  Row forward_, backward_, scales_, slopes_;
 };
 
 // For a group of which n fish were seen and u were not, the likelihood gains

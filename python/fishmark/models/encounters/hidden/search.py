@@ -8,14 +8,14 @@ from fishmark._arrays import Floats
 from fishmark.inference.descent import Point, descend
 from fishmark.inference.estimate import Rival, one_blas_thread
 from fishmark.inference.problem import Problem
-from fishmark.models.encounters.logit.candidate import Candidate, Logits
+from fishmark.models.encounters.logit.candidate import Candidate, Logits, least_gain
 
 _STEPS = 1000
-# In standard errors: near enough to tell one optimum from another, and as near as rounding allows.
-_ROUGH, _FINE = 0.02, 3e-6
+_ROUGH = 0.02  # standard errors: near enough to tell one optimum from another
 # In units of the objective.
 _SAME_WITHIN, _RIVAL_WITHIN = 0.01, 20.0
 _MOST_OPTIMA = 3
+_FLOOR_AT_START, _FLOOR_AT_END = 0.03, 1e-4  # the least curvature, as a share of the median
 
 
 def search(model: Logits, rough: Problem, starts: int) -> Candidate:
@@ -27,11 +27,14 @@ def search(model: Logits, rough: Problem, starts: int) -> Candidate:
     if not first.size:
         return model.fit()
     with one_blas_thread():
-        inverse = _first_inverse(model, rough, first)
+        inverse = _inverse(model, rough, first, _FLOOR_AT_START)
         moves = np.random.default_rng(0).normal(size=(starts - 1, first.size))
         ends = [descend(rough, x, inverse, _STEPS, _ROUGH) for x in (first, *(first + moves))]
         ends = _distinct(ends)
-        points = [descend(model.problem, end.x, end.inverse, _STEPS, _FINE) for end in ends]
+        if rough is not model.problem:  # its curvature is cheap, and saves costly steps
+            ends = [replace(e, inverse=_inverse(model, rough, e.x, _FLOOR_AT_END)) for e in ends]
+        fine = 0.3 * least_gain(ends[0].value) ** 0.5
+        points = [descend(model.problem, end.x, end.inverse, _STEPS, fine) for end in ends]
         optima = [model.fit(point.x) for point in _distinct(points)]
     values = [model.problem.value(optimum.x) for optimum in optima]
     best = int(np.argmin(values))
@@ -43,13 +46,13 @@ def search(model: Logits, rough: Problem, starts: int) -> Candidate:
     return replace(optima[best], rivals=tuple(sorted(rivals, key=lambda rival: rival.excess)))
 
 
-def _first_inverse(model: Logits, rough: Problem, x: Floats) -> Floats:
-    """A guess at the inverse Hessian, from the curvature at the start with every sign positive."""
-    hessian = model.curvature(x, rough)[2]
+def _inverse(model: Logits, rough: Problem, x: Floats, floor: float) -> Floats:
+    """A guess at the inverse Hessian, from the curvature at `x` with every sign positive."""
+    hessian = model.rough_curvature(x, rough)[2]
     if not np.isfinite(hessian).all():
         return np.eye(x.size)
-    values, vectors = np.linalg.eigh(hessian)
-    floor = max(0.03 * float(np.median(np.abs(values))), 1e-6)
+    values, vectors = np.linalg.eigh((hessian + hessian.T) / 2)
+    floor = max(floor * float(np.median(np.abs(values))), 1e-6)
     root = model.basis @ vectors / np.sqrt(np.maximum(np.abs(values), floor))
     return root @ root.T
 

@@ -5,7 +5,7 @@ is infinite, or two may be known only by their product. Both leave directions wi
 quantity is estimable if it does not change along any of them.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -21,14 +21,21 @@ from fishmark.inference.intervals import Z95, jacobian
 from fishmark.inference.parameters import Parameter, ParameterSettings, settle_parameters
 from fishmark.inference.problem import Problem
 from fishmark.inference.structure import Structure
+from fishmark.models.encounters.logit.ridges import Function, Ridges
 
 _ITERATIONS = 300
-_SETTLED = 1e-10  # the gain that a Newton step promises
 _LONGEST_STEP = 3.0  # in any logit
 _EXTREME = 12.0  # a logit beyond this is a probability of 0 or 1
 _FLAT = 1e-7  # curvature, along a direction that changes the logits by a length of 1
 _CURVED = 1e-3  # a curvature that no error in the estimate could make of a flat direction
 _DIFFERENCE = 1e-4
+_FORWARD = 1e-6  # the largest change of a logit, in a forward difference
+_CLEAR = 1e3  # times its error, for a curvature from forward differences to stand
+
+
+def least_gain(value: float) -> float:
+    """A fit has settled when a step promises less. Rounding would hide such a gain."""
+    return max(1e-10, 1e-13 * abs(value))
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +45,7 @@ class Logits:
     problem: Problem
     matrix: sparse.csr_array
     data: dict[str, Any]  # what the core is given
+    ridges: Ridges | None = None  # any that the curvature at the optimum would not show
 
     @classmethod
     def build(
@@ -90,17 +98,29 @@ class Logits:
         result[self.problem.free] = self.problem.stretch(x)[:, None] * (self.basis @ directions)
         return result
 
-    def curvature(self, x: Floats, likeness: Problem | None = None) -> tuple[float, Floats, Floats]:
-        """The objective, and its gradient and Hessian in the basis, or those of a `likeness`."""
-        problem = likeness or self.problem
+    def curvature(self, x: Floats) -> tuple[float, Floats, Floats]:
+        """The objective, and its gradient and Hessian in the basis."""
+        value, gradient, hessian = self.rough_curvature(x, self.problem)
+        if _is_clearly_curved(hessian):
+            return value, gradient, (hessian + hessian.T) / 2
+        # Only central differences can tell a flat direction from one that is nearly so.
+        near, steps = self.problem.held_gradient, _DIFFERENCE * self.basis.T
+        rows = [near(x + step) - near(x - step) for step in steps]
+        hessian = np.reshape(rows, self.basis.shape) @ self.basis / (2 * _DIFFERENCE)
+        return value, gradient, (hessian + hessian.T) / 2
+
+    def rough_curvature(self, x: Floats, problem: Problem) -> tuple[float, Floats, Floats]:
+        """The same by forward differences, for this model's problem or a likeness of it."""
         value, gradient = problem.evaluate(x)
-        near = problem.held_gradient
-        rows = [
-            (near(x + step) - near(x - step)) / (2 * _DIFFERENCE)
-            for step in _DIFFERENCE * self.basis.T
-        ]
-        hessian = np.reshape(rows, self.basis.shape) @ self.basis
-        return value, gradient @ self.basis, (hessian + hessian.T) / 2
+        rows = [problem.held_gradient(x + step) for step in (self._forward_sizes * self.basis).T]
+        changes = (np.reshape(rows, self.basis.shape) - gradient) @ self.basis
+        return value, gradient @ self.basis, changes / self._forward_sizes[:, None]
+
+    @cached_property
+    def _forward_sizes(self) -> Floats:
+        directions = np.zeros((self.basis.shape[0], self.matrix.shape[1]))
+        directions[:, self.problem.free] = self.problem.units * self.basis.T
+        return _FORWARD / np.array([np.abs(self.matrix @ own).max() for own in directions])
 
     def fit(self, start: Floats | None = None) -> "Candidate":
         """By Newton steps, which also run quickly toward an infinite coefficient."""
@@ -112,7 +132,7 @@ class Logits:
                 floor = 1e-13 * np.abs(values).max(initial=1)
                 step = -vectors @ (gradient @ vectors / np.maximum(np.abs(values), floor))
                 gain = -gradient @ step
-                if settled := bool(gain < _SETTLED and np.isfinite(value)):
+                if settled := bool(gain < least_gain(value) and np.isfinite(value)):
                     break
                 # Damping shortens the step in the flat directions first.
                 damping = floor
@@ -128,7 +148,7 @@ class Logits:
                     step = -vectors @ (gradient @ vectors / (np.abs(values) + damping))
                     if damping > 1e20:
                         break
-                if settled := bool(np.isfinite(value) and -gradient @ step < _SETTLED):
+                if settled := bool(np.isfinite(value) and -gradient @ step < least_gain(value)):
                     break
                 x = x + self.basis @ step
         curved = values > _CURVED
@@ -137,6 +157,16 @@ class Logits:
         # Beside a ridge that bends, a flat direction looks curved. One more step lands on it.
         last = -vectors[:, curved] @ (gradient @ vectors[:, curved] / values[curved])
         return Candidate(self, x + self.basis @ last, settled)
+
+
+def _is_clearly_curved(hessian: Floats) -> bool:
+    """In every direction, and far beyond the error that its lack of symmetry shows."""
+    if not np.isfinite(hessian).all() or (diagonal := hessian.diagonal()).min(initial=1) <= _CURVED:
+        return False
+    scaled = hessian / np.sqrt(np.outer(diagonal, diagonal))
+    least = np.linalg.eigvalsh(scaled).min(initial=1)
+    error = np.abs(scaled - scaled.T).max(initial=0)
+    return bool(least > _CLEAR * error and least * diagonal.min(initial=1) > _CURVED)
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,6 +199,8 @@ class Candidate:
         values, vectors = np.linalg.eigh(hessian)
         flat = values < max(_FLAT, 1e-10 * values.max(initial=0))
         root, null = vectors[:, ~flat] / np.sqrt(values[~flat]), vectors[:, flat]
+        if not flat.any():
+            return root, null, null
         moved = model.matrix[np.abs(self.logits) < _EXTREME] @ model.change(self.x, null)
         shares, turn = np.linalg.eigh(moved.T @ moved)
         return root, null @ turn[:, shares < 1e-6], null @ turn[:, shares >= 1e-6]
@@ -180,27 +212,33 @@ class Candidate:
     @property
     def parameters(self) -> int:
         """The estimable ones. A probability of 0 or 1 is an estimate."""
-        return self.x.size - self._directions[2].shape[1]
+        return self.x.size - max(self._directions[2].shape[1], len(self.model.ridges or ()))
 
     @property
     def is_regular(self) -> bool:
-        return self._directions[0].shape[1] == self.x.size
+        return self._directions[0].shape[1] == self.x.size and not self.model.ridges
 
     def variance(self, slopes: Floats) -> Floats:
         """Of quantities with these slopes in the coefficients."""
         return np.sum((slopes @ self._changes[0]) ** 2, axis=1)
 
-    def loose(self, slopes: Floats, scale: Floats | None = None) -> tuple[Flags, Flags]:
+    def loose(
+        self, slopes: Floats, scale: Floats | None = None, function: Function | None = None
+    ) -> tuple[Flags, Flags]:
         """Whether each changes on the way to a boundary, and whether it is confounded.
 
-        A change counts if it is not tiny beside `scale`, by default that in any direction.
+        A change counts if it is not tiny beside `scale`, by default that in any direction. The
+        quantities are taken as linear in the coefficients, unless their `function` is given.
         """
         if scale is None:
             scale = self._reach(slopes)
         to_boundary, confounded = (
             np.linalg.norm(slopes @ change, axis=1) > 1e-3 * scale for change in self._changes[1:]
         )
-        return to_boundary, confounded
+        if not self.model.ridges:
+            return to_boundary, confounded
+        on_ridge = self.model.ridges.move(function or slopes.__matmul__)
+        return to_boundary & ~on_ridge, confounded | on_ridge
 
     def _reach(self, slopes: Floats) -> Floats:
         return np.linalg.norm(slopes @ self.model.change(self.x, np.eye(self.x.size)), axis=1)
@@ -221,17 +259,19 @@ class Candidate:
             extreme, np.nan, (chance * (1 - chance)) ** 2 * self.variance(design)
         )
 
-    def derived(self, function: Callable[[Floats], Floats]) -> tuple[Floats, Floats]:
+    def derived(self, function: Function) -> tuple[Floats, Floats]:
         """The same for any function of the coefficients. At a boundary it may be 0."""
         values, slopes = function(self.coefficients), self.slopes(function)
         # Rounding alone gives slopes to a value that is pinned, as a number of fish by its catch.
         least = 1e-3 * np.abs(values) / np.sqrt(self.logits.size)
-        to_boundary, confounded = self.loose(slopes, np.maximum(self._reach(slopes), least))
+        to_boundary, confounded = self.loose(
+            slopes, np.maximum(self._reach(slopes), least), function
+        )
         vanishes = to_boundary & (np.abs(values) < 1e-4)
         values = np.where(vanishes, 0, np.where(to_boundary | confounded, np.nan, values))
         return values, np.where(to_boundary | confounded, np.nan, self.variance(slopes))
 
-    def slopes(self, function: Callable[[Floats], Floats]) -> Floats:
+    def slopes(self, function: Function) -> Floats:
         """Of a function of the coefficients, with a column for each."""
         units = np.array([p.unit for p in self.model.problem.parameters])
         return jacobian(lambda move: function(self.coefficients + units * move), 0 * units) / units

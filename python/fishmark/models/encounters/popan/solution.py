@@ -1,6 +1,7 @@
 """POPAN at its optimum: the fish that ever entered, and their number on each occasion."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -8,10 +9,14 @@ import pandas as pd
 
 from fishmark._arrays import Floats, Integers
 from fishmark._summary import list_names
+from fishmark.data.encounters.occasions import Occasions
 from fishmark.inference.intervals import count_interval
+from fishmark.inference.parameters import Parameter
 from fishmark.models.encounters.described.inputs import groups_of
+from fishmark.models.encounters.described.settings import DescribedSettings
 from fishmark.models.encounters.described.solution import DescribedSolution
 from fishmark.models.encounters.hidden.layout import HiddenLayout
+from fishmark.models.encounters.logit.ridges import Ridges
 from fishmark.models.encounters.logit.rows import first_of_each
 from fishmark.models.encounters.logit.solution import share_interval
 from fishmark.models.encounters.popan.description import describe, entry_slots
@@ -27,6 +32,28 @@ class POPANSolution(DescribedSolution):
     settings_type = Settings
     settings: Settings
     description = staticmethod(describe)
+
+    @classmethod
+    def lay_out(
+        cls,
+        data: Occasions,
+        settings: DescribedSettings,
+        candidate: Mapping[str, str],
+        saved: Sequence[Parameter] = (),
+    ) -> HiddenLayout:
+        layout = super().lay_out(data, settings, candidate, saved)
+        group, seen = np.asarray(layout.description.groups), layout.logits.data["seen"]
+        log_histories = layout.reader("log_whole", layout.course.histories(layout.bases))
+        log_caught, one_of_each = layout.log_caught(), first_of_each(group)
+
+        def log_counts(coefficients: Floats) -> Floats:
+            """Those expected of each history that was seen, and of all the fish caught."""
+            totals = np.log(seen + np.exp(coefficients[-seen.size :]))
+            caught = totals + log_caught(coefficients)[one_of_each]
+            return np.append(totals[group] + log_histories(coefficients), caught)
+
+        ridges = Ridges.of(layout.logits.problem, log_counts)
+        return replace(layout, logits=replace(layout.logits, ridges=ridges))
 
     def superpopulation(self, *, averaged: bool = True) -> pd.DataFrame:
         groups, caught = self._groups[0], self._by_group(np.ones(self.data.number.size))
