@@ -16,7 +16,8 @@ if TYPE_CHECKING:
 
 class CJSPresentation(HistoryPresentation[CJSSolution]):
     def answer(self) -> str:
-        fit = f" c-hat is {self.solution.c_hat:.2f}." if np.isfinite(self.solution.c_hat) else ""
+        is_tested = self.solution.has_test_of_fit and np.isfinite(self.solution.c_hat)
+        fit = f" c-hat is {self.solution.c_hat:.2f}." if is_tested else ""
         return survival_answer(self.solution.survival(), "Survival") + fit
 
     def printed_tables(self) -> TitledTables:

@@ -27,8 +27,8 @@ def review(solution: CJSSolution, of_data: Summary) -> Review:
     ]
     if not solution.has_test_of_fit:
         notes.append(
-            "The tests of fit are of a model without classes, so they widen no interval here. "
-            "fishmark check tests the mixture by a bootstrap."
+            "The tests of fit and the Jolly-Seber table are of a model without classes, so they "
+            "say nothing of this one. fishmark check tests the mixture by a bootstrap."
         )
     warnings = _doubts(solution) if solution.converged else []
     if (data.sampled != data.sampled.any(axis=0)).any():
@@ -47,9 +47,9 @@ def _doubts(solution: CJSSolution) -> list[str]:
             "Survival is estimated at 1, with no standard error: these data show no deaths. "
             "Add occasions, or check the tags."
         )
-    if solution.has_test_of_fit:
-        found += _failed_tests(solution.tests.set_index("test"))
-    found += widening(solution)
+    if not solution.has_test_of_fit:
+        return found + widening(solution)
+    found += [*_failed_tests(solution.tests.set_index("test")), *widening(solution)]
     flags = solution.tallies.jolly_seber().set_index("time")["flag"]
     for fault in ("survival above 1", "negative recruitment"):
         if times := flags.index[flags.str.contains(fault)].tolist():
