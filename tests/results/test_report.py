@@ -88,7 +88,7 @@ def test_a_fit_and_the_work_on_it(browser, cli, table, tmp_path):
         (["asmr", "captures.csv", "--linf", 400, "--k", 0.18, "--mortality", 0.12], 8),
         (["closed", "captures.csv", "--drop", "missing_length"], 4),
         (["survival", "captures.csv"], 2),
-        (["closed", "captures.csv", "--p", "mixture", "--drop", "missing_length"], 4),
+        (["survival", "captures.csv", "--mixture", 2], 2),
         (["multistate", "captures.csv", "--states", 250], 3),
         (["robust", "captures.csv"], 4),
         (["popan", "captures.csv"], 4),

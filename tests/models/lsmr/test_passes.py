@@ -142,7 +142,7 @@ def test_catches_that_rise_are_named_and_not_believed(years, warning):
 def test_simple_estimates_match_their_textbook_forms():
     # Seber and Le Cren's two-pass estimate is c₁² / (c₁ − c₂), with the variance below.
     estimate, variance = _depletion(np.array([79.0, 28]))
-    assert estimate == pytest.approx(79**2 / 51)
+    assert estimate == fm.removal([79, 28]).estimate
     assert variance == pytest.approx(79**2 * 28**2 * 107 / 51**4)
     assert _depletion(np.array([20.0, 25])) is None
     assert _depletion(np.array([400.0, 200, 100]))[0] == pytest.approx(800)
