@@ -7,15 +7,45 @@ namespace fishmark::bindings {
 
 inline lsmr::Passes to_passes(const py::dict& source) {
   lsmr::Passes p;
-  p.step = to_indices(source, "pass_step");
+  p.visit = to_indices(source, "pass_visit");
   p.caught = to_table(source, "pass_caught");
   p.missed = to_table(source, "pass_missed");
-  p.stratum_step = to_indices(source, "stratum_step");
+  p.stratum_visit = to_indices(source, "stratum_visit");
   p.stratum_fish = to_table(source, "stratum_fish");
   p.stratum_share = to_table(source, "stratum_share");
   p.member_stratum = to_indices(source, "member_stratum");
   p.member_pass = to_indices(source, "member_pass");
+  if (!source.contains("pattern_stratum")) return p;
+  p.pattern_stratum = to_indices(source, "pattern_stratum");
+  p.event_pattern = to_indices(source, "event_pattern");
+  p.event_pass = to_indices(source, "event_pass");
+  p.event_caught = to_indices(source, "event_caught");
   return p;
+}
+
+inline std::vector<lsmr::Chains::Release> to_releases(const py::dict& source, const char* name) {
+  const auto rows = to_array<Index>(source, name, 2);
+  require(rows.shape(1) == 3, std::string(name) + " has the wrong shape");
+  std::vector<lsmr::Chains::Release> releases;
+  for (Index i = 0; i < rows.shape(0); ++i)
+    releases.push_back({rows.at(i, 0), rows.at(i, 1), rows.at(i, 2)});
+  return releases;
+}
+
+inline lsmr::Chains to_lsmr_chains(const py::dict& source) {
+  lsmr::Chains c;
+  const Row fish = to_row(source, "chain_fish");
+  c.fish.assign(fish.begin(), fish.end());
+  c.begin = to_releases(source, "chain_begin");
+  c.end = to_releases(source, "chain_end");
+  c.begins_new.assign(c.fish.size(), 1);
+  c.let_go = to_indices(source, "chain_let_go");
+  c.path_starts = to_indices(source, "chain_path_starts");
+  c.paths = to_indices(source, "chain_paths");
+  c.pattern_starts = to_indices(source, "chain_pattern_starts");
+  c.patterns = to_indices(source, "chain_patterns");
+  c.pattern_bins = to_indices(source, "chain_pattern_bins");
+  return c;
 }
 
 inline std::shared_ptr<Model> make_lsmr(const py::dict& source) {
@@ -28,6 +58,10 @@ inline std::shared_ptr<Model> make_lsmr(const py::dict& source) {
   s.adult_length = source["adult_length"].cast<double>();
   s.midpoint_start = source["midpoint_start"].cast<bool>();
   s.group_shares = to_row(source, "group_shares");
+  s.catchability_shares = to_row(source, "catchability_shares");
+  s.areas = source["areas"].cast<Index>();
+  s.reaches = source["reaches"].cast<Index>();
+  s.period_arrival = to_indices(source, "period_arrival");
   s.step_period = to_indices(source, "step_period");
   s.period_growth = to_indices(source, "period_growth");
   s.period_years = to_row(source, "period_years");
@@ -41,19 +75,22 @@ inline std::shared_ptr<Model> make_lsmr(const py::dict& source) {
   s.known_weights = to_table(source, "known_weights");
   s.gears = source["gears"].cast<Index>();
   s.sample_step = to_indices(source, "sample_step");
+  s.sample_area = to_indices(source, "sample_area");
   s.sample_gear = to_indices(source, "sample_gear");
   s.unmarked_catch = to_table(source, "unmarked_catch");
   s.recaptures = to_table(source, "recaptures");
   s.released_unmarked = to_table(source, "released_unmarked");
   s.released_new = to_table(source, "released_new");
   s.released_again = to_table(source, "released_again");
-  if (source.contains("pass_step")) s.passes = to_passes(source);
+  if (source.contains("pass_visit")) s.passes = to_passes(source);
   s.histories = source["histories"].cast<bool>();
   s.path_release_step = to_indices(source, "path_release_step");
+  s.path_release_area = to_indices(source, "path_release_area");
   s.path_release_bin = to_indices(source, "path_release_bin");
   s.path_sample = to_indices(source, "path_sample");
   s.path_bin = to_indices(source, "path_bin");
   s.path_fish = to_table(source, "path_fish");
+  if (source.contains("chain_fish")) s.chains = to_lsmr_chains(source);
   s.step_cohort = to_indices(source, "step_cohort");
   s.cell_cohort = to_indices(source, "cell_cohort");
   s.cell_sample = to_indices(source, "cell_sample");

@@ -12,7 +12,11 @@ class StepOverTables {
   StepOverTables(const py::dict& grid, const py::dict& tables) {
     s_.bins = grid["bins"].cast<Index>();
     s_.width = padded(s_.bins);
-    s_.groups = grid["groups"].cast<Index>();
+    s_.growth_groups = grid["growth_groups"].cast<Index>();
+    s_.catchabilities = grid["catchabilities"].cast<Index>();
+    s_.areas = grid["areas"].cast<Index>();
+    s_.reaches = grid["reaches"].cast<Index>();
+    s_.count_classes();
     s_.steps = grid["steps"].cast<Index>();
     s_.square = {s_.bins, grid["fish_may_shrink"].cast<bool>()};
     s_.period_growth = to_indices(grid, "period_growth");
@@ -25,30 +29,34 @@ class StepOverTables {
     s_.growth_periods = *std::max_element(s_.period_growth.begin(), s_.period_growth.end()) + 1;
     view(v_.transition, tables, "transition", s_.square_matrices());
     view(v_.survival, tables, "survival", s_.by_period());
-    view(v_.capture_probability, tables, "capture_probability", s_.by_step());
+    view(v_.switching, tables, "switching", s_.by_switch());
     view(v_.tag_shedding, tables, "tag_shedding", kScalar);
   }
 
-  // `rows` is by group, row and bin, and so is the result.
-  Array<double> apply(const Array<double>& rows, const lsmr::Leg& leg, bool back) const {
-    require(rows.ndim() == 3 && rows.shape(0) == s_.groups && rows.shape(2) == s_.bins,
+  // `rows` is by group, row and bin, and so is the result. Fish that may not change places are
+  // given by curve instead.
+  Array<double> apply(const Array<double>& rows, const lsmr::Leg& leg, bool switches,
+                      bool back) const {
+    const Index classes = switches ? s_.groups : s_.curves;
+    require(rows.ndim() == 3 && rows.shape(0) == classes && rows.shape(2) == s_.bins,
             "the rows must be by group, row and bin");
-    require(
-        0 <= leg.period && leg.period < s_.periods && -1 <= leg.escapes && leg.escapes < s_.steps,
-        "the period or the step is out of range");
+    require(0 <= leg.period && leg.period < s_.periods, "the period is out of range");
     Array<double> result({rows.shape(0), rows.shape(1), rows.shape(2)});
     lsmr::Step step(s_);
-    Row from = Row::Zero(s_.width), to = Row::Zero(s_.width);
-    for (Index group = 0; group < s_.groups; ++group) {
-      for (Index row = 0; row < rows.shape(1); ++row) {
-        std::copy_n(rows.data(group, row), s_.bins, from.data());
-        if (back) {
-          step.back<1>(v_, leg, group, {from.data()}, {to.data()});
-        } else {
-          step.forward<1>(v_, leg, group, {from.data()}, {to.data()});
-        }
-        std::copy_n(to.data(), s_.bins, result.mutable_data(group, row));
+    lsmr::Switch places(s_);
+    Table block = Table::Zero(classes, s_.width);
+    for (Index row = 0; row < rows.shape(1); ++row) {
+      for (Index i = 0; i < classes; ++i) std::copy_n(rows.data(i, row), s_.bins, &block(i, 0));
+      if (switches && !back) places.forward(v_, leg.period, block.data());
+      for (Index i = 0; i < classes; ++i) {
+        const Index curve = switches ? s_.curve_of(i) : i;
+        double* own = &block(i, 0);
+        back ? step.back<1>(v_, leg, curve, {own}, {own})
+             : step.forward<1>(v_, leg, curve, {own}, {own});
       }
+      if (switches && back) places.back(v_, leg.period, block.data());
+      for (Index i = 0; i < classes; ++i)
+        std::copy_n(&block(i, 0), s_.bins, result.mutable_data(i, row));
     }
     return result;
   }
@@ -70,8 +78,9 @@ inline void bind_lsmr_step(py::module_& module) {
   py::class_<StepOverTables>(module, "LsmrStep", py::module_local())
       .def(py::init<const py::dict&, const py::dict&>())
       .def("apply", [](const StepOverTables& step, const Array<double>& rows, Index period,
-                       Index escapes, bool tagged,
-                       bool back) { return step.apply(rows, {period, escapes, tagged}, back); });
+                       bool tagged, bool switches, bool back) {
+        return step.apply(rows, {period, lsmr::Leg::kNoSampling, tagged}, switches, back);
+      });
 }
 
 }  // namespace fishmark::bindings

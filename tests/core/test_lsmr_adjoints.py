@@ -83,6 +83,25 @@ def test_each_stage_matches_finite_differences(level, form, case, seed):
     check_stages(workspace, random)
 
 
+@pytest.mark.parametrize("seed", range(2 * len(CASES)))
+def test_classes_and_areas_with_each_other_option(level, seed):
+    random = np.random.default_rng(seed)
+    changes, inputs = list(CASES.values())[seed // 2]
+    classes = {
+        "catchabilities": random.choice([1, 3]),
+        "areas": random.integers(1, 4),
+        "reaches": random.integers(1, 3),
+        "groups": random.integers(1, 3),
+        "periods": random.integers(1, 4),
+        "passes": random.random() < 0.5,
+    }
+    survey = random_survey(random, histories=True, chained=True, **classes | changes)
+    workspace = level.lsmr(survey)
+    set_inputs(workspace, survey, random, **inputs)
+    assert np.isfinite(workspace.evaluate())
+    check_stages(workspace, random)
+
+
 @pytest.mark.parametrize(
     "case", ["plain", "periods of quarters", "external quarters", "all at once"]
 )
@@ -163,34 +182,31 @@ def test_the_held_inputs_follow_from_the_declarations(level):
 
 
 @pytest.mark.parametrize("tagged", [False, True])
-@pytest.mark.parametrize("escapes", [-1, 2])
-def test_the_step_that_python_asks_for(level, escapes, tagged):
+@pytest.mark.parametrize("areas", [1, 3])
+def test_the_step_that_python_asks_for(level, areas, tagged):
     random = np.random.default_rng(0)
-    survey = random_survey(random, groups=2, periods=3)
-    workspace = level.lsmr(survey)
-    set_inputs(workspace, survey, random)
-    workspace.evaluate()
-    v, bins, period = workspace.values(), len(survey["edges"]) - 1, 2
-    grid = {
-        "bins": bins,
-        "groups": 2,
-        "steps": len(survey["step_period"]),
-        "fish_may_shrink": False,
-    }
-    step = level.LsmrStep(survey | grid, v)
-    stay = v["survival"][period] * (1 - v["capture_probability"][escapes] if escapes >= 0 else 1)
+    survey = random_survey(random, groups=2, periods=3, areas=areas, histories=True)
+    v = set_inputs(level.lsmr(survey), survey, random)
+    bins, period = len(survey["edges"]) - 1, 2
+    grid = {"bins": bins, "steps": 6, "fish_may_shrink": False}
+    step = level.LsmrStep(survey | grid | {"growth_groups": 2, "catchabilities": 1}, v)
+    stay = v["survival"][period, :bins]
     if tagged:
         stay = stay * np.exp(-v["tag_shedding"].item() * survey["period_years"][period])
-    growth = v["transition"][:, :bins].reshape(-1, 2, bins, bins)[survey["period_growth"][period]]
-    matrices, rows = stay[:bins, None] * growth, random.uniform(size=(2, 3, bins))
-    for back, own in ((False, matrices), (True, matrices.transpose(0, 2, 1))):
-        np.testing.assert_allclose(step.apply(rows, period, escapes, tagged, back), rows @ own)
+    growth = v["transition"][:, :bins].reshape(-1, 2, areas, bins, bins)
+    moves = v["movement"][:, :bins].reshape(3, areas, areas, bins)[period] if areas > 1 else 1
+    matrices = (moves * stay)[..., None] * growth[survey["period_growth"][period], :, None]
+    rows = random.uniform(size=(2, areas, 3, bins))
+    for back, rule in ((False, "gari,gabij->gbrj"), (True, "gbrj,gabij->gari")):
+        found = step.apply(rows.reshape(-1, 3, bins), period, tagged, True, back)
+        np.testing.assert_allclose(found.reshape(rows.shape), np.einsum(rule, rows, matrices))
 
 
 @pytest.mark.parametrize(
     "settings",
     [
         {},
+        {"catchability": "uneven", "availability": "markov", "bin_width": 25},
         {"selectivity": "dome", "selectivity_deviations": 3, "growth_start": "midpoint"},
         {"step": "quarter", "bin_width": 25, "adult_length": 210},
         {

@@ -6,6 +6,8 @@ NEAR_ZERO = {
     *("initial_deviation", "selectivity_terms", "selectivity_deviations"),
     *("mortality_shape", "mortality_deviation", "log_immigration_tilt", "log_pass_effect"),
     *("growth_pattern", "mortality_pattern", "recruit_pattern", "reach_by_step", "reach_by_length"),
+    *("log_turnover", "log_catchability", "log_area_share", "log_area_mortality"),
+    *("log_move_rate", "move_by_period", "move_by_length"),
 }
 
 
@@ -29,6 +31,10 @@ def random_survey(
     seasons=False,
     passes=False,
     initial_years=3,
+    catchabilities=1,
+    areas=1,
+    reaches=1,
+    chained=False,
     **changes,
 ):
     widths = random.uniform(8, 40, bins) if uneven else np.full(bins, 25.0)
@@ -44,7 +50,7 @@ def random_survey(
     step_period = usual + np.arange(steps) * periods // steps
     period_growth = np.append(np.zeros(usual, dtype=int), usual + np.arange(periods) // 2)
     growths = period_growth[-1] + 1
-    matrices = growths * groups * external
+    matrices = growths * groups * areas * external
     parts = np.ones(6 if seasons else 1)
     cell_sample, cell_cohort = np.nonzero(cohorts & (2 * np.arange(steps) < step[:, None]))
     fitted = np.arange(bins) >= first
@@ -82,14 +88,19 @@ def random_survey(
         "initial_share": np.repeat([1.0, 0.3 * seasons], [initial_years, initial_steps]),
         "midpoint_start": False,
         "group_shares": random.dirichlet(np.full(groups, 5)),
+        "catchability_shares": np.arange(1, catchabilities + 1) / sum(range(catchabilities + 1)),
+        "areas": areas,
+        "reaches": reaches,
+        "period_arrival": np.arange(usual + periods) % (steps + 1) - (periods > 1),
         "gears": gears,
+        "sample_area": gear % areas,
         "sample_step": step,
         "sample_gear": gear,
         "unmarked_catch": catch(len(pairs), 15),
         "recaptures": catch(len(pairs), 3),
-        "released_unmarked": catch(steps, 2) * fitted,
-        "released_new": catch(steps, 20),
-        "released_again": catch(steps, 5) * fitted,
+        "released_unmarked": catch(steps * areas, 2) * fitted,
+        "released_new": catch(steps * areas, 20),
+        "released_again": catch(steps * areas, 5) * fitted,
         **dict.fromkeys(["histories", "published_increment", "linear_capture"], False),
         **dict.fromkeys(["expected_tags", "composition"], False),
         "first_tagged": np.minimum(5 + step_range, bins - 1),
@@ -103,9 +114,8 @@ def random_survey(
     }
 
     if passes:
-        survey |= random_passes(
-            random, np.unique(step), np.arange(bins) >= range_first[step_range, None]
-        )
+        in_range = np.repeat(np.arange(bins) >= range_first[step_range, None], areas, axis=0)
+        survey |= random_passes(random, np.unique(step * areas + gear % areas), in_range)
 
     sample = random.choice(np.flatnonzero(step > 0), 10 * bins)
     release, start = random.integers(step[sample]), random.integers(bins, size=sample.size)
@@ -113,10 +123,41 @@ def random_survey(
         start + random.integers(-1, 5, sample.size), range_first[step_range[step[sample]]], bins - 1
     )
     fish = random.integers(3, size=(sample.size, 2))
-    np.add.at(survey["released_new"], (release, start), fish[:, 0])
-    np.add.at(survey["released_again"], (release, start), fish[:, 1])
-    paths = {"release_step": release, "release_bin": start, "sample": sample, "bin": end}
-    return survey | {f"path_{k}": v for k, v in (paths | {"fish": fish}).items()} | changes
+    area = np.arange(sample.size) % areas
+    np.add.at(survey["released_new"], (release * areas + area, start), fish[:, 0])
+    np.add.at(survey["released_again"], (release * areas + area, start), fish[:, 1])
+    paths = {"release_step": release, "release_area": area, "release_bin": start}
+    paths |= {"sample": sample, "bin": end, "fish": fish}
+    survey |= {f"path_{name}": column for name, column in paths.items()}
+    if chained or catchabilities > 1:
+        survey |= random_chains(random, survey, passes and catchabilities > 1)
+    return survey | changes
+
+
+def random_chains(random, survey, has_patterns, number=40):
+    """The core asks nothing of a chain's order in time, so its paths are drawn freely."""
+    sizes = len(survey["step_period"]), survey["areas"], len(survey["edges"]) - 1
+    lengths = random.integers(4, size=number)
+    marks = random.integers(3, size=number) * has_patterns
+    chains = {
+        "chain_fish": random.integers(1, 4, number),
+        "chain_begin": random.integers(sizes, size=(number, 3)),
+        "chain_end": random.integers(sizes, size=(number, 3)),
+        "chain_let_go": random.random(number) < 0.8,
+        "chain_path_starts": np.append(0, lengths.cumsum()),
+        "chain_paths": random.integers(len(survey["path_bin"]), size=lengths.sum()),
+        "chain_pattern_starts": np.append(0, marks.cumsum()),
+        "chain_patterns": random.integers(3, size=marks.sum()),
+        "chain_pattern_bins": random.integers(survey["range_first"].max(), sizes[2], marks.sum()),
+    }
+    # Of the first stratum's three passes: caught in the first, in the second, and in two.
+    patterns = {
+        "pattern_stratum": [0, 0, 0],
+        "event_pattern": [0, 1, 1, 2, 2, 2],
+        "event_pass": [0, 0, 1, 0, 1, 2],
+        "event_caught": [1, 0, 1, 1, 0, 1],
+    }
+    return chains | patterns if has_patterns else chains
 
 
 def random_passes(random, steps, fitted):
@@ -125,10 +166,10 @@ def random_passes(random, steps, fitted):
     pass_step, stratum_step = np.repeat(steps, 3), np.repeat(steps, 2)
     share = random.uniform(0.1, 0.9, (trips, 1, bins))
     return {
-        "pass_step": pass_step,
+        "pass_visit": pass_step,
         "pass_caught": random.poisson(4, (3 * trips, bins)) * fitted[pass_step],
         "pass_missed": random.poisson(3, (3 * trips, bins)) * fitted[pass_step],
-        "stratum_step": stratum_step,
+        "stratum_visit": stratum_step,
         "stratum_fish": random.poisson(6, (2 * trips, bins)) * fitted[stratum_step],
         "stratum_share": np.hstack([share, 1 - share]).reshape(-1, bins),
         "member_stratum": (2 * np.arange(trips)[:, None] + [0, 0, 0, 1]).ravel(),
@@ -165,6 +206,7 @@ def set_inputs(workspace, survey, random, **natural):
         table[:] = np.log(natural.get(name, centre)) + noise
     for name in sorted(NEAR_ZERO & values.keys()):
         values[name][:] = random.normal(0, 0.3, values[name].shape)
+    values["log_catchability"][:] *= values["log_catchability"].size > 1
     values["mortality_deviation"][:] += natural.get("mortality_deviation", 0)
     values["immigration_rate"][:] = natural.get("immigration_rate", random.uniform(0.05, 0.3))
     if survey["selectivity"] != "spline":

@@ -16,6 +16,7 @@
 #include "fishmark/lsmr/process/initial_state.hpp"
 #include "fishmark/lsmr/process/known_growth.hpp"
 #include "fishmark/lsmr/process/mortality.hpp"
+#include "fishmark/lsmr/process/places.hpp"
 #include "fishmark/lsmr/process/population.hpp"
 #include "fishmark/lsmr/process/recruitment.hpp"
 #include "fishmark/lsmr/process/seasons.hpp"
@@ -46,6 +47,7 @@ class Lsmr final : public Chain<Survey, State> {
     add<Mortality>("mortality");
     if (s_.immigration) add<Immigration>("immigration");
     add<RecruitLengths>("recruit_lengths");
+    add_places();
     add<Selectivity>("selectivity");
     if (s_.linear_capture) {
       add<LinearCapture>("linear_capture");
@@ -72,7 +74,8 @@ class Lsmr final : public Chain<Survey, State> {
       const auto paths = add<Paths>("paths");
       skip_when_held([this, paths] { paths->held_adjoint(values_, derivatives_); });
       const auto histories = add<HistoryLikelihood>("histories");
-      skip_when_held([this, histories] { histories->held_adjoint(values_, derivatives_); });
+      hold_forward([this, histories] { histories->held_forward(values_); });
+      hold_adjoint([this, histories] { histories->held_adjoint(values_, derivatives_); });
       add_report<Hindsight>();
     } else if (s_.composition) {
       add<ExpectedCatch>("tagged_catch", &State::tags_at_large, &State::expected_recaptures);
@@ -106,6 +109,16 @@ class Lsmr final : public Chain<Survey, State> {
                  &State::mortality_season);
     add<Seasons>("recruit_seasons", s_.period_spans, &State::recruit_pattern,
                  &State::recruit_season);
+  }
+
+  void add_places() {
+    if (s_.has_reach()) add<Reach>("reach");
+    values_.entry_share.setOnes();
+    values_.movement.setOnes();
+    if (s_.places == 1) return;
+    add<Entry>("entry");
+    if (s_.areas > 1) add<Movement>("movement");
+    add<Switching>("switching");
   }
 
   // A held evaluation needs no derivatives in the transition matrices.

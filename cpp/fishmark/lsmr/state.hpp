@@ -12,15 +12,16 @@ enum Term : Index { kUnmarkedTerm, kRecaptureTerm, kPassTerm };
 
 // The tables that the step from one time to the next reads.
 struct Rates {
-  Field transition = unplaced();           // a square matrix for each growth period and group
+  Field transition = unplaced();           // a square matrix for each growth period and curve
   Field survival = unplaced();             // by period
-  Field capture_probability = unplaced();  // by step, for all gears together
+  Field capture_probability = unplaced();  // by capture row, for all gears together
+  Field switching = unplaced();            // by period and pair of places
   Field tag_shedding = unplaced();         // an input
 };
 
 struct State : Fields, Rates {
   // Inputs.
-  Field log_linf = unplaced();  // by growth period and group
+  Field log_linf = unplaced();  // by growth period and curve
   Field log_k = unplaced();     // by growth period
   Field log_softness = unplaced(), log_growth_scale = unplaced();
   Field log_mortality_length = unplaced();  // ln(M∞ · l∞), by period
@@ -29,7 +30,7 @@ struct State : Fields, Rates {
   // By part of the year: the logs of the seasonal weights.
   Field growth_pattern = unplaced(), mortality_pattern = unplaced(), recruit_pattern = unplaced();
   Field immigration_rate = unplaced(), log_immigration_tilt = unplaced();  // the tilt is by bin
-  Field log_recruit_mean = unplaced();  // by length distribution and growth group
+  Field log_recruit_mean = unplaced();  // by length distribution and curve
   Field log_recruit_cv = unplaced();
   Field log_recruits = unplaced();          // a year's, by the step after which they arrive
   Field log_initial_recruits = unplaced();  // at equilibrium, then in each year before the first
@@ -37,6 +38,12 @@ struct State : Fields, Rates {
   Field log_capture_rate = unplaced();  // by sample
   Field log_pass_effect = unplaced();
   Field reach_by_step = unplaced(), reach_by_length = unplaced();  // the two parts of its logit
+  Field log_turnover = unplaced();  // the yearly rate at which being within reach is drawn anew
+  Field log_catchability = unplaced();
+  Field log_area_share = unplaced();  // by visit: of the fish that are new, up to a constant
+  Field log_move_rate = unplaced();   // by the area that is left, and the one that is reached
+  Field move_by_period = unplaced(), move_by_length = unplaced();  // add to those of an area
+  Field log_area_mortality = unplaced();
   // By gear: spline coefficients, or the log midpoint and log spread of each logistic limb.
   Field selectivity_terms = unplaced();
   Field selectivity_deviations = unplaced();  // by sample
@@ -46,19 +53,22 @@ struct State : Fields, Rates {
 
   Field growth_season = unplaced();                                  // by growth period
   Field mortality_season = unplaced(), recruit_season = unplaced();  // by period
-  Field mean_gain = unplaced();            // by growth period and group; it serves only the results
+  Field mean_gain = unplaced();            // by growth period and curve; it serves only the results
   Field immigrants_per_fish = unplaced();  // by period
   Field adult_hazard = unplaced();     // by period: minus the log of survival at the adult length
-  Field recruit_lengths = unplaced();  // by distribution and growth group; each sums to 1 over all
+  Field recruit_lengths = unplaced();  // by distribution and curve; an area's sum to 1
   Field log_selectivity = unplaced();  // by sample, over the window
-  Field sample_probability = unplaced();
-  Field within_reach = unplaced();     // by step, with passes
-  Field initial_numbers = unplaced();  // by growth group
-  // By step and growth group, just before sampling.
+  Field sample_probability = unplaced();  // by sample and class of catchability
+  Field pattern_chance = unplaced();      // by pattern of passes and class of catchability
+  Field within_reach = unplaced();        // by step
+  Field entry_share = unplaced();         // by step and place
+  Field movement = unplaced();            // by period and pair of areas
+  Field initial_numbers = unplaced();     // by curve, as if its area had all the fish
+  // By step and group, just before sampling.
   Field unmarked = unplaced(), tags_at_large = unplaced();
   Field carried = unplaced();      // all the fish just after sampling; it serves only the results
   Field young_share = unplaced();  // by step: the fish that were no adults at the census before
-  Field unmarked_share = unplaced(), tagged_share = unplaced();  // each group's share of a bin
+  Field unmarked_share = unplaced(), tagged_share = unplaced();            // of the catch of a bin
   Field expected_unmarked = unplaced(), expected_recaptures = unplaced();  // by sample
   Field expected_by_cohort = unplaced();                                   // by cell
   // For the histories likelihood alone.
@@ -66,18 +76,23 @@ struct State : Fields, Rates {
   Field measured_bin =
       unplaced();  // E₀ over the window, with a row for each range and measured bin
   Field measured_unmarked = unplaced();
-  Field return_chance = unplaced();  // by step of release and growth group
+  Field return_chance = unplaced();  // by step of release and group
   Field later_capture = unplaced();  // the same by true length
-  Field path_chance = unplaced();    // by path and growth group
+  Field path_chance = unplaced();    // by path and kind
   // The fish on observed paths, by true length: those that escape a step, those that a sample
-  // takes, and those that live through a period. They are by-products of the gradient.
+  // takes, those that live through a period, and those that make a switch. They are by-products of
+  // the gradient.
   Field path_escapes = unplaced(), path_captures = unplaced(), path_survivors = unplaced();
-  Field uncaught_unmarked = unplaced(), unseen_tags = unplaced();  // by step, with hindsight
+  Field path_switches = unplaced();
+  // The first releases and then the later ones that were never seen again, by step and group: those
+  // that came through release, over their chance of not being seen.
+  Field unseen_releases = unplaced();
+  Field uncaught_unmarked = unplaced(), unseen_tags = unplaced();  // by visit, with hindsight
   Field penalty = unplaced(), growth_penalty = unplaced();
   Field likelihood = unplaced();  // by Term
 
   explicit State(const Survey& s) {
-    FISHMARK_ADD(log_linf, s.growth_periods, s.groups);
+    FISHMARK_ADD(log_linf, s.growth_periods, s.curves);
     FISHMARK_ADD(log_k, 1, s.growth_periods);
     FISHMARK_ADD(log_softness, 1, 1);
     FISHMARK_ADD(log_growth_scale, 1, 1);
@@ -89,14 +104,23 @@ struct State : Fields, Rates {
     FISHMARK_ADD(recruit_pattern, 1, s.period_spans.cols());
     FISHMARK_ADD(immigration_rate, 1, 1);
     FISHMARK_ADD(log_immigration_tilt, 1, s.width);
-    FISHMARK_ADD(log_recruit_mean, s.recruit_kinds, s.groups);
+    FISHMARK_ADD(log_recruit_mean, s.recruit_kinds, s.curves);
     FISHMARK_ADD(log_recruit_cv, 1, 1);
     FISHMARK_ADD(log_recruits, 1, s.steps);
     FISHMARK_ADD(log_initial_recruits, 1, 1 + s.initial_years);
     FISHMARK_ADD(initial_deviation, 1, s.width);
     FISHMARK_ADD(log_capture_rate, 1, s.samples);
-    if (s.has_passes()) {
-      FISHMARK_ADD(log_pass_effect, 1, count(s.passes.step));
+    FISHMARK_ADD(log_catchability, 1, s.catchabilities);
+    if (s.has_passes()) FISHMARK_ADD(log_pass_effect, 1, count(s.passes.visit));
+    if (s.reaches > 1) FISHMARK_ADD(log_turnover, 1, 1);
+    if (s.places > 1) FISHMARK_ADD(log_area_share, s.steps * s.areas, s.width);
+    if (s.areas > 1) {
+      FISHMARK_ADD(log_move_rate, s.areas, s.areas);
+      FISHMARK_ADD(move_by_period, s.periods, s.areas);
+      FISHMARK_ADD(move_by_length, s.areas, s.width);
+      FISHMARK_ADD(log_area_mortality, 1, s.areas);
+    }
+    if (s.has_reach()) {
       FISHMARK_ADD(reach_by_step, 1, s.steps);
       FISHMARK_ADD(reach_by_length, 1, s.width);
     }
@@ -114,11 +138,16 @@ struct State : Fields, Rates {
     FISHMARK_ADD(recruit_season, 1, s.periods);
     FISHMARK_ADD(survival, s.periods, s.width);
     FISHMARK_ADD(immigrants_per_fish, s.periods, s.width);
-    FISHMARK_ADD(recruit_lengths, s.recruit_kinds * s.groups, s.width);
+    FISHMARK_ADD(recruit_lengths, s.recruit_kinds * s.curves, s.width);
     FISHMARK_ADD(log_selectivity, s.samples, s.window);
-    FISHMARK_ADD(sample_probability, s.samples, s.window);
-    FISHMARK_ADD(capture_probability, s.steps, s.width);
-    FISHMARK_ADD(initial_numbers, s.groups, s.width);
+    FISHMARK_ADD(sample_probability, s.samples * s.catchabilities, s.window);
+    FISHMARK_ADD(pattern_chance, s.by_pattern().rows, s.window);
+    if (s.has_reach()) FISHMARK_ADD(within_reach, s.steps, s.width);
+    FISHMARK_ADD(entry_share, s.steps * s.places, s.width);
+    if (s.places > 1) FISHMARK_ADD(movement, s.periods * s.areas * s.areas, s.width);
+    FISHMARK_ADD(switching, s.by_switch().rows, s.width);
+    FISHMARK_ADD(capture_probability, s.by_capture_row().rows, s.width);
+    FISHMARK_ADD(initial_numbers, s.curves, s.width);
     FISHMARK_ADD(unmarked, s.steps * s.groups, s.width);
     FISHMARK_ADD(tags_at_large, s.steps * s.groups, s.width);
     FISHMARK_ADD(unmarked_share, s.steps * s.groups, s.width);
@@ -135,23 +164,24 @@ struct State : Fields, Rates {
     } else {
       FISHMARK_ADD(expected_recaptures, s.samples, s.window);
     }
-    add_term("likelihood", likelihood, kPassTerm + s.has_passes());
+    add_term("likelihood", likelihood, kPassTerm + (s.has_passes() && s.catchabilities == 1));
     add_term("penalty", penalty, 1);
     add_term("growth_penalty", growth_penalty, 1);
     begin_held();
-    FISHMARK_ADD(transition, s.growth_periods * s.groups * s.bins, s.width);
-    FISHMARK_ADD(mean_gain, s.growth_periods * s.groups, s.width);
+    FISHMARK_ADD(transition, s.growth_periods * s.curves * s.bins, s.width);
+    FISHMARK_ADD(mean_gain, s.growth_periods * s.curves, s.width);
     FISHMARK_ADD(adult_hazard, 1, s.periods);
     FISHMARK_ADD(carried, s.steps * s.groups, s.width);
     FISHMARK_ADD(young_share, s.steps, s.width);
-    if (s.has_passes()) FISHMARK_ADD(within_reach, s.steps, s.width);
     if (s.histories) {
-      FISHMARK_ADD(path_chance, s.paths, s.groups);
-      FISHMARK_ADD(path_escapes, s.steps, s.width);
-      FISHMARK_ADD(path_captures, s.samples, s.window);
+      FISHMARK_ADD(path_chance, s.paths, s.kinds);
+      FISHMARK_ADD(path_escapes, s.by_capture_row().rows, s.width);
+      FISHMARK_ADD(path_captures, s.samples * s.catchabilities, s.window);
       FISHMARK_ADD(path_survivors, s.periods, s.width);
-      FISHMARK_ADD(uncaught_unmarked, s.steps, s.width);
-      FISHMARK_ADD(unseen_tags, s.steps, s.width);
+      FISHMARK_ADD(path_switches, s.by_switch().rows, s.width);
+      FISHMARK_ADD(unseen_releases, 2 * s.steps * s.groups, s.width);
+      FISHMARK_ADD(uncaught_unmarked, s.steps * s.areas, s.width);
+      FISHMARK_ADD(unseen_tags, s.steps * s.areas, s.width);
     }
     allocate();
   }

@@ -1,51 +1,27 @@
 // What LSMR holds constant: the grid, the catches, and the form of the model.
 #pragma once
 
-#include "fishmark/engine/fields.hpp"
-#include "fishmark/math/triangular.hpp"
+#include "fishmark/lsmr/chains.hpp"
+#include "fishmark/lsmr/grid.hpp"
 
 namespace fishmark::lsmr {
 
 enum class SelectivityForm { kLogistic, kDome, kSpline };
 
-// The first period is a whole year with the first block's rates, and no deviation.
-constexpr Index kUsualYear = 0;
-
-// The passes of all trips. A stratum is the sites that had the same passes on a trip.
+// The passes of all trips. A stratum is the sites that had the same passes on a visit.
 struct Passes {
-  Indices step;          // by pass; empty where passes are not used
+  Indices visit;         // by pass; empty where passes are not used
   Table caught, missed;  // by pass: of the fish that the trip caught, and that were at large
-  Indices stratum_step;
+  Indices stratum_visit;
   Table stratum_fish;                   // those whose patterns count
   Table stratum_share;                  // of the trip's catch
   Indices member_stratum, member_pass;  // a pair for each pass that a stratum had
+  // A pattern is the passes of a stratum that caught a fish and those that missed it, each of which
+  // is an event. They are needed where fish differ in catchability.
+  Indices pattern_stratum, event_pattern, event_pass, event_caught;
 };
 
-// The bins, groups and periods: all that the step from one time to the next needs to know.
-//
-// A period is a span of time with its own mortality, which several moves may share. Periods may
-// share a growth period, which has the transition matrices.
-struct Grid {
-  Index bins = 0, width = 0;  // `width` is the bins with their padding
-  Index groups = 0, steps = 0, periods = 0, growth_periods = 0;
-  Square square;  // of the transition matrices
-  Indices period_growth;
-  Row period_years;
-
-  // The first row of the transition matrix of a period and a group.
-  Index growth_top(Index period, Index group) const {
-    return (period_growth[period] * groups + group) * bins;
-  }
-
-  // The shapes of tables that have a column for each bin.
-  Shape by_bin() const { return {1, width}; }
-  Shape by_period() const { return {periods, width}; }
-  Shape by_step() const { return {steps, width}; }
-  Shape by_step_and_group() const { return {steps * groups, width}; }
-  Shape square_matrices() const { return {growth_periods * groups * bins, width}; }
-};
-
-// A sample is one gear in one step in which it fished. Tables have a column for each bin.
+// A sample is one gear on one visit in which it fished. Tables have a column for each bin.
 struct Survey : Grid {
   Row edges;
   Indices range_first, step_range;  // the first bin of each fitted range, and each step's range
@@ -53,9 +29,10 @@ struct Survey : Grid {
   Index first_adult = 0;
   double adult_length = 1;
   bool midpoint_start = false;
-  Row group_shares;  // of recruits, by growth group
+  Row group_shares, catchability_shares;  // of recruits, by growth group and by class
 
-  Indices step_period;  // of the move from each step to the next
+  Indices step_period;     // of the move from each step to the next
+  Indices period_arrival;  // the step at which a period ends, or -1; needed if fish stay away
   Row growth_years;
   // By period and by growth period: the shares of its time in each of the year's equal parts.
   Table period_spans, growth_spans;
@@ -68,17 +45,18 @@ struct Survey : Grid {
   Table known_weights;
 
   Index gears = 1;
-  Indices sample_step, sample_gear;
+  Indices sample_step, sample_area, sample_gear;
   Table unmarked_catch, recaptures;  // by sample
-  // By step: fish let go without a tag, with a new tag, and with an older one.
+  // By visit: fish let go without a tag, with a new tag, and with an older one.
   Table released_unmarked, released_new, released_again;
   Passes passes;
 
   // For the histories likelihood. A path leads from a release to the fish's next capture, and has
   // two numbers of fish: those at their first release, and those at a later one.
   bool histories = false;
-  Indices path_release_step, path_release_bin, path_sample, path_bin;
+  Indices path_release_step, path_release_area, path_release_bin, path_sample, path_bin;
   Table path_fish;
+  Chains chains;  // if there are none, each release is given its own
 
   // For the cohorts likelihood, where a cohort is the fish first tagged in one year. A cell is one
   // cohort in one sample.
@@ -109,12 +87,19 @@ struct Survey : Grid {
   Index samples = 0, paths = 0, cohorts = 0, recruit_kinds = 0;
   // Tables about capture hold only the window: the blocks of columns that touch the fitted range.
   Index window_start = 0, window = 0;
-  Row midpoints;                           // the padding repeats the last
-  Row in_grid;                             // 1 in a bin and 0 in the padding
-  Table fitted;                            // by sample and over the window, 1 in the fitted range
-  Table never_seen_new, never_seen_again;  // the releases that begin no path
+  Row midpoints;     // the padding repeats the last
+  Row in_grid;       // 1 in a bin and 0 in the padding
+  Table fitted;      // by sample and over the window, 1 in the fitted range
+  Row curve_shares;  // of the recruits of an area
 
-  bool has_passes() const { return !passes.step.empty(); }
+  bool has_passes() const { return !passes.visit.empty(); }
+  bool has_reach() const { return has_passes() || reaches > 1; }
+  Index sample_visit(Index sample) const {
+    return sample_step[sample] * areas + sample_area[sample];
+  }
+  double kind_share(Index kind) const {
+    return group_shares[kind / catchabilities] * catchability_shares[kind % catchabilities];
+  }
   bool external() const { return external_transitions.rows() > 0; }
   Index sample_range(Index sample) const { return step_range[sample_step[sample]]; }
   Index first_fitted(Index sample) const { return range_first[sample_range(sample)]; }
@@ -125,16 +110,21 @@ struct Survey : Grid {
   }
 
   Shape by_sample() const { return {samples, window}; }
-  Shape by_recruit_kind() const { return {recruit_kinds * groups, width}; }
+  Shape by_sample_and_catchability() const { return {samples * catchabilities, window}; }
+  Shape by_pattern() const { return {count(passes.pattern_stratum) * catchabilities, window}; }
+  Shape by_recruit_kind() const { return {recruit_kinds * curves, width}; }
   Shape by_measured_bin() const { return {count(range_first) * window, window}; }
 
   // The row of `recruit_lengths` for the recruits that arrive after a step.
-  Index recruit_row(Index step, Index group) const { return step_recruits[step] * groups + group; }
+  Index recruit_row(Index step, Index curve) const { return step_recruits[step] * curves + curve; }
 
   // Checks the shapes, and pads the tables.
   void prepare() {
-    bins = edges.size() - 1, steps = released_new.rows();
-    samples = count(sample_step), groups = group_shares.size();
+    bins = edges.size() - 1, steps = count(step_period), samples = count(sample_step);
+    growth_groups = group_shares.size(), catchabilities = catchability_shares.size();
+    count_classes();
+    require(histories || groups == growth_groups, "classes and areas need histories");
+    curve_shares = group_shares.replicate(areas, 1).reshaped(1, curves);
     require(bins >= 1 && steps >= 1 && groups >= 1 && gears >= 1, "the survey is empty");
     require(edges.allFinite() && edges[0] >= 0 && (edges.tail(bins) > edges.head(bins)).all(),
             "edges must rise from zero or above");
@@ -150,7 +140,9 @@ struct Survey : Grid {
     require(!histories || !(linear_capture || expected_tags || composition),
             "histories do not go with the published form");
     require(!expected_tags || groups == 1, "expected tags need one growth group");
-    require(count(sample_gear) == samples, "each sample needs a step and a gear");
+    require(count(sample_gear) == samples && count(sample_area) == samples,
+            "each sample needs a step, an area and a gear");
+    require_indices(sample_area, 0, areas, "sample_area");
     require_indices(sample_step, 0, steps, "sample_step");
     require_indices(sample_gear, 0, gears, "sample_gear");
     require(!(immigration && expected_tags) && !(has_passes() && linear_capture),
@@ -160,9 +152,9 @@ struct Survey : Grid {
     width = padded(bins), window = width - window_start;
     pad(unmarked_catch, samples, window_start, "unmarked_catch");
     pad(recaptures, samples, window_start, "recaptures");
-    pad(released_unmarked, steps, 0, "released_unmarked");
-    pad(released_new, steps, 0, "released_new");
-    pad(released_again, steps, 0, "released_again");
+    pad(released_unmarked, steps * areas, 0, "released_unmarked");
+    pad(released_new, steps * areas, 0, "released_new");
+    pad(released_again, steps * areas, 0, "released_again");
     pad(selectivity_basis, selectivity_basis.rows(), window_start, "selectivity_basis");
     pad(deviation_basis, deviation_basis.rows(), window_start, "deviation_basis");
     prepare_growth();
@@ -193,9 +185,11 @@ struct Survey : Grid {
                 period_spans.cols() >= 1 && growth_spans.cols() == period_spans.cols(),
             "the years and spans of the periods have the wrong shape");
     require((period_years > 0).all() && (growth_years > 0).all(), "a period must take some time");
+    require(reaches == 1 || count(period_arrival) == periods, "period_arrival has the wrong shape");
+    require_indices(period_arrival, -1, steps, "period_arrival");
     square = {bins, external()};
     if (external())
-      pad(external_transitions, growth_periods * groups * bins, 0, "external_transitions");
+      pad(external_transitions, growth_periods * curves * bins, 0, "external_transitions");
     const Index known = count(known_bins);
     require_indices(known_bins, 0, bins, "known_bins");
     require(known_increments.size() == known && known_weights.rows() == known &&
@@ -217,9 +211,16 @@ struct Survey : Grid {
 
   void prepare_passes() {
     if (!has_passes()) return;
-    const Index number = count(passes.step), strata = count(passes.stratum_step);
-    require_indices(passes.step, 0, steps, "pass_step");
-    require_indices(passes.stratum_step, 0, steps, "stratum_step");
+    const Index number = count(passes.visit), strata = count(passes.stratum_visit);
+    require_indices(passes.visit, 0, steps * areas, "pass_visit");
+    require_indices(passes.stratum_visit, 0, steps * areas, "stratum_visit");
+    require(passes.event_pass.size() == passes.event_pattern.size() &&
+                passes.event_pass.size() == passes.event_caught.size() &&
+                (catchabilities > 1 || passes.pattern_stratum.empty()),
+            "the patterns have the wrong shape");
+    require_indices(passes.pattern_stratum, 0, strata, "pattern_stratum");
+    require_indices(passes.event_pattern, 0, count(passes.pattern_stratum), "event_pattern");
+    require_indices(passes.event_pass, 0, number, "event_pass");
     require(count(passes.member_pass) == count(passes.member_stratum),
             "member_pass and member_stratum differ in length");
     require_indices(passes.member_pass, 0, number, "member_pass");
@@ -248,22 +249,37 @@ struct Survey : Grid {
     paths = path_fish.rows();
     require(path_fish.cols() == 2 && count(path_release_step) == paths &&
                 count(path_release_bin) == paths && count(path_sample) == paths &&
-                count(path_bin) == paths,
+                count(path_bin) == paths && count(path_release_area) == paths,
             "the tables of paths have the wrong shape");
     require_indices(path_release_bin, 0, bins, "path_release_bin");
     require_indices(path_sample, 0, samples, "path_sample");
-    never_seen_new = released_new, never_seen_again = released_again;
+    require_indices(path_release_area, 0, areas, "path_release_area");
     for (Index path = 0; path < paths; ++path) {
       require(
           0 <= path_release_step[path] && path_release_step[path] < sample_step[path_sample[path]],
           "path_release_step is out of range");
       require(first_fitted(path_sample[path]) <= path_bin[path] && path_bin[path] < bins,
               "path_bin is out of range");
-      never_seen_new(path_release_step[path], path_release_bin[path]) -= path_fish(path, 0);
-      never_seen_again(path_release_step[path], path_release_bin[path]) -= path_fish(path, 1);
     }
-    require((never_seen_new >= 0).all() && (never_seen_again >= 0).all(),
-            "more fish were recaptured than released");
+    if (chains.size() == 0) chain_each_release();
+    chains.check({steps, areas, bins}, paths, count(passes.pattern_stratum), window_start);
+  }
+
+  void chain_each_release() {
+    for (const bool is_new : {true, false}) {
+      Table unseen = is_new ? released_new : released_again;
+      for (Index path = 0; path < paths; ++path) {
+        const Chains::Release r{path_release_step[path], path_release_area[path],
+                                path_release_bin[path]};
+        chains.add_single(path_fish(path, !is_new), r, is_new, path);
+        unseen(r.step * areas + r.area, r.bin) -= path_fish(path, !is_new);
+      }
+      require((unseen >= 0).all(), "more fish were recaptured than released");
+      for (Index visit = 0; visit < steps * areas; ++visit) {
+        for (Index bin = 0; bin < bins; ++bin)
+          chains.add_single(unseen(visit, bin), {visit / areas, visit % areas, bin}, is_new, -1);
+      }
+    }
   }
 
   void pad(Table& table, Index rows, Index first, const std::string& name) const {

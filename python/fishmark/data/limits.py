@@ -8,6 +8,8 @@ LIMITS = {
     "bins": 500,
     "steps": 1_000,
     "gears": 20,
+    "areas": 6,
+    "populations": 30,
     "ages": 500,
 }
 _REMEDIES = {
@@ -16,6 +18,8 @@ _REMEDIES = {
     "ages": "Put the oldest ages together.",
     "bins": "Use wider bins.",
     "steps": "Use longer steps or fewer years.",
+    "areas": "Put neighbouring sites together, in a column of their own.",
+    "populations": "Put some together, or fit them in turn with --where.",
     "gears": "Put the gears into groups with --gear-groups.",
 }
 

@@ -16,6 +16,7 @@ from fishmark.inference.problem import Problem
 _STEP = 3e-7
 # A curvature below this, a standard error over 100, cannot be told from rounding.
 FLAT = 1e-4
+_ROUNDS, _SMALL_ERROR = 3, 0.01  # of refining a Hessian
 _SECONDS_WORTH_THREADS = 2e-3  # for a whole Hessian
 _BATCH_SECONDS = 0.5  # roughly, between two chances to notice Ctrl-C
 
@@ -52,6 +53,35 @@ def hessian(problem: Problem, x: Floats, pool: Executor | None = None) -> Floats
     )
     result[np.ix_(cheap, costly)] = result[np.ix_(costly, cheap)].T
     return (result + result.T) / 2
+
+
+def refined(problem: Problem, x: Floats, matrix: Floats, pool: Executor | None) -> Floats:
+    """Makes a Hessian exact in the few directions that decide the variances of some probes.
+
+    Those are the probes' own responses, and then the responses to the errors that were found in
+    them, as in Lanczos's method. Each direction costs one full gradient.
+    """
+    probes = [np.isin(problem.free, own) for own in problem.structure.probes]
+    if not any(own.any() for own in probes) or (root := inverse_root(matrix)) is None:
+        return matrix
+    gradient = problem.evaluate(x)[1]
+
+    def product(direction: Floats) -> Floats:
+        step = _STEP / np.abs(direction).max()
+        return (problem.evaluate(x + step * direction)[1] - gradient) / step
+
+    # In whitened coordinates the Hessian so far is the identity.
+    wanted = root.T @ np.transpose([own for own in probes if own.any()])
+    wanted /= np.linalg.norm(wanted, axis=0)
+    known, exact = np.zeros((2, x.size, 0))
+    for _ in range(_ROUNDS):
+        new, sizes, _ = np.linalg.svd(wanted - known @ (known.T @ wanted), full_matrices=False)
+        if not (new := new[:, sizes > _SMALL_ERROR]).size:
+            break
+        found = np.transpose(list((pool.map if pool else map)(product, (root @ new).T)))
+        known, exact, wanted = np.hstack([known, new]), np.hstack([exact, found]), root.T @ found
+    held, inner = matrix @ (root @ known), (root @ known).T @ exact
+    return matrix - held @ held.T + exact @ np.linalg.solve((inner + inner.T) / 2, exact.T)
 
 
 def inverse_root(matrix: Floats) -> Floats | None:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from fishmark._arrays import Floats, Integers
-from fishmark.inference.curvature import FLAT, hessian, inverse_root, positive_inverse
+from fishmark.inference.curvature import FLAT, hessian, inverse_root, positive_inverse, refined
 from fishmark.inference.descent import Point, descend
 from fishmark.inference.problem import Problem
 
@@ -95,6 +95,7 @@ def examine(problem: Problem, x: Floats, pool: Executor | None) -> Minimum:
         np.abs(np.diag(curvature)) < 0.01
     )
     curvature += np.diag(touching)
+    curvature = refined(problem, x, curvature, pool)
     root = inverse_root(curvature)
     if root is not None and (np.sum(root**2, axis=1) > 1 / FLAT).any():
         root = None

@@ -39,6 +39,8 @@ class Structure:
     links: list[Link] = field(default_factory=list)
     shifts: list[tuple[str, Integers, Floats]] = field(default_factory=list)
     penalties: list[Penalty] = field(default_factory=list)
+    # Sets of parameters whose sums would get too small a variance from held evaluations alone.
+    probes: list[Integers] = field(default_factory=list)
 
     def add(self, parameter: Parameter) -> int:
         self.parameters.append(parameter)

@@ -35,7 +35,12 @@ class ScenarioKeywords(TypedDict, total=False):
     handling_mortality: Annotated[float, "The share of released fish that die."]
     tagging_loss: Annotated[float, "The share of newly tagged fish that die."]
     catchability_sd: Annotated[float, "The spread between fish of the log capture rate, for life."]
+    catchability_form: Annotated[str, "Its distribution: lognormal, gamma or two-point."]
     skip_chance: Annotated[float, "The chance that a fish is out of reach on a trip."]
+    skip_memory: Annotated[float, "The chance that it keeps that state, or the other, for a year."]
+    area_effort: Annotated[Sequence[float], "For each area, its share of the gears' full effort."]
+    area_unsampled_years: Annotated[Sequence[int], "The years in which the last area is missed."]
+    move_rate: Annotated[float, "The yearly rate at which a fish jumps to another area."]
     growth_trend: Annotated[
         float, "The yearly change in the log of growth, from `first_sampled` on."
     ]

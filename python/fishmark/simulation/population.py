@@ -17,8 +17,9 @@ class Population:
     def __init__(self, scenario: Scenario, random: np.random.Generator) -> None:
         self.scenario, self.random = scenario, random
         self.length, self.linf, self.catchability = np.zeros((3, 0))
-        self.age, self.tag = np.zeros((2, 0), dtype=np.int64)
+        self.age, self.tag, self.area = np.zeros((3, 0), dtype=np.int64)
         self.was_adult = np.zeros(0, dtype=bool)  # at the last census, or when it came from outside
+        self.is_away = np.zeros(0, dtype=bool)  # only where that has a memory
 
     def __len__(self) -> int:
         return self.length.size
@@ -27,7 +28,8 @@ class Population:
         self.length, self.linf = self.length[alive], self.linf[alive]
         self.catchability = self.catchability[alive]
         self.age, self.tag = self.age[alive], self.tag[alive]
-        self.was_adult = self.was_adult[alive]
+        self.was_adult, self.is_away = self.was_adult[alive], self.is_away[alive]
+        self.area = self.area[alive]
 
     def effective_length(self) -> Floats:
         """The length on which survival and capture depend."""
@@ -59,6 +61,7 @@ class Population:
         self.age += birthday
         if s.tag_shedding:
             self.tag[random.random(len(self)) >= np.exp(-s.tag_shedding * years)] = NO_TAG
+        self._wander(years)
         if s.immigration:
             self._immigrate(random.poisson(len(self) * np.expm1(s.immigration * years)))
         if not birthday:
@@ -81,6 +84,27 @@ class Population:
         if s.mortality_exponent != -1:
             rate *= (length / s.adult_length) ** (s.mortality_exponent + 1)
         return rate * self.random.lognormal(0, s.mortality_sd) if s.mortality_sd else rate
+
+    def _wander(self, years: float) -> None:
+        """Fish go away and come back, and jump from area to area, at random times."""
+        s, random = self.scenario, self.random
+        if s.skip_memory:
+            anew = random.random(len(self)) >= s.skip_memory**years
+            self.is_away[anew] = random.random(anew.sum()) < s.skip_chance
+        if (areas := len(s.area_effort)) > 1:
+            jumps = random.poisson(s.move_rate * years, len(self))
+            for jump in range(jumps.max(initial=0)):
+                self.area[jumps > jump] += random.integers(1, areas, (jumps > jump).sum())
+            self.area %= areas
+
+    def _catchabilities(self, number: int) -> Floats:
+        """Each form has a mean of 1 and about the same spread."""
+        sd, form = self.scenario.catchability_sd, self.scenario.catchability_form
+        if form == "gamma" and sd:
+            return self.random.gamma(1 / np.expm1(sd**2), np.expm1(sd**2), number)
+        if form == "two-point":
+            return np.exp(self.random.choice([-sd, sd], number)) / np.cosh(sd)
+        return self.random.lognormal(-(sd**2) / 2, sd, number)
 
     def _immigrate(self, number: int) -> None:
         """Each immigrant is an untagged copy of a fish that is here."""
@@ -109,12 +133,18 @@ class Population:
             length = np.maximum(random.gamma(shape, s.recruit_length / shape, number), 1e-3)
         else:
             length = np.full(number, float(s.recruit_length))
-        catchability = random.lognormal(-(s.catchability_sd**2) / 2, s.catchability_sd, number)
+        catchability = self._catchabilities(number)
         self.length, self.linf = np.append(self.length, length), np.append(self.linf, linf)
         self.catchability = np.append(self.catchability, catchability)
         self.age = np.append(self.age, np.full(number, s.recruit_age))
         self.tag = np.append(self.tag, np.full(number, NO_TAG))
         self.was_adult = np.append(self.was_adult, np.zeros(number, dtype=bool))
+        area, is_away = np.zeros(number, dtype=np.int64), np.zeros(number, dtype=bool)
+        if len(s.area_effort) > 1:
+            area = random.integers(len(s.area_effort), size=number)
+        if s.skip_memory:
+            is_away = random.random(number) < s.skip_chance
+        self.area, self.is_away = np.append(self.area, area), np.append(self.is_away, is_away)
 
 
 def _seasonal(amplitude: float, end: float, years: float) -> float:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from fishmark._arrays import Flags, Floats
 from fishmark.simulation.population import NO_TAG, Population
-from fishmark.simulation.scenario import Gear
+from fishmark.simulation.scenario import AREA_NAMES, Gear
 
 _DAYS_BETWEEN_PASSES = 4
 
@@ -27,9 +27,13 @@ class Programme:
         """Makes a trip. Says which of the fish, as they were before it, were within reach."""
         s, fish, random = self._scenario, self._fish, self._random
         by_gear = np.array([self._chance(gear, year) for gear in s.gears])
-        chance = 1 - np.prod(1 - by_gear, axis=0) ** fish.catchability
+        effort = np.array(s.area_effort, dtype=float)
+        effort[-1] *= year not in s.area_unsampled_years
+        chance = 1 - np.prod(1 - by_gear, axis=0) ** (fish.catchability * effort[fish.area])
         within_reach, aside = np.ones(len(fish), dtype=bool), np.zeros(len(fish), dtype=bool)
-        if s.skip_chance:
+        if s.skip_memory:
+            within_reach = ~fish.is_away
+        elif s.skip_chance:
             within_reach = random.random(len(fish)) >= s.skip_chance
         if s.single_pass_share:
             aside = random.random(len(fish)) < s.single_pass_share
@@ -91,6 +95,7 @@ class Programme:
             "length": length,
             "gear": gear,
             "site": np.where(aside[caught], "side", "main").astype(object),
+            "area": np.array(AREA_NAMES, dtype=object)[fish.area[caught]],
             "pass": np.full(size, number),
             "fate": np.full(size, int(removal)),
             "age": fish.age[caught],
@@ -112,6 +117,7 @@ class Programme:
         )
         used = {
             "site": s.single_pass_share > 0,
+            "area": len(s.area_effort) > 1,
             "pass": max(s.passes_by_year) > 1,
             "fate": s.removal_passes > 0,
         }

@@ -12,6 +12,7 @@ from fishmark.data.shapes.timeline import DAYS, day_of_year
 from fishmark.errors import InputError, unknown_name
 
 _MOST_FISH = 2e7
+AREA_NAMES = tuple("ABCDEFGHIJ")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,7 +75,12 @@ class Scenario:
     handling_mortality: float = 0.0
     tagging_loss: float = 0.0
     catchability_sd: float = 0.0
+    catchability_form: str = "lognormal"
     skip_chance: float = 0.0
+    skip_memory: float = 0.0
+    area_effort: Sequence[float] = (1.0,)
+    area_unsampled_years: Sequence[int] = ()
+    move_rate: float = 0.2
     growth_trend: float = 0.0
     mortality_trend: float = 0.0
     passes: int | Sequence[int] = 1
@@ -106,6 +112,15 @@ class Scenario:
             check.whole("passes", passes, least=1, most=50)
         for year in check.sequence("flood_years", self.flood_years):
             check.whole("A flood year", year)
+        check.choice(
+            "catchability_form", self.catchability_form, ("lognormal", "gamma", "two-point")
+        )
+        for effort in check.sequence("area_effort", self.area_effort) or (-1,):
+            check.number("Each area_effort", effort, least=0, most=1)
+        if len(self.area_effort) > len(AREA_NAMES):
+            raise InputError(f"area_effort can have {len(AREA_NAMES)} areas at most.")
+        for year in check.sequence("area_unsampled_years", self.area_unsampled_years):
+            check.whole("A year in which an area is not sampled", year)
         times = self.trip_times
         if not times or times != sorted(set(times)):
             raise InputError("trip_dates needs at least one date, and they must be in order.")
@@ -150,10 +165,13 @@ class Scenario:
 _NUMBERS: tuple[tuple[tuple[str, ...], dict[str, float]], ...] = (
     (("recruits", "recruit_length", "linf", "k", "adult_length"), {"above": 0}),
     (("recruit_length_sd", "mortality", "tagging_length", "measurement_sd"), {"least": 0}),
-    (("recruit_sd", "catchability_sd", "tag_shedding"), {"least": 0, "most": 5}),
+    (("recruit_sd", "catchability_sd", "tag_shedding", "move_rate"), {"least": 0, "most": 5}),
     (("linf_cv", "handling_mortality", "tagging_loss", "skip_chance"), {"least": 0, "most": 1}),
     (("recruit_trend", "growth_trend", "mortality_trend"), {"least": -1, "most": 1}),
-    (("single_pass_share", "flood_mortality", "immigration"), {"least": 0, "most": 1}),
+    (
+        ("single_pass_share", "flood_mortality", "immigration", "skip_memory"),
+        {"least": 0, "most": 1},
+    ),
     (("growth_season", "mortality_season"), {"least": -1, "most": 1}),
     (("mortality_sd",), {"least": 0, "most": 2}),
     (("mortality_exponent",), {"least": -5, "most": 5}),

@@ -20,7 +20,7 @@ from fishmark.results.page import Page
 from fishmark.simulation.keywords import ScenarioKeywords
 from fishmark.simulation.population import Population
 from fishmark.simulation.programme import Programme
-from fishmark.simulation.scenario import Scenario, ScenarioLike, as_scenario
+from fishmark.simulation.scenario import AREA_NAMES, Scenario, ScenarioLike, as_scenario
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -37,6 +37,7 @@ class Simulation:
         true_ages: The `tag`, `date` and `age` of each row of `captures`.
         adult_length: The length in mm from which fish count as adults.
         truth_by_trip: By trip: the `adults`, and those of them that were `present` within reach.
+        truth_by_area: The `adults` by `year` and `area`, or None if there is one area.
     """
 
     captures: pd.DataFrame
@@ -46,6 +47,7 @@ class Simulation:
     true_ages: pd.DataFrame
     adult_length: float
     truth_by_trip: pd.DataFrame = field(default_factory=pd.DataFrame)
+    truth_by_area: pd.DataFrame | None = None
     _origin: dict[str, Any] = field(default_factory=dict)
 
     def save(self, folder: PathLike, *, report: bool = False) -> None:
@@ -109,7 +111,7 @@ def run(scenario: Scenario, random: np.random.Generator) -> Simulation:
         raise InputError("The scenario samples no year. Shorten unsampled_years.")
     fish = Population(scenario, random)
     programme = Programme(fish)
-    truth, at_length, at_age, by_trip = [], [], [], []
+    truth, at_length, at_age, by_trip, by_area = [], [], [], [], []
     recruits = 0  # since the last census
     for year in range(scenario.first_year, scenario.last_year + 1):
         for trip, time in enumerate(scenario.trip_times):
@@ -123,6 +125,9 @@ def run(scenario: Scenario, random: np.random.Generator) -> Simulation:
                 truth.append(census)
                 at_length.append(_tally(year, "length", fish.length.astype(np.int64)))
                 at_age.append(_tally(year, "age", fish.age))
+                areas = fish.area[fish.length >= scenario.adult_length]
+                numbers = np.bincount(areas, minlength=len(scenario.area_effort))
+                by_area += [(year, *own) for own in zip(AREA_NAMES, numbers, strict=False)]
             if year not in scenario.unsampled_years:
                 date = f"{year}-{month_and_day(round(time * DAYS))}"
                 adult = fish.length >= scenario.adult_length
@@ -137,6 +142,9 @@ def run(scenario: Scenario, random: np.random.Generator) -> Simulation:
         true_ages=table[["tag", "date", "age"]],
         adult_length=scenario.adult_length,
         truth_by_trip=pd.DataFrame(by_trip, columns=["year", "date", "adults", "present"]),
+        truth_by_area=pd.DataFrame(by_area, columns=["year", "area", "adults"])
+        if len(scenario.area_effort) > 1
+        else None,
     )
 
 

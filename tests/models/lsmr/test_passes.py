@@ -141,10 +141,11 @@ def test_catches_that_rise_are_named_and_not_believed(years, warning):
 
 def test_simple_estimates_match_their_textbook_forms():
     # Seber and Le Cren's two-pass estimate is c₁² / (c₁ − c₂), with the variance below.
-    estimate, variance = _depletion(np.array([79.0, 28]))
-    assert estimate == fm.removal([79, 28]).estimate
-    assert variance == pytest.approx(79**2 * 28**2 * 107 / 51**4)
+    # Carle and Strub's comes to it as the catches grow.
+    estimate, variance = _depletion(np.array([79_000.0, 28_000]))
+    assert estimate == pytest.approx(1000 * 79**2 / 51, rel=1e-4)
+    assert variance == pytest.approx(1000 * 79**2 * 28**2 * 107 / 51**4, rel=1e-3)
     assert _depletion(np.array([20.0, 25])) is None
-    assert _depletion(np.array([400.0, 200, 100]))[0] == pytest.approx(800)
+    assert _depletion(np.array([4e5, 2e5, 1e5]))[0] == pytest.approx(8e5, rel=1e-4)
     assert _chapman(np.array([100.0, 80]), 160)[0] == pytest.approx(101 * 81 / 21 - 1)
     assert _chapman(np.array([400.0, 400, 400]), 700)[0] == pytest.approx(800)

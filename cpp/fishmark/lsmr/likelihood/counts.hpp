@@ -14,33 +14,39 @@ class ExpectedCatch {
 
   void declare(Declaration& stage, const State& v) const {
     stage.reads(s_.by_step_and_group(), v.*numbers_);
-    stage.reads(s_.by_sample(), v.sample_probability);
+    stage.reads(s_.by_sample_and_catchability(), v.sample_probability);
     stage.writes(s_.by_sample(), v.*expected_);
   }
 
   void forward(State& v) const {
     (v.*expected_).setZero();
-    for (Index sample = 0; sample < s_.samples; ++sample) {
-      const Index top = s_.sample_step[sample] * s_.groups;
-      for (Index row = top; row < top + s_.groups; ++row) {
-        (v.*expected_).row(sample) +=
-            (v.*numbers_).row(row).tail(s_.window) * v.sample_probability.row(sample);
-      }
-    }
+    for_catches([&](Index sample, Index row, Index chance) {
+      (v.*expected_).row(sample) +=
+          (v.*numbers_).row(row).tail(s_.window) * v.sample_probability.row(chance);
+    });
   }
 
   void adjoint(const State& v, State& d) const {
-    for (Index sample = 0; sample < s_.samples; ++sample) {
-      const Index top = s_.sample_step[sample] * s_.groups;
+    for_catches([&](Index sample, Index row, Index chance) {
       const auto d_expected = (d.*expected_).row(sample);
-      for (Index row = top; row < top + s_.groups; ++row) {
-        (d.*numbers_).row(row).tail(s_.window) += d_expected * v.sample_probability.row(sample);
-        d.sample_probability.row(sample) += d_expected * (v.*numbers_).row(row).tail(s_.window);
+      (d.*numbers_).row(row).tail(s_.window) += d_expected * v.sample_probability.row(chance);
+      d.sample_probability.row(chance) += d_expected * (v.*numbers_).row(row).tail(s_.window);
+    });
+  }
+
+ private:
+  // Visits each sample with each kind's rows of numbers and of chances.
+  template <class Visit>
+  void for_catches(Visit visit) const {
+    for (Index sample = 0; sample < s_.samples; ++sample) {
+      for (Index kind = 0; kind < s_.kinds; ++kind) {
+        visit(sample,
+              s_.sample_step[sample] * s_.groups + s_.caught_as(kind, s_.sample_area[sample]),
+              sample * s_.catchabilities + kind % s_.catchabilities);
       }
     }
   }
 
- private:
   const Survey& s_;
   Member numbers_, expected_;
 };

@@ -1,183 +1,165 @@
-// The likelihood of the histories: each release ends in an observed path or is never seen again.
-//
-// A released fish belongs to each growth group with that group's share of its bin: of the
-// unmarked fish at its first release, and of the tags at large at later ones.
+// The likelihood of the histories. A fish is of one kind for life, so its chain has the chance
+//     Σ_kinds share · Π path chances · Π chances of its patterns of passes · never seen again,
+// where `share` is that kind's part of the catch in which the chain begins.
 #pragma once
 
 #include "fishmark/lsmr/process/population.hpp"
-#include "fishmark/math/elementary.hpp"
 
 namespace fishmark::lsmr {
 
 class HistoryLikelihood {
  public:
-  explicit HistoryLikelihood(const Survey& survey) : s_(survey), relative_(s_.groups) {
-    std::vector<Indices> paths_of(s_.steps * s_.bins);
-    for (Index path = 0; path < s_.paths; ++path) {
-      paths_of[s_.path_release_step[path] * s_.bins + s_.path_release_bin[path]].push_back(path);
+  explicit HistoryLikelihood(const Survey& survey)
+      : s_(survey),
+        c_(s_.chains),
+        stride_(s_.places * s_.width),
+        paths_(c_.size(), s_.kinds),
+        fish_(c_.size(), s_.kinds),
+        unseen_(s_.kinds) {
+    for (Index i = 0; i < c_.size(); ++i) {
+      seen_ += c_.fish[i] * double(c_.path_starts[i + 1] - c_.path_starts[i]);
+      seen_first_ += c_.begins_new[i] && c_.has_path(i) ? c_.fish[i] : 0;
     }
-    std::vector<double> fish;
-    for (Index place = 0; place < (s_.steps - 1) * s_.bins; ++place) {
-      const Index step = place / s_.bins, bin = place % s_.bins;
-      for (const bool first : {true, false}) {
-        Release release{step * s_.groups, bin, first, count(path_), 0, 0, 0};
-        for (Index path : paths_of[place]) {
-          const double number = s_.path_fish(path, !first);
-          if (number > 0) path_.push_back(path), fish.push_back(number), release.seen += number;
-        }
-        release.end = count(path_);
-        seen_first_ += first ? release.seen : 0;
-        release.unseen = (first ? s_.never_seen_new : s_.never_seen_again)(step, bin);
-        if (release.seen + release.unseen > 0) releases_.push_back(release);
-      }
-    }
-    fish_ = Row::Zero(padded(count(fish)));
-    std::copy(fish.begin(), fish.end(), fish_.data());
-    mixed_ = Row::Ones(fish_.size());
-    shares_ = pull_ = Table::Zero(count(releases_), s_.groups);
-    information_ = Table::Zero(count(releases_) * s_.groups, s_.groups);
   }
 
   void declare(Declaration& stage, const State& v) const {
-    stage.reads({s_.paths, s_.groups}, v.path_chance);
+    stage.reads({s_.paths, s_.kinds}, v.path_chance);
+    stage.reads(s_.by_pattern(), v.pattern_chance);
     stage.reads(s_.by_step_and_group(), v.return_chance, v.unmarked_share, v.tagged_share);
     stage.reads(kScalar, v.tagging_loss, v.handling_mortality);
     stage.writes_term(v.likelihood);
+    stage.notes({2 * s_.steps * s_.groups, s_.width}, v.unseen_releases);
     // The held form of the paths stands in for the adjoint in path_chance.
-    stage.follows_when_held(v.path_chance, v.return_chance, v.unmarked_share, v.tagged_share,
-                            v.tagging_loss, v.handling_mortality);
+    stage.follows_when_held(v.path_chance, v.pattern_chance, v.return_chance, v.unmarked_share,
+                            v.tagged_share, v.tagging_loss, v.handling_mortality);
   }
 
   void forward(State& v) {
     const Losses losses(v);
-    double total = 0;
-    for (Index i = 0; i < count(releases_); ++i) {
-      const Release& r = releases_[i];
-      shares_.row(i) = by_group(shares(v, r), r);
-      for (Index fate = r.begin; fate < r.end; ++fate) {
-        const double* chances = &v.path_chance(path_[fate], 0);
-        double mixed = kLeastChance;
-        for (Index group = 0; group < s_.groups; ++group)
-          mixed += shares_(i, group) * chances[group];
-        mixed_[fate] = mixed;
-      }
-      total -= r.unseen * std::log(unseen_chance(v, losses, r));
-    }
-    Lanes logs = Lanes::Zero();
-    for (Index i = 0; i < fish_.size(); i += kLanes) {
-      logs += lanes(&fish_[i]) * log_lanes(lanes(&mixed_[i]));
-    }
-    v.likelihood(kRecaptureTerm) = total - logs.sum() - seen_first_ * std::log1p(-losses.lost) -
-                                   fish_.sum() * std::log(losses.handled);
-    information_is_current_ = false;
+    double total = -multiply_paths(v), lost = 0;
+    weigh_chains(v, [&](Index i, double chance) {
+      // Many small terms are added to a large total, so what rounding loses is carried along.
+      const double term = -c_.fish[i] * std::log(chance) - lost, sum = total + term;
+      lost = (sum - total) - term, total = sum;
+    });
+    v.likelihood(kRecaptureTerm) =
+        total - seen_first_ * std::log1p(-losses.lost) - seen_ * std::log(losses.handled);
+  }
+
+  void held_forward(State& v) {
+    weigh_chains(v, [](Index, double) {});
   }
 
   void adjoint(const State& v, State& d) {
+    held_adjoint(v, d);
     const double scale = d.likelihood(kRecaptureTerm);
-    pull_.setZero();
-    for (Index i = 0; i < count(releases_); ++i) {
-      const Release& r = releases_[i];
-      for (Index fate = r.begin; fate < r.end; ++fate) {
-        const double weight = -scale * fish_[fate] / mixed_[fate];
-        const double* chances = &v.path_chance(path_[fate], 0);
-        double* d_chances = &d.path_chance(path_[fate], 0);
-        for (Index group = 0; group < s_.groups; ++group) {
-          pull_(i, group) += weight * chances[group];
-          d_chances[group] += weight * shares_(i, group);
-        }
-      }
-      by_group(shares(d, r), r) += pull_.row(i);
-    }
-    releases_adjoint(v, d);
-  }
-
-  // With the paths' chances held, the observed paths act only through the shares. Their pull is
-  // carried on to first order, at a cost that does not depend on how many they are.
-  void held_adjoint(const State& v, State& d) {
-    if (!information_is_current_) gather_information(v);
-    for (Index i = 0; i < count(releases_); ++i) {
-      const Release& r = releases_[i];
-      relative_ = by_group(shares(v, r), r) - shares_.row(i);
-      for (Index group = 0; group < s_.groups; ++group) {
-        shares(d, r)(r.top + group, r.bin) +=
-            pull_(i, group) + (information_.row(i * s_.groups + group) * relative_).sum();
+    for (Index i = 0; i < c_.size(); ++i) {
+      for (Index j = c_.path_starts[i]; j < c_.path_starts[i + 1]; ++j) {
+        d.path_chance.row(c_.paths[j]) -=
+            scale * fish_.row(i) / (v.path_chance.row(c_.paths[j]) + kLeastChance);
       }
     }
-    releases_adjoint(v, d);
   }
 
- private:
-  static constexpr double kLeastChance = 1e-150;
-
-  // The fish let go at one step in one bin, for the first time or again.
-  struct Release {
-    Index top, bin;  // `top` is the step's first row in a table by step and group
-    bool first;
-    Index begin, end;  // its fates in path_, fish_ and mixed_
-    double seen, unseen;
-  };
-
-  static Field& shares(State& s, const Release& r) {
-    return r.first ? s.unmarked_share : s.tagged_share;
-  }
-  static const Field& shares(const State& s, const Release& r) {
-    return r.first ? s.unmarked_share : s.tagged_share;
-  }
-  using Strided = Eigen::InnerStride<>;
-  Eigen::Map<Row, 0, Strided> by_group(Field& table, const Release& r) const {
-    return {&table(r.top, r.bin), s_.groups, Strided(s_.width)};
-  }
-  Eigen::Map<const Row, 0, Strided> by_group(const Field& table, const Release& r) const {
-    return {&table(r.top, r.bin), s_.groups, Strided(s_.width)};
-  }
-
-  static double through(const Losses& losses, const Release& r) {
-    return losses.handled * (r.first ? 1 - losses.lost : 1);
-  }
-  double return_chance(const State& v, const Release& r) const {
-    return (by_group(shares(v, r), r) * by_group(v.return_chance, r)).sum();
-  }
-  double unseen_chance(const State& v, const Losses& losses, const Release& r) const {
-    return std::max(1 - through(losses, r) * return_chance(v, r), kLeastChance);
-  }
-
-  // The fish never seen again, and the losses at release.
-  void releases_adjoint(const State& v, State& d) const {
+  void held_adjoint(const State& v, State& d) const {
+    const double scale = d.likelihood(kRecaptureTerm);
+    for (Index i = 0; i < c_.size(); ++i) {
+      const double *fish = &fish_(i, 0), *shares = &first_shares(v, i)(cell(c_.begin[i]));
+      double* d_shares = &(c_.begins_new[i] ? d.unmarked_share : d.tagged_share)(cell(c_.begin[i]));
+      for (Index kind = 0; kind < s_.kinds; ++kind)
+        d_shares[kind * stride_] -= scale * fish[kind] / (shares[kind * stride_] + kLeastChance);
+      for_patterns(i, [&](Index kind, Index entry) {
+        d.pattern_chance(entry) -= scale * fish[kind] / (v.pattern_chance(entry) + kLeastPattern);
+      });
+    }
+    const Index rows = s_.steps * s_.groups;
+    const auto first = v.unseen_releases.topRows(rows), later = v.unseen_releases.bottomRows(rows);
+    d.return_chance += scale * (first + later);
+    // These two are in the log of the share that comes through a release.
+    const double d_first = scale * ((first * v.return_chance).sum() - seen_first_);
+    const double d_later = scale * ((later * v.return_chance).sum() - (seen_ - seen_first_));
     const Losses losses(v);
-    const double scale = d.likelihood(kRecaptureTerm);
-    double d_first = 0, d_later = 0;  // in the log of the share that comes through a release
-    for (const Release& r : releases_) {
-      const double unseen = unseen_chance(v, losses, r), weight = scale * r.unseen / unseen;
-      (r.first ? d_first : d_later) += weight * (1 - unseen) - scale * r.seen;
-      by_group(shares(d, r), r) += weight * through(losses, r) * by_group(v.return_chance, r);
-      by_group(d.return_chance, r) += weight * through(losses, r) * by_group(shares(v, r), r);
-    }
     d.handling_mortality(0) -= (d_first + d_later) / losses.handled;
     d.tagging_loss(0) -= d_first / (1 - losses.lost);
   }
 
-  void gather_information(const State& v) {
-    information_.setZero();
-    for (Index i = 0; i < count(releases_); ++i) {
-      for (Index fate = releases_[i].begin; fate < releases_[i].end; ++fate) {
-        relative_ = v.path_chance.row(path_[fate]) / mixed_[fate];
-        for (Index group = 0; group < s_.groups; ++group) {
-          information_.row(i * s_.groups + group) += fish_[fate] * relative_[group] * relative_;
-        }
+ private:
+  static constexpr double kLeastChance = 1e-150, kLeastPattern = 1e-30, kSmall = 1e-50;
+
+  // The place of a release's first kind in a table by step and group. Other kinds are a stride on.
+  Index cell(const Chains::Release& r) const {
+    return (r.step * s_.groups + s_.caught_as(0, r.area)) * s_.width + r.bin;
+  }
+
+  const Field& first_shares(const State& v, Index i) const {
+    return c_.begins_new[i] ? v.unmarked_share : v.tagged_share;
+  }
+
+  // Visits each kind with the place in `pattern_chance` of each of a chain's patterns.
+  template <class Visit>
+  void for_patterns(Index i, Visit visit) const {
+    for (Index j = c_.pattern_starts[i]; j < c_.pattern_starts[i + 1]; ++j) {
+      const Index top = c_.patterns[j] * s_.catchabilities;
+      for (Index kind = 0; kind < s_.kinds; ++kind) {
+        visit(kind,
+              (top + kind % s_.catchabilities) * s_.window + c_.pattern_bins[j] - s_.window_start);
       }
     }
-    information_is_current_ = true;
+  }
+
+  // Sets paths_, each row to a scale of its own. Returns the log-likelihood of those scales.
+  double multiply_paths(const State& v) {
+    double total = 0;
+    paths_.setOnes();
+    for (Index i = 0; i < c_.size(); ++i) {
+      for (Index j = c_.path_starts[i]; j < c_.path_starts[i + 1]; ++j) {
+        paths_.row(i) *= v.path_chance.row(c_.paths[j]) + kLeastChance;
+        const double largest = paths_.row(i).maxCoeff();
+        if (largest > kSmall) continue;
+        paths_.row(i) /= largest;
+        total += c_.fish[i] * std::log(largest);
+      }
+    }
+    return total;
+  }
+
+  // Shares the fish of each chain among the kinds, and tells `add` the chain's chance.
+  template <class Add>
+  void weigh_chains(State& v, Add add) {
+    const Losses losses(v);
+    v.unseen_releases.setZero();
+    for (Index i = 0; i < c_.size(); ++i) {
+      const double *shares = &first_shares(v, i)(cell(c_.begin[i])), *paths = &paths_(i, 0);
+      double *fish = &fish_(i, 0), chance = kLeastChance;
+      for (Index kind = 0; kind < s_.kinds; ++kind)
+        fish[kind] = (shares[kind * stride_] + kLeastChance) * paths[kind];
+      for_patterns(i, [&](Index kind, Index entry) {
+        fish[kind] *= v.pattern_chance(entry) + kLeastPattern;
+      });
+      const bool is_first = c_.begins_new[i] && !c_.has_path(i);
+      const double through = c_.let_go[i] ? losses.handled * (is_first ? 1 - losses.lost : 1) : 0;
+      const Index end = cell(c_.end[i]);
+      for (Index kind = 0; kind < s_.kinds; ++kind) {
+        unseen_[kind] = std::max(1 - through * v.return_chance(end + kind * stride_), kLeastChance);
+        chance += fish[kind] * unseen_[kind];
+      }
+      double* releases = &v.unseen_releases(is_first ? end : v.return_chance.size() + end);
+      const double each = c_.fish[i] / chance;
+      for (Index kind = 0; kind < s_.kinds; ++kind) {
+        releases[kind * stride_] += each * fish[kind] * through;
+        fish[kind] *= each * unseen_[kind];
+      }
+      add(i, chance);
+    }
   }
 
   const Survey& s_;
-  std::vector<Release> releases_;
-  Indices path_;
-  Row fish_, mixed_;  // mixed_ is a path's chance over all groups
-  double seen_first_ = 0;
-  // By release: the shares, and the observed paths' first and second derivatives in them.
-  Table shares_, pull_, information_;
-  bool information_is_current_ = false;
-  Row relative_;
+  const Chains& c_;
+  const Index stride_;
+  Table paths_;  // by chain and kind: the product of its paths' chances
+  Table fish_;   // by chain and kind, given all that was seen
+  Row unseen_;
+  double seen_ = 0, seen_first_ = 0;  // the releases that begin a path, and the first ones of them
 };
 
 }  // namespace fishmark::lsmr

@@ -1,7 +1,7 @@
 // The chance that a released fish is ever caught again, by a backward recursion on vectors.
 //
 // By true length just after sampling at step t, that chance is
-//     later_t = kept · A · ahead_{t+1},      ahead_t = π_t + (1 − π_t) ∘ later_t.
+//     later_t = kept · switch · A · ahead_{t+1},      ahead_t = π_t + (1 − π_t) ∘ later_t.
 #pragma once
 
 #include "fishmark/lsmr/process/population.hpp"
@@ -13,50 +13,67 @@ class Returns {
   explicit Returns(const Survey& survey)
       : s_(survey),
         ahead_(Table::Zero(s_.steps * s_.groups, s_.width)),
+        switched_(ahead_),
         d_later_(ahead_),
         step_(s_),
+        switch_(s_),
         error_(full()),
         d_ahead_(s_.width) {}
 
   void declare(Declaration& stage, const State& v) const {
     stage.reads(s_.by_period(), v.survival);
     stage.reads(s_.square_matrices(), v.transition);
-    stage.reads(s_.by_step(), v.capture_probability);
+    stage.reads(s_.by_capture_row(), v.capture_probability);
+    stage.reads(s_.by_switch(), v.switching);
     stage.reads({s_.bins, s_.width}, v.length_error);
     stage.reads(kScalar, v.tag_shedding);
     stage.writes(s_.by_step_and_group(), v.return_chance);
     stage.notes(s_.by_step_and_group(), v.later_capture);
-    stage.follows_when_held(v.survival, v.capture_probability, v.tag_shedding);
+    stage.follows_when_held(v.survival, v.capture_probability, v.switching, v.tag_shedding);
   }
 
   void forward(State& v) {
     step_.forget();
     error_.forget();
     const Table& error = error_.of(v.length_error.data());
-    for (Index group = 0; group < s_.groups; ++group) {
-      for (Index step = s_.steps - 1; step > 0; --step) {
-        const Index row = step * s_.groups + group, before = row - s_.groups;
-        const auto caught = v.capture_probability.row(step);
+    for (Index step = s_.steps - 1; step > 0; --step) {
+      const Index top = (step - 1) * s_.groups;
+      for (Index group = 0; group < s_.groups; ++group) {
+        const Index before = top + group, row = before + s_.groups;
+        const auto caught = v.capture_probability.row(s_.capture_row(step, group));
         ahead_.row(row) = caught + (1 - caught) * v.later_capture.row(row);
-        step_.back<1>(v, leg(step - 1), group, {row_data(ahead_, row)},
-                      {row_data(v.later_capture, before)});
-        times_lower<1>({row_data(v.later_capture, before)}, error.data(), full(), 0,
-                       {row_data(v.return_chance, before)});
+        step_.back<1>(v, leg(step - 1), s_.curve_of(group), {row_data(ahead_, row)},
+                      {row_data(switched_, before)});
+        v.later_capture.row(before) = switched_.row(before);
+      }
+      switch_.back(v, s_.step_period[step - 1], row_data(v.later_capture, top));
+      for (Index row = top; row < top + s_.groups; row += s_.reaches) {
+        times_lower<1>({row_data(v.later_capture, row)}, error.data(), full(), 0,
+                       {row_data(v.return_chance, row)});
       }
     }
   }
 
+  // Leaves the derivatives in switched_ in d_later_.
   void held_adjoint(const State& v, State& d) {
     d_later_.topRows(s_.groups).setZero();
-    for (Index row = s_.groups; row < d_later_.rows(); ++row) {
-      const Index step = row / s_.groups, before = row - s_.groups;
-      times_lower<1>({row_data(d.return_chance, before)}, v.length_error.data(), full(), 0,
-                     {d_ahead_.data()});
-      d_later_.row(before) += d_ahead_;
-      step_.back_adjoint(v, d, leg(step - 1), row % s_.groups, row_data(v.later_capture, before),
-                         row_data(d_later_, before), d_ahead_.data());
-      d.capture_probability.row(step) += d_ahead_ * (1 - v.later_capture.row(row));
-      d_later_.row(row) = d_ahead_ * (1 - v.capture_probability.row(step));
+    for (Index step = 1; step < s_.steps; ++step) {
+      const Index top = (step - 1) * s_.groups, period = s_.step_period[step - 1];
+      for (Index row = top; row < top + s_.groups; row += s_.reaches) {
+        times_lower<1>({row_data(d.return_chance, row)}, v.length_error.data(), full(), 0,
+                       {d_ahead_.data()});
+        d_later_.row(row) += d_ahead_;
+      }
+      switch_.chances_adjoint(d, period, row_data(d_later_, top), row_data(switched_, top));
+      switch_.forward(v, period, row_data(d_later_, top));
+      for (Index group = 0; group < s_.groups; ++group) {
+        const Index before = top + group, row = before + s_.groups;
+        const Index capture = s_.capture_row(step, group);
+        step_.back_adjoint(v, d, leg(step - 1), s_.curve_of(group), row_data(switched_, before),
+                           row_data(d_later_, before), d_ahead_.data());
+        d.capture_probability.row(capture) += d_ahead_ * (1 - v.later_capture.row(row));
+        d_later_.row(row) = d_ahead_ * (1 - v.capture_probability.row(capture));
+      }
     }
   }
 
@@ -66,8 +83,9 @@ class Returns {
     for (Index group = 0; group < s_.groups; ++group) {
       for (Index step = 0; step + 1 < s_.steps; ++step) {
         const Index row = step * s_.groups + group;
-        d_error.add(row_data(d.return_chance, row), row_data(v.later_capture, row));
-        step_.growth_adjoint(v, d, leg(step), group, row_data(d_later_, row),
+        if (group % s_.reaches == 0)
+          d_error.add(row_data(d.return_chance, row), row_data(v.later_capture, row));
+        step_.growth_adjoint(v, d, leg(step), s_.curve_of(group), row_data(d_later_, row),
                              row_data(ahead_, row + s_.groups));
       }
     }
@@ -80,8 +98,11 @@ class Returns {
   Square full() const { return {s_.bins, true}; }
 
   const Survey& s_;
-  Table ahead_, d_later_;
+  Table ahead_;
+  Table switched_;  // `later` for a fish that has made its switch
+  Table d_later_;
   Step step_;
+  Switch switch_;
   Transpose error_;
   Row d_ahead_;
 };

@@ -18,7 +18,7 @@ class InitialState {
       : s_(survey),
         moves_(count(s_.initial_period)),
         step_(s_),
-        numbers_(s_.groups * (moves_ + 1), s_.width),
+        numbers_(s_.curves * (moves_ + 1), s_.width),
         moved_(numbers_.rows(), s_.width),
         d_moved_(numbers_.rows(), s_.width),
         recruits_(s_.initial_years + 1),
@@ -27,9 +27,9 @@ class InitialState {
         by_hazard_(s_.width),
         by_rate_(s_.width),
         kept_(s_.width),
-        topped_up_(s_.groups, s_.width),
+        topped_up_(s_.curves, s_.width),
         d_numbers_(s_.width),
-        solvers_(s_.square.full ? s_.groups : 0, Solver(s_.bins)),
+        solvers_(s_.square.full ? s_.curves : 0, Solver(s_.bins)),
         solution_(s_.bins) {}
 
   void declare(Declaration& stage, const State& v) const {
@@ -40,7 +40,7 @@ class InitialState {
     stage.reads(s_.by_recruit_kind(), v.recruit_lengths);
     stage.reads({1, 1 + s_.initial_years}, v.log_initial_recruits);
     stage.reads(s_.by_bin(), v.initial_deviation);
-    stage.writes({s_.groups, s_.width}, v.initial_numbers);
+    stage.writes({s_.curves, s_.width}, v.initial_numbers);
     stage.follows_when_held(v.survival, v.immigrants_per_fish, v.recruit_season, v.recruit_lengths,
                             v.log_initial_recruits, v.initial_deviation);
   }
@@ -50,50 +50,50 @@ class InitialState {
     factor_ = v.initial_deviation.row(0).exp();
     if (s_.immigration) set_top_up(v);
     kept_ = v.survival.row(kUsualYear) * top_up_;
-    for (Index group = 0; group < s_.groups; ++group) {
-      Index row = group * (moves_ + 1);
-      numbers_.row(row) = recruits_[0] * v.recruit_lengths.row(group);
-      settle(v, group, row);
-      topped_up_.row(group) = numbers_.row(row) * top_up_;
+    for (Index curve = 0; curve < s_.curves; ++curve) {
+      Index row = curve * (moves_ + 1);
+      numbers_.row(row) = recruits_[0] * v.recruit_lengths.row(curve);
+      settle(v, curve, row);
+      topped_up_.row(curve) = numbers_.row(row) * top_up_;
       for (Index move = 0; move < moves_; ++move) {
         const Index period = s_.initial_period[move];
         ++row;
-        step_.forward<1>(v, {period}, group, {row_data(numbers_, row - 1)},
+        step_.forward<1>(v, {period}, curve, {row_data(numbers_, row - 1)},
                          {row_data(moved_, row)});
         numbers_.row(row) =
             moved_.row(row) * (1 + v.immigrants_per_fish.row(period)) +
-            usual_arrivals(move) * v.recruit_season(period) * v.recruit_lengths.row(group);
+            usual_arrivals(move) * v.recruit_season(period) * v.recruit_lengths.row(curve);
       }
-      v.initial_numbers.row(group) = numbers_.row(row) * factor_;
+      v.initial_numbers.row(curve) = numbers_.row(row) * factor_;
     }
   }
 
   void held_adjoint(const State& v, State& d) {
-    for (Index group = 0; group < s_.groups; ++group) {
-      const Index first = group * (moves_ + 1);
-      d.initial_deviation.row(0) += d.initial_numbers.row(group) * v.initial_numbers.row(group);
-      d_numbers_ = d.initial_numbers.row(group) * factor_;
+    for (Index curve = 0; curve < s_.curves; ++curve) {
+      const Index first = curve * (moves_ + 1);
+      d.initial_deviation.row(0) += d.initial_numbers.row(curve) * v.initial_numbers.row(curve);
+      d_numbers_ = d.initial_numbers.row(curve) * factor_;
       for (Index move = moves_ - 1; move >= 0; --move) {
         const Index period = s_.initial_period[move], row = first + move + 1;
         const double arrivals = usual_arrivals(move) * v.recruit_season(period);
-        const double d_arrivals = (d_numbers_ * v.recruit_lengths.row(group)).sum();
-        d.recruit_lengths.row(group) += arrivals * d_numbers_;
+        const double d_arrivals = (d_numbers_ * v.recruit_lengths.row(curve)).sum();
+        d.recruit_lengths.row(curve) += arrivals * d_numbers_;
         d.log_initial_recruits(s_.initial_year[move]) += arrivals * d_arrivals;
         d.recruit_season(period) += usual_arrivals(move) * d_arrivals;
         d.immigrants_per_fish.row(period) += d_numbers_ * moved_.row(row);
         d_moved_.row(row) = d_numbers_ * (1 + v.immigrants_per_fish.row(period));
-        step_.adjoint<1>(v, d, {period}, group, {row_data(numbers_, row - 1)},
+        step_.adjoint<1>(v, d, {period}, curve, {row_data(numbers_, row - 1)},
                          {row_data(d_moved_, row)}, {d_numbers_.data()});
       }
-      settle_adjoint(v, group, first);
-      d.recruit_lengths.row(group) += recruits_[0] * d_moved_.row(first);
+      settle_adjoint(v, curve, first);
+      d.recruit_lengths.row(curve) += recruits_[0] * d_moved_.row(first);
       d.log_initial_recruits(0) +=
-          recruits_[0] * (d_moved_.row(first) * v.recruit_lengths.row(group)).sum();
+          recruits_[0] * (d_moved_.row(first) * v.recruit_lengths.row(curve)).sum();
       // The equilibrium is its own year before.
-      step_.adjoint<1>(v, d, {kUsualYear}, group, {row_data(topped_up_, group)},
+      step_.adjoint<1>(v, d, {kUsualYear}, curve, {row_data(topped_up_, curve)},
                        {row_data(d_moved_, first)}, {d_numbers_.data()});
       if (!s_.immigration) continue;
-      d_numbers_ *= topped_up_.row(group);  // now in the log of the top-up
+      d_numbers_ *= topped_up_.row(curve);  // now in the log of the top-up
       d.survival.row(kUsualYear) -= d_numbers_ * by_hazard_ / (v.survival.row(kUsualYear) + kTiny);
       d.immigrants_per_fish.row(kUsualYear) +=
           d_numbers_ * by_rate_ / (1 + v.immigrants_per_fish.row(kUsualYear));
@@ -104,9 +104,9 @@ class InitialState {
     step_.forget();
     held_adjoint(v, d);
     for (Index row = 0; row < numbers_.rows(); ++row) {
-      const Index group = row / (moves_ + 1), done = row % (moves_ + 1);
-      step_.growth_adjoint(v, d, {done ? s_.initial_period[done - 1] : kUsualYear}, group,
-                           done ? row_data(numbers_, row - 1) : row_data(topped_up_, group),
+      const Index curve = row / (moves_ + 1), done = row % (moves_ + 1);
+      step_.growth_adjoint(v, d, {done ? s_.initial_period[done - 1] : kUsualYear}, curve,
+                           done ? row_data(numbers_, row - 1) : row_data(topped_up_, curve),
                            row_data(d_moved_, row));
     }
     step_.finish();
@@ -136,14 +136,14 @@ class InitialState {
   }
 
   // Multiplies a row of numbers by (I − A)⁻¹.
-  void settle(const State& v, Index group, Index row) {
-    const auto growth = v.transition.middleRows(s_.growth_top(kUsualYear, group), s_.bins);
+  void settle(const State& v, Index curve, Index row) {
+    const auto growth = v.transition.middleRows(s_.growth_top(kUsualYear, curve), s_.bins);
     const auto survival = kept_.head(s_.bins);
     auto fish = numbers_.row(row);
     if (s_.square.full) {
-      solvers_[group].compute(Eigen::MatrixXd::Identity(s_.bins, s_.bins) -
+      solvers_[curve].compute(Eigen::MatrixXd::Identity(s_.bins, s_.bins) -
                               (growth.leftCols(s_.bins).colwise() * survival.transpose()).matrix());
-      solution_ = solvers_[group].transpose().solve(fish.head(s_.bins).matrix().transpose());
+      solution_ = solvers_[curve].transpose().solve(fish.head(s_.bins).matrix().transpose());
       fish.head(s_.bins) = solution_.transpose();
       return;
     }
@@ -154,12 +154,12 @@ class InitialState {
   }
 
   // Sets a row of d_moved_ to d_numbers_ times (I − Aᵀ)⁻¹.
-  void settle_adjoint(const State& v, Index group, Index index) {
-    const auto growth = v.transition.middleRows(s_.growth_top(kUsualYear, group), s_.bins);
+  void settle_adjoint(const State& v, Index curve, Index index) {
+    const auto growth = v.transition.middleRows(s_.growth_top(kUsualYear, curve), s_.bins);
     auto row = d_moved_.row(index);
     row.setZero();
     if (s_.square.full) {
-      solution_ = solvers_[group].solve(d_numbers_.head(s_.bins).matrix().transpose());
+      solution_ = solvers_[curve].solve(d_numbers_.head(s_.bins).matrix().transpose());
       row.head(s_.bins) = solution_.transpose();
       return;
     }
@@ -173,11 +173,11 @@ class InitialState {
   const Survey& s_;
   const Index moves_;
   Step step_;
-  // By group and number of moves done. `moved_` is before immigrants and recruits join.
+  // By curve and number of moves done. `moved_` is before immigrants and recruits join.
   Table numbers_, moved_, d_moved_;
   Row recruits_, factor_;
   Row top_up_, by_hazard_, by_rate_, kept_;  // kept_ is survival times the top-up
-  Table topped_up_;                          // the equilibrium of each group, times the top-up
+  Table topped_up_;                          // the equilibrium of each curve, times the top-up
   Row d_numbers_;
   std::vector<Solver> solvers_;
   Eigen::VectorXd solution_;

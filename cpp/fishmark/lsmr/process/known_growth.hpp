@@ -39,9 +39,9 @@ class KnownGrowth {
   void for_rows(Visit visit) const {
     for (Index i = 0; i < errors_.size(); ++i) {
       const Index bin = s_.known_bins[i];
-      for (Index group = 0; group < s_.groups; ++group) {
-        visit(i, s_.growth_top(kUsualYear, group) + bin,
-              s_.group_shares[group] * (s_.midpoints - s_.midpoints[bin]));
+      for (Index curve = 0; curve < s_.curves; ++curve) {
+        visit(i, s_.growth_top(kUsualYear, curve) + bin,
+              s_.curve_shares[curve] / double(s_.areas) * (s_.midpoints - s_.midpoints[bin]));
       }
     }
   }

@@ -1,10 +1,11 @@
 // Unmarked fish and tags at large, step by step.
 //
 // Sampling replaces the expected catch with the one that was seen: the fish carried forward are
-// the uncaught ones and those that were let go. A caught fish's growth group is unknown, so it is
-// shared among the groups as the fish of its length and tag status are.
+// the uncaught ones and those that were let go. A caught fish's kind is unknown, so it is
+// shared among the kinds as the expected catch of its length and tag status is.
 #pragma once
 
+#include "fishmark/lsmr/process/shares.hpp"
 #include "fishmark/lsmr/process/step.hpp"
 
 namespace fishmark::lsmr {
@@ -22,14 +23,18 @@ class Population {
   explicit Population(const Survey& survey)
       : s_(survey),
         step_(s_),
+        switch_(s_),
+        shares_(s_),
         carried_unmarked_(s_.steps * s_.groups, s_.width),
-        carried_tags_(s_.steps * s_.groups, s_.width),
+        carried_tags_(carried_unmarked_),
+        switched_unmarked_(carried_unmarked_),
+        switched_tags_(carried_unmarked_),
         moved_(s_.steps * s_.groups, s_.width),
         d_moved_(2 * s_.steps * s_.groups, s_.width),
         recruits_(s_.steps),
         work_(s_.width),
-        d_unmarked_(s_.width),
-        d_tags_(s_.width) {}
+        d_unmarked_(s_.groups, s_.width),
+        d_tags_(s_.groups, s_.width) {}
 
   void declare(Declaration& stage, const State& v) const {
     stage.reads(s_.by_period(), v.survival);
@@ -37,62 +42,56 @@ class Population {
     stage.reads(s_.by_period(), v.immigrants_per_fish);
     stage.reads({1, s_.periods}, v.recruit_season);
     stage.reads(s_.by_recruit_kind(), v.recruit_lengths);
-    stage.reads({s_.groups, s_.width}, v.initial_numbers);
+    stage.reads({s_.curves, s_.width}, v.initial_numbers);
+    stage.reads(s_.by_step_and_place(), v.entry_share);
+    stage.reads(s_.by_switch(), v.switching);
     stage.reads({1, s_.steps}, v.log_recruits);
-    stage.reads(s_.by_step(), v.capture_probability);
+    stage.reads(s_.by_capture_row(), v.capture_probability);
     stage.reads(kScalar, v.tagging_loss, v.handling_mortality, v.tag_shedding);
     stage.writes(s_.by_step_and_group(), v.unmarked, v.tags_at_large, v.unmarked_share,
                  v.tagged_share);
     stage.notes(s_.by_step_and_group(), v.carried);
     stage.follows_when_held(v.survival, v.immigrants_per_fish, v.recruit_season, v.recruit_lengths,
-                            v.initial_numbers, v.log_recruits, v.capture_probability,
-                            v.tagging_loss, v.handling_mortality, v.tag_shedding);
+                            v.initial_numbers, v.log_recruits, v.capture_probability, v.entry_share,
+                            v.switching, v.tagging_loss, v.handling_mortality, v.tag_shedding);
   }
 
   void forward(State& v) {
-    const Losses losses(v);
-    const double shed = s_.tagging_loss_is_shedding ? losses.lost : 0;
     recruits_ = v.log_recruits.row(0).exp() * s_.recruit_share;
-    v.unmarked.topRows(s_.groups) = v.initial_numbers;
+    for (Index group = 0; group < s_.groups; ++group) {
+      v.unmarked.row(group) = class_share(group) * v.entry_share.row(entry_row(0, group)) *
+                              v.initial_numbers.row(s_.curve_of(group));
+    }
     v.tags_at_large.topRows(s_.groups).setZero();
     for (Index step = 0; step < s_.steps; ++step) {
-      share(v, step);
+      shares_.forward(v, step);
       if (step + 1 == s_.steps) break;
-      const auto escape = 1 - v.capture_probability.row(step);
-      const auto marks = s_.released_new.row(step);
-      const Index period = s_.step_period[step];
-      const double kept = tags_kept(s_, v, period);
-      for (Index group = 0; group < s_.groups; ++group) {
-        const Index row = step * s_.groups + group, next = row + s_.groups;
-        work_ = v.tags_at_large.row(row) * escape +
-                losses.handled * ((1 - losses.lost) * marks * v.unmarked_share.row(row) +
-                                  s_.released_again.row(step) * v.tagged_share.row(row));
-        carried_tags_.row(row) = kept * work_;
-        carried_unmarked_.row(row) = v.unmarked.row(row) * escape + (1 - kept) * work_ +
-                                     losses.handled * v.unmarked_share.row(row) *
-                                         (s_.released_unmarked.row(step) + shed * marks);
-        v.carried.row(row) = carried_unmarked_.row(row) + carried_tags_.row(row);
-        step_.forward<2>(v, {period}, group,
-                         {row_data(carried_unmarked_, row), row_data(carried_tags_, row)},
-                         {row_data(v.unmarked, next), row_data(v.tags_at_large, next)});
-        moved_.row(row) = v.unmarked.row(next) + v.tags_at_large.row(next);
-        v.unmarked.row(next) += v.immigrants_per_fish.row(period) * moved_.row(row) +
-                                recruits_[step] * v.recruit_season(period) *
-                                    v.recruit_lengths.row(s_.recruit_row(step, group));
-      }
+      const Index top = step * s_.groups, period = s_.step_period[step];
+      for (Index group = 0; group < s_.groups; ++group) release(v, step, group);
+      switch_.forward(v, period, row_data(switched_unmarked_, top));
+      switch_.forward(v, period, row_data(switched_tags_, top));
+      for (Index group = 0; group < s_.groups; ++group) project(v, step, group);
     }
   }
 
   void held_adjoint(const State& v, State& d) {
-    const Losses losses(v);
-    for (Index step = s_.steps - 1; step >= 0; --step) {
-      for (Index group = 0; step + 1 < s_.steps && group < s_.groups; ++group) {
-        project_adjoint(v, d, step, group);
-        release_adjoint(v, d, losses, step, step * s_.groups + group);
-      }
-      share_adjoint(v, d, step);
+    shares_.adjoint(v, d, s_.steps - 1);
+    for (Index step = s_.steps - 2; step >= 0; --step) {
+      const Index top = step * s_.groups, period = s_.step_period[step];
+      for (Index group = 0; group < s_.groups; ++group) project_adjoint(v, d, step, group);
+      switch_.chances_adjoint(d, period, row_data(carried_unmarked_, top), d_unmarked_.data());
+      switch_.chances_adjoint(d, period, row_data(carried_tags_, top), d_tags_.data());
+      switch_.back(v, period, d_unmarked_.data());
+      switch_.back(v, period, d_tags_.data());
+      for (Index group = 0; group < s_.groups; ++group) release_adjoint(v, d, step, group);
+      shares_.adjoint(v, d, step);
     }
-    d.initial_numbers += d.unmarked.topRows(s_.groups);
+    for (Index group = 0; group < s_.groups; ++group) {
+      const Index curve = s_.curve_of(group), entry = entry_row(0, group);
+      work_ = class_share(group) * d.unmarked.row(group);
+      d.initial_numbers.row(curve) += work_ * v.entry_share.row(entry);
+      d.entry_share.row(entry) += work_ * v.initial_numbers.row(curve);
+    }
   }
 
   void adjoint(const State& v, State& d) {
@@ -100,10 +99,10 @@ class Population {
     held_adjoint(v, d);
     for (Index group = 0; group < s_.groups; ++group) {
       for (Index row = group; row < (s_.steps - 1) * s_.groups; row += s_.groups) {
-        const Index period = s_.step_period[row / s_.groups];
-        step_.growth_adjoint(v, d, {period}, group, row_data(carried_unmarked_, row),
+        const Index period = s_.step_period[row / s_.groups], curve = s_.curve_of(group);
+        step_.growth_adjoint(v, d, {period}, curve, row_data(switched_unmarked_, row),
                              row_data(d_moved_, 2 * row));
-        step_.growth_adjoint(v, d, {period}, group, row_data(carried_tags_, row),
+        step_.growth_adjoint(v, d, {period}, curve, row_data(switched_tags_, row),
                              row_data(d_moved_, 2 * row + 1));
       }
     }
@@ -111,109 +110,105 @@ class Population {
   }
 
  private:
-  // A trace of fish that keeps the shares defined in an empty bin.
-  static constexpr double kTrace = 1e-3;
+  double class_share(Index group) const {
+    return s_.catchability_shares[s_.catchability_of(group)];
+  }
+  Index entry_row(Index step, Index group) const { return step * s_.places + group % s_.places; }
 
-  // work_ ← 1 / (the fish of all groups, and the trace)
-  void invert_total(const Field& numbers, Index step) {
-    work_.setConstant(kTrace);
-    for (Index group = 0; group < s_.groups; ++group)
-      work_ += numbers.row(step * s_.groups + group);
-    work_ = work_.inverse();
+  // The fish that swim on after a step's sampling, and the tags that will stay on to the next.
+  void release(State& v, Index step, Index group) {
+    const Losses losses(v);
+    const double shed = s_.tagging_loss_is_shedding ? losses.lost : 0;
+    const double kept = tags_kept(s_, v, s_.step_period[step]);
+    const Index row = step * s_.groups + group, visit = step * s_.areas + s_.area_of(group);
+    const auto escape = 1 - v.capture_probability.row(s_.capture_row(step, group));
+    const auto marks = s_.released_new.row(visit);
+    work_ = v.tags_at_large.row(row) * escape +
+            losses.handled * ((1 - losses.lost) * marks * v.unmarked_share.row(row) +
+                              s_.released_again.row(visit) * v.tagged_share.row(row));
+    switched_tags_.row(row) = carried_tags_.row(row) = kept * work_;
+    switched_unmarked_.row(row) = carried_unmarked_.row(row) =
+        v.unmarked.row(row) * escape + (1 - kept) * work_ +
+        losses.handled * v.unmarked_share.row(row) *
+            (s_.released_unmarked.row(visit) + shed * marks);
+    v.carried.row(row) = carried_unmarked_.row(row) + carried_tags_.row(row);
   }
 
-  void share(State& v, Index step) {
-    const Index top = step * s_.groups;
-    if (s_.groups == 1) {
-      v.unmarked_share.row(top).setOnes();
-      v.tagged_share.row(top).setOnes();
-      return;
-    }
-    invert_total(v.unmarked, step);
-    for (Index group = 0; group < s_.groups; ++group) {
-      v.unmarked_share.row(top + group) =
-          (v.unmarked.row(top + group) + kTrace * s_.group_shares[group]) * work_;
-    }
-    invert_total(v.tags_at_large, step);
-    for (Index row = top; row < top + s_.groups; ++row) {
-      v.tagged_share.row(row) =
-          (v.tags_at_large.row(row) + kTrace * v.unmarked_share.row(row)) * work_;
-    }
+  void project(State& v, Index step, Index group) {
+    const Index row = step * s_.groups + group, next = row + s_.groups;
+    const Index period = s_.step_period[step], curve = s_.curve_of(group);
+    step_.forward<2>(v, {period}, curve,
+                     {row_data(switched_unmarked_, row), row_data(switched_tags_, row)},
+                     {row_data(v.unmarked, next), row_data(v.tags_at_large, next)});
+    moved_.row(row) = v.unmarked.row(next) + v.tags_at_large.row(next);
+    v.unmarked.row(next) += v.immigrants_per_fish.row(period) * moved_.row(row) +
+                            recruits_[step] * v.recruit_season(period) * class_share(group) *
+                                v.entry_share.row(entry_row(step + 1, group)) *
+                                v.recruit_lengths.row(s_.recruit_row(step, curve));
   }
 
-  void share_adjoint(const State& v, State& d, Index step) {
-    if (s_.groups == 1) return;
-    const Index top = step * s_.groups, end = top + s_.groups;
-    const auto divide_adjoint = [&](const Field& shares, const Field& d_shares, Field& d_numbers) {
-      Row& d_mean = d_tags_;
-      d_mean.setZero();
-      for (Index row = top; row < end; ++row) d_mean += d_shares.row(row) * shares.row(row);
-      for (Index row = top; row < end; ++row) {
-        d_numbers.row(row) += (d_shares.row(row) - d_mean) * work_;
-      }
-    };
-    invert_total(v.tags_at_large, step);
-    divide_adjoint(v.tagged_share, d.tagged_share, d.tags_at_large);
-    for (Index row = top; row < end; ++row) {
-      d.unmarked_share.row(row) += kTrace * d.tagged_share.row(row) * work_;
-    }
-    invert_total(v.unmarked, step);
-    divide_adjoint(v.unmarked_share, d.unmarked_share, d.unmarked);
-  }
-
-  // Leaves the derivatives in the carried fish in d_unmarked_ and d_tags_.
+  // Leaves the derivatives in the switched fish in d_unmarked_ and d_tags_.
   void project_adjoint(const State& v, State& d, Index step, Index group) {
     const Index row = step * s_.groups + group, next = row + s_.groups;
-    const Index period = s_.step_period[step], lengths = s_.recruit_row(step, group);
+    const Index period = s_.step_period[step], curve = s_.curve_of(group);
+    const Index lengths = s_.recruit_row(step, curve), entry = entry_row(step + 1, group);
     const auto d_next = d.unmarked.row(next);
-    const double arrivals = recruits_[step] * v.recruit_season(period);
-    const double d_arrivals = (d_next * v.recruit_lengths.row(lengths)).sum();
-    d.recruit_lengths.row(lengths) += arrivals * d_next;
+    const double usual = recruits_[step] * class_share(group);
+    const double arrivals = usual * v.recruit_season(period);
+    work_ = d_next * v.recruit_lengths.row(lengths);
+    const double d_arrivals = (work_ * v.entry_share.row(entry)).sum();
+    d.entry_share.row(entry) += arrivals * work_;
+    d.recruit_lengths.row(lengths) += arrivals * d_next * v.entry_share.row(entry);
     d.log_recruits(step) += arrivals * d_arrivals;
-    d.recruit_season(period) += recruits_[step] * d_arrivals;
+    d.recruit_season(period) += usual * d_arrivals;
     d.immigrants_per_fish.row(period) += d_next * moved_.row(row);
     work_ = d_next * v.immigrants_per_fish.row(period);
     d_moved_.row(2 * row) = d_next + work_;
     d_moved_.row(2 * row + 1) = d.tags_at_large.row(next) + work_;
-    step_.adjoint<2>(v, d, {period}, group,
-                     {row_data(carried_unmarked_, row), row_data(carried_tags_, row)},
+    step_.adjoint<2>(v, d, {period}, curve,
+                     {row_data(switched_unmarked_, row), row_data(switched_tags_, row)},
                      {row_data(d_moved_, 2 * row), row_data(d_moved_, 2 * row + 1)},
-                     {d_unmarked_.data(), d_tags_.data()});
+                     {row_data(d_unmarked_, group), row_data(d_tags_, group)});
   }
 
-  void release_adjoint(const State& v, State& d, const Losses& losses, Index step, Index row) {
+  void release_adjoint(const State& v, State& d, Index step, Index group) {
+    const Losses losses(v);
     const double sheds = s_.tagging_loss_is_shedding ? 1 : 0;
-    const Index period = s_.step_period[step];
+    const Index row = step * s_.groups + group, visit = step * s_.areas + s_.area_of(group);
+    const Index period = s_.step_period[step], capture = s_.capture_row(step, group);
     const double kept = tags_kept(s_, v, period);
+    auto d_unmarked = d_unmarked_.row(group), d_tags = d_tags_.row(group);
     d.tag_shedding(0) -=
-        s_.period_years[period] * (carried_tags_.row(row) * (d_tags_ - d_unmarked_)).sum();
-    d_tags_ = kept * d_tags_ + (1 - kept) * d_unmarked_;  // before shedding
+        s_.period_years[period] * (carried_tags_.row(row) * (d_tags - d_unmarked)).sum();
+    d_tags = kept * d_tags + (1 - kept) * d_unmarked;  // before shedding
 
-    const auto escape = 1 - v.capture_probability.row(step);
-    d.unmarked.row(row) += d_unmarked_ * escape;
-    d.tags_at_large.row(row) += d_tags_ * escape;
-    d.capture_probability.row(step) -=
-        d_unmarked_ * v.unmarked.row(row) + d_tags_ * v.tags_at_large.row(row);
+    const auto escape = 1 - v.capture_probability.row(capture);
+    d.unmarked.row(row) += d_unmarked * escape;
+    d.tags_at_large.row(row) += d_tags * escape;
+    d.capture_probability.row(capture) -=
+        d_unmarked * v.unmarked.row(row) + d_tags * v.tags_at_large.row(row);
 
-    const auto marks = s_.released_new.row(step);
-    work_ = d_tags_ * (1 - losses.lost) * marks +
-            d_unmarked_ * (s_.released_unmarked.row(step) + sheds * losses.lost * marks);
-    const auto d_again = d_tags_ * s_.released_again.row(step);
+    const auto marks = s_.released_new.row(visit);
+    work_ = d_tags * (1 - losses.lost) * marks +
+            d_unmarked * (s_.released_unmarked.row(visit) + sheds * losses.lost * marks);
+    const auto d_again = d_tags * s_.released_again.row(visit);
     d.unmarked_share.row(row) += losses.handled * work_;
     d.tagged_share.row(row) += losses.handled * d_again;
     d.handling_mortality(0) -=
         (work_ * v.unmarked_share.row(row) + d_again * v.tagged_share.row(row)).sum();
     d.tagging_loss(0) +=
-        losses.handled *
-        (marks * v.unmarked_share.row(row) * (sheds * d_unmarked_ - d_tags_)).sum();
+        losses.handled * (marks * v.unmarked_share.row(row) * (sheds * d_unmarked - d_tags)).sum();
   }
 
   const Survey& s_;
   Step step_;
-  Table carried_unmarked_, carried_tags_;
+  Switch switch_;
+  CatchShares shares_;
+  Table carried_unmarked_, carried_tags_, switched_unmarked_, switched_tags_;
   Table moved_;    // all the fish after a move, before immigrants and recruits join
   Table d_moved_;  // unmarked and tagged rows take turns
-  Row recruits_, work_, d_unmarked_, d_tags_;
+  Row recruits_, work_;
+  Table d_unmarked_, d_tags_;  // by group
 };
 
 }  // namespace fishmark::lsmr

@@ -1,5 +1,5 @@
 // The lengths of recruits: a gamma density at the bins' midpoints, p ∝ x^(α−1) exp(−xα/μ) with
-// 1/α = cv² + (blur/μ)², scaled to each growth group's share. The blur keeps a narrow year class
+// 1/α = cv² + (blur/μ)², scaled to each curve's share. The blur keeps a narrow year class
 // from jumping between bins as its mean changes.
 #pragma once
 
@@ -13,7 +13,7 @@ class RecruitLengths {
       : s_(survey), log_length_(s_.midpoints.log()), work_(s_.width) {}
 
   void declare(Declaration& stage, const State& v) const {
-    stage.reads({s_.recruit_kinds, s_.groups}, v.log_recruit_mean);
+    stage.reads({s_.recruit_kinds, s_.curves}, v.log_recruit_mean);
     stage.reads(kScalar, v.log_recruit_cv);
     stage.writes(s_.by_recruit_kind(), v.recruit_lengths);
   }
@@ -24,7 +24,7 @@ class RecruitLengths {
       const double rate = shape * std::exp(-v.log_recruit_mean.data()[row]);
       work_ = (shape - 1) * log_length_ - rate * s_.midpoints;
       work_ = (work_ - work_.maxCoeff()).exp() * s_.in_grid;
-      v.recruit_lengths.row(row) = work_ * (s_.group_shares[row % s_.groups] / work_.sum());
+      v.recruit_lengths.row(row) = work_ * (s_.curve_shares[row % s_.curves] / work_.sum());
     }
   }
 
@@ -34,7 +34,7 @@ class RecruitLengths {
       const double blurred = blur(v, row), shape = 1 / (own + blurred);
       const auto p = v.recruit_lengths.row(row);
       const auto d_p = d.recruit_lengths.row(row);
-      work_ = p * (d_p - (p * d_p).sum() / s_.group_shares[row % s_.groups]);  // in the log density
+      work_ = p * (d_p - (p * d_p).sum() / s_.curve_shares[row % s_.curves]);  // in the log density
       const double relative =
           std::exp(-v.log_recruit_mean.data()[row]) * (work_ * s_.midpoints).sum();
       const double d_variance = -shape * shape * ((work_ * log_length_).sum() - relative);

@@ -3,11 +3,12 @@
 //
 //     stay = escape ∘ tags kept ∘ survival          after = (before ∘ stay) · transition
 //
-// A fish's state is its length bin and its group, and each group has its own transition matrix. The
-// population, the tags, the paths and the reports all go through this operator, and so does Python.
+// Each curve has its own transition matrix. Where there are several places, the fish escape capture
+// and go through a `Switch` first. The population, the tags, the paths and the reports all go
+// through these two, and so does Python.
 #pragma once
 
-#include "fishmark/lsmr/state.hpp"
+#include "fishmark/lsmr/process/switch.hpp"
 #include "fishmark/math/triangular.hpp"
 
 namespace fishmark::lsmr {
@@ -17,7 +18,7 @@ struct Leg {
   static constexpr Index kNoSampling = -1;
 
   Index period;
-  Index escapes = kNoSampling;  // the step whose sampling they must first escape
+  Index escapes = kNoSampling;  // the capture row whose sampling they must first escape
   bool tagged = false;          // they count only as long as they keep their tags
 };
 
@@ -69,7 +70,7 @@ class Step {
       : s_(grid),
         stay_(s_),
         // A transpose repays its making only if several steps share the matrix.
-        transposes_(2 * s_.growth_periods <= s_.steps ? s_.groups : 0, Transpose(s_.square)),
+        transposes_(2 * s_.growth_periods <= s_.steps ? s_.curves : 0, Transpose(s_.square)),
         work_(Table::Zero(2, s_.width)),
         queue_(kQueue, s_.width),
         d_transition_(nullptr, s_.square) {}
@@ -80,7 +81,7 @@ class Step {
   }
 
   template <std::size_t N>
-  void forward(const Rates& v, const Leg& leg, Index group, const ConstRows<N>& before,
+  void forward(const Rates& v, const Leg& leg, Index curve, const ConstRows<N>& before,
                const Rows<N>& after) {
     const auto stay = stay_.of(v, leg);
     ConstRows<N> survivors;
@@ -88,19 +89,19 @@ class Step {
       work_.row(i) = row(before[i]) * stay;
       survivors[i] = row_data(work_, i);
     }
-    times_upper(survivors, matrix(v, leg, group), s_.square, 0, after);
+    times_upper(survivors, matrix(v, leg, curve), s_.square, 0, after);
   }
 
   // The transpose: from a value for each fish after the step, to its expectation for one before.
   template <std::size_t N>
-  void back(const Rates& v, const Leg& leg, Index group, const ConstRows<N>& after,
+  void back(const Rates& v, const Leg& leg, Index curve, const ConstRows<N>& after,
             const Rows<N>& before) {
     Rows<N> grown;
     for (Index i = 0; i < Index(N); ++i) grown[i] = row_data(work_, i);
     if (transposes_.empty()) {
-      times_transposed(after, matrix(v, leg, group), s_.square, grown);
+      times_transposed(after, matrix(v, leg, curve), s_.square, grown);
     } else {
-      times_lower(after, transposes_[group].of(matrix(v, leg, group)).data(), s_.square, 0, grown);
+      times_lower(after, transposes_[curve].of(matrix(v, leg, curve)).data(), s_.square, 0, grown);
     }
     const auto stay = stay_.of(v, leg);
     for (Index i = 0; i < Index(N); ++i) row(before[i]) = work_.row(i) * stay;
@@ -108,27 +109,27 @@ class Step {
 
   // The adjoint of forward(), but for the transition matrix. It sets `d_before`.
   template <std::size_t N>
-  void adjoint(const Rates& v, Rates& d, const Leg& leg, Index group, const ConstRows<N>& before,
+  void adjoint(const Rates& v, Rates& d, const Leg& leg, Index curve, const ConstRows<N>& before,
                const ConstRows<N>& d_after, const Rows<N>& d_before) {
-    back(v, leg, group, d_after, d_before);
+    back(v, leg, curve, d_after, d_before);
     for (Index i = 0; i < Index(N); ++i) stay_.adjoint(v, d, leg, row(before[i]) * work_.row(i));
   }
 
   // The same for back(), whose result was `before`. It sets `d_after`. The leg must not escape any
   // sampling, so that the chance to stay is above zero.
-  void back_adjoint(const Rates& v, Rates& d, const Leg& leg, Index group, const double* before,
+  void back_adjoint(const Rates& v, Rates& d, const Leg& leg, Index curve, const double* before,
                     const double* d_before, double* d_after) {
-    forward<1>(v, leg, group, {d_before}, {d_after});
+    forward<1>(v, leg, curve, {d_before}, {d_after});
     work_.row(0) = row(d_before) * (row(before) / stay_.of(v, leg));
     stay_.adjoint(v, d, leg, work_.row(0));
   }
 
   // Adds to the derivative in the transition matrix, which a held evaluation does not need. The
   // work is queued: `d_after` must not change until finish().
-  void growth_adjoint(const Rates& v, Rates& d, const Leg& leg, Index group, const double* before,
+  void growth_adjoint(const Rates& v, Rates& d, const Leg& leg, Index curve, const double* before,
                       const double* d_after) {
     if (queued_ == queue_.rows()) finish();
-    d_transition_.aim(row_data(d.transition, s_.growth_top(leg.period, group)));
+    d_transition_.aim(row_data(d.transition, s_.growth_top(leg.period, curve)));
     queue_.row(queued_) = row(before) * stay_.of(v, leg);
     d_transition_.add(row_data(queue_, queued_++), d_after);
   }
@@ -143,13 +144,13 @@ class Step {
 
   Eigen::Map<Row> row(double* data) const { return {data, s_.width}; }
   Eigen::Map<const Row> row(const double* data) const { return {data, s_.width}; }
-  const double* matrix(const Rates& v, const Leg& leg, Index group) const {
-    return row_data(v.transition, s_.growth_top(leg.period, group));
+  const double* matrix(const Rates& v, const Leg& leg, Index curve) const {
+    return row_data(v.transition, s_.growth_top(leg.period, curve));
   }
 
   const Grid& s_;
   Stay stay_;
-  std::vector<Transpose> transposes_;  // by group
+  std::vector<Transpose> transposes_;  // by curve
   Table work_, queue_;
   Index queued_ = 0;
   OuterProducts d_transition_;
@@ -171,8 +172,8 @@ class StepMatrix {
   // To be called once the transition matrices may have changed.
   void forget() { transpose_.forget(); }
 
-  void set(const Rates& v, const Leg& leg, Index group) {
-    const Index top = s_.growth_top(leg.period, group);
+  void set(const Rates& v, const Leg& leg, Index curve) {
+    const Index top = s_.growth_top(leg.period, curve);
     const auto stay = stay_.of(v, leg);
     for (Index bin = 0; bin < s_.bins; ++bin) {
       for (Index column = s_.square.upper_begin(bin); column < s_.width; column += kLanes) {
@@ -184,8 +185,8 @@ class StepMatrix {
 
   // Passes the derivative on and clears it, and leaves the matrix transposed. The result is the
   // derivative in the log of the chance to stay, and holds until the next call.
-  const Row& adjoint(const Rates& v, Rates& d, const Leg& leg, Index group) {
-    const Index top = s_.growth_top(leg.period, group);
+  const Row& adjoint(const Rates& v, Rates& d, const Leg& leg, Index curve) {
+    const Index top = s_.growth_top(leg.period, curve);
     const Table& transposed = transpose_.of(row_data(v.transition, top));
     const auto stay = stay_.of(v, leg);
     for (Index bin = 0, row = top; bin < s_.bins; ++bin, ++row) {

@@ -21,22 +21,22 @@ class Transition {
   explicit Transition(const Survey& survey)
       : s_(survey),
         gamma_(list_points()),
-        rows_(s_.growth_periods * s_.groups * s_.bins),
+        rows_(s_.growth_periods * s_.curves * s_.bins),
         by_shape_(Table::Zero(count(rows_), s_.width)),
         by_scale_(by_shape_),
         integrals_(gamma_.x.size() + s_.bins) {}
 
   void declare(Declaration& stage, const State& v) const {
-    stage.reads({s_.growth_periods, s_.groups}, v.log_linf);
+    stage.reads({s_.growth_periods, s_.curves}, v.log_linf);
     stage.reads({1, s_.growth_periods}, v.log_k, v.growth_season);
     stage.reads(kScalar, v.log_softness, v.log_growth_scale);
     stage.writes(s_.square_matrices(), v.transition);
-    stage.notes({s_.growth_periods * s_.groups, s_.width}, v.mean_gain);
+    stage.notes({s_.growth_periods * s_.curves, s_.width}, v.mean_gain);
   }
 
   void forward(State& v) {
     const double scale = std::exp(v.log_growth_scale(0));
-    for (Index matrix = 0; matrix < s_.growth_periods * s_.groups; ++matrix) {
+    for (Index matrix = 0; matrix < s_.growth_periods * s_.curves; ++matrix) {
       set_shapes(v, matrix, scale);
       integrate(&rows_[matrix * s_.bins], v.log_growth_scale(0));
       for (Index bin = 0; bin < s_.bins; ++bin) {
@@ -50,8 +50,8 @@ class Transition {
     for (Index row = 0; row < count(rows_); ++row) {
       const Increment& r = rows_[row];
       const double d_shape = (d.transition.row(row) * by_shape_.row(row)).sum();
-      const Index matrix = row / s_.bins, period = matrix / s_.groups;
-      d.log_linf(period, matrix % s_.groups) += d_shape * r.by_linf;
+      const Index matrix = row / s_.bins, period = matrix / s_.curves;
+      d.log_linf(period, matrix % s_.curves) += d_shape * r.by_linf;
       d.log_k(period) += d_shape * r.by_k;
       d.growth_season(period) += d_shape * r.by_k / v.growth_season(period);
       d.log_softness(0) += d_shape * r.by_softness;
@@ -108,8 +108,8 @@ class Transition {
   }
 
   void set_shapes(const State& v, Index matrix, double scale) {
-    const Index period = matrix / s_.groups;
-    const double linf = std::exp(v.log_linf(period, matrix % s_.groups));
+    const Index period = matrix / s_.curves;
+    const double linf = std::exp(v.log_linf(period, matrix % s_.curves));
     const double softness = std::exp(v.log_softness(0));
     const double rate =
         std::exp(v.log_k(period)) * s_.growth_years[period] * v.growth_season(period);

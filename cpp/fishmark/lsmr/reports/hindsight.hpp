@@ -13,29 +13,34 @@ namespace fishmark::lsmr {
 class Hindsight {
  public:
   explicit Hindsight(const Survey& survey)
-      : s_(survey), found_(s_.steps, s_.width), step_(s_), weight_(s_.width), work_(s_.width) {}
+      : s_(survey),
+        found_(s_.by_capture_row().rows, s_.width),
+        step_(s_),
+        switch_(s_),
+        weights_(s_.groups, s_.width),
+        work_(s_.width) {}
 
   void declare(Declaration& stage, const State& v) const {
     stage.reads(s_.by_period(), v.survival);
     stage.reads(s_.square_matrices(), v.transition);
-    stage.reads(kScalar, v.tagging_loss, v.handling_mortality, v.tag_shedding);
-    stage.reads(s_.by_step(), v.capture_probability);
-    stage.reads(s_.by_sample(), v.sample_probability, v.measured_unmarked);
-    stage.reads(s_.by_step_and_group(), v.unmarked, v.unmarked_share, v.tagged_share,
-                v.return_chance, v.later_capture);
+    stage.reads(kScalar, v.tag_shedding);
+    stage.reads(s_.by_switch(), v.switching);
+    stage.reads(s_.by_capture_row(), v.capture_probability);
+    stage.reads(s_.by_sample_and_catchability(), v.sample_probability);
+    stage.reads(s_.by_sample(), v.measured_unmarked);
+    stage.reads(s_.by_step_and_group(), v.unmarked, v.later_capture);
+    stage.reads({2 * s_.steps * s_.groups, s_.width}, v.unseen_releases);
     stage.reads({s_.bins, s_.width}, v.length_error);
     stage.reads(s_.by_measured_bin(), v.measured_bin);
-    stage.notes(s_.by_step(), v.uncaught_unmarked, v.unseen_tags);
+    stage.notes(s_.by_visit(), v.uncaught_unmarked, v.unseen_tags);
   }
 
   void forward(State& v) {
     trace_catches(v);
     v.uncaught_unmarked.setZero();
     v.unseen_tags.setZero();
-    for (Index group = 0; group < s_.groups; ++group) {
-      add_unmarked(v, group);
-      add_unseen_tags(v, group);
-    }
+    add_unmarked(v);
+    add_unseen_tags(v);
   }
 
  private:
@@ -50,61 +55,64 @@ class Hindsight {
         ratio += s_.unmarked_catch(sample, bin) / expected *
                  v.measured_bin.row(measured_row(s_, sample, bin));
       }
-      found_.row(s_.sample_step[sample]).tail(s_.window) +=
-          ratio * v.sample_probability.row(sample);
+      for (Index own = 0; own < s_.catchabilities; ++own) {
+        const Index group = s_.caught_as(own, s_.sample_area[sample]);
+        found_.row(s_.capture_row(s_.sample_step[sample], group)).tail(s_.window) +=
+            ratio * v.sample_probability.row(sample * s_.catchabilities + own);
+      }
     }
   }
 
   // Each expected fish is weighted by 1, less its chance of a later catch, plus its share of the
   // later catches that were seen.
-  void add_unmarked(State& v, Index group) {
+  void add_unmarked(State& v) {
     step_.forget();
-    weight_.setZero();  // less the 1
+    weights_.setZero();  // less the 1
     for (Index step = s_.steps - 1; step >= 0; --step) {
-      const auto caught = v.capture_probability.row(step);
-      v.uncaught_unmarked.row(step) +=
-          v.unmarked.row(step * s_.groups + group) * (1 - caught) * (1 + weight_);
-      if (step == 0) break;
-      work_ = found_.row(step) - caught + (1 - caught) * weight_;
-      step_.back<1>(v, {s_.step_period[step - 1]}, group, {work_.data()}, {weight_.data()});
+      for (Index group = 0; group < s_.groups; ++group) {
+        const Index capture = s_.capture_row(step, group);
+        const auto caught = v.capture_probability.row(capture);
+        v.uncaught_unmarked.row(step * s_.areas + s_.area_of(group)) +=
+            v.unmarked.row(step * s_.groups + group) * (1 - caught) * (1 + weights_.row(group));
+        if (step == 0) continue;
+        work_ = found_.row(capture) - caught + (1 - caught) * weights_.row(group);
+        step_.back<1>(v, {s_.step_period[step - 1]}, s_.curve_of(group), {work_.data()},
+                      {row_data(weights_, group)});
+      }
+      if (step > 0) switch_.back(v, s_.step_period[step - 1], weights_.data());
     }
   }
 
   // The released fish that were never seen again, as far as they are alive and tagged.
-  void add_unseen_tags(State& v, Index group) {
-    const Losses losses(v);
-    const double first = losses.handled * (1 - losses.lost);
-    weight_.setZero();
+  void add_unseen_tags(State& v) {
+    weights_.setZero();
     for (Index step = 0; step < s_.steps; ++step) {
-      const Index row = step * s_.groups + group;
-      work_ = weight_ * (1 - v.capture_probability.row(step));
-      v.unseen_tags.row(step) += work_ * (1 - v.later_capture.row(row));
-      for (Index bin = 0; bin < s_.bins; ++bin) {
-        const double fish =
-            survivors(v, s_.never_seen_new, v.unmarked_share, first, step, group, bin) +
-            survivors(v, s_.never_seen_again, v.tagged_share, losses.handled, step, group, bin);
-        if (fish > 0) work_ += fish * v.length_error.row(bin);
+      for (Index group = 0; group < s_.groups; ++group) {
+        const Index row = step * s_.groups + group, again = row + s_.steps * s_.groups;
+        auto fish = weights_.row(group);
+        fish *= 1 - v.capture_probability.row(s_.capture_row(step, group));
+        v.unseen_tags.row(step * s_.areas + s_.area_of(group)) +=
+            fish * (1 - v.later_capture.row(row));
+        for (Index bin = 0; bin < s_.bins; ++bin) {
+          const double released = v.unseen_releases(row, bin) + v.unseen_releases(again, bin);
+          if (released > 0) fish += released * v.length_error.row(bin);
+        }
       }
       const Leg leg{s_.step_period[step], Leg::kNoSampling, true};
-      step_.forward<1>(v, leg, group, {work_.data()}, {weight_.data()});
+      switch_.forward(v, leg.period, weights_.data());
+      for (Index group = 0; group < s_.groups; ++group) {
+        double* fish = row_data(weights_, group);
+        step_.forward<1>(v, leg, s_.curve_of(group), {fish}, {fish});
+      }
     }
-  }
-
-  // A group's part of the fish that came through release, over their chance of not being seen.
-  double survivors(const State& v, const Table& fish, const Field& shares, double through,
-                   Index step, Index group, Index bin) const {
-    if (fish(step, bin) == 0) return 0;
-    double seen = 0;
-    for (Index row = step * s_.groups; row < (step + 1) * s_.groups; ++row) {
-      seen += through * shares(row, bin) * v.return_chance(row, bin);
-    }
-    return fish(step, bin) * through * shares(step * s_.groups + group, bin) / (1 - seen);
   }
 
   const Survey& s_;
   Table found_;
   Step step_;
-  Row weight_, work_;
+  Switch switch_;
+  Table weights_;  // by group
+  Row work_;
 };
 
 }  // namespace fishmark::lsmr

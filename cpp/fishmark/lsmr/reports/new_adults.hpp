@@ -14,8 +14,11 @@ class NewAdults {
   explicit NewAdults(const Survey& survey)
       : s_(survey),
         step_(s_),
+        switch_(s_),
         small_(Row::Zero(s_.width)),
         share_(s_.groups, s_.width),
+        old_(share_),
+        carried_(share_),
         young_(s_.width),
         all_(s_.width),
         moved_(2, s_.width) {
@@ -24,6 +27,7 @@ class NewAdults {
 
   void declare(Declaration& stage, const State& v) const {
     stage.reads(s_.by_period(), v.survival);
+    stage.reads(s_.by_switch(), v.switching);
     stage.reads(s_.square_matrices(), v.transition);
     stage.reads(s_.by_period(), v.immigrants_per_fish);
     stage.reads(s_.by_step_and_group(), v.unmarked, v.tags_at_large, v.carried);
@@ -38,10 +42,14 @@ class NewAdults {
       auto result = v.young_share.row(step + 1);
       result.setZero();
       all_.setConstant(kTiny);
+      carried_ = v.carried.middleRows(step * s_.groups, s_.groups);
+      old_ = (1 - share_) * carried_;
+      switch_.forward(v, period, carried_.data());
+      switch_.forward(v, period, old_.data());
       for (Index group = 0; group < s_.groups; ++group) {
-        const Index row = step * s_.groups + group, next = row + s_.groups;
-        young_ = (1 - share_.row(group)) * v.carried.row(row);  // so far, the old ones
-        step_.forward<2>(v, {period}, group, {young_.data(), row_data(v.carried, row)},
+        const Index next = (step + 1) * s_.groups + group;
+        step_.forward<2>(v, {period}, s_.curve_of(group),
+                         {row_data(old_, group), row_data(carried_, group)},
                          {row_data(moved_, 0), row_data(moved_, 1)});
         const auto adult_immigrants = (1 - small_) * v.immigrants_per_fish.row(period);
         const auto present = v.unmarked.row(next) + v.tags_at_large.row(next);
@@ -59,8 +67,9 @@ class NewAdults {
 
   const Survey& s_;
   Step step_;
-  Row small_;    // 1 below the adult length
-  Table share_;  // by growth group
+  Switch switch_;
+  Row small_;                    // 1 below the adult length
+  Table share_, old_, carried_;  // by group
   Row young_, all_;
   Table moved_;
 };

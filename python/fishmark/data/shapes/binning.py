@@ -13,6 +13,7 @@ from fishmark._arrays import Flags, Floats, Integers
 from fishmark.data.captures.ordering import time_order
 from fishmark.data.captures.table import Captures, other_dates, require_clear_dates
 from fishmark.data.limits import check_limit
+from fishmark.data.shapes.areas import Areas, gears_by_area
 from fishmark.data.shapes.counts import LengthCounts, by_year
 from fishmark.data.shapes.increments import yearly_increments
 from fishmark.data.shapes.pairing import are_quick
@@ -36,6 +37,15 @@ class Encounters:
     first: Flags  # the fish had no tag when it was caught
     removed: Flags
     repeat_sd: float | None
+    areas: Areas | None = None
+
+    @property
+    def area(self) -> Integers:
+        return 0 * self.gear if self.areas is None else self.areas.of_gear[self.gear]
+
+    def in_areas(self, captures: Captures, column: str) -> "Encounters":
+        gear, gears, areas = gears_by_area(captures, column, self.row, self.gear, self.gears)
+        return replace(self, gear=gear, gears=gears, areas=areas)
 
     @property
     def first_year(self) -> int:
@@ -222,7 +232,24 @@ def bin_encounters(seen: Encounters, edges: Floats, source: str) -> LengthCounts
         repeat_sd=seen.repeat_sd,
         trips=timeline if timeline.of_trips else None,
         increments=yearly_increments(seen.fish, timeline.times[seen.step], seen.length, length_bin),
+        areas=seen.areas,
     )
+
+
+def whole_histories(seen: Encounters, edges: Floats, patterns: Integers | None) -> Integers:
+    """The table `LengthCounts.histories`. `patterns` has each encounter's passes, if any."""
+    if patterns is None:
+        patterns = np.zeros((seen.step.size, 3), dtype=np.int64)
+    let_go = (seen.fish >= 0) & ~seen.removed
+    rows = np.column_stack([seen.gear, seen.step, seen.length_bins(edges), let_go, patterns])
+    starts = np.flatnonzero(seen.first)
+    sizes, tables = np.diff(starts, append=len(rows)), []
+    for size in np.unique(sizes):
+        whole = rows[starts[sizes == size, None] + np.arange(size)]
+        distinct, fish = np.unique(whole.reshape(len(whole), -1), axis=0, return_counts=True)
+        numbers = (fish[:, None] * (np.arange(size) == 0)).ravel()
+        tables.append(np.column_stack([numbers, distinct.reshape(numbers.size, -1)]))
+    return np.vstack(tables)
 
 
 def _cohorts(seen: Encounters, length_bin: Integers, shape: tuple[int, int, int]) -> Integers:

@@ -9,8 +9,9 @@ import numpy as np
 from fishmark._arrays import Flags, Floats, Integers
 from fishmark.data.limits import check_limit
 from fishmark.data.saved import MOST_FISH, require_rising, saved_floats, saved_integers, saved_year
+from fishmark.data.shapes.areas import Areas
 from fishmark.data.shapes.increments import COLUMNS
-from fishmark.data.shapes.pass_counts import PassCounts
+from fishmark.data.shapes.pass_counts import MOST_PASSES, PassCounts
 from fishmark.data.shapes.timeline import Timeline
 from fishmark.errors import InputError
 
@@ -36,6 +37,19 @@ class Paths(NamedTuple):
     @property
     def fish(self) -> Integers:
         return self.first_releases + self.later_releases
+
+
+class HistoryRows(NamedTuple):
+    """The columns of `LengthCounts.histories`, which has the captures of each distinct history."""
+
+    fish: Integers  # at the first capture of a history, and 0 at its later ones
+    gear: Integers
+    step: Integers
+    length_bin: Integers
+    let_go: Integers  # 1 if the fish went back with a tag
+    stratum: Integers  # of its passes, from 1, or 0 if it has no pattern of them
+    caught_in: Integers  # a bit for each pass that caught it
+    missed_in: Integers
 
 
 class CohortCatches(NamedTuple):
@@ -81,6 +95,9 @@ class LengthCounts:
         trips: The dates of the steps, where they are trips.
         passes: The catches of the passes within trips.
         increments: By bin of release: the fish, their mean length, their yearly gain, and its SD.
+        histories: A row for each capture of each distinct history, in order. The first of a history
+            has its number of fish. The gear, step and bin follow, and then the release and passes.
+        areas: The names of any areas, and the area of each gear.
     """
 
     source: str
@@ -100,6 +117,8 @@ class LengthCounts:
     trips: Timeline | None = None
     passes: PassCounts | None = None
     increments: Floats | None = None
+    histories: Integers | None = None
+    areas: Areas | None = None
 
     @property
     def timeline(self) -> Timeline:
@@ -149,6 +168,8 @@ def counts_until(counts: LengthCounts, year: int) -> LengthCounts:
     }
     if counts.paths is not None:
         cut["paths"] = counts.paths[Paths.of(counts.paths).capture_step < end]
+    if counts.histories is not None:
+        cut["histories"] = counts.histories[HistoryRows(*counts.histories.T).step < end]
     if counts.cohorts is not None:
         cut["cohorts"] = counts.cohorts[CohortCatches.of(counts.cohorts).step < end]
     for name in ("trips", "passes"):
@@ -179,6 +200,8 @@ def counts_from_json(saved: Mapping[str, Any]) -> LengthCounts:
     last_gear, last_step, last_bin = (size - 1 for size in shape)
     path_limits = [last_step, last_bin, last_gear, last_step, last_bin, MOST_FISH, MOST_FISH]
     cohort_limits = [last_step, last_gear, last_step, last_bin, MOST_FISH, MOST_FISH]
+    bits = 2**MOST_PASSES
+    history_limits = [MOST_FISH, last_gear, last_step, last_bin, 1, MOST_FISH, bits, bits]
     optional: dict[str, Callable[[str], Any]] = {
         "effort": lambda name: saved_floats(saved, name, (gears, steps)),
         "paths": lambda name: saved_integers(saved, name, (-1, 7), path_limits),
@@ -187,6 +210,8 @@ def counts_from_json(saved: Mapping[str, Any]) -> LengthCounts:
         "trips": lambda name: Timeline.from_json(saved[name], steps),
         "passes": lambda name: PassCounts.from_json(saved[name], steps, bins),
         "increments": lambda name: saved_floats(saved, name, (-1, len(COLUMNS)), -1e15),
+        "histories": lambda name: saved_integers(saved, name, (-1, 8), history_limits),
+        "areas": lambda name: Areas.from_json(saved[name], gears),
     }
     tables: dict[str, Any] = {name: saved_integers(saved, name, shape) for name in _COUNTS}
     tables |= {name: read(name) for name, read in optional.items() if saved.get(name) is not None}

@@ -12,7 +12,7 @@ MOST_PASSES = 40  # on one trip
 
 @dataclass(frozen=True, eq=False)
 class PassCounts:
-    """A stratum is the sites that had the same passes in one step, and the strata are in order.
+    """A stratum is the sites with the same passes in one step and area. The strata are in order.
 
     A member is one pass of one stratum. Tables have a column for each length bin. A fish has a
     pattern if it is known which passes caught it, and which passes missed it.
@@ -20,6 +20,7 @@ class PassCounts:
 
     design: str  # "mark" if fish go back between passes, and "removal" if they are held
     stratum_step: Integers
+    stratum_area: Integers
     stratum_held: Flags  # the patterns end at the first capture, as with removal
     stratum_catch: Integers  # all the fish that it caught
     stratum_fish: Integers  # those of them that have a pattern
@@ -38,9 +39,11 @@ class PassCounts:
     @classmethod
     def from_json(cls, saved: Mapping[str, Any], steps: int, bins: int) -> Self:
         strata, members = len(saved["stratum_step"]), len(saved["member_stratum"])
+        saved = {"stratum_area": [0] * strata, **saved}
         return cls(
             design=saved["design"],
             stratum_step=saved_integers(saved, "stratum_step", (strata,), steps - 1),
+            stratum_area=saved_integers(saved, "stratum_area", (strata,)),
             stratum_held=saved_integers(saved, "stratum_held", (strata,), 1) > 0,
             stratum_catch=saved_integers(saved, "stratum_catch", (strata, bins)),
             stratum_fish=saved_integers(saved, "stratum_fish", (strata, bins)),

@@ -29,6 +29,9 @@ class Passes:
     counts: PassCounts | None = None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    # By encounter: its stratum from 1, or 0 if it has no pattern, and the passes that caught it
+    # and that missed it, as bits.
+    patterns: Integers | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +39,7 @@ class _Patterns:
     """A row for each encounter, and a column for each pass."""
 
     step: Integers
+    area: Integers
     tagged: Flags
     caught: Flags  # in the passes that its site had
     had: Flags
@@ -80,11 +84,11 @@ def read_passes(
             "removal passes of equal effort cannot do. Those passes are not used. Check their "
             "numbers in the table."
         )
-    counts = _count(patterns, chosen, held, rising, length_bin, bins)
+    counts, of_each = _count(patterns, chosen, held, rising, length_bin, bins)
     note = _describe(counts, patterns, int(repeats.sum()))
     if "site" not in captures.table:
         note += " If some sites had fewer passes than others, name them with --column site=NAME."
-    return Passes(counts, [note], warnings)
+    return Passes(counts, [note], warnings, of_each)
 
 
 def were_held(repeats: ArrayLike, expected: ArrayLike) -> Flags:
@@ -185,7 +189,7 @@ def _patterns(rows: pd.DataFrame, seen: Encounters) -> _Patterns:
     removed[ends["at"], ends["number"]] = True
     later_capture = np.cumsum(caught[:, ::-1], axis=1)[:, ::-1] > 0
     gone = (np.cumsum(removed, axis=1) > removed) & ~later_capture
-    return _Patterns(seen.step, tagged, caught & had, had, gone)
+    return _Patterns(seen.step, seen.area, tagged, caught & had, had, gone)
 
 
 def _passes_had(catch: Floats, site: Integers) -> Flags:
@@ -232,10 +236,10 @@ def _first_two_catches(patterns: _Patterns, steps: int) -> tuple[Integers, Integ
 
 def _count(
     patterns: _Patterns, design: str, held: Flags, unused: Flags, length_bin: Integers, bins: int
-) -> PassCounts:
-    """`held` and `unused` are by step."""
+) -> tuple[PassCounts, Integers]:
+    """Also gives the pattern of each encounter. `held` and `unused` are by step."""
     keys, stratum = np.unique(
-        np.column_stack([patterns.step, patterns.had]), axis=0, return_inverse=True
+        np.column_stack([patterns.step, patterns.area, patterns.had]), axis=0, return_inverse=True
     )
     stratum, is_held = stratum.ravel(), held[patterns.step]
     # A fish that goes back without a tag cannot be known again.
@@ -247,14 +251,17 @@ def _count(
         cells = stratum[chosen] * bins + length_bin[chosen]
         return np.bincount(cells, minlength=len(keys) * bins).reshape(-1, bins)
 
-    member_stratum, member_pass = np.nonzero(keys[:, 1:])
+    member_stratum, member_pass = np.nonzero(keys[:, 2:])
     caught, missed = (
         np.array([tally(column) for column in (at_large & outcome).T])[member_pass, member_stratum]
         for outcome in (patterns.caught, ~patterns.caught)
     )
-    return PassCounts(
+    bits = 2 ** np.arange(at_large.shape[1], dtype=np.int64)
+    outcomes = ((at_large & outcome) @ bits for outcome in (patterns.caught, ~patterns.caught))
+    counts = PassCounts(
         design=design,
         stratum_step=keys[:, 0],
+        stratum_area=keys[:, 1],
         stratum_held=held[keys[:, 0]],
         stratum_catch=tally(np.ones_like(known)),
         stratum_fish=tally(known),
@@ -263,6 +270,7 @@ def _count(
         member_caught=caught,
         member_missed=missed,
     )
+    return counts, np.column_stack([(stratum + 1) * known, *outcomes])
 
 
 def _describe(counts: PassCounts, patterns: _Patterns, repeats: int) -> str:

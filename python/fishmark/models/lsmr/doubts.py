@@ -56,7 +56,7 @@ def _hardly_caught(quantities: Quantities) -> Doubt | None:
     steps, adult = survey.sampled.any(axis=0), slice(survey.first_adult, None)
     caught = survey.caught.sum(axis=0)[steps, adult].sum(axis=0)
     fish = caught + forecast(tables).sum(axis=0)[steps, adult].sum(axis=0).clip(0)
-    chance = tables.by_step("capture_probability")[steps, adult].mean(axis=0)
+    chance = tables.mean_capture[steps, adult].mean(axis=0)
     usual = caught @ chance / max(caught.sum(), 1)
     hidden = chance < _HARDLY_CAUGHT * usual
     share = fish[hidden].sum() / fish.sum()

@@ -34,7 +34,7 @@ def abundance_figure(
     """`adults` has a row for each step."""
     timeline, simple = survey.timeline, simple_estimates(survey)
     times = _plotted_times(timeline)
-    if survey.passes is None:
+    if not survey.has_reach:
         adults = adults.drop(columns="present")
     if truth is not None and not timeline.yearly:
         truth = truth.assign(year=truth["year"] + (timeline.census_day or 0) / DAYS)
@@ -62,9 +62,7 @@ def detail_figures(
     bins = survey.first_fitted + np.unique(
         np.searchsorted(caught, caught[-1] * np.array([0.1, 0.5, 0.9]))
     )
-    chance = pd.DataFrame(
-        tables.by_step("capture_probability")[:, bins], times, survey.midpoints[bins]
-    )
+    chance = pd.DataFrame(tables.mean_capture[:, bins], times, survey.midpoints[bins])
     chance = chance.where(chance > 0).rename(columns="{:.0f} mm".format)
 
     observed = survey.counts.increments

@@ -50,17 +50,11 @@ def prepare(data: Captures | LengthCounts, asked: Settings) -> Prepared:
 
 
 def solve(ready: Prepared, threads: int, progress: Progress | None) -> tuple[LSMRSolution, Review]:
-    several_groups = (ready.survey.settings.growth_groups or 1) > 1
-    survey, problem, found = search(
-        ready.survey,
-        ready.problem,
-        ready.guess,
-        choose_groups=ready.asked.growth_groups is None and several_groups,
-        threads=threads,
-        progress=progress,
+    survey, problem, found, forms = search(
+        ready.survey, ready.problem, ready.guess, ready.asked, threads, progress
     )
     notes = [*ready.audit.notes, *describe_choices(survey, ready.asked), *ready.choices.notes]
     if found.failure is None:
         notes += describe_departures(survey, problem.natural(found.x))
-    solution = judged(LSMRSolution.of(survey, problem, found))
+    solution = judged(LSMRSolution.of(survey, problem, found, forms=forms))
     return solution, review(solution, notes, [*ready.choices.warnings, *ready.audit.warnings])

@@ -29,7 +29,7 @@ def headline(survey: Survey, adults: pd.DataFrame, verdict: str) -> str:
         f"{when} there were about {_fish(last['estimate'])} adults of {survey.adult_length:g} mm "
         f"and over (95% interval {_fish(last['lower'])} to {_fish(last['upper'])})."
     )
-    if survey.passes is not None:
+    if survey.has_reach:
         answer += (
             f" Of those, {_fish(last['present'])} ({_fish(last['present_lower'])} to "
             f"{_fish(last['present_upper'])}) were present within reach of the gear."

@@ -23,6 +23,11 @@ class LSMRKeywords(ParameterKeywords, total=False):
     preset: Annotated[str | None, "classic, or published for the model of Martell (2011)."]
     seasons: Annotated[bool | None, "Whether growth, mortality and recruitment vary by season."]
     immigration: Annotated[bool | None, "Whether unmarked fish may move in."]
+    catchability: Annotated[str | None, "even, or uneven if some fish are always easier to catch."]
+    availability: Annotated[
+        str | None, "Fish are within reach always, at random, or with memory (markov)."
+    ]
+    areas: Annotated[str | None, "The column of areas, between which fish may move."]
     mortality_curve: Annotated[str | None, "Mortality over length: estimated, power or lorenzen."]
     mortality_deviations: Annotated[bool | None, "Whether mortality varies over time."]
     mortality_tails: Annotated[str | None, "heavy, to allow for a flood, or normal."]

@@ -22,6 +22,8 @@ _OPTIONAL = (
     "mortality_slope",
     "immigration_rate",
     "reach",
+    "turnover",
+    "catchability_sd",
 )
 
 
@@ -41,7 +43,7 @@ class LSMRPresentation(SeriesPresentation[LSMRSolution]):
         shown += [name for name in by_name.index if "[from " in name or "_effect[" in name]
         chosen = by_name.loc[[name for name in shown if name in by_name.index]].reset_index()
         adults, hidden = solution.abundance(), ["present_se", "present_lower", "present_upper"]
-        if solution.survey.passes is None:
+        if not solution.survey.has_reach:
             hidden.append("present")
         if "step" not in adults:
             new_adults = solution.new_adults().set_index("year")["estimate"]

@@ -32,7 +32,9 @@ def judged(solution: LSMRSolution) -> LSMRSolution:
                 f"abundance is {cv:.0%} of the estimate. Add years of data, or fix "
                 f"{_level(survey)} and growth from other studies."
             )
-            return LSMRSolution.of(survey, failed.problem, failed.estimate, inflation)
+            return LSMRSolution.of(
+                survey, failed.problem, failed.estimate, inflation, solution.quantities.forms
+            )
         inflation = _measured_overdispersion(solution) or inflation
     return LSMRSolution(solution.quantities, replace(optimum, inflation=inflation))
 

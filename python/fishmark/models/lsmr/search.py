@@ -1,4 +1,4 @@
-"""The order of work in an LSMR fit: how many growth groups, and how many starts."""
+"""The order of work in an LSMR fit: its starts, its growth groups and its hidden classes."""
 
 from dataclasses import replace
 from functools import partial
@@ -10,7 +10,10 @@ from fishmark.inference.descent import Point
 from fishmark.inference.estimate import Estimate, Progress, approach, come_near, estimate, explore
 from fishmark.inference.optimise import holding
 from fishmark.inference.problem import Problem
+from fishmark.models.lsmr.estimates.forms import Form
+from fishmark.models.lsmr.hidden import choose_classes, without_classes
 from fishmark.models.lsmr.setup.admission import bytes_needed, memory_limit
+from fishmark.models.lsmr.setup.settings import Settings
 from fishmark.models.lsmr.setup.starts import Guess, history_starts, other_starts
 from fishmark.models.lsmr.setup.structure import build_problem
 from fishmark.models.lsmr.setup.survey import Survey
@@ -29,14 +32,25 @@ def search(
     survey: Survey,
     problem: Problem,
     guess: Guess,
-    *,
+    asked: Settings,
+    threads: int,
+    progress: Progress | None,
+) -> tuple[Survey, Problem, Estimate, tuple[Form, ...]]:
+    """The estimate, the survey and problem that it belongs to, and any forms that were tried."""
+    choose_groups = asked.growth_groups is None and survey.classes.growth_groups > 1
+    if survey.is_chained or (survey.histories and survey.settings.preset != "classic"):
+        return _coarse_to_fine(survey, guess, asked, choose_groups, threads, progress)
+    return *_directly(survey, problem, guess, choose_groups, threads, progress), ()
+
+
+def _directly(
+    survey: Survey,
+    problem: Problem,
+    guess: Guess,
     choose_groups: bool,
     threads: int,
     progress: Progress | None,
 ) -> tuple[Survey, Problem, Estimate]:
-    """The estimate, with the survey and problem that it belongs to."""
-    if survey.histories and survey.settings.preset != "classic":
-        return _coarse_to_fine(survey, problem, guess, choose_groups, threads, progress)
     if progress:
         progress("Choosing growth groups" if choose_groups else "Fitting", 0.0)
     held = _recruit_length(problem)
@@ -60,19 +74,17 @@ def search(
 
 def _coarse_to_fine(
     survey: Survey,
-    problem: Problem,
     guess: Guess,
+    asked: Settings,
     choose_groups: bool,
     threads: int,
     progress: Progress | None,
-) -> tuple[Survey, Problem, Estimate]:
-    """Looks for the optima with one growth group, which is quick, and refines them with all."""
+) -> tuple[Survey, Problem, Estimate, tuple[Form, ...]]:
+    """Looks for optima with one growth group and no classes, which is quick, and refines them."""
     report = progress or (lambda _stage, _share: None)
     report("Trying several starts", 0.0)
-    coarse = problem
-    if survey.settings.growth_groups != 1:
-        coarse = build_problem(_with_one_group(survey), guess)
-    given = survey.settings.initial
+    one_group = _with_groups(survey, 1)
+    coarse, given = build_problem(without_classes(one_group), guess), survey.settings.initial
     starts = [
         coarse.coordinates({name: x for name, x in start.items() if i or name not in given})
         for i, start in enumerate(history_starts(survey, guess, survey.settings.starts or _STARTS))
@@ -80,11 +92,14 @@ def _coarse_to_fine(
     differ = partial(_adults_differ, survey, coarse)
     coarse, minima = explore(coarse, starts, _recruit_length(coarse), differ, threads)
 
+    report("Choosing hidden classes", 0.05)
+    choice = choose_classes(one_group, asked, guess, coarse, minima[0], threads)
     report("Choosing growth groups" if choose_groups else "Fitting", 0.1)
-    problem = problem.with_spreads(coarse.spreads)
-    near = come_near(problem, problem.coordinates(coarse.natural(minima[0])), None, threads)
+    survey = Survey(survey.counts, replace(survey.settings, **choice.changes))  # type: ignore[arg-type]
+    problem = build_problem(survey, guess).with_spreads(coarse.spreads)
+    near = come_near(problem, problem.coordinates(choice.chosen), None, threads)
     if choose_groups and _groups_too_coarse(survey, problem.natural(near.x)):
-        finer = Survey(survey.counts, replace(survey.settings, growth_groups=_MORE_GROUPS))
+        finer = _with_groups(survey, _MORE_GROUPS)
         finer_problem = build_problem(finer, guess).with_spreads(coarse.spreads)
         finer_near = come_near(finer_problem, near.x, near.inverse, threads)
         if finer_near.value < near.value - _CLEAR_GAIN:
@@ -94,7 +109,7 @@ def _coarse_to_fine(
     found = estimate(
         problem, near.x, elsewhere=rivals, inverse=near.inverse, threads=threads, progress=progress
     )
-    return survey, problem, found
+    return survey, problem, found, choice.forms
 
 
 def _drop_needless_immigrants(
@@ -122,14 +137,10 @@ def _recruit_length(problem: Problem) -> Integers:
     return np.flatnonzero(np.array(problem.names) == "recruit_mean")
 
 
-def _with_one_group(survey: Survey) -> Survey:
-    """Also leaves out what the settings say of the differences between groups."""
-    settings = survey.settings
-    tables = {
-        table: {n: v for n, v in getattr(settings, table).items() if n not in _OF_GROUPS}
-        for table in ("fixed", "bounds", "priors", "initial")
-    }
-    return Survey(survey.counts, replace(settings, growth_groups=1, **tables))  # type: ignore[arg-type]
+def _with_groups(survey: Survey, groups: int) -> Survey:
+    """With one growth group, it leaves out what the settings say of their differences."""
+    settings = survey.settings.without_parameters(_OF_GROUPS if groups == 1 else ())
+    return Survey(survey.counts, replace(settings, growth_groups=groups))
 
 
 def _adults_differ(survey: Survey, problem: Problem, one: Floats, other: Floats) -> bool:
@@ -141,7 +152,7 @@ def _adults_differ(survey: Survey, problem: Problem, one: Floats, other: Floats)
     def adults(x: Floats) -> Floats:
         tables = problem.forward_tables(x)
         fish = (tables["unmarked"] + tables["tags_at_large"])[:, survey.first_adult :].sum(axis=1)
-        return 1 + fish[survey.sampled.any(axis=0)]
+        return 1 + fish.reshape(len(survey.timeline), -1).sum(axis=1)[survey.sampled.any(axis=0)]
 
     change = np.abs(adults(other) / adults(one) - 1)
     return bool(change.mean() > _RIVAL_DIFFERS or change[-1] > 2 * _RIVAL_DIFFERS)

@@ -15,11 +15,12 @@ from fishmark.inference.optimum import Derived, Optimum
 from fishmark.inference.problem import Problem
 from fishmark.inference.residuals import with_quantile_residuals
 from fishmark.inference.ridge import Mixture
+from fishmark.models.lsmr.estimates.forms import Form
 from fishmark.models.lsmr.estimates.outlook import outlook, survival_shocks
 from fishmark.models.lsmr.estimates.quantities import Quantities
 from fishmark.models.lsmr.estimates.simple import simple_estimates
 from fishmark.models.lsmr.estimates.tables import Tables
-from fishmark.models.lsmr.estimates.uncaught import drawer, forecast
+from fishmark.models.lsmr.estimates.uncaught import all_adults, drawer, forecast
 from fishmark.models.lsmr.estimates.views import fitted_counts
 from fishmark.models.lsmr.setup.admission import check_memory
 from fishmark.models.lsmr.setup.departures import mortality_basis
@@ -59,12 +60,21 @@ class LSMRSolution(SeriesSolution):
         self._abundances: dict[tuple[int, int], pd.DataFrame] = {}
 
     @classmethod
-    def of(cls, survey: Survey, problem: Problem, estimate: Estimate, inflation: float = 1) -> Self:
+    def of(
+        cls,
+        survey: Survey,
+        problem: Problem,
+        estimate: Estimate,
+        inflation: float = 1,
+        forms: tuple[Form, ...] = (),
+    ) -> Self:
         derived = Derived(
             partial(_derived_mortality, survey), ("mortality_bend", "adult_mortality")
         )
         optimum = Optimum.of(problem, estimate, float(inflation), derived)
-        return cls(Quantities(survey, optimum.problem, estimate.x, estimate.covariance), optimum)
+        return cls(
+            Quantities(survey, optimum.problem, estimate.x, estimate.covariance, forms), optimum
+        )
 
     @property
     def adults_title(self) -> str:
@@ -137,7 +147,7 @@ class LSMRSolution(SeriesSolution):
                 "max_length": np.tile(edges[1:], steps.size),
                 "unmarked": unmarked.ravel(),
                 "tags_at_large": tagged.ravel(),
-                "capture_probability": tables.by_step("capture_probability")[steps].ravel(),
+                "capture_probability": tables.mean_capture[steps].ravel(),
             }
         )
 
@@ -161,8 +171,7 @@ class LSMRSolution(SeriesSolution):
 
     def adults_at(self, x: Floats) -> Floats:
         """The adults of every step, at other coordinates than the optimum's."""
-        tables = Tables(self.survey, self.optimum.problem.forward_tables(x))
-        return (forecast(tables) + self.survey.caught)[:, :, self.adult_bins].sum(axis=(0, 2))
+        return all_adults(Tables(self.survey, self.optimum.problem.forward_tables(x)))
 
     def key_values(self, x: Floats) -> dict[str, float]:
         natural = self.optimum.natural(x)
@@ -192,7 +201,9 @@ class LSMRSolution(SeriesSolution):
 
     def likelihood_terms(self) -> tuple[str, ...]:
         composition = self.survey.settings.likelihood == "composition"
-        passes = () if self.survey.passes is None else ("passes",)
+        # With classes of catchability, the passes are part of the histories.
+        apart = self.survey.passes is not None and self.survey.classes.catchabilities == 1
+        passes = ("passes",) if apart else ()
         if composition:
             return ("totals", "composition", *passes)
         return ("unmarked", "recaptures", *passes)
@@ -215,6 +226,7 @@ class LSMRSolution(SeriesSolution):
     def saved(self) -> dict[str, Any]:
         return {
             "overdispersion": self.optimum.inflation,
+            "hidden_classes": [form.to_json() for form in self.quantities.forms],
             "data": counts_to_json(self.survey.counts),
         }
 
@@ -224,4 +236,6 @@ class LSMRSolution(SeriesSolution):
         check_memory(survey)
         estimate, parameters = estimate_from_json(document)
         problem = build_problem(survey, guess(survey), parameters)
-        return cls.of(survey, problem, estimate, document["overdispersion"])
+        steps = len(survey.timeline)
+        forms = tuple(Form.from_json(own, steps) for own in document.get("hidden_classes", ()))
+        return cls.of(survey, problem, estimate, document["overdispersion"], forms)

@@ -12,10 +12,11 @@ from scipy.special import chdtrc, pdtr
 
 from fishmark._arrays import Floats
 from fishmark.data.shapes.timeline import Timeline
+from fishmark.models.lsmr.estimates.releases import MOST_EARLIER, Releases, releases_of
 from fishmark.models.lsmr.estimates.tables import Tables
 from fishmark.models.lsmr.setup.survey import Survey
 
-_LEVEL = 0.0025  # for each of four tests: one false alarm in a hundred sound fits
+_LEVEL = 0.0025  # for each of a few tests: about one false alarm in a hundred sound fits
 _LEAST_EXPECTED = 5.0
 _LENGTH_CLASSES = 8
 _CURVE_REMEDY = "Let the data give mortality by length, with mortality_curve = 'estimated'"
@@ -31,24 +32,27 @@ class Goodness:
 
 def assess(tables: Tables) -> Goodness:
     survey = tables.survey
-    chance = (tables.through_release() * tables.by_group("return_chance")).sum(axis=2)
-    # By kind of release, step and bin: seen again, expected, and the binomial variance.
-    again = np.array(
-        [
-            survey.releases - survey.never_seen,
-            survey.releases * chance,
-            survey.releases * chance * (1 - chance),
-        ]
-    )
-    by_gap = _by_gap(tables)
+    releases, classes = releases_of(tables), survey.classes
+    in_area = np.eye(classes.areas)[:, classes.area_of]
+    expected = in_area @ (releases.swim_on * tables.by_group("return_chance"))
+    # By earlier captures, step, area and bin: seen again, expected, and the binomial variance.
+    variance = expected * (1 - expected / np.maximum(releases.let_go, 1))
+    again = np.array([releases.seen_again, expected, variance])
+    by_gap = _by_gap(tables, releases)
     statistic, freedom = _pearson(by_gap, survey.releases.sum(axis=2))
     freedom -= int(survey.sampled[:, 1:].any(axis=0).sum()) + 1  # capture rates and mortality
 
     checks = [
-        _new_against_old(again, survey.settings.tagging_loss),
+        _new_against_old(
+            np.stack([again[:, 0], again[:, 1:].sum(axis=1)], 1), survey.settings.tagging_loss
+        ),
         _years_at_large(_by_years(by_gap.sum(axis=1), survey.timeline), survey),
-        _release_length(again.sum(axis=(1, 2)), survey),
+        _release_length(again.sum(axis=(1, 2, 3)), survey),
     ]
+    if survey.is_chained:
+        checks.append(_earlier_captures(again.sum(axis=(2, 3, 4)), is_told=bool(checks[0][1])))
+    if classes.areas > 1:
+        checks.append(_release_area(again.sum(axis=(1, 2, 4)), survey))
     findings = [finding for _, finding in checks if finding]
     if freedom > 0 and chdtrc(freedom, statistic) < _LEVEL and not findings:
         findings.append(
@@ -62,7 +66,7 @@ def assess(tables: Tables) -> Goodness:
     return Goodness(table, max(statistic / freedom, 1.0) if freedom > 0 else 1.0, findings)
 
 
-def _by_gap(tables: Tables) -> Floats:
+def _by_gap(tables: Tables, releases: Releases) -> Floats:
     """Observed and expected next captures, by kind of release, its step, and steps at large."""
     survey, escape = tables.survey, tables.escape
     steps, paths = len(escape), survey.paths
@@ -70,14 +74,14 @@ def _by_gap(tables: Tables) -> Floats:
     gap = paths.capture_step - paths.release_step
     for kind, fish in enumerate((paths.first_releases, paths.later_releases)):
         np.add.at(result[0, kind], (paths.release_step, gap), fish)
-    released = tables.through_release() * survey.releases[:, :, None]
-    # By growth group, kind of release, its step, and true length.
+    released = np.array([releases.swim_on[0], releases.swim_on[1:].sum(axis=0)])
+    # By group, kind of release, its step, and true length.
     at_large = (released @ tables.by_step("length_error")).transpose(2, 0, 1, 3)
     for step in range(1, steps):
         present = tables.forward(at_large[:, :, :step], tables.leg_after(step - 1, tagged=True))
         earlier = np.arange(step)
-        result[1][:, earlier, step - earlier] = present.sum(axis=0) @ (1 - escape[step])
-        at_large[:, :, :step] = present * escape[step]
+        result[1][:, earlier, step - earlier] = np.einsum("gktb,gb->kt", present, 1 - escape[step])
+        at_large[:, :, :step] = present * escape[step, :, None, None]
     return result
 
 
@@ -155,7 +159,7 @@ def _new_against_old(again: Floats, tagging_loss: str | None) -> tuple[pd.DataFr
 
     New tags are mostly on small fish, so a misfit in length would otherwise show up here too.
     """
-    observed, expected, variance = again
+    observed, expected, variance = again.reshape(*again.shape[:3], -1)
     share = expected / np.maximum(expected.sum(axis=0), 1e-300)
     other = share[::-1]
     contrast = np.sum(variance * other**2)
@@ -184,6 +188,38 @@ def _new_against_old(again: Floats, tagging_loss: str | None) -> tuple[pd.DataFr
         f"{found} Some may die or shed the tag soon after tagging, or be passing through, which "
         "makes the estimate too high. Or fish may differ in catchability, which makes it too low."
         f"{remedy}"
+    )
+
+
+def _earlier_captures(columns: Floats, is_told: bool) -> tuple[pd.DataFrame, str | None]:
+    """A misfit `is_told` already if new tags differ from old ones."""
+    columns, first = _pool(columns)
+    lasts = [*(np.array(first[1:]) - 1), MOST_EARLIER]
+    groups = [
+        f"{a} or more" if b == MOST_EARLIER else f"{a}" if a == b else f"{a} to {b}"
+        for a, b in zip(first, lasts, strict=True)
+    ]
+    rows = _rows("earlier captures", groups, columns)
+    if is_told or not _fails(rows):
+        return rows, None
+    cause = "Repeated handling may harm fish, or teach them to avoid the gear"
+    if rows["residual"].iloc[-1] > 0:
+        cause = "Fish may differ in catchability more than the model has them, so it may be too low"
+    return rows, (
+        f"Of the fish that had {groups[-1]} earlier captures, {_compare(rows, -1)} are seen again. "
+        f"{cause}."
+    )
+
+
+def _release_area(columns: Floats, survey: Survey) -> tuple[pd.DataFrame, str | None]:
+    rows = _rows("release area", list(survey.area_names), columns)
+    if not _fails(rows):
+        return rows, None
+    worst = int(rows["residual"].abs().argmax())
+    return rows, (
+        f"Of the fish let go in {survey.area_names[worst]}, {_compare(rows, worst)} are seen "
+        "again. That area may hold fish of another population, or its fish may die or leave at "
+        "another rate. Compare with fits of each area alone, by --by."
     )
 
 

@@ -11,11 +11,11 @@ from fishmark.results.series import Outlook
 def outlook(tables: Tables, years: int) -> Outlook:
     survey, periods = tables.survey, tables.survey.periods
     fish = _after_last_step(tables)
-    recruit_lengths = tables.by_step("recruit_lengths")[: len(fish)]
-    moves = {
-        int(period): _move(tables, int(period))
-        for period in np.union1d(periods.first_ahead, periods.year_ahead)
-    }
+    classes = survey.classes
+    places = np.tile(tables.by_group("entry_share")[1:].mean(axis=0), (classes.kinds, 1))
+    recruit_lengths = tables.by_step("recruit_lengths")[classes.curve_of] * places
+    recruit_lengths *= classes.catchability[1][classes.catchability_of, None]
+    alike = {own: _alike(tables, own) for own in {*periods.first_ahead, *periods.year_ahead}}
 
     def adults(fish: Floats, first_year: Integers, recruits: float) -> Floats:
         """By year ahead, from some fish by group and bin, and the recruits of the first year."""
@@ -24,7 +24,11 @@ def outlook(tables: Tables, years: int) -> Outlook:
             own = periods.year_ahead if year else first_year
             arrivals = _recruit_shares(tables, own) * recruits * (year == 0)
             for period, arrived in zip(own, arrivals, strict=True):
-                fish = (fish[:, None] @ moves[period])[:, 0] + arrived * recruit_lengths
+                fish = np.mean([tables.forward(fish, Leg(int(p))) for p in alike[period]], axis=0)
+                fish = (
+                    fish * (1 + tables.by_step("immigrants_per_fish")[period])
+                    + arrived * recruit_lengths
+                )
             found[year] = fish[:, survey.first_adult :].sum()
         return found
 
@@ -51,18 +55,21 @@ def survival_shocks(tables: Tables) -> Floats:
 
 
 def _after_last_step(tables: Tables) -> Floats:
-    """By growth group and bin: the fish that were not caught, and those that were let go."""
+    """By group and bin: the fish that were not caught, and those that were let go."""
     survey, counts = tables.survey, tables.survey.counts
-    fish = (tables.by_group("unmarked") + tables.by_group("tags_at_large"))[-1]
+    fish = tables.fish[-1]
     if survey.settings.tags == "expected":
         return fish
-    removed = (counts.removed_unmarked + counts.removed_tagged)[:, -1].sum(axis=0)
-    let_go = survey.caught[:, -1].sum(axis=0) - removed * survey.fitted[-1]
-    return fish * (tables.escape[-1] + let_go / np.maximum(fish.sum(axis=0), 1e-100))
+    removed = (counts.removed_unmarked + counts.removed_tagged) * survey.fitted
+    let_go = survey.by_area(survey.unmarked + survey.recaptures - removed)[-1]
+    area = survey.classes.area_of
+    catch = fish * (tables.capture[-1] + 1e-9 * survey.classes.is_within_reach[:, None])
+    of_area = (area[:, None] == area) @ catch
+    return fish * tables.escape[-1] + let_go[area] * catch / np.maximum(of_area, 1e-100)
 
 
-def _move(tables: Tables, period: int) -> Floats:
-    """A move ahead. Where rates vary by year alone, it is the mean of its like in the past."""
+def _alike(tables: Tables, period: int) -> list[int]:
+    """Where rates vary by year alone, a move ahead is the mean of its like in the past."""
     survey, periods = tables.survey, tables.survey.periods
     alike = [period]
     if not survey.settings.seasons and not survival_shocks(tables).size:
@@ -71,10 +78,7 @@ def _move(tables: Tables, period: int) -> Floats:
         )
         varied = (periods.mortality_step != NONE) | (periods.growth_year[periods.growth] != NONE)
         alike += np.flatnonzero((keys == keys[:, [period]]).all(axis=0) & varied).tolist()
-    bins = survey.midpoints.size
-    one_in_each_bin = np.tile(np.eye(bins), (survey.growth_groups[0].size, 1, 1))
-    projection = np.mean([tables.forward(one_in_each_bin, Leg(own)) for own in alike], axis=0)
-    return projection * (1 + tables.by_step("immigrants_per_fish")[period])
+    return alike
 
 
 def _recruit_shares(tables: Tables, periods: Integers) -> Floats:

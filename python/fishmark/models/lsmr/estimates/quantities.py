@@ -1,10 +1,12 @@
 """What an LSMR fit says of the fish, with intervals: numbers, new adults, mortality and growth."""
 
 from dataclasses import dataclass, fields
-from functools import cached_property
+from functools import cached_property, reduce
+from itertools import product
 
 import numpy as np
 import pandas as pd
+from scipy.special import logit
 
 from fishmark._arrays import Floats, Integers
 from fishmark.inference.intervals import (
@@ -16,6 +18,7 @@ from fishmark.inference.intervals import (
     table_jacobian,
 )
 from fishmark.inference.problem import Problem
+from fishmark.models.lsmr.estimates.forms import Form, spanning
 from fishmark.models.lsmr.estimates.goodness import Goodness, assess
 from fishmark.models.lsmr.estimates.tables import Leg, Tables, usual_hazard
 from fishmark.models.lsmr.estimates.uncaught import (
@@ -32,12 +35,13 @@ from fishmark.models.lsmr.setup.survey import Survey
 class _Slopes:
     """Of some results of the core. The last axis runs over the coordinates."""
 
-    uncaught: Floats  # by step and bin, given the later catches where the fit has histories
-    missed: Floats  # by step and bin, with passes
+    uncaught: Floats  # by step, area and bin, given later catches where the fit has histories
+    missed: Floats  # by step and bin, where some fish are out of reach
     new_adults: Floats  # by step
     gain: Floats  # by bin
     hazard: Floats  # by period
     mortality: Floats  # its log, by bin
+    movement: Floats  # by pair of areas
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +54,7 @@ class Quantities:
     problem: Problem
     x: Floats
     covariance: Floats | None
+    forms: tuple[Form, ...] = ()  # of hidden class, if the fit chose among some
 
     @cached_property
     def tables(self) -> Tables:
@@ -66,8 +71,8 @@ class Quantities:
         # Expected tags can leave fewer fish than were caught.
         uncaught = np.maximum(forecast(self.tables)[:, :, bins].sum(axis=(0, 2)), 0)
         variance = self._uncaught_variance(bins, uncaught, inflation)
-        present = whole = count_interval(caught, uncaught, variance)
-        if self.survey.passes is not None:
+        present = whole = spanning(count_interval(caught, uncaught, variance), caught, self.forms)
+        if self.survey.has_reach:
             missed = missed_within_reach(self.tables)[:, bins].sum(axis=1)
             variance = self._variance("missed", bins) + missed
             present = count_interval(caught, missed, inflation * variance)
@@ -77,18 +82,41 @@ class Quantities:
             for name, column in present.items()
         }
 
-    def _uncaught_variance(self, bins: slice, uncaught: Floats, inflation: float) -> Floats:
+    def in_area(self, area: int, bins: slice, inflation: float) -> Columns:
+        """By step: the fish of one area in some bins."""
+        survey = self.survey
+        caught = survey.by_area(survey.unmarked + survey.recaptures)[:, area, bins].sum(axis=1)
+        uncaught = forecast(self.tables, area)[:, :, bins].sum(axis=(0, 2))
+        variance = self._uncaught_variance(bins, uncaught, inflation, area)
+        return spanning(count_interval(caught, uncaught, variance), caught, self.forms)
+
+    def movement(self, inflation: float) -> pd.DataFrame:
+        """Where a fish of the adult length is a year later, if it lives."""
+        names, chance = self.survey.area_names, _yearly_movement(self.tables)
+        pairs = pd.DataFrame(product(names, names), columns=["from", "to"])
+        error = np.sqrt(inflation * self._variance("movement")) + 0 * chance
+        rows = [
+            scaled_interval("logit", logit(own), se / (own * (1 - own)))
+            for own, se in zip(chance.clip(1e-12, 1 - 1e-12), error, strict=True)
+        ]
+        return pairs.join(pd.DataFrame(rows, columns=["estimate", "se", "lower", "upper"]))
+
+    def _uncaught_variance(
+        self, bins: slice, uncaught: Floats, inflation: float, area: int | None = None
+    ) -> Floats:
         tables = self.tables
         if self.covariance is None:
             return uncaught * np.nan
         if not self.survey.histories:
             slopes = self.problem.sum_slopes(self.x, forecast_weights(tables, bins))
             return inflation * (delta_variance(slopes, self.covariance) + uncaught)  # Poisson
-        if (key := (bins.start, bins.stop)) not in self._own_variances:
-            self._own_variances[key] = hindsight_variance(tables, bins)
+        if (key := (bins.start, bins.stop, area)) not in self._own_variances:
+            self._own_variances[key] = hindsight_variance(tables, bins, area)
         # Where the later catches point elsewhere, the estimate is off by that much too.
-        informed = (with_hindsight(tables) + tables.by_step("path_escapes"))[:, bins].sum(axis=1)
-        variance = self._variance("uncaught", bins) + self._own_variances[key]
+        cells = slice(None), slice(None) if area is None else slice(area, area + 1), bins
+        informed = (with_hindsight(tables) + tables.by_area("path_escapes"))[cells].sum(axis=(1, 2))
+        slopes = self._slopes.uncaught[cells].sum(axis=(1, 2))
+        variance = delta_variance(slopes, self.covariance) + self._own_variances[key]
         return inflation * variance + (informed - uncaught) ** 2
 
     def new_adults(self, inflation: float) -> pd.DataFrame:
@@ -197,14 +225,14 @@ class Quantities:
 
     @cached_property
     def _group_shares(self) -> Floats:
-        """By group and bin: the growth groups' shares of the fish, over all steps."""
-        tables, survey = self.tables, self.survey
-        fish = tables.by_group("unmarked") + tables.by_group("tags_at_large")
-        fish = fish.sum(axis=0) + 1e-9 * survey.growth_groups[1][:, None]
+        """By curve and bin: its share of the fish, over all steps."""
+        classes = self.survey.classes
+        fish = self.tables.fish.sum(axis=0).reshape(*classes.shape, -1).sum(axis=(1, 3))
+        fish = np.vstack(fish + 1e-9 * self.survey.growth_groups[1][:, None, None])
         return fish / fish.sum(axis=0)
 
     @cached_property
-    def _own_variances(self) -> dict[tuple[int, int], Floats]:
+    def _own_variances(self) -> dict[tuple[int, int, int | None], Floats]:
         return {}
 
     def _variance(self, name: str, bins: slice | None = None) -> Floats:
@@ -222,19 +250,21 @@ class Quantities:
         survey, adult = self.survey, slice(self.survey.first_adult, None)
         known = survey.caught.sum(axis=0)
         if survey.histories:
-            known = known + self.tables.by_step("path_escapes")
+            known = known + self.tables.by_area("path_escapes").sum(axis=1)
         shares = self._group_shares
 
         def results(tables: Tables) -> list[Floats]:
-            uncaught = with_hindsight(tables) if survey.histories else forecast(tables).sum(axis=0)
+            by_area = with_hindsight(tables) if survey.histories else np.zeros(0)
+            uncaught = by_area.sum(axis=1) if survey.histories else forecast(tables).sum(axis=0)
             young = tables.by_step("young_share") * (known + uncaught)
             return [
-                uncaught if survey.histories else np.zeros(0),
-                np.zeros(0) if survey.passes is None else missed_within_reach(tables),
+                by_area,
+                missed_within_reach(tables) if survey.has_reach else np.zeros(0),
                 young[:, adult].sum(axis=1),
                 _survivors_gain(tables, shares),
                 tables.raw["adult_hazard"][0],
                 np.log(self._typical_mortality(tables)),
+                _yearly_movement(tables),
             ]
 
         flat = table_jacobian(
@@ -257,10 +287,20 @@ def _exposure(tables: Tables) -> Floats:
     return tables.survey.periods.years * tables.raw["mortality_season"][0]
 
 
+def _yearly_movement(tables: Tables) -> Floats:
+    """By pair of areas, flat, over a usual year from the season of the first step."""
+    survey, areas = tables.survey, tables.survey.classes.areas
+    if areas == 1:
+        return np.ones(1)
+    moves = tables.raw["movement"][:, survey.first_adult].reshape(-1, areas, areas)
+    chance = reduce(np.matmul, moves[survey.periods.usual_cycle])
+    return np.ravel(chance / chance.sum(axis=1, keepdims=True))
+
+
 def _survivors_gain(tables: Tables, shares: Floats) -> Floats:
     """By bin: the mean gain in length of the fish that live through a usual year.
 
-    `shares` has each growth group's share of a bin. Only survivors can be measured again.
+    `shares` has each curve's share of a bin. Only survivors can be measured again.
     """
     survey = tables.survey
     lengths, periods = survey.midpoints, survey.periods
@@ -269,7 +309,9 @@ def _survivors_gain(tables: Tables, shares: Floats) -> Floats:
     alive, gain = np.ones(shares.shape), np.zeros(shares.shape)
     for period in periods.usual_cycle[::-1]:
         later = np.stack([alive, gain + alive * lengths, np.broadcast_to(lengths, alive.shape)], 1)
-        alive_before, final, reached = tables.back(later, Leg(int(period))).swapaxes(0, 1)
+        alive_before, final, reached = tables.back(
+            later, Leg(int(period), switches=False)
+        ).swapaxes(0, 1)
         gain = final - alive_before * lengths
         if not survey.settings.transitions:
             # The last bin is open, so the matrix loses the growth of fish beyond its middle.

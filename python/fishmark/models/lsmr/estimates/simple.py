@@ -28,6 +28,8 @@ def simple_estimates(survey: Survey) -> pd.DataFrame:
     table = pd.DataFrame(rows, columns=COLUMNS).astype(
         {"step": int, "estimate": float, "se": float}
     )
+    is_whole = (survey.by_area(survey.unmarked + survey.recaptures).sum(axis=2) > 0).all(axis=1)
+    table = table[is_whole[table["step"]]]  # those trips alone visited every area
     return table[table["se"] <= _LARGEST_CV * table["estimate"]].reset_index(drop=True)
 
 

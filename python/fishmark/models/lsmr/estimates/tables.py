@@ -1,6 +1,6 @@
 """The core's tables at one point, and its step from one time to the next."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
 import numpy as np
 
@@ -14,13 +14,13 @@ class Leg:
     """What happens to some fish on their way through one period."""
 
     period: int
-    escapes: int | None = None  # the step whose sampling they must first escape
     tagged: bool = False  # they count only as long as they keep their tags
+    switches: bool = True  # they may change places; otherwise their rows are by curve
 
 
 @dataclass(frozen=True)
 class Tables:
-    """The core's tables without padding. Axes run over step, growth group and bin."""
+    """The core's tables without padding. Axes run over step, group and bin."""
 
     survey: Survey
     raw: dict[str, Floats]
@@ -38,16 +38,48 @@ class Tables:
         before = self.raw["unmarked"].shape[1] - table.shape[1]
         return np.pad(table, ((0, 0), (before, 0)))[:, : self.survey.midpoints.size]
 
+    def by_area(self, name: str) -> Floats:
+        """By step, area and bin, of a table by visit or by capture row."""
+        classes, table = self.survey.classes, self.by_step(name)
+        steps, bins = self.survey.fitted.shape
+        if len(table) == steps * classes.areas:
+            return table.reshape(steps, -1, bins)
+        return table.reshape(steps, -1, classes.areas, classes.reaches, bins).sum(axis=(1, 3))
+
+    @property
+    def fish(self) -> Floats:
+        """Unmarked and tagged together, just before sampling."""
+        return self.by_group("unmarked") + self.by_group("tags_at_large")
+
+    @property
+    def capture(self) -> Floats:
+        return np.tile(self.by_group("capture_probability"), (self.survey.classes.growth_groups, 1))
+
     @property
     def escape(self) -> Floats:
-        return 1 - self.by_step("capture_probability")
+        return 1 - self.capture
 
-    def leg_after(self, step: int, *, escaping: bool = False, tagged: bool = False) -> Leg:
-        """The leg from a step to the next, which begins before its sampling if `escaping`."""
-        return Leg(int(self.survey.periods.of_step[step]), step if escaping else None, tagged)
+    @property
+    def mean_capture(self) -> Floats:
+        """By step and bin, over all the fish."""
+        fish = self.fish + 1e-100
+        return (fish * self.capture).sum(axis=1) / fish.sum(axis=1)
+
+    @property
+    def sample_chance(self) -> Floats:
+        """By sample, group and bin."""
+        survey, classes = self.survey, self.survey.classes
+        area, chance = survey.gear_area[survey.samples[0]], self.over_window("sample_probability")
+        is_there = (classes.area_of == area[:, None]) & classes.is_within_reach
+        by_class = chance.reshape(area.size, classes.catchabilities, -1)
+        return by_class[:, classes.catchability_of] * is_there[:, :, None]
+
+    def leg_after(self, step: int, *, tagged: bool = False) -> Leg:
+        """The leg from a step's sampling to the next."""
+        return Leg(int(self.survey.periods.of_step[step]), tagged)
 
     def forward(self, fish: Floats, leg: Leg) -> Floats:
-        """Where some fish are after a leg. The axes are growth group, any rows, and bin."""
+        """Where some fish are after a leg. The axes are group, any rows, and bin."""
         return self._apply(fish, leg, back=False)
 
     def back(self, values: Floats, leg: Leg) -> Floats:
@@ -58,16 +90,15 @@ class Tables:
         survey = self.survey
         grid = {
             "bins": survey.midpoints.size,
-            "groups": survey.growth_groups[0].size,
+            **asdict(survey.classes),
             "steps": len(survey.timeline),
             "fish_may_shrink": bool(survey.settings.transitions),
             "period_growth": survey.periods.growth,
             "period_years": survey.periods.years,
         }
-        escapes = -1 if leg.escapes is None else leg.escapes
         flat = rows.reshape(len(rows), -1, rows.shape[-1])
         step = _core.native.LsmrStep(grid, self.raw)
-        return step.apply(flat, leg.period, escapes, leg.tagged, back).reshape(rows.shape)
+        return step.apply(flat, leg.period, leg.tagged, leg.switches, back).reshape(rows.shape)
 
     def through_release(self) -> Floats:
         """By kind of release (first, later), step, group and bin: the share that swims on."""

@@ -8,23 +8,40 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from fishmark._arrays import Floats
+from fishmark._arrays import Flags, Floats
 from fishmark.models.lsmr.estimates.tables import Tables
+from fishmark.models.lsmr.setup.survey import Survey
 
 
-def forecast(tables: Tables) -> Floats:
+def forecast(tables: Tables, area: int | None = None) -> Floats:
     """Uncaught unmarked and tagged fish by step and bin, as the recursion carries them forward."""
-    numbers = [tables.by_group(name).sum(axis=1) for name in ("unmarked", "tags_at_large")]
-    survey = tables.survey
+    numbers, survey = (
+        np.array([*map(tables.by_group, ("unmarked", "tags_at_large"))]),
+        tables.survey,
+    )
     if survey.settings.tags == "expected":  # the numbers take no notice of the catch
-        return np.array(numbers) - survey.caught
-    return np.array(numbers) * tables.escape
+        return numbers.sum(axis=2) - survey.caught
+    return (numbers * tables.escape * _groups_in(survey, area)).sum(axis=2)
+
+
+def all_adults(tables: Tables) -> Floats:
+    """By step, caught or not."""
+    survey = tables.survey
+    return (forecast(tables) + survey.caught)[:, :, survey.first_adult :].sum(axis=(0, 2))
+
+
+def _groups_in(survey: Survey, area: int | None) -> Flags:
+    """A column that marks the groups of one area, or of all."""
+    return ((survey.classes.area_of == area) | (area is None))[:, None]
 
 
 def missed_within_reach(tables: Tables) -> Floats:
     """By step and bin: the fish that were within reach of a trip's passes, and escaped them all."""
-    fish = (tables.by_group("unmarked") + tables.by_group("tags_at_large")).sum(axis=1)
-    return fish * (tables.by_step("within_reach") - tables.by_step("capture_probability")).clip(0)
+    classes = tables.survey.classes
+    reach = classes.is_within_reach[:, None] * 1.0
+    if classes.reaches == 1:
+        reach = tables.by_step("within_reach")[:, None]
+    return (tables.fish * (reach - tables.capture).clip(0)).sum(axis=1)
 
 
 def forecast_weights(tables: Tables, bins: slice) -> Iterator[dict[str, Floats]]:
@@ -43,14 +60,15 @@ def forecast_weights(tables: Tables, bins: slice) -> Iterator[dict[str, Floats]]
 
 
 def with_hindsight(tables: Tables) -> Floats:
-    """Uncaught fish given the later catches, less the tagged ones known to be alive from them."""
-    return tables.by_step("uncaught_unmarked") + tables.by_step("unseen_tags")
+    """By step, area and bin: uncaught fish given the later catches, less those known from them."""
+    return tables.by_area("uncaught_unmarked") + tables.by_area("unseen_tags")
 
 
-def hindsight_variance(tables: Tables, bins: slice) -> Floats:
+def hindsight_variance(tables: Tables, bins: slice, area: int | None = None) -> Floats:
     """Of the real number of uncaught fish in some bins, given all the catches."""
     inside = np.zeros(tables.survey.midpoints.size)
     inside[bins] = 1
+    inside = inside * _groups_in(tables.survey, area)
     return _unmarked_variance(tables, inside) + _tagged_variance(tables, inside)
 
 
@@ -61,9 +79,9 @@ def _unmarked_variance(tables: Tables, inside: Floats) -> Floats:
     removes w²μ from their variance.
     """
     escape, (first, step_range) = tables.escape, tables.survey.ranges
-    uncaught = tables.by_group("unmarked") * (escape * inside)[:, None]
+    uncaught = tables.by_group("unmarked") * escape * inside
     variance = uncaught.sum(axis=(1, 2))
-    probability = tables.over_window("sample_probability")
+    probability = tables.sample_chance
     measured = np.split(tables.over_window("measured_bin").T, first.size, axis=1)
     sample_step = tables.survey.samples[1]
     mean = tables.raw["measured_unmarked"] + 1e-3
@@ -71,28 +89,43 @@ def _unmarked_variance(tables: Tables, inside: Floats) -> Floats:
     for step in range(1, len(escape)):
         present = tables.forward(carried[:, :step], tables.leg_after(step - 1))
         for sample in np.flatnonzero(sample_step == step):
-            own = (present.sum(axis=0) * probability[sample]) @ measured[step_range[step]]
+            own = (present * probability[sample, :, None]).sum(axis=0) @ measured[step_range[step]]
             variance[:step] -= (own**2 / mean[sample]).sum(axis=1)
-        carried[:, :step] = present * escape[step]
+        carried[:, :step] = present * escape[step, :, None]
     return np.maximum(variance, 0)
 
 
 def _tagged_variance(tables: Tables, inside: Floats) -> Floats:
     """Each release that was never seen again is present with some chance: a binomial variance."""
     escape, error = tables.escape, tables.by_step("length_error")
-    through = tables.through_release()
-    unseen = 1 - (through * tables.by_group("return_chance")).sum(axis=2)
+    survey = tables.survey
+    unseen = tables.by_step("unseen_releases").reshape(2, *escape.shape)
+    # Each group's part of the fish of a release, over their chance of not being seen.
+    fish = _never_seen_by_area(survey)
+    unseen = unseen / np.maximum(fish[:, :, survey.classes.area_of], 1)
+    in_area = np.eye(survey.classes.areas)[:, survey.classes.area_of]
     # By group, step of interest and true bin: the chance to be present then and never caught.
-    ahead = ((1 - tables.by_group("later_capture")) * (escape * inside)[:, None]).transpose(1, 0, 2)
+    ahead = ((1 - tables.by_group("later_capture")) * escape * inside).transpose(1, 0, 2)
     variance = np.zeros(len(escape))
     for step in range(len(escape) - 2, -1, -1):
         released = tables.back(ahead[:, step + 1 :], tables.leg_after(step, tagged=True))
-        joint = np.einsum("kgb,gtb->ktb", through[:, step], released @ error.T)
-        chance = joint / np.maximum(unseen[:, step, None], 1e-12)
-        fish = tables.survey.never_seen[:, step, None]
-        variance[step + 1 :] += (fish * chance * (1 - chance)).sum(axis=(0, 2))
-        ahead[:, step + 1 :] = released * escape[step]
+        joint = unseen[:, step, :, None] * (released @ error.T)
+        chance = np.einsum("ag,kgtb->katb", in_area, joint)
+        own = fish[:, step, :, None] * chance * (1 - chance)
+        variance[step + 1 :] += own.sum(axis=(0, 1, 3))
+        ahead[:, step + 1 :] = released * escape[step, :, None]
     return variance
+
+
+def _never_seen_by_area(survey: Survey) -> Floats:
+    """By kind of release (first, later), step, area and bin."""
+    if not survey.is_chained:
+        return survey.never_seen[:, :, None].astype(float)
+    chains, (steps, bins) = survey.chains, survey.fitted.shape
+    fish = np.zeros((2, steps, survey.classes.areas, bins))
+    cells = np.minimum(chains.earlier, 1), *chains.where.T
+    np.add.at(fish, cells, chains.fish * (chains.let_go & chains.is_last))
+    return fish
 
 
 def drawer(fitted: Tables, inflation: float) -> Callable[[Tables, np.random.Generator], Floats]:
@@ -105,7 +138,9 @@ def drawer(fitted: Tables, inflation: float) -> Callable[[Tables, np.random.Gene
 
     def uncaught(tables: Tables) -> Floats:
         if survey.histories:
-            return (with_hindsight(tables) + tables.by_step("path_escapes"))[:, adult].sum(axis=1)
+            return (with_hindsight(tables) + tables.by_area("path_escapes"))[:, :, adult].sum(
+                axis=(1, 2)
+            )
         return forecast(tables)[:, :, adult].sum(axis=(0, 2))
 
     # The variance over the mean changes little with the parameters, and is slow to compute.

@@ -8,7 +8,9 @@ from fishmark.models.lsmr.estimates.tables import Tables
 
 def selectivity_table(tables: Tables) -> pd.DataFrame:
     """Each gear's chance of capture by length, as a mean over its samples, relative to its peak."""
-    survey, chance = tables.survey, tables.over_window("sample_probability")
+    survey, classes = tables.survey, tables.survey.classes
+    chance = tables.over_window("sample_probability")
+    chance = classes.catchability[1] @ chance.reshape(-1, classes.catchabilities, chance.shape[1])
     gear, step = survey.samples
     curves = {}
     for own in np.unique(gear):
@@ -21,9 +23,12 @@ def selectivity_table(tables: Tables) -> pd.DataFrame:
 def fitted_counts(tables: Tables, times: pd.DataFrame) -> pd.DataFrame:
     """Observed and expected unmarked fish and recaptures, in each fitted cell."""
     survey, (gear, step) = tables.survey, tables.survey.samples
-    chance = tables.over_window("sample_probability")
+    chance = tables.sample_chance
     expected = np.array(
-        [tables.by_group(name).sum(axis=1)[step] * chance for name in ("unmarked", "tags_at_large")]
+        [
+            (tables.by_group(name)[step] * chance).sum(axis=1)
+            for name in ("unmarked", "tags_at_large")
+        ]
     )
     if survey.histories:
         first, step_range = survey.ranges
@@ -31,7 +36,7 @@ def fitted_counts(tables: Tables, times: pd.DataFrame) -> pd.DataFrame:
             before, chosen = tables.raw["unmarked"].shape[1] - len(reading), step_range[step] == own
             expected[:, chosen] = np.pad(
                 expected[:, chosen] @ reading.T, ((0, 0), (0, 0), (before, 0))
-            )[..., : chance.shape[1]]
+            )[..., : chance.shape[2]]
     observed = np.array([survey.counts.unmarked[gear, step], survey.counts.recaptures[gear, step]])
     kind, sample, length = np.nonzero([survey.fitted[step]] * 2)
     cells = {

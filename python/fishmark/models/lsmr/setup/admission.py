@@ -1,5 +1,7 @@
 """Which likelihood the data allow, and the checks that they can be fitted at all."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from fishmark.data.shapes.counts import LengthCounts
@@ -36,6 +38,13 @@ def _check_trips(counts: LengthCounts, settings: Settings) -> None:
 
 def _check_likelihood(survey: Survey) -> None:
     counts, kind = survey.counts, survey.settings.recaptures
+    if (wanted := survey.settings.needs_whole_histories) and not survey.is_chained:
+        raise InputError(
+            f"{wanted} needs each fish's whole history, which {counts.source} does not hold. "
+            "Start from the capture table."
+        )
+    if counts.areas is not None and not survey.is_chained:
+        raise InputError(f"{counts.source} is binned by area, so it needs the default histories.")
     if kind == "counts":
         return
     if (counts.paths if kind == "histories" else counts.cohorts) is None:
@@ -114,7 +123,7 @@ def check_memory(survey: Survey) -> None:
         raise InputError(
             f"{survey.counts.source}: this model needs about {needed / 2**30:.3g} GB, over "
             f"memory_limit_gb = {survey.settings.memory_limit_gb:g}. Use wider bins, longer steps, "
-            "fewer gears or fewer selectivity_deviations, or raise that setting."
+            "fewer gears, areas, growth_groups or selectivity_deviations, or raise that setting."
         )
 
 
@@ -122,11 +131,13 @@ def memory_limit(survey: Survey) -> float:
     return survey.settings.memory_limit_gb * 2**30
 
 
-def bytes_needed(survey: Survey, groups: int) -> float:
-    counts = survey.counts
+def bytes_needed(survey: Survey, growth_groups: int) -> float:
+    counts, classes = survey.counts, replace(survey.classes, growth_groups=growth_groups)
     bins, steps, samples = survey.midpoints.size, len(counts.years), int(survey.sampled.sum())
     gear, step = survey.samples
-    gear_years = len(set(zip(gear, survey.timeline.deviation_groups[0][step], strict=True)))
+    gear_years = len(
+        set(zip(survey.gear_kind[gear], survey.timeline.deviation_groups[0][step], strict=True))
+    )
     parameters = 50 + samples + 3 * steps + gear_years * len(survey.deviation_basis)
     last_seen = np.zeros((steps, bins), dtype=np.int64)
     paths = survey.paths
@@ -134,8 +145,9 @@ def bytes_needed(survey: Survey, groups: int) -> float:
     np.maximum.at(last_seen, (paths.release_step, paths.release_bin), gaps)
     matrices = 20 + 8 * (len(survey.periods.growth_years) - 1)
     cohorts = len(np.unique(counts.years)) * (survey.settings.recaptures == "cohorts")
-    rows = groups * (matrices * bins + (30 + 4 * cohorts) * steps + last_seen.sum())
-    rows += 2 * gaps.size + 6 * cohorts * samples
+    rows = growth_groups * classes.areas * matrices * bins
+    rows += classes.groups * ((30 + 4 * cohorts) * steps + classes.areas * last_seen.sum())
+    rows += 2 * gaps.size * classes.catchabilities + 6 * cohorts * samples
     workspace = bins * (rows + 20 * bins + 20 * samples)
     # A few Hessians, and the slopes of the numbers at length.
-    return 8.0 * (workspace + 10 * parameters**2 + 2 * parameters * steps * bins)
+    return 8.0 * (workspace + 10 * parameters**2 + 2 * parameters * steps * classes.areas * bins)

@@ -13,11 +13,17 @@ from fishmark.models.lsmr.setup.survey import Survey
 def for_core(survey: Survey) -> dict[str, Any]:
     counts, settings = survey.counts, survey.settings
     gear, step = survey.samples
-    paths = survey.paths
     range_first, step_range = survey.ranges
     tagging = by_year(settings.tagging_length or 0, settings.tagging_length_by_year, counts.years)
     untagged = counts.unmarked - counts.marked - counts.removed_unmarked
+    again = (counts.recaptures - counts.removed_tagged) * survey.fitted
+    released = {"unmarked": untagged * survey.fitted, "new": counts.marked, "again": again}
     return {
+        **{
+            f"released_{kind}": survey.by_area(own).reshape(-1, own.shape[2])
+            for kind, own in released.items()
+        },
+        **(survey.chains.for_core() if survey.is_chained else _single_paths(survey)),
         **_growth(survey),
         **_cohorts(survey),
         **passes_for_core(survey),
@@ -30,20 +36,16 @@ def for_core(survey: Survey) -> dict[str, Any]:
         "immigration": bool(settings.immigration),
         "midpoint_start": settings.growth_start == "midpoint",
         "group_shares": survey.growth_groups[1],
+        "catchability_shares": survey.classes.catchability[1],
+        "areas": survey.classes.areas,
+        "reaches": survey.classes.reaches,
         "gears": len(counts.gears),
         "sample_step": step,
+        "sample_area": survey.gear_area[gear],
         "sample_gear": gear,
         "unmarked_catch": counts.unmarked[gear, step],
         "recaptures": counts.recaptures[gear, step],
-        "released_unmarked": untagged.sum(axis=0) * survey.fitted,
-        "released_new": survey.releases[0],
-        "released_again": survey.releases[1],
         "histories": survey.histories,
-        "path_release_step": paths.release_step,
-        "path_release_bin": paths.release_bin,
-        "path_sample": survey.sample_of[paths.capture_gear, paths.capture_step],
-        "path_bin": paths.capture_bin,
-        "path_fish": np.column_stack([paths.first_releases, paths.later_releases]),
         "recruit_share": survey.recruit_share,
         "initial_years": survey.initial_years,
         "step_recruits": survey.step_recruits,
@@ -62,6 +64,18 @@ def for_core(survey: Survey) -> dict[str, Any]:
     }
 
 
+def _single_paths(survey: Survey) -> dict[str, Any]:
+    paths = survey.paths
+    return {
+        "path_release_step": paths.release_step,
+        "path_release_area": 0 * paths.release_step,
+        "path_release_bin": paths.release_bin,
+        "path_sample": survey.sample_of[paths.capture_gear, paths.capture_step],
+        "path_bin": paths.capture_bin,
+        "path_fish": np.column_stack([paths.first_releases, paths.later_releases]),
+    }
+
+
 def _growth(survey: Survey) -> dict[str, Any]:
     settings, periods = survey.settings, survey.periods
     matrices = np.zeros((0, 0))
@@ -69,9 +83,13 @@ def _growth(survey: Survey) -> dict[str, Any]:
         matrices = external_matrices(
             settings.transitions, survey.counts, periods.growth_block, periods.growth_years
         )
+        bins = survey.midpoints.size
+        by_period = matrices.reshape(-1, bins, bins)
+        matrices = np.repeat(by_period, survey.classes.areas, axis=0).reshape(-1, bins)
     return known_increments(settings.growth, survey.counts.edges) | {
         "step_period": periods.of_step,
         "period_growth": periods.growth,
+        "period_arrival": periods.arrival,
         "period_years": periods.years,
         "growth_years": periods.growth_years,
         "period_spans": periods.spans,

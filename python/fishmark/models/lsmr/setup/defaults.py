@@ -102,6 +102,11 @@ def after_binning(counts: LengthCounts, settings: Settings) -> tuple[Settings, l
             "Mortality is inversely proportional to length, because the settings name mortality, "
             "which is that curve's rate at linf. To estimate the curve, set adult_mortality."
         )
+    has_passes = counts.passes is not None and settings.pass_design != "ignore"
+    chosen["catchability"] = "uneven" if settings.names_family("catchability_sd") else "even"
+    chosen["availability"] = "random" if has_passes else "always"
+    if settings.names_family("turnover"):
+        chosen["availability"] = "markov"
     several_groups = histories and not settings.transitions
     chosen["growth_groups"] = _GROWTH_GROUPS if several_groups else 1
     open_choices = {name: form for name, form in chosen.items() if getattr(settings, name) is None}

@@ -9,7 +9,8 @@ import numpy as np
 from fishmark._arrays import Floats, Integers
 from fishmark.data.captures.table import Captures
 from fishmark.data.limits import check_limit
-from fishmark.data.shapes.binning import bin_encounters, encounters, round_width
+from fishmark.data.shapes.areas import changing_coverage
+from fishmark.data.shapes.binning import bin_encounters, encounters, round_width, whole_histories
 from fishmark.data.shapes.counts import STEPS_PER_YEAR, LengthCounts, first_bin_from
 from fishmark.data.shapes.passes import read_passes
 from fishmark.data.shapes.timeline import day_of_year, month_and_day
@@ -99,6 +100,7 @@ def _check_binned(counts: LengthCounts, settings: Settings) -> None:
     design = settings.pass_design
     for name, agrees in (
         ("step", settings.step == _step_name(counts)),
+        ("areas", counts.areas is not None),
         ("census", settings.census == _census(counts)),
         ("pass_design", design in ("auto", _pass_design(counts, design))),
         ("bin_width", np.allclose(np.diff(counts.edges), settings.bin_width or 0)),
@@ -167,9 +169,16 @@ def _bin(captures: Captures, settings: Settings) -> Binned:
     steps = _steps(captures, settings)
     changes = {year: edge(length) for year, length in later.items()}
     seen = encounters(captures, steps, edge(min_length), changes)
+    warnings = []
+    if settings.areas is not None:
+        seen = seen.in_areas(captures, settings.areas)
+    elif settings.recaptures == "histories" and settings.preset is None:
+        warnings = changing_coverage(captures, seen.row, seen.step, seen.timeline.labels)
     design = settings.pass_design or "auto"
     passes = read_passes(captures, seen, seen.length_bins(edges), len(edges) - 1, design)
     counts = replace(bin_encounters(seen, edges, captures.source), passes=passes.counts)
+    if settings.follows_whole_histories:
+        counts = replace(counts, histories=whole_histories(seen, edges, passes.patterns))
     settings = replace(
         settings,
         min_length=min_length,
@@ -178,7 +187,7 @@ def _bin(captures: Captures, settings: Settings) -> Binned:
         bin_width=None,
     )
     notes = steps.notes if isinstance(steps, Trips) else []
-    return Binned(counts, settings, [*notes, *passes.notes], passes.warnings)
+    return Binned(counts, settings, [*notes, *passes.notes], [*passes.warnings, *warnings])
 
 
 def _steps(captures: Captures, settings: Settings) -> Trips | int:

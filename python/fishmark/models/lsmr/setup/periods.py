@@ -32,6 +32,7 @@ class _Move:
     growth_year: int = NONE
     mortality_block: int = 0
     mortality_step: int = NONE  # the first step that has this deviation
+    arrival: int = NONE  # the step at which it ends, where fish that stay away need that
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +44,7 @@ class Periods:
     spans: Floats  # the shares of its time in each part of the year
     mortality_block: Integers
     mortality_step: Integers  # the step that names its deviation, or NONE or BEFORE
+    arrival: Integers  # the step at which it ends, or NONE
     growth: Integers  # its growth period
     # By growth period.
     growth_years: Floats
@@ -110,6 +112,7 @@ def _step_moves(counts: LengthCounts, settings: Settings) -> list[_Move]:
             int(years[step]) if settings.growth_deviations else NONE,
             int(mortality_block[step]),
             int(mortality_step[step]) if settings.mortality_deviations else NONE,
+            step + 1 if settings.availability == "markov" and step + 1 < len(timeline) else NONE,
         )
         for step in range(len(timeline))
     ]
@@ -137,7 +140,13 @@ def _share(series: list[list[_Move]], seasons: bool) -> Periods:
     growth_of_move, growth_firsts = _number(growth_keys)
     period_of_move, firsts = _number(
         [
-            (growth, move.mortality_block, move.mortality_step, timing(move, 12 * DAYS))
+            (
+                growth,
+                move.mortality_block,
+                move.mortality_step,
+                move.arrival,
+                timing(move, 12 * DAYS),
+            )
             for growth, move in zip(growth_of_move, moves, strict=True)
         ]
     )
@@ -149,6 +158,7 @@ def _share(series: list[list[_Move]], seasons: bool) -> Periods:
         spans=_spans(own, seasons),
         mortality_block=np.array([move.mortality_block for move in own]),
         mortality_step=np.array([move.mortality_step for move in own]),
+        arrival=np.array([move.arrival for move in own]),
         growth=growth_of_move[firsts],
         growth_years=np.array([_exact(move.years) for move in growing]),
         growth_spans=_spans(growing, seasons),

@@ -1,8 +1,8 @@
 """LSMR's settings. `None` means that the data decide."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 from fishmark import _checks as check
 from fishmark.data.shapes.counts import STEPS_PER_YEAR, LengthCounts
@@ -28,6 +28,10 @@ _FORMS = {
     "likelihood": ("negative-binomial", "composition"),
     "selectivity": ("spline", "logistic", "dome"),
 }
+CATCHABILITIES = ("even", "uneven")
+AVAILABILITIES = ("always", "random", "markov")
+# The settings of the hidden classes, each with the parameters that only its classes have.
+CLASS_PARAMETERS = {"catchability": ("catchability_sd",), "availability": ("turnover",)}
 # The classic model has none of the departures that histories are given by default.
 CLASSIC: dict[str, Any] = {
     "pass_design": "ignore",
@@ -44,6 +48,8 @@ _CHOSEN_FORMS = {
     "pass_design": PASS_DESIGNS,
     "mortality_curve": ("estimated", "power", "lorenzen"),
     "mortality_tails": ("heavy", "normal"),
+    "catchability": CATCHABILITIES,
+    "availability": AVAILABILITIES,
 }
 _PRESETS: dict[str, dict[str, Any]] = {
     "classic": CLASSIC,
@@ -76,6 +82,9 @@ class Settings(ParameterSettings):
     pass_design: str | None = None
     seasons: bool | None = None
     immigration: bool | None = None
+    catchability: str | None = None
+    availability: str | None = None
+    areas: str | None = None
     recruit_step: int | None = None
     recruit_length_deviations: bool = False
     recaptures: str | None = None
@@ -152,6 +161,7 @@ class Settings(ParameterSettings):
         self._check_combination()
         self._check_growth()
         self._check_mortality()
+        self._check_classes()
         if self.selectivity_deviations is None:
             self._set("selectivity_deviations", 6 if self.selectivity == "spline" else 0)
         for name, least, most in (
@@ -171,6 +181,34 @@ class Settings(ParameterSettings):
 
     def names_family(self, family: str) -> bool:
         return any(name.partition("[")[0] == family for name in self.named_parameters)
+
+    def without_parameters(self, families: Collection[str]) -> Self:
+        """Leaves out all that the settings say of some parameters."""
+        tables: dict[str, Any] = {
+            table: {
+                name: value
+                for name, value in getattr(self, table).items()
+                if name.partition("[")[0] not in families
+            }
+            for table in ("fixed", "bounds", "priors", "initial", "spreads")
+        }
+        return replace(self, **tables)
+
+    @property
+    def needs_whole_histories(self) -> str | None:
+        """The first setting, if any, that follows a fish through all its captures."""
+        used = {
+            "catchability = 'uneven'": self.catchability == "uneven",
+            "availability = 'markov'": self.availability == "markov",
+            "areas": self.areas is not None,
+        }
+        return next((name for name in used if used[name]), None)
+
+    @property
+    def follows_whole_histories(self) -> bool:
+        """The classic model takes each release alone."""
+        wanted = self.preset is None or self.needs_whole_histories is not None
+        return wanted and self.recaptures == "histories"
 
     @property
     def needs_counts(self) -> str | None:
@@ -209,6 +247,17 @@ class Settings(ParameterSettings):
                 "With mortality_curve = 'lorenzen', adult_mortality is derived, as mortality × "
                 "linf / adult_length. Set mortality alone, or set adult_mortality alone with "
                 "mortality_curve = 'estimated' or 'power'."
+            )
+
+    def _check_classes(self) -> None:
+        if not isinstance(self.areas, str | None):
+            raise InputError(f"areas must be the name of a column, not {self.areas!r}.")
+        other = self.needs_counts
+        if self.recaptures not in (None, "histories"):
+            other = f"recaptures = {self.recaptures!r}"
+        if self.needs_whole_histories and other:
+            raise InputError(
+                f"{self.needs_whole_histories} follows single fish, and does not go with {other}."
             )
 
     def _check_growth(self) -> None:
@@ -308,14 +357,20 @@ def other_forms(settings: Settings, counts: LengthCounts) -> dict[str, dict[str,
         for form in _FORMS["selectivity"]
         if form != settings.selectivity
     }
+    if settings.catchability == "uneven":
+        forms["even catchability"] = {"catchability": "even"}
+    if settings.availability == "markov":
+        forms["no memory of being away"] = {"availability": "random"}
     if settings.tags == "observed":
         for kind, rows in (
             ("counts", counts.unmarked),
             ("cohorts", counts.cohorts),
             ("histories", counts.paths),
         ):
-            if kind != settings.recaptures and rows is not None:
-                forms[f"recaptures as {kind}"] = {"recaptures": kind, "growth_groups": None}
+            if kind != settings.recaptures and rows is not None and counts.areas is None:
+                forms[f"recaptures as {kind}"] = {"recaptures": kind} | dict.fromkeys(
+                    ("growth_groups", *CLASS_PARAMETERS)
+                )
         if not settings.tagging_loss:
             forms["deaths at first tagging"] = {"tagging_loss": "death"}
     if settings.mortality_curve == "estimated" and not settings.names_family("mortality_bend"):

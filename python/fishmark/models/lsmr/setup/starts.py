@@ -39,13 +39,14 @@ def guess(survey: Survey) -> Guess:
     recruit_mean = max(0.85 * shortest, survey.midpoints[0])
     # Linear capture has no ceiling of its own, and cannot start from a chance of 1.
     highest = 0.8 / len(counts.gears) if survey.settings.capture == "linear" else 1.0
+    of_each_area = fish / survey.classes.areas
     return Guess(
         linf=linf,
         k=float(np.clip(mortality, 0.05, 0.8)),
         mortality=mortality,
         recruit_mean=recruit_mean,
         recruits=1.5 * fish * -np.expm1(-yearly_loss),
-        capture_rates=np.clip(catch.sum(axis=2)[survey.samples] / fish, 1e-4, highest),
+        capture_rates=np.clip(catch.sum(axis=2)[survey.samples] / of_each_area, 1e-4, highest),
         typical_lengths=np.array([length_quantile(survey, c, 0.5) for c in catch.sum(axis=1)]),
     )
 

@@ -20,6 +20,7 @@ from fishmark.models.lsmr.setup.departures import (
     add_seasons,
 )
 from fishmark.models.lsmr.setup.periods import NONE
+from fishmark.models.lsmr.setup.places import add_areas, add_catchability, add_probes, add_reach
 from fishmark.models.lsmr.setup.reach import add_passes
 from fishmark.models.lsmr.setup.starts import Guess
 from fishmark.models.lsmr.setup.survey import Survey
@@ -48,6 +49,10 @@ def build_problem(survey: Survey, guess: Guess, saved: Sequence[Parameter] = ())
     add_seasons(structure, survey)
     add_immigration(structure, survey)
     add_passes(structure, survey)
+    add_reach(structure, survey)
+    add_catchability(structure, survey)
+    add_areas(structure, survey)
+    add_probes(structure, survey)
     structure.parameters = settle_parameters(
         structure.parameters, survey.settings, saved, ["mortality"]
     )
@@ -75,7 +80,7 @@ def _add_growth(s: Structure, survey: Survey, guess: Guess) -> int:
     if settings.transitions:
         return s.add(Parameter("linf", guess.linf, fixed=True))
     linf = _add_blocks(s, _positive("linf", guess.linf, 0.5), settings.growth_blocks)
-    places = np.arange(block.size * survey.growth_groups[0].size).reshape(block.size, -1)
+    places = np.arange(block.size * survey.curve_scores.size).reshape(block.size, -1)
     s.link("log_linf", linf[block, None], places)
     k = _add_blocks(s, _positive("k", guess.k, 1.5), settings.growth_blocks)
     s.link("log_k", k[block], np.arange(block.size))
@@ -110,7 +115,7 @@ def _add_mortality_and_growth(s: Structure, survey: Survey, guess: Guess) -> Non
 
 def _add_recruit_lengths(s: Structure, survey: Survey, guess: Guess) -> None:
     """The lengths of recruits, and how the growth groups differ."""
-    scores = survey.growth_groups[0]
+    scores = survey.curve_scores
     groups = np.arange(scores.size)
     kinds = groups + groups.size * np.arange(survey.step_recruits.max() + 1)[:, None]
     s.link("log_recruit_mean", s.add(_positive("recruit_mean", guess.recruit_mean, 0.5)), kinds)
@@ -120,7 +125,7 @@ def _add_recruit_lengths(s: Structure, survey: Survey, guess: Guess) -> None:
         # With more freedom than this, a year class could pass for an older or a younger one.
         s.penalise("recruit_length", deviations, 0.03, largest=0.1)
     s.link("log_recruit_cv", s.add(_positive("recruit_cv", 0.15, 0.7)))
-    if scores.size > 1:
+    if survey.classes.growth_groups > 1:
         linf_cv = Parameter("linf_cv", 0.1, "identity", 0.0, 0.5, prior=Normal(0.1, 0.1))
         places = groups + groups.size * np.arange(survey.periods.growth_block.size)[:, None]
         s.link("log_linf", s.add(linf_cv), places, scores)
@@ -270,10 +275,13 @@ def _add_logistic_selectivity(s: Structure, survey: Survey, guess: Guess) -> Non
 
 
 def _add_selectivity_deviations(s: Structure, survey: Survey) -> None:
+    """A gear has the same ones in all the areas of a trip."""
     size = len(survey.deviation_basis)
     gear, step = survey.samples
     group, labels = survey.timeline.deviation_groups
-    pairs, pair_index = np.unique([gear, group[step]], axis=1, return_inverse=True)
+    pairs, pair_index = np.unique(
+        [survey.gear_kind[gear], group[step]], axis=1, return_inverse=True
+    )
     deviations = s.add_deviations(
         "selectivity_deviation",
         (f"{survey.counts.gears[g]} {labels[t]} {i + 1}" for g, t in pairs.T for i in range(size)),

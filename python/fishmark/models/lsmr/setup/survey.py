@@ -8,6 +8,7 @@ import numpy as np
 from fishmark._arrays import Flags, Floats, Integers
 from fishmark.data.shapes.counts import (
     CohortCatches,
+    HistoryRows,
     LengthCounts,
     Paths,
     by_year,
@@ -16,9 +17,13 @@ from fishmark.data.shapes.counts import (
 )
 from fishmark.data.shapes.pass_counts import PassCounts
 from fishmark.data.shapes.timeline import Timeline
+from fishmark.models.lsmr.setup.chains import Chains
+from fishmark.models.lsmr.setup.classes import Classes
 from fishmark.models.lsmr.setup.periods import Periods, find_periods
 from fishmark.models.lsmr.setup.settings import Settings
 from fishmark.models.splines import spline_basis
+
+_LANES = 8  # the core pads its rows to a multiple of this
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +50,44 @@ class Survey:
     @property
     def passes(self) -> PassCounts | None:
         return None if self.settings.pass_design == "ignore" else self.counts.passes
+
+    @cached_property
+    def classes(self) -> Classes:
+        settings = self.settings
+        return Classes(
+            settings.growth_groups or 1,
+            3 if settings.catchability == "uneven" else 1,
+            len(self.area_names),
+            2 if settings.availability == "markov" else 1,
+        )
+
+    @property
+    def has_reach(self) -> bool:
+        """Whether the fish present can be told from all the fish."""
+        return self.passes is not None or self.classes.reaches > 1
+
+    @property
+    def area_names(self) -> tuple[str, ...]:
+        return ("all",) if self.counts.areas is None else self.counts.areas.names
+
+    @property
+    def gear_area(self) -> Integers:
+        areas = self.counts.areas
+        return np.zeros(len(self.counts.gears), dtype=np.int64) if areas is None else areas.of_gear
+
+    @property
+    def gear_kind(self) -> Integers:
+        areas = self.counts.areas
+        return np.arange(len(self.counts.gears)) if areas is None else areas.gear_kind
+
+    def by_area(self, table: Integers | Floats) -> Floats:
+        """Sums a table by gear, step and bin into one by step, area and bin."""
+        return np.einsum("ga,gtb->tab", np.eye(self.classes.areas)[self.gear_area], table)
+
+    @property
+    def width(self) -> int:
+        """The bins with their padding."""
+        return -(-self.midpoints.size // _LANES) * _LANES
 
     @property
     def adult_length(self) -> float:
@@ -161,6 +204,19 @@ class Survey:
         return self.settings.recaptures == "histories"
 
     @property
+    def is_chained(self) -> bool:
+        """Whether a fish's kind is followed through all its captures."""
+        return self.settings.follows_whole_histories and self.counts.histories is not None
+
+    @cached_property
+    def chains(self) -> Chains:
+        assert self.counts.histories is not None
+        needed = self.fitted & (self.passes is not None and self.classes.catchabilities > 1)
+        return Chains.of(
+            HistoryRows(*self.counts.histories.T), self.gear_area, self.sample_of, needed
+        )
+
+    @property
     def initial_years(self) -> int:
         """The published recursion runs for as many years as there are bins."""
         recursion = self.settings.initial_state == "recursion"
@@ -203,6 +259,11 @@ class Survey:
         shares = np.exp(-(scores**2) / 2)
         shares /= shares.sum()
         return scores / (np.sqrt(shares @ scores**2) or 1), shares
+
+    @property
+    def curve_scores(self) -> Floats:
+        """The same scores by curve, which is a growth group in an area."""
+        return np.repeat(self.growth_groups[0], self.classes.areas)
 
     @cached_property
     def selectivity_basis(self) -> Floats:

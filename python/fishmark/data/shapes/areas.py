@@ -1,0 +1,92 @@
+"""The areas of a programme. A gear counts as another one in each area where it fished."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from fishmark._arrays import Integers
+from fishmark._summary import list_names
+from fishmark.data.captures.table import Captures, column_named
+from fishmark.data.limits import check_limit
+from fishmark.data.saved import saved_integers
+from fishmark.errors import InputError
+
+_USUAL_CATCH = 5  # where as many are usually caught, a catch of none has a chance under 1%
+_LEAST_COVERAGE = 0.8  # of the usual catch, from the sites that a trip visited
+_SOME_TRIPS = 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Areas:
+    names: tuple[str, ...]
+    of_gear: Integers
+    gear_kind: Integers  # the first gear that is the same one in another area
+
+    @classmethod
+    def from_json(cls, saved: Mapping[str, Any], gears: int) -> Self:
+        names = tuple(map(str, saved["names"]))
+        check_limit("areas", len(names), "its data")
+        of_gear = saved_integers(saved, "of_gear", (gears,), len(names) - 1)
+        return cls(names, of_gear, saved_integers(saved, "gear_kind", (gears,), gears - 1))
+
+
+def column_values(
+    captures: Captures, column: str, rows: Integers, what: str
+) -> tuple[Integers, list[str]]:
+    """The place of each of some rows among a column's values, and those values in order."""
+    table = captures.table.iloc[rows]
+    values = table[column_named(captures, column, f"column of {what}s")]
+    if (missing := table[values.isna()]).size:
+        first = missing.sort_values("row").iloc[0]
+        raise InputError(
+            f"{first['file']}, row {first['row']} has no {column}; nor have {len(missing) - 1:,} "
+            f"more. Each capture needs its {what}. Fill it in, or leave those rows out."
+        )
+    place, names = pd.factorize(values.astype(object), sort=True)
+    if len(names) < 2:
+        raise InputError(f"The column {column} of {captures.source} has a single {what}.")
+    return place, [f"{own:g}" if isinstance(own, float) else str(own) for own in names]
+
+
+def gears_by_area(
+    captures: Captures, column: str, rows: Integers, gear: Integers, gears: tuple[str, ...]
+) -> tuple[Integers, tuple[str, ...], Areas]:
+    """The new gear of each of some rows, the names of those gears, and their areas."""
+    area, names = column_values(captures, column, rows, "area")
+    check_limit("areas", len(names), f"The column {column} of {captures.source}")
+    pairs, new_gear = np.unique(gear * len(names) + area, return_inverse=True)
+    check_limit("gears", pairs.size, f"{captures.source}, counting each gear in each area")
+    kind, of_gear = np.divmod(pairs, len(names))
+    labels = tuple(
+        f"{gears[g]} in {names[a]}" if len(gears) > 1 else names[a]
+        for g, a in zip(kind, of_gear, strict=True)
+    )
+    return new_gear, labels, Areas(tuple(names), of_gear, np.searchsorted(kind, kind))
+
+
+def changing_coverage(
+    captures: Captures, rows: Integers, step: Integers, labels: list[str]
+) -> list[str]:
+    """A warning if some trips missed sites that usually give much of the catch."""
+    if "site" not in captures.table:
+        return []
+    catch = pd.crosstab(captures.table["site"].iloc[rows].to_numpy(), step)
+    usual = catch.where(catch > 0).median(axis=1)
+    usual = usual[(usual >= _USUAL_CATCH) & ((catch > 0).sum(axis=1) > 1)]
+    if len(usual) < 2:
+        return []
+    missed = catch.loc[usual.index] == 0
+    poor = missed.mul(usual, axis=0).sum() > (1 - _LEAST_COVERAGE) * usual.sum()
+    if poor.mean() < _SOME_TRIPS:
+        return []
+    sites = missed.loc[:, poor].mul(usual, axis=0).sum(axis=1).sort_values(ascending=False)
+    return [
+        f"The sites that were sampled changed: {poor.sum()} of {poor.size} steps, such as "
+        f"{labels[poor.idxmax()]}, caught nothing at sites that usually give over a fifth of the "
+        f"catch ({list_names(list(map(str, sites.index[sites > 0])), 3)}). Unless fish mix freely "
+        "among the sites, that biases the estimate and its trend. Allow for it with --areas site, "
+        "or with a column that groups the sites into a few areas."
+    ]

@@ -1,0 +1,44 @@
+"""The forms of hidden class that a fit tried, and the intervals that span the plausible ones."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from fishmark import _checks as check
+from fishmark._arrays import Floats
+from fishmark.data.saved import saved_floats
+from fishmark.inference.intervals import Columns
+from fishmark.models.lsmr.setup.settings import AVAILABILITIES, CATCHABILITIES
+
+
+@dataclass(frozen=True, eq=False)
+class Form:
+    catchability: str
+    availability: str
+    gain: float  # in the log-likelihood with its penalties, over the first form
+    plausible: bool
+    adults: Floats  # by step, over those of the form that was chosen
+
+    def to_json(self) -> dict[str, Any]:
+        return vars(self) | {"adults": self.adults.tolist()}
+
+    @classmethod
+    def from_json(cls, saved: Mapping[str, Any], steps: int) -> Self:
+        return cls(
+            check.choice("its catchability", saved["catchability"], CATCHABILITIES),
+            check.choice("its availability", saved["availability"], AVAILABILITIES),
+            check.number("its gain", saved["gain"]),
+            bool(saved["plausible"]),
+            saved_floats(saved, "adults", (steps,)),
+        )
+
+
+def spanning(columns: Columns, caught: Floats, forms: Sequence[Form]) -> Columns:
+    """Moves each limit out as far as a plausible form would move the estimate. It is by step."""
+    ratios = np.array([np.ones(caught.size), *(form.adults for form in forms if form.plausible)])
+    return columns | {
+        "lower": np.maximum(columns["lower"] * ratios.min(axis=0), caught),
+        "upper": columns["upper"] * ratios.max(axis=0),
+    }

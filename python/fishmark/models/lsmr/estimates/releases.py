@@ -1,0 +1,63 @@
+"""The tagged fish that were let go, with the classes that their captures so far suggest."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fishmark._arrays import Floats
+from fishmark.models.lsmr.estimates.tables import Tables
+
+MOST_EARLIER = 3  # fish with more earlier captures count with these
+
+
+@dataclass(frozen=True, eq=False)
+class Releases:
+    """The first axis is the number of earlier captures. Without whole histories it has two."""
+
+    let_go: Floats  # then by step, area and bin
+    seen_again: Floats
+    swim_on: Floats  # then by step, group and bin: those that came through release
+
+
+def releases_of(tables: Tables) -> Releases:
+    survey = tables.survey
+    if not survey.is_chained:
+        let_go = survey.releases[:, :, None].astype(float)
+        seen_again = let_go - survey.never_seen[:, :, None]
+        return Releases(let_go, seen_again, tables.through_release() * let_go)
+
+    chains, classes = survey.chains, survey.classes
+    step, area, length = chains.where.T
+    order, fish = np.minimum(chains.earlier, MOST_EARLIER), chains.fish * chains.let_go
+    shape = MOST_EARLIER + 1, len(survey.timeline), classes.areas, survey.midpoints.size
+    let_go, seen_again = np.zeros((2, *shape))
+    np.add.at(let_go, (order, step, area, length), fish)
+    np.add.at(seen_again, (order, step, area, length), fish * ~chains.is_last)
+
+    through = 1 - tables.raw["handling_mortality"].item()
+    through *= 1 - tables.raw["tagging_loss"].item() * (order == 0)
+    swim_on = np.zeros((*shape[:2], classes.groups, shape[3]))
+    cells = order[:, None], step[:, None], classes.caught_as(area), length[:, None]
+    np.add.at(swim_on, cells, (fish * through)[:, None] * _kinds_so_far(tables))
+    return Releases(let_go, seen_again, swim_on)
+
+
+def _kinds_so_far(tables: Tables) -> Floats:
+    """By capture and kind: its chance, given the fish's history up to then."""
+    chains, classes = tables.survey.chains, tables.survey.classes
+    step, area, length = chains.where.T
+    chance = tables.by_group("unmarked_share")[
+        step[:, None], classes.caught_as(area), length[:, None]
+    ]
+    again, has_pattern = chains.earlier > 0, chains.pattern >= 0
+    chance[again] = tables.raw["path_chance"][chains.path[again]]
+    rows = chains.pattern[has_pattern, None] * classes.catchabilities
+    rows = rows + np.arange(classes.kinds) % classes.catchabilities
+    chance[has_pattern] *= tables.over_window("pattern_chance")[rows, length[has_pattern, None]]
+    chance += 1e-150
+    for earlier in range(chains.earlier.max() + 1):
+        own = np.flatnonzero(chains.earlier == earlier)
+        if earlier:
+            chance[own] *= chance[own - 1]
+        chance[own] /= chance[own].sum(axis=1, keepdims=True)
+    return chance

@@ -1,0 +1,115 @@
+"""Choosing the hidden classes: whether fish differ in catchability, and whether they stay away.
+
+Each form is fitted with one growth group, which is quick, and at the spreads of the plain model.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import product
+
+import numpy as np
+
+from fishmark._arrays import Floats
+from fishmark.inference.estimate import come_near
+from fishmark.inference.problem import Problem
+from fishmark.models.lsmr.estimates.forms import Form
+from fishmark.models.lsmr.estimates.tables import Tables
+from fishmark.models.lsmr.estimates.uncaught import all_adults
+from fishmark.models.lsmr.setup.admission import bytes_needed, memory_limit
+from fishmark.models.lsmr.setup.settings import CLASS_PARAMETERS, Settings
+from fishmark.models.lsmr.setup.starts import Guess
+from fishmark.models.lsmr.setup.structure import build_problem
+from fishmark.models.lsmr.setup.survey import Survey
+
+# The gain in the objective that a kind of class needs. Chance gives it in a few fits of a hundred.
+_NEEDED_GAIN = 2.0
+_PLAUSIBLE = 1.5  # a form whose net gain is this near the best is not ruled out
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    changes: dict[str, str]  # to the settings
+    plain: dict[str, float]  # the estimates with no hidden class
+    chosen: dict[str, float]  # and with those that were chosen
+    forms: tuple[Form, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class _Trial:
+    survey: Survey
+    estimates: dict[str, float]
+    gain: float
+    adults: Floats  # by step
+
+    @property
+    def net_gain(self) -> float:
+        classes = self.survey.classes
+        return self.gain - _NEEDED_GAIN * ((classes.catchabilities > 1) + (classes.reaches > 1))
+
+
+def without_classes(survey: Survey) -> Survey:
+    settings = survey.settings
+    random = "random" if survey.passes is not None else "always"
+    availability = random if settings.availability == "markov" else settings.availability
+    return _with_form(survey, "even", availability)
+
+
+def choose_classes(
+    survey: Survey, asked: Settings, guess: Guess, plain: Problem, x: Floats, threads: int
+) -> Choice:
+    """`plain` is the problem of this survey without classes, and `x` is its minimum."""
+    settings, simplest = survey.settings, without_classes(survey)
+    is_open = survey.is_chained and asked.preset is None
+    catchabilities = [settings.catchability]
+    if is_open and asked.catchability is None and settings.catchability == "even":
+        catchabilities.append("uneven")
+    availabilities = [settings.availability]
+    if is_open and asked.availability is None and settings.availability != "markov":
+        availabilities.append("markov")
+
+    value, start = plain.value(x), plain.natural(x)
+    trials: list[_Trial] = []
+    for form in product(catchabilities, availabilities):
+        own = _with_form(survey, *form)
+        if len(trials) == 3 and min(trial.net_gain for trial in trials[1:]) < -_PLAUSIBLE:
+            break  # a kind that gains nothing alone will gain nothing beside the other
+        if trials and bytes_needed(own, settings.growth_groups or 1) > memory_limit(own):
+            continue
+        problem, found = plain, x
+        if own.classes != simplest.classes:
+            problem = build_problem(own, guess).with_spreads(plain.spreads)
+            found = come_near(problem, problem.coordinates(_start(start, trials)), None, threads).x
+        adults = all_adults(Tables(own, problem.forward_tables(found)))
+        trials.append(_Trial(own, problem.natural(found), value - problem.value(found), adults))
+    best = max(trials, key=lambda trial: np.nan_to_num(trial.net_gain, nan=-np.inf))
+    changes = {name: getattr(best.survey.settings, name) for name in CLASS_PARAMETERS}
+    return Choice(changes, start, best.estimates, _forms(trials, best))
+
+
+def _start(plain: Mapping[str, float], trials: Sequence[_Trial]) -> Mapping[str, float]:
+    """Both kinds together start from the better one alone."""
+    return max(trials, key=lambda trial: trial.gain).estimates if len(trials) == 3 else plain
+
+
+def _forms(trials: Sequence[_Trial], best: _Trial) -> tuple[Form, ...]:
+    return tuple(
+        Form(
+            str(trial.survey.settings.catchability),
+            str(trial.survey.settings.availability),
+            trial.gain - trials[0].gain,
+            trial.net_gain > best.net_gain - _PLAUSIBLE,
+            np.maximum(trial.adults, 1) / np.maximum(best.adults, 1),
+        )
+        for trial in trials
+        if len(trials) > 1 and np.isfinite(trial.gain)
+    )
+
+
+def _with_form(survey: Survey, catchability: str | None, availability: str | None) -> Survey:
+    settings = survey.settings
+    unused = [] if catchability == "uneven" else [*CLASS_PARAMETERS["catchability"]]
+    if availability != "markov":
+        unused += CLASS_PARAMETERS["availability"]
+        unused += ["reach", "reach_slope", "reach_season"] if survey.passes is None else []
+    settings = replace(settings, catchability=catchability, availability=availability)
+    return Survey(survey.counts, settings.without_parameters(unused))
