@@ -105,6 +105,8 @@ def fit_option(name: str, seed: int) -> tuple[fm.LSMRFit, pd.DataFrame]:
         "min_length": 150,
         "bin_width": 10,
         "growth_groups": 1,
+        "catchability": "even",
+        "availability": "always",
     }
     settings |= option.settings
     if "growth" in settings:

@@ -49,6 +49,7 @@ if TYPE_CHECKING:
     from fishmark.models.growth.model import Growth
     from fishmark.models.lsmr.fit import LSMRFit
     from fishmark.models.lsmr.model import LSMR
+    from fishmark.models.lsmr.populations import PopulationsFit
     from fishmark.results.capture_summary import CaptureSummary, summarize
     from fishmark.results.checks import Checks
     from fishmark.results.comparison import Comparison, compare
@@ -94,6 +95,7 @@ __all__ = [
     "MultistateFit",
     "Normal",
     "POPANFit",
+    "PopulationsFit",
     "Posterior",
     "Projection",
     "Recoveries",
@@ -148,6 +150,7 @@ _HOMES = {
     "models.growth.fit": ("GrowthFit",),
     "models.growth.model": ("Growth",),
     "models.lsmr.fit": ("LSMRFit",),
+    "models.lsmr.populations": ("PopulationsFit",),
     "models.lsmr.model": ("LSMR",),
     "data.tables.temperatures": ("Temperatures", "read_temperatures"),
     "models.growth.days.model": ("GrowthDays",),

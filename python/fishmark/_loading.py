@@ -15,13 +15,14 @@ from fishmark.models.encounters.robust.fit import RobustDesignFit
 from fishmark.models.growth.days.fit import GrowthDaysFit
 from fishmark.models.growth.fit import GrowthFit
 from fishmark.models.lsmr.fit import LSMRFit
+from fishmark.models.lsmr.populations import MODEL_NAME, PopulationsFit, restore_populations
 from fishmark.results.fit import restore
 from fishmark.results.storage import FIT_FILE, FORMAT_VERSION, read_document
 from fishmark.simulation.study_result import STUDY_FILE, STUDY_FORMAT, Study, restore_study
 
 Encounters = HugginsFit | CJSFit | MultistateFit | RobustDesignFit | POPANFit | RecoveriesFit
 AnyFit = LSMRFit | ASMRFit | Encounters | GrowthFit | GrowthDaysFit
-Saved = AnyFit | Study
+Saved = AnyFit | PopulationsFit | Study
 _FITS: list[Any] = list(get_args(AnyFit))
 
 
@@ -47,6 +48,8 @@ def load(folder: PathLike) -> Saved:
     document = read_document(path, STUDY_FORMAT if path.name == STUDY_FILE else FORMAT_VERSION)
     if document.get("model") == "study":
         return restore_study(document, path)
+    if document.get("model") == MODEL_NAME:
+        return restore_populations(document, path)
     if (fit := restore(_FITS, document, path)) is None:
         raise InputError(f"{path} holds an unknown model, {document.get('model')!r}.")
     return fit

@@ -51,6 +51,24 @@ def fit(
             help="Whether fish went back between passes or were held. With days, each is a pass.",
         ),
     ] = None,
+    areas: Annotated[
+        str | None,
+        typer.Option(metavar="COLUMN", help="The areas, between which fish may move."),
+    ] = None,
+    by: Annotated[
+        str | None,
+        typer.Option(metavar="COLUMN", help="Fit separate populations, and add them up."),
+    ] = None,
+    catchability: Annotated[
+        str | None,
+        typer.Option(metavar="even|uneven", help="Whether some fish are always easier to catch."),
+    ] = None,
+    availability: Annotated[
+        str | None,
+        typer.Option(
+            metavar="always|random|markov", help="When fish are within reach. markov has a memory."
+        ),
+    ] = None,
     recaptures: Annotated[
         str | None,
         typer.Option(
@@ -97,6 +115,10 @@ def fit(
         step=step,
         census=census,
         pass_design=pass_design,
+        areas=areas,
+        by=by,
+        catchability=catchability,
+        availability=availability,
         recaptures=recaptures,
         tagging_loss=tagging_loss,
         preset=preset,

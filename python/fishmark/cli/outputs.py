@@ -15,6 +15,7 @@ from fishmark.data.encounters.totals import read_totals
 from fishmark.data.formats.conversion import Conversion
 from fishmark.models.encounters.classic.table import classic_table
 from fishmark.models.lsmr.fit import LSMRFit
+from fishmark.models.lsmr.populations import PopulationsFit, save_in_two_steps
 from fishmark.output.folder import output_folder
 from fishmark.output.names import AUDIT_FILE, CLASSIC_FILES, REPORT_FILE, fit_files, stale_files
 from fishmark.results.fit import Fit, presentation_of
@@ -22,12 +23,15 @@ from fishmark.results.page import Page
 from fishmark.simulation.simulator import Simulation
 
 
-def write_fit(fit: Fit[Any], data: object, output: Output, **shown: Any) -> None:
+def write_fit(fit: Fit[Any] | PopulationsFit, data: object, output: Output, **shown: Any) -> None:
     """Writes a fit and its table's audit as one output. `shown` changes its presentation."""
     audit = data.audit if isinstance(data, Captures) else None
-    stale = [*stale_files(output.folder), AUDIT_FILE]
+    stale = [*stale_files(output.folder), AUDIT_FILE, "parameters.csv"]
     with output_folder(output.folder, stale=stale, inputs=output.inputs) as scratch:
-        replace(presentation_of(fit), audit=audit, **shown).save(scratch, report=output.report)
+        if isinstance(fit, PopulationsFit):
+            save_in_two_steps(fit, output.folder, scratch, output.report)
+        else:
+            replace(presentation_of(fit), audit=audit, **shown).save(scratch, report=output.report)
         if audit is not None:
             write_csv(audit, scratch / AUDIT_FILE)
 

@@ -37,6 +37,11 @@ def _load_fit(folder: Path) -> Any:
     fit = fm.load(folder)
     if isinstance(fit, fm.Study):
         raise fm.InputError(f"{folder} holds a study, and this command needs a fit.")
+    if isinstance(fit, fm.PopulationsFit):
+        raise fm.InputError(
+            f"{folder} holds several populations, and this command needs one. Each has a folder in "
+            f"{folder / 'populations'}."
+        )
     return fit
 
 

@@ -27,7 +27,9 @@ CHECK_FILES = _files(
 CLASSIC_FILES = _files("classic")
 PROJECTION_FILES = _files("projection")
 COMPARISON_FILES = _files("comparison comparison_abundance", "comparison")
-SIMULATION_FILES = _files("captures truth truth_at_length truth_at_age true_ages truth_by_trip")
+SIMULATION_FILES = _files(
+    "captures truth truth_at_length truth_at_age true_ages truth_by_trip truth_by_area"
+)
 STUDY_FILES = (
     "study.json",
     *_files("study study_by_year study_new_adults study_estimates study_replicates"),
@@ -43,7 +45,7 @@ _OF_HISTORIES = "capture_probability history_chances models odds_ratios"
 _OF_FITS = {
     "fit": _files(
         "abundance recruitment numbers goodness_of_fit life_history trips new_adults mortality "
-        "growth intervals simple_estimates",
+        "growth intervals simple_estimates areas movement hidden_classes populations",
         "abundance capture_probability",
     ),
     "asmr": _files(

@@ -15,6 +15,10 @@ _EFFORT = "trips,days_fished,sets,catch,new_marks,recaptures,catch_per_set"
 _MEASURES = "bias,bias_se,mean_absolute_error,mean_absolute_error_se,coverage,coverage_se"
 _HEADERS = {
     "abundance": f"year,(?:step,)?{_INTERVAL}(?:,{_PRESENT})?|{_LABELS}{_INTERVAL},caught",
+    "areas": f"year,(?:step,)?area,{_INTERVAL}",
+    "hidden_classes": "catchability,availability,gain,final_adults,plausible,chosen",
+    "populations": f"population,year,(?:step,)?{_INTERVAL},{_PRESENT}",
+    "truth_by_area": "year,area,adults",
     "audit": "file,row,finding,action,tag,value",
     "bootstrap": "statistic,observed,expected,lower,upper,p_value,c_hat",
     "by_gear": f"year,gear,{_EFFORT}",
@@ -67,7 +71,7 @@ _HEADERS = {
     "study_replicates": "replicate,converged,poor_fit,warnings(?:,verdict)?",
     "superpopulation": f"{_LABELS}{_INTERVAL},caught",
     "survival|movement|entries|entry_probability|growth_rate|recovery|recovery_rate|fidelity"
-    "|mortality_by_cause": f"{_LABELS}time,{_LABELS}{_INTERVAL}",
+    "|mortality_by_cause": f"(?:{_LABELS}time,{_LABELS}|from,to,){_INTERVAL}",
     "trips": f"trip,year,date,{_INTERVAL},{_PRESENT},caught",
     "truth": "year,adults,total,recruits,mortality,adult_mortality(?:,new_adults)?",
 }

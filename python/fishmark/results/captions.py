@@ -16,6 +16,20 @@ CAPTIONS = {
         "Mortality by length",
         "The yearly rate in a typical year. A fish that leaves for good counts as dead.",
     ),
+    "areas": ("Adults by area", "The adults in each area at each step, with 95% intervals."),
+    "area_movement": (
+        "Movement between areas",
+        "Where a fish of the adult length is a year later, if it lives. Each row is where it was.",
+    ),
+    "availability": (
+        "Availability",
+        "The share of the adults that was within reach of each trip, and the share that it caught. "
+        "The rest were away, and are counted only because tagged fish come back after a gap.",
+    ),
+    "populations": (
+        "Abundance",
+        "The adults of each population and their total, with 95% intervals.",
+    ),
     "intervals": (
         "Survival between trips",
         "The share of fish that lived and stayed from each step to the next, with 95% intervals. "

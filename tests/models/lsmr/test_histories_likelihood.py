@@ -113,9 +113,9 @@ def test_hindsight_variance_matches_draws_of_single_fish(small_fit):
     step, inside = -2, (small_fit.data.edges[:-1] >= 200) * 1.0
     uncaught = tables.by_group("unmarked")[step] * tables.escape[step]
     reading = tables.over_window("measured_bin").T
-    each_bin = np.tile(np.eye(tables.escape.shape[1]), (tables.by_group("unmarked").shape[1], 1, 1))
+    each_bin = np.tile(np.eye(tables.escape.shape[2]), (tables.by_group("unmarked").shape[1], 1, 1))
     moved = tables.forward(each_bin, tables.leg_after(step))
-    to_cell = moved * (1 - tables.escape[-1]) @ reading  # by group, bin and cell
+    to_cell = moved * tables.capture[-1, :, None] @ reading  # by group, bin and cell
     own = np.einsum("gb,gbc->c", uncaught * inside, to_cell)
     others = np.maximum(tables.raw["measured_unmarked"][-1] - own, 0)  # rounding can dip below
     caught, rest = (random.poisson(mean, (40_000, own.size)) for mean in (own, others))

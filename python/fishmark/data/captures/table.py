@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from copy import copy
 from pathlib import Path
 from typing import Unpack
 
@@ -10,6 +11,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from fishmark import _checks as check
+from fishmark._arrays import Integers
 from fishmark._files import PathLike
 from fishmark._keywords import documented
 from fishmark._summary import Shown, Summary
@@ -155,6 +157,31 @@ def column_named(captures: Captures, name: str, kind: str) -> str:
     if own is None or own not in captures.table:
         raise unknown_name(kind, name, map(str, captures.table))
     return own
+
+
+def column_values(
+    table: pd.DataFrame, column: str, what: str, source: str
+) -> tuple[Integers, list[str]]:
+    """The place of each row among the values of a column that divides the fish, and the values."""
+    if (missing := table[table[column].isna()]).size:
+        first = missing.sort_values("row").iloc[0]
+        raise InputError(
+            f"{first['file']}, row {first['row']} has no {column}; nor have {len(missing) - 1:,} "
+            f"more. Each capture needs its {what}. Fill it in, or leave those rows out."
+        )
+    place, names = pd.factorize(table[column].astype(object), sort=True)
+    if len(names) < 2:
+        raise InputError(f"The column {column} of {source} has a single {what}.")
+    return place, [f"{own:g}" if isinstance(own, float) else str(own) for own in names]
+
+
+def with_rows(captures: Captures, rows: Integers, source: str) -> Captures:
+    """Some of a table's rows, under another name. They keep the audit of the whole."""
+    part = copy(captures)
+    part.table, part.source = captures.table.iloc[rows], source
+    if (other := other_dates(captures)) is not None:
+        part._other_date = other[rows]  # noqa: SLF001
+    return part
 
 
 def require_clear_dates(captures: Captures, purpose: str) -> None:

@@ -9,10 +9,9 @@ import pandas as pd
 
 from fishmark._arrays import Integers
 from fishmark._summary import list_names
-from fishmark.data.captures.table import Captures, column_named
+from fishmark.data.captures.table import Captures, column_named, column_values
 from fishmark.data.limits import check_limit
 from fishmark.data.saved import saved_integers
-from fishmark.errors import InputError
 
 _USUAL_CATCH = 5  # where as many are usually caught, a catch of none has a chance under 1%
 _LEAST_COVERAGE = 0.8  # of the usual catch, from the sites that a trip visited
@@ -33,29 +32,16 @@ class Areas:
         return cls(names, of_gear, saved_integers(saved, "gear_kind", (gears,), gears - 1))
 
 
-def column_values(
-    captures: Captures, column: str, rows: Integers, what: str
-) -> tuple[Integers, list[str]]:
-    """The place of each of some rows among a column's values, and those values in order."""
-    table = captures.table.iloc[rows]
-    values = table[column_named(captures, column, f"column of {what}s")]
-    if (missing := table[values.isna()]).size:
-        first = missing.sort_values("row").iloc[0]
-        raise InputError(
-            f"{first['file']}, row {first['row']} has no {column}; nor have {len(missing) - 1:,} "
-            f"more. Each capture needs its {what}. Fill it in, or leave those rows out."
-        )
-    place, names = pd.factorize(values.astype(object), sort=True)
-    if len(names) < 2:
-        raise InputError(f"The column {column} of {captures.source} has a single {what}.")
-    return place, [f"{own:g}" if isinstance(own, float) else str(own) for own in names]
-
-
 def gears_by_area(
     captures: Captures, column: str, rows: Integers, gear: Integers, gears: tuple[str, ...]
 ) -> tuple[Integers, tuple[str, ...], Areas]:
     """The new gear of each of some rows, the names of those gears, and their areas."""
-    area, names = column_values(captures, column, rows, "area")
+    area, names = column_values(
+        captures.table.iloc[rows],
+        column_named(captures, column, "column of areas"),
+        "area",
+        captures.source,
+    )
     check_limit("areas", len(names), f"The column {column} of {captures.source}")
     pairs, new_gear = np.unique(gear * len(names) + area, return_inverse=True)
     check_limit("gears", pairs.size, f"{captures.source}, counting each gear in each area")

@@ -18,6 +18,8 @@ from fishmark.models.lsmr.setup.survey import Survey
 # Where there are two limits, the first makes a fit doubtful and the second unsound.
 _HARDLY_CAUGHT = 0.15  # the chance of capture, as a share of that of the usual adult in the catch
 _HIDDEN_SHARES = (0.25, 0.5)
+_AWAY_SHARES = (0.6, 0.85)
+_CLASSES_ALLOW = 1.5  # the simple estimates are too low where fish hide, by up to about this factor
 _ALL_CAUGHT = 0.98
 _RATIO_LIMITS = {"estimate": (1.4, 2.5), "present": (1.2, 2.0)}
 _GROWTH_ERRORS = (0.25, 0.6)
@@ -38,6 +40,7 @@ def find_doubts(
     survey = quantities.survey
     found = [
         _hardly_caught(quantities),
+        _mostly_away(quantities),
         _all_caught(survey, adults),
         _first_tags_lost(survey, intervals),
         _absurd_growth(survey, quantities.problem.natural(quantities.x)),
@@ -80,6 +83,17 @@ def _hardly_caught(quantities: Quantities) -> Doubt | None:
         f"{share:.0%} of the estimated adults are fish {where} that the fit says can hardly be "
         f"caught, so the data cannot count them and the estimate may be far too high. {remedy}",
         share > _HIDDEN_SHARES[1],
+    )
+
+
+def _mostly_away(quantities: Quantities) -> Doubt | None:
+    if (share := quantities.share_away) <= _AWAY_SHARES[0]:
+        return None
+    return Doubt(
+        f"{share:.0%} of the estimated adults are fish that the fit says are out of reach, so the "
+        "estimate may be far too high. Immigrants would look much the same. The number present is "
+        "better known. Compare with availability = 'random'.",
+        share > _AWAY_SHARES[1],
     )
 
 
@@ -192,6 +206,9 @@ def _against_simple(survey: Survey, adults: pd.DataFrame, simple: pd.DataFrame) 
     ratio = float(np.median(own / simple["estimate"]))
     noise = np.sqrt(np.mean((simple["se"] / simple["estimate"]) ** 2) * np.pi / 2 / len(simple))
     doubtful, unsound = np.log(_RATIO_LIMITS[column])
+    if survey.classes.hides_fish and ratio > 1:
+        doubtful += np.log(_CLASSES_ALLOW)
+        unsound += np.log(_CLASSES_ALLOW)
     if abs(np.log(ratio)) <= max(doubtful, _STANDARD_ERRORS * noise):
         return None
     what = "The estimate" if column == "estimate" else "The number present"

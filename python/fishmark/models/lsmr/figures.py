@@ -15,7 +15,8 @@ from fishmark.models.lsmr.estimates.simple import simple_estimates
 from fishmark.models.lsmr.estimates.views import selectivity_table
 from fishmark.models.lsmr.setup.survey import Survey
 from fishmark.plots import details as plots
-from fishmark.plots.series import plot_adults, plot_series
+from fishmark.plots.open_studies import plot_movement
+from fishmark.plots.series import plot_adults, plot_comparison, plot_series
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -41,6 +42,29 @@ def abundance_figure(
     return plot_adults(
         adults.assign(time=times), simple.assign(time=times[simple["step"]]), title, truth
     )
+
+
+def place_figures(
+    quantities: Quantities, inflation: float, adults: pd.DataFrame
+) -> dict[str, Figure]:
+    """Of any areas, and of fish that stay away. `adults` has a row for each step."""
+    survey, figures = quantities.survey, {}
+    times, bins = _plotted_times(survey.timeline), slice(survey.first_adult, survey.midpoints.size)
+    if survey.classes.areas > 1:
+        by_area = {
+            name: pd.DataFrame(quantities.in_area(area, bins, inflation)).assign(time=times)
+            for area, name in enumerate(survey.area_names)
+        }
+        figures["areas"] = plot_comparison(by_area, "Adults by area")
+        figures["area_movement"] = plot_movement(quantities.movement(inflation))
+    if survey.classes.reaches > 1:
+        caught = survey.caught[:, :, bins].sum(axis=(0, 2))
+        shares = adults[["present"]].assign(caught=caught).div(adults["estimate"], axis=0)
+        shares = shares.set_axis(times).set_axis(["Within reach", "Caught"], axis=1)
+        figures["availability"] = plots.plot_curves(
+            shares[caught > 0], "Year", "Share of the adults", years=True
+        )
+    return figures
 
 
 def detail_figures(

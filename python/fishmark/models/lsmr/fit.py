@@ -61,7 +61,7 @@ class LSMRFit(SeriesFit[LSMRSolution]):
         Returns:
             A row for each `year`, or for each `step` where those are quarters or months.
             `estimate` counts all the fish that use the area. `present`, with its own error and
-            limits, counts those within reach of the trip, and differs only where there are passes.
+            limits, counts those within reach of the trip, and differs with passes or memory.
         """
         return self._solution.abundance(_bins(self._solution.survey, min_length, max_length))
 
@@ -80,6 +80,36 @@ class LSMRFit(SeriesFit[LSMRSolution]):
             the steps are calendar steps, each one with sampling is a trip, and has no date.
         """
         return self._solution.trips(_bins(self._solution.survey, min_length, max_length))
+
+    def areas(
+        self, min_length: float | None = None, max_length: float | None = None
+    ) -> pd.DataFrame:
+        """Counts the adults, or the fish of other lengths, in each area. It needs `areas`.
+
+        Args:
+            min_length: As in `abundance`.
+            max_length: As in `abundance`.
+
+        Returns:
+            A row for each `year` and `area`. They add up to `abundance`.
+        """
+        return self._with_areas().areas(_bins(self._solution.survey, min_length, max_length))
+
+    def movement(self) -> pd.DataFrame:
+        """Returns the chance to be in the area `to` a year after being in the area `from`.
+
+        It is for a fish of the adult length that lives, and needs the setting `areas`.
+        """
+        return self._with_areas().movement()
+
+    def hidden_classes(self) -> pd.DataFrame:
+        """Lists the forms of `catchability` and `availability` among which the fit chose.
+
+        Returns:
+            A row for each, with its `gain` in log-likelihood over the first, its `final_adults`,
+            and whether it was `chosen`. The intervals span those that are `plausible`.
+        """
+        return self._solution.hidden_classes()
 
     def new_adults(self) -> pd.DataFrame:
         """Returns, by `year`, the fish that reached the adult length since the census before.
@@ -138,8 +168,8 @@ class LSMRFit(SeriesFit[LSMRSolution]):
         """Compares the `observed` and `expected` recaptures, which needs the histories likelihood.
 
         Returns:
-            A row for each `group` of each `check`: new and old tags, years at large, and length at
-            release. The `p_value` is that of the whole check.
+            A row for each `group` of each `check`: new and old tags, years at large, length at
+            release, earlier captures, and any area. The `p_value` is that of the whole check.
         """
         if not self._solution.survey.histories:
             raise InputError("Goodness of fit needs the histories likelihood, and a capture table.")
@@ -153,6 +183,11 @@ class LSMRFit(SeriesFit[LSMRSolution]):
             main parameters. The fit's intervals take no account of them.
         """
         return self._solution.rivals()
+
+    def _with_areas(self) -> LSMRSolution:
+        if self.data.areas is None:
+            raise InputError("This fit has no areas. Name their column with the setting areas.")
+        return self._solution
 
     def _refit(self, changes: Mapping[str, Any]) -> LSMRSolution:
         return _solved(self.data, self.settings | dict(changes)) if changes else self._solution

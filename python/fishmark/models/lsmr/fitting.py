@@ -1,12 +1,15 @@
 """From data and settings to a reviewed LSMR solution."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from fishmark._summary import Summary, summary_of
+from fishmark.data.captures.populations import split_populations
 from fishmark.data.captures.table import Captures
 from fishmark.data.shapes.counts import LengthCounts
+from fishmark.errors import InputError
 from fishmark.inference.estimate import Progress
 from fishmark.inference.problem import Problem
+from fishmark.models.lsmr.headline import describe_classes
 from fishmark.models.lsmr.review import judged, review
 from fishmark.models.lsmr.search import search
 from fishmark.models.lsmr.setup.admission import admit
@@ -34,6 +37,8 @@ class Prepared:
 
 
 def prepare(data: Captures | LengthCounts, asked: Settings) -> Prepared:
+    if asked.by is not None:
+        raise InputError("by gives a fit for each population, so it cannot be used here.")
     chosen, step_notes = before_binning(data, asked)
     binned = choose_grid(data, chosen)
     chosen, form_notes = after_binning(binned.counts, binned.settings)
@@ -49,6 +54,26 @@ def prepare(data: Captures | LengthCounts, asked: Settings) -> Prepared:
     )
 
 
+def prepare_populations(
+    data: Captures | LengthCounts, asked: Settings
+) -> tuple[dict[str, Prepared], list[str]]:
+    """Also gives any warning. All have one adult length and one census, so that they add up."""
+    if not isinstance(data, Captures):
+        raise InputError(f"{data.source} is already binned, so by needs its capture table.")
+    parts, warnings = split_populations(data, str(asked.by))
+    whole = choose_grid(data, before_binning(data, asked)[0]).settings
+    own = replace(asked, by=None, adult_length=whole.adult_length, census=whole.census)
+    prepared = {}
+    for name, part in parts.items():
+        try:
+            prepared[name] = prepare(part, own)
+        except InputError as error:
+            raise InputError(
+                f"The population {name!r} cannot be fitted. {error} Or leave it out with --where."
+            ) from None
+    return prepared, warnings
+
+
 def solve(ready: Prepared, threads: int, progress: Progress | None) -> tuple[LSMRSolution, Review]:
     survey, problem, found, forms = search(
         ready.survey, ready.problem, ready.guess, ready.asked, threads, progress
@@ -57,4 +82,6 @@ def solve(ready: Prepared, threads: int, progress: Progress | None) -> tuple[LSM
     if found.failure is None:
         notes += describe_departures(survey, problem.natural(found.x))
     solution = judged(LSMRSolution.of(survey, problem, found, forms=forms))
+    if solution.converged:
+        notes += describe_classes(solution.quantities)
     return solution, review(solution, notes, [*ready.choices.warnings, *ready.audit.warnings])

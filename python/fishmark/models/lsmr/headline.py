@@ -4,6 +4,8 @@ import numpy as np
 import pandas as pd
 
 from fishmark._summary import show_number
+from fishmark.models.lsmr.estimates.forms import Form
+from fishmark.models.lsmr.estimates.quantities import Quantities
 from fishmark.models.lsmr.setup.survey import Survey
 
 _TRUST = {
@@ -35,6 +37,48 @@ def headline(survey: Survey, adults: pd.DataFrame, verdict: str) -> str:
             f"{_fish(last['present_upper'])}) were present within reach of the gear."
         )
     return f"{answer} {_TRUST[verdict]}"
+
+
+def describe_classes(quantities: Quantities) -> list[str]:
+    """Which hidden classes the fit has, what each changed, and which others are not ruled out."""
+    survey, estimates = quantities.survey, quantities.problem.natural(quantities.x)
+    settings, notes = survey.settings, []
+    forms = {(form.catchability, form.availability): form for form in quantities.forms}
+
+    def change(other: Form | None) -> str:
+        ratio = 1.0 if other is None else float(np.median(other.adults))
+        way = "higher" if ratio > 1 else "lower"
+        return "about the same" if abs(ratio - 1) < 0.005 else f"{abs(ratio - 1):.0%} {way}"
+
+    def without(other: Form | None) -> str:
+        return f" Without that, the adults would be {change(other)}." if other else ""
+
+    if survey.classes.catchabilities > 1:
+        notes.append(
+            "Catchability: some fish are always easier to catch, the top sixth about "
+            f"{np.exp(2 * np.sqrt(3) * estimates['catchability_sd']):.1f} times as easy as the "
+            "bottom sixth (set catchability)."
+            + without(forms.get(("even", str(settings.availability))))
+        )
+    if survey.classes.reaches > 1:
+        plain = "always" if survey.passes is None else "random"
+        months = 12 / estimates["turnover"] / estimates["reach"]
+        notes.append(
+            f"Availability: fish stay out of reach for about {months:.0f} month(s) at a time, and "
+            f"{quantities.share_away:.0%} of the estimate is fish that are away (set availability)."
+            + without(forms.get((str(settings.catchability), plain)))
+        )
+    if forms and not survey.classes.hides_fish:
+        notes.append(
+            "Hidden classes: there is no clear sign that fish differ in catchability, or stay away "
+            "for long (set catchability and availability)."
+        )
+    return notes + [
+        f"The data do not rule out {form.catchability} catchability with availability "
+        f"{form.availability!r}, which puts the adults {change(form)}. The intervals span it."
+        for key, form in forms.items()
+        if form.plausible and key != (settings.catchability, settings.availability)
+    ]
 
 
 def die_offs(intervals: pd.DataFrame) -> pd.DataFrame:

@@ -1,6 +1,8 @@
 """Choosing the hidden classes: whether fish differ in catchability, and whether they stay away.
 
 Each form is fitted with one growth group, which is quick, and at the spreads of the plain model.
+Its gain counts only as far as the tagged fish and the passes show it. Fish that are never caught
+can also explain the unmarked catch, as immigrants do, and there could be any number of those.
 """
 
 from collections.abc import Mapping, Sequence
@@ -29,8 +31,7 @@ _PLAUSIBLE = 1.5  # a form whose net gain is this near the best is not ruled out
 @dataclass(frozen=True, eq=False)
 class Choice:
     changes: dict[str, str]  # to the settings
-    plain: dict[str, float]  # the estimates with no hidden class
-    chosen: dict[str, float]  # and with those that were chosen
+    estimates: dict[str, float]
     forms: tuple[Form, ...]
 
 
@@ -43,8 +44,10 @@ class _Trial:
 
     @property
     def net_gain(self) -> float:
-        classes = self.survey.classes
-        return self.gain - _NEEDED_GAIN * ((classes.catchabilities > 1) + (classes.reaches > 1))
+        survey, kinds = self.survey, self.survey.classes.catchabilities > 1
+        # Without passes, memory brings a share within reach, whose prior costs as much already.
+        has_memory = survey.classes.reaches > 1 and (survey.passes or survey.settings.seasons)
+        return self.gain - _NEEDED_GAIN * (kinds + bool(has_memory))
 
 
 def without_classes(survey: Survey) -> Survey:
@@ -67,7 +70,7 @@ def choose_classes(
     if is_open and asked.availability is None and settings.availability != "markov":
         availabilities.append("markov")
 
-    value, start = plain.value(x), plain.natural(x)
+    misfit, start = _misfit(plain, x), plain.natural(x)
     trials: list[_Trial] = []
     for form in product(catchabilities, availabilities):
         own = _with_form(survey, *form)
@@ -80,10 +83,16 @@ def choose_classes(
             problem = build_problem(own, guess).with_spreads(plain.spreads)
             found = come_near(problem, problem.coordinates(_start(start, trials)), None, threads).x
         adults = all_adults(Tables(own, problem.forward_tables(found)))
-        trials.append(_Trial(own, problem.natural(found), value - problem.value(found), adults))
+        gain = float(np.min(misfit - _misfit(problem, found)))
+        trials.append(_Trial(own, problem.natural(found), gain, adults))
     best = max(trials, key=lambda trial: np.nan_to_num(trial.net_gain, nan=-np.inf))
     changes = {name: getattr(best.survey.settings, name) for name in CLASS_PARAMETERS}
-    return Choice(changes, start, best.estimates, _forms(trials, best))
+    return Choice(changes, best.estimates, _forms(trials, best))
+
+
+def _misfit(problem: Problem, x: Floats) -> Floats:
+    """The objective, and its terms for the recaptures and the passes."""
+    return np.array([problem.value(x), problem.forward_tables(x)["likelihood"][0, 1:].sum()])
 
 
 def _start(plain: Mapping[str, float], trials: Sequence[_Trial]) -> Mapping[str, float]:

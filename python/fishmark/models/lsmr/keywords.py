@@ -28,6 +28,7 @@ class LSMRKeywords(ParameterKeywords, total=False):
         str | None, "Fish are within reach always, at random, or with memory (markov)."
     ]
     areas: Annotated[str | None, "The column of areas, between which fish may move."]
+    by: Annotated[str | None, "The column of separate populations, each with its own fit."]
     mortality_curve: Annotated[str | None, "Mortality over length: estimated, power or lorenzen."]
     mortality_deviations: Annotated[bool | None, "Whether mortality varies over time."]
     mortality_tails: Annotated[str | None, "heavy, to allow for a flood, or normal."]

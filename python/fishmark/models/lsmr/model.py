@@ -1,6 +1,6 @@
 """The LSMR model: data and settings in, an objective and a fit out."""
 
-from typing import Unpack
+from typing import Unpack, cast
 
 import pandas as pd
 
@@ -11,8 +11,9 @@ from fishmark.errors import InputError
 from fishmark.inference.estimate import Progress
 from fishmark.models.base import Model
 from fishmark.models.lsmr.fit import LSMRFit
-from fishmark.models.lsmr.fitting import prepare, solve
+from fishmark.models.lsmr.fitting import prepare, prepare_populations, solve
 from fishmark.models.lsmr.keywords import LSMRKeywords
+from fishmark.models.lsmr.populations import PopulationsFit
 from fishmark.models.lsmr.setup.choices import describe_choices
 from fishmark.models.lsmr.setup.settings import Settings, build_settings
 
@@ -23,6 +24,7 @@ class LSMR(Model[LSMRFit]):
 
     It estimates abundance, recruitment, mortality and growth. Any setting that is left out is
     chosen from the data, and the fit says what was chosen. Only `adult_length` is usually needed.
+    With `by`, `fit` gives a `PopulationsFit`, and all else here is of the first population.
 
     Args:
         data: A capture table, or the binned counts from `read_lsmr`.
@@ -49,7 +51,8 @@ class LSMR(Model[LSMRFit]):
                 f"LSMR takes a capture table or binned counts, not {type(data).__name__}. Read "
                 "the file with fishmark.read_captures or fishmark.read_lsmr."
             )
-        self._prepared = ready = prepare(data, asked)
+        self._parts, self._doubts = prepare_populations(data, asked) if asked.by else ({}, [])
+        self._prepared = ready = next(iter(self._parts.values()), None) or prepare(data, asked)
         super().__init__(ready.problem, ready.survey.settings)
 
     @property
@@ -58,7 +61,10 @@ class LSMR(Model[LSMRFit]):
         return self._prepared.survey.counts
 
     def _fit(self, threads: int, progress: Progress | None) -> LSMRFit:
-        return LSMRFit(*solve(self._prepared, threads, progress))
+        if not self._parts:
+            return LSMRFit(*solve(self._prepared, threads, progress))
+        fits = {name: LSMRFit(*solve(own, threads, progress)) for name, own in self._parts.items()}
+        return cast(LSMRFit, PopulationsFit(fits, self._doubts))
 
     def __repr__(self) -> str:
         ready = self._prepared

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from fishmark.models.lsmr.figures import abundance_figure, detail_figures
+from fishmark.models.lsmr.figures import abundance_figure, detail_figures, place_figures
 from fishmark.models.lsmr.headline import headline, unusual_intervals
 from fishmark.models.lsmr.solution import KEY_PARAMETERS, LSMRSolution
 from fishmark.plots.series import with_times
@@ -48,10 +48,11 @@ class LSMRPresentation(SeriesPresentation[LSMRSolution]):
         if "step" not in adults:
             new_adults = solution.new_adults().set_index("year")["estimate"]
             adults["new_adults"] = adults["year"].map(new_adults)
-        return [
-            (solution.adults_title, adults.drop(columns=hidden)),
-            ("Parameters (per year, and mm)", chosen),
-        ]
+        tables = [(solution.adults_title, adults.drop(columns=hidden))]
+        if solution.survey.classes.areas > 1:
+            tables.append(("Adults by area", solution.areas().tail(solution.survey.classes.areas)))
+            tables.append(("Movement in a year, at the adult length", solution.movement()))
+        return [*tables, ("Parameters (per year, and mm)", chosen)]
 
     def tables(self) -> dict[str, pd.DataFrame]:
         solution, settings = self.solution, self.solution.survey.settings
@@ -63,6 +64,10 @@ class LSMRPresentation(SeriesPresentation[LSMRSolution]):
             "growth": solution.growth(),
             "simple_estimates": solution.simple_estimates(),
         }
+        if solution.survey.classes.areas > 1:
+            tables |= {"areas": solution.areas(), "movement": solution.movement()}
+        if solution.quantities.forms:
+            tables["hidden_classes"] = solution.hidden_classes()
         if settings.mortality_deviations:
             tables["intervals"] = solution.intervals()
         blocks = settings.growth_blocks or settings.mortality_blocks or settings.transitions
@@ -79,7 +84,9 @@ class LSMRPresentation(SeriesPresentation[LSMRSolution]):
     def detail_figures(self) -> dict[str, "Figure"]:
         solution = self.solution
         numbers, residuals = with_times(solution.numbers()), solution.quantile_residuals()
-        return detail_figures(solution.quantities, solution.optimum.inflation, numbers, residuals)
+        quantities, inflation = solution.quantities, solution.optimum.inflation
+        own = place_figures(quantities, inflation, solution.by_step())
+        return own | detail_figures(quantities, inflation, numbers, residuals)
 
     def saved_words(self) -> dict[str, Any]:
         answer = self.answer() if self.solution.converged else None

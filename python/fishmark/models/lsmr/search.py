@@ -12,7 +12,7 @@ from fishmark.inference.optimise import holding
 from fishmark.inference.problem import Problem
 from fishmark.models.lsmr.estimates.forms import Form
 from fishmark.models.lsmr.hidden import choose_classes, without_classes
-from fishmark.models.lsmr.setup.admission import bytes_needed, memory_limit
+from fishmark.models.lsmr.setup.admission import bytes_needed, memory_limit, path_rows
 from fishmark.models.lsmr.setup.settings import Settings
 from fishmark.models.lsmr.setup.starts import Guess, history_starts, other_starts
 from fishmark.models.lsmr.setup.structure import build_problem
@@ -20,6 +20,7 @@ from fishmark.models.lsmr.setup.survey import Survey
 
 _MORE_GROUPS = 7
 _STARTS = 3
+_MOST_ROWS = 300_000  # for a gradient to carry along the paths, if there are to be more groups
 _OF_GROUPS = ("linf_cv", "recruit_head_start")
 _RIVAL_DIFFERS = 0.05  # the mean share by which its adults must differ for an optimum to be refined
 _OF_IMMIGRANTS = ("immigration_rate", "immigration_slope")
@@ -97,7 +98,7 @@ def _coarse_to_fine(
     report("Choosing growth groups" if choose_groups else "Fitting", 0.1)
     survey = Survey(survey.counts, replace(survey.settings, **choice.changes))  # type: ignore[arg-type]
     problem = build_problem(survey, guess).with_spreads(coarse.spreads)
-    near = come_near(problem, problem.coordinates(choice.chosen), None, threads)
+    near = come_near(problem, problem.coordinates(choice.estimates), None, threads)
     if choose_groups and _groups_too_coarse(survey, problem.natural(near.x)):
         finer = _with_groups(survey, _MORE_GROUPS)
         finer_problem = build_problem(finer, guess).with_spreads(coarse.spreads)
@@ -167,4 +168,7 @@ def _groups_too_coarse(survey: Survey, natural: dict[str, float]) -> bool:
     spacing = (scores[1] - scores[0]) * natural["linf_cv"] * natural["linf"]
     grown = max(natural["linf"] - survey.counts.edges[survey.first_fitted], 0)
     blur = np.sqrt(natural["growth_scale"] * grown / 2)
-    return bool(spacing > blur) and bytes_needed(survey, _MORE_GROUPS) < memory_limit(survey)
+    is_quick = survey.classes.groups == survey.classes.growth_groups
+    is_quick |= path_rows(survey, _MORE_GROUPS) < _MOST_ROWS
+    fits = bytes_needed(survey, _MORE_GROUPS) < memory_limit(survey)
+    return bool(spacing > blur) and is_quick and fits

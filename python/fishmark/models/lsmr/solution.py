@@ -104,6 +104,35 @@ class LSMRSolution(SeriesSolution):
         table.insert(0, "trip", table.index + 1)
         return table
 
+    def areas(self, bins: slice | None = None) -> pd.DataFrame:
+        survey, inflation = self.survey, self.optimum.inflation
+        tables = [
+            pd.DataFrame(
+                self._times()
+                | {"area": name}
+                | self.quantities.in_area(area, bins or self.adult_bins, inflation)
+            ).iloc[survey.yearly_steps]
+            for area, name in enumerate(survey.area_names)
+        ]
+        return pd.concat(tables).sort_index(kind="stable").reset_index(drop=True)
+
+    def movement(self) -> pd.DataFrame:
+        return self.quantities.movement(self.optimum.inflation)
+
+    def hidden_classes(self) -> pd.DataFrame:
+        settings, last = self.survey.settings, self.survey.yearly_steps[-1]
+        adults, chosen = (
+            self.by_step()["estimate"][last],
+            (settings.catchability, settings.availability),
+        )
+        rows = [
+            (*key, form.gain, adults * form.adults[last], form.plausible, key == chosen)
+            for form in self.quantities.forms
+            for key in [(form.catchability, form.availability)]
+        ]
+        names = ["catchability", "availability", "gain", "final_adults", "plausible", "chosen"]
+        return pd.DataFrame(rows, columns=names)
+
     def new_adults(self) -> pd.DataFrame:
         return self.quantities.new_adults(self.optimum.inflation)
 

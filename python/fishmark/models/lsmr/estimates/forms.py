@@ -17,7 +17,7 @@ from fishmark.models.lsmr.setup.settings import AVAILABILITIES, CATCHABILITIES
 class Form:
     catchability: str
     availability: str
-    gain: float  # in the log-likelihood with its penalties, over the first form
+    gain: float  # in log-likelihood, over the first form
     plausible: bool
     adults: Floats  # by step, over those of the form that was chosen
 

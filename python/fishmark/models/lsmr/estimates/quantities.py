@@ -82,6 +82,15 @@ class Quantities:
             for name, column in present.items()
         }
 
+    @cached_property
+    def share_away(self) -> float:
+        """Of the adults on all trips, those that stay away."""
+        survey = self.survey
+        fish = self.tables.fish[survey.sampled.any(axis=0), :, survey.first_adult :].sum(
+            axis=(0, 2)
+        )
+        return float(fish[~survey.classes.is_within_reach].sum() / fish.sum())
+
     def in_area(self, area: int, bins: slice, inflation: float) -> Columns:
         """By step: the fish of one area in some bins."""
         survey = self.survey

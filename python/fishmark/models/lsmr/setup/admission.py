@@ -131,6 +131,15 @@ def memory_limit(survey: Survey) -> float:
     return survey.settings.memory_limit_gb * 2**30
 
 
+def path_rows(survey: Survey, growth_groups: int) -> int:
+    """At most, the rows of fish that a gradient carries from one step to the next."""
+    paths, classes = survey.paths, replace(survey.classes, growth_groups=growth_groups)
+    longest = np.zeros(survey.fitted.shape, dtype=np.int64)
+    gaps = paths.capture_step - paths.release_step
+    np.maximum.at(longest, (paths.release_step, paths.release_bin), gaps)
+    return int(longest.sum()) * classes.areas * classes.groups
+
+
 def bytes_needed(survey: Survey, growth_groups: int) -> float:
     counts, classes = survey.counts, replace(survey.classes, growth_groups=growth_groups)
     bins, steps, samples = survey.midpoints.size, len(counts.years), int(survey.sampled.sum())
@@ -139,15 +148,11 @@ def bytes_needed(survey: Survey, growth_groups: int) -> float:
         set(zip(survey.gear_kind[gear], survey.timeline.deviation_groups[0][step], strict=True))
     )
     parameters = 50 + samples + 3 * steps + gear_years * len(survey.deviation_basis)
-    last_seen = np.zeros((steps, bins), dtype=np.int64)
-    paths = survey.paths
-    gaps = paths.capture_step - paths.release_step
-    np.maximum.at(last_seen, (paths.release_step, paths.release_bin), gaps)
     matrices = 20 + 8 * (len(survey.periods.growth_years) - 1)
     cohorts = len(np.unique(counts.years)) * (survey.settings.recaptures == "cohorts")
     rows = growth_groups * classes.areas * matrices * bins
-    rows += classes.groups * ((30 + 4 * cohorts) * steps + classes.areas * last_seen.sum())
-    rows += 2 * gaps.size * classes.catchabilities + 6 * cohorts * samples
+    rows += classes.groups * (30 + 4 * cohorts) * steps + path_rows(survey, growth_groups)
+    rows += 2 * survey.paths.fish.size * classes.catchabilities + 6 * cohorts * samples
     workspace = bins * (rows + 20 * bins + 20 * samples)
     # A few Hessians, and the slopes of the numbers at length.
     return 8.0 * (workspace + 10 * parameters**2 + 2 * parameters * steps * classes.areas * bins)

@@ -85,6 +85,7 @@ class Settings(ParameterSettings):
     catchability: str | None = None
     availability: str | None = None
     areas: str | None = None
+    by: str | None = None
     recruit_step: int | None = None
     recruit_length_deviations: bool = False
     recaptures: str | None = None
@@ -250,8 +251,9 @@ class Settings(ParameterSettings):
             )
 
     def _check_classes(self) -> None:
-        if not isinstance(self.areas, str | None):
-            raise InputError(f"areas must be the name of a column, not {self.areas!r}.")
+        for name in ("areas", "by"):
+            if not isinstance(column := getattr(self, name), str | None):
+                raise InputError(f"{name} must be the name of one column, not {column!r}.")
         other = self.needs_counts
         if self.recaptures not in (None, "histories"):
             other = f"recaptures = {self.recaptures!r}"

@@ -1,0 +1,172 @@
+"""Separate populations, such as sexes or lakes: each has its own fit, and they add up."""
+
+import re
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import pandas as pd
+
+from fishmark._files import PathLike, write_csv
+from fishmark._summary import Shown, Summary, show_interval
+from fishmark._version import VERSION
+from fishmark.errors import InputError
+from fishmark.models.lsmr.fit import LSMRFit
+from fishmark.output.folder import check_folder, output_folder
+from fishmark.output.names import OPTIONAL_FILES, REPORT_FILE, fit_files, stale_files
+from fishmark.plots.series import in_years, plot_comparison
+from fishmark.results import storage
+from fishmark.results.fit import presentation_of, restore
+from fishmark.results.page import Page
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+MODEL_NAME = "populations"
+_RESULTS = ["estimate", "se", "lower", "upper"]
+_VERDICTS = ("sound", "doubtful", "unsound")
+
+
+class PopulationsFit(Shown):
+    """The fits of separate populations and their total, from `LSMR` with `by`, or from `load`.
+
+    Attributes:
+        fits: Each population's own fit, by its name.
+    """
+
+    def __init__(self, fits: Mapping[str, LSMRFit], doubts: Sequence[str] = ()) -> None:
+        self.fits, self._doubts = dict(fits), list(doubts)
+
+    @property
+    def converged(self) -> bool:
+        """Whether every population's fit converged."""
+        return all(fit.converged for fit in self.fits.values())
+
+    @property
+    def verdict(self) -> str:
+        """The worst of the populations' verdicts."""
+        verdicts = [fit.verdict for fit in self.fits.values()]
+        return max(*verdicts, _VERDICTS[bool(self._doubts)], key=_VERDICTS.index)
+
+    @property
+    def warnings(self) -> list[str]:
+        """Those of each population, led by its name. Any that failed come first."""
+        fits = sorted(self.fits.items(), key=lambda named: named[1].converged)
+        return [f"{name}: {text}" for name, fit in fits for text in fit.warnings] + self._doubts
+
+    def populations(self) -> pd.DataFrame:
+        """Returns the adults of each `population` by `year`, as its own `abundance` gives them."""
+        tables = {name: fit.abundance() for name, fit in self.fits.items()}
+        table = pd.concat(tables, names=["population", None]).reset_index(level=0)
+        return table.reset_index(drop=True)
+
+    def abundance(self) -> pd.DataFrame:
+        """Returns the total adults, in each `year` that all the populations have.
+
+        The fits are independent, so their variances add up, and so do the squared distances from
+        each estimate to its limits.
+        """
+        table = self.populations()
+        by_time = [table[name] for name in ("year", "step") if name in table]
+        squares = table[["lower", "upper"]].sub(table["estimate"], axis=0) ** 2
+        parts = squares.assign(estimate=table["estimate"], se=table["se"] ** 2, fits=1)
+        sums = parts.groupby(by_time).sum(min_count=len(self.fits)).dropna(subset="fits")
+        return sums.assign(
+            se=np.sqrt(sums["se"]),
+            lower=sums["estimate"] - np.sqrt(sums["lower"]),
+            upper=sums["estimate"] + np.sqrt(sums["upper"]),
+        )[_RESULTS].reset_index()
+
+    def plot(self) -> "Figure":
+        """Returns a figure of the total and of each population, with their intervals."""
+        tables = {"Total": self.abundance()} | {n: f.abundance() for n, f in self.fits.items()}
+        timed = {name: own.assign(time=in_years(own)) for name, own in tables.items()}
+        return plot_comparison(timed, "Adults")
+
+    def save(self, folder: PathLike, *, report: bool = True) -> None:
+        """Writes the total, `populations.csv` and `fit.json`, and each fit in a folder of its own.
+
+        Args:
+            folder: Where to write. Only files that fishmark wrote there are replaced.
+            report: Whether to write each `report.html` too.
+        """
+        self._check_parts(folder)
+        self._save_total(folder, report)
+        self._save_parts(folder, report)
+
+    def _part_folders(self, folder: PathLike) -> list[Path]:
+        """Each is numbered, since names may differ only in case or in signs that a path lacks."""
+        names = (re.sub(r"[^\w-]+", "_", name)[:40] for name in self.fits)
+        return [Path(folder) / MODEL_NAME / f"{i}-{name}" for i, name in enumerate(names, 1)]
+
+    def _check_parts(self, folder: PathLike) -> None:
+        for own in self._part_folders(folder):
+            check_folder(own, (*fit_files("fit"), REPORT_FILE))
+
+    def _save_parts(self, folder: PathLike, report: bool) -> None:
+        for own, fit in zip(self._part_folders(folder), self.fits.values(), strict=True):
+            fit.save(own, report=report)
+
+    def _save_total(self, folder: PathLike, report: bool) -> None:
+        document = {
+            "format_version": storage.FORMAT_VERSION,
+            "fishmark_version": VERSION,
+            "model": MODEL_NAME,
+            "converged": self.converged,
+            "verdict": self.verdict,
+            "warnings": self.warnings,
+            "doubts": self._doubts,
+            "fits": [
+                {"population": name} | presentation_of(fit).document()
+                for name, fit in self.fits.items()
+            ],
+        }
+        with output_folder(folder, stale=[*stale_files(folder), "parameters.csv"]) as scratch:
+            write_csv(self.abundance(), scratch / "abundance.csv")
+            write_csv(self.populations(), scratch / "populations.csv")
+            storage.write_document(scratch / storage.FIT_FILE, document)
+            if report:
+                figures = {"populations": self.plot()} if self.converged else {}
+                settings = {name: fit.settings for name, fit in self.fits.items()}
+                page = Page("fishmark: Populations", self._summary(), figures, settings)
+                page.write(scratch / REPORT_FILE, OPTIONAL_FILES)
+
+    def _summary(self) -> Summary:
+        total = self.abundance()
+        notes = ["Each population's own results are in the folder populations."]
+        if not self.converged:
+            return Summary(
+                "A population's fit did not converge, so there is no total.", self.warnings
+            )
+        if total.empty:
+            return Summary("The populations have no year in common.", self.warnings, notes)
+        answer = (
+            f"In {total['year'].iloc[-1]} the {len(self.fits)} populations together had adults "
+            f"numbering {show_interval(total.iloc[-1])}. This estimate is {self.verdict}."
+        )
+        latest = self.populations().groupby("population", sort=False).tail(1)
+        latest = latest[["population", "year", *_RESULTS]]
+        latest["verdict"] = [fit.verdict for fit in self.fits.values()]
+        tables = [("Adults in all", total), ("Each population in its last year", latest)]
+        return Summary(answer, self.warnings, notes, tables)
+
+    @classmethod
+    def _from_saved(cls, document: Mapping[str, Any], path: Path) -> Self:
+        with storage.refusing_damage(path):
+            named = {str(own["population"]): own for own in document["fits"]}
+            fits = {name: restore([LSMRFit], own, path) for name, own in named.items()}
+            if len(fits) < 2 or None in fits.values():
+                raise InputError("it needs two or more fits of LSMR")
+            return cls({n: f for n, f in fits.items() if f}, list(map(str, document["doubts"])))
+
+
+def restore_populations(document: Mapping[str, Any], path: Path) -> PopulationsFit:
+    return PopulationsFit._from_saved(document, path)  # noqa: SLF001
+
+
+def save_in_two_steps(fit: PopulationsFit, folder: Path, scratch: Path, report: bool) -> None:
+    """Writes the total to a `scratch` folder, and each population to its place in `folder`."""
+    fit._check_parts(folder)  # noqa: SLF001
+    fit._save_total(scratch, report)  # noqa: SLF001
+    fit._save_parts(folder, report)  # noqa: SLF001
