@@ -1,9 +1,12 @@
 """The simulation studies of the manual, as Markdown tables. An interrupted run resumes.
 
-python -m benchmarks.studies [--out DIR] [standard] [departures] [broken] [exact]
+python -m benchmarks.studies [--out DIR] [--replicates N] [KIND ...]
+
+The kinds are exact, standard, departures, hidden and broken.
 """
 
 import argparse
+from itertools import product
 from pathlib import Path
 
 import pandas as pd
@@ -28,7 +31,13 @@ DEPARTURES = {
     | {"passes": 2, "hold_fish": True, "skip_chance": 0.25, "single_pass_share": 0.3},
     "Three mark passes, in `small`": {"base": "small", "passes": 3, "skip_chance": 0.25},
 }
-REPLICATES = 100
+HIDDEN = {
+    "Log-normal catchability, SD 0.3": ({"catchability_sd": 0.3}, {}),
+    "Log-normal catchability, SD 0.6": ({"catchability_sd": 0.6}, {}),
+    "Gamma catchability, SD 0.5": ({"catchability_sd": 0.5, "catchability_form": "gamma"}, {}),
+    "40% away, with a memory of 0.5": ({"skip_chance": 0.4, "skip_memory": 0.5}, {}),
+    "Two areas, one sampled a quarter as hard": ({"area_effort": [1, 0.25]}, {"areas": "area"}),
+}
 # On a programme large enough to show a bias, and quick enough to repeat.
 BASE = {"base": "small", "recruits": 6000}
 SHEDDING, TAGGING_LOSS = {"tag_shedding": 0.05}, {"tagging_loss": 0.1}
@@ -36,7 +45,6 @@ BROKEN = [
     ({}, {}),
     (SHEDDING, {}),
     (SHEDDING, SHEDDING),
-    ({"catchability_sd": 0.5}, {}),
     (TAGGING_LOSS, {}),
     (TAGGING_LOSS, {"tagging_loss": "death"}),
     ({"skip_chance": 0.3}, {}),
@@ -49,7 +57,9 @@ def figures(study: fm.Study) -> str:
         return f"{100 * row[name]:{sign}.1f} ± {100 * row[name + '_se']:.1f}"
 
     adults, mortality = (row for _, row in study.pooled.iterrows())
-    new_adults, verdicts = study.new_adults.iloc[0], study.replicates["verdict"]
+    new_adults, fits = study.new_adults.iloc[0], study.replicates
+    k = study.estimates.query("quantity == 'k'")
+    has_class = (fits["catchability"] == "uneven") | (fits["availability"] == "markov")
     cells = [
         percent(adults, "bias", "+"),
         f"{100 * adults['mean_absolute_error']:.1f}",
@@ -57,14 +67,16 @@ def figures(study: fm.Study) -> str:
         percent(new_adults, "bias", "+"),
         percent(new_adults, "coverage"),
         percent(mortality, "bias", "+"),
-        *(f"{100 * (verdicts == verdict).mean():.0f}" for verdict in ("doubtful", "unsound")),
+        f"{100 * k['truth'].between(k['lower'], k['upper']).mean():.0f}",
+        f"{100 * has_class.mean():.0f}",
+        *(f"{100 * (fits['verdict'] == own).mean():.0f}" for own in ("doubtful", "unsound")),
     ]
     return " | ".join(cells)
 
 
 def header(*labels: str) -> None:
     names = [*labels, "Bias", "Error", "Coverage", "New adults: bias", "Coverage"]
-    names += ["Mortality bias", "Doubtful", "Unsound"]
+    names += ["Mortality bias", "`k`: coverage", "Class", "Doubtful", "Unsound"]
     print(f"\n| {' | '.join(names)} |\n|{' --- |' * len(names)}")
 
 
@@ -74,7 +86,9 @@ def describe(settings: dict[str, object]) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("kinds", nargs="*", default=["exact", "departures", "standard", "broken"])
+    kinds = ["exact", "standard", "departures", "hidden", "broken"]
+    parser.add_argument("kinds", nargs="*", default=kinds)
+    parser.add_argument("--replicates", type=int, default=100)
     parser.add_argument("--out", type=Path, default=Path("fishmark-out/studies"))
     options = parser.parse_args()
     if "exact" in options.kinds:
@@ -84,17 +98,25 @@ def main() -> None:
     if "departures" in options.kinds:
         header("Programme")
         for name, scenario in DEPARTURES.items():
-            study = fm.study(scenario, REPLICATES, out=options.out / "departures")
+            study = fm.study(scenario, options.replicates, out=options.out / "departures")
             print(f"| {name} | {figures(study)} |", flush=True)
     if "standard" in options.kinds:
         header("Scenario")
         for name in STANDARD:
-            study = fm.study(name, REPLICATES, out=options.out / name)
+            study = fm.study(name, options.replicates, out=options.out / name)
             print(f"| `{name}` | {figures(study)} |", flush=True)
+    if "hidden" in options.kinds:
+        header("Fish", "Passes")
+        for (name, (switch, settings)), passes in product(HIDDEN.items(), (1, 2)):
+            scenario, out = _TROUT | switch | {"passes": passes}, options.out / "hidden"
+            study = fm.study(scenario, options.replicates, settings=settings, out=out)
+            print(f"| {name} | {passes} | {figures(study)} |", flush=True)
     if "broken" in options.kinds:
         header("Switch", "Setting of the fit")
         for switch, settings in BROKEN:
-            study = fm.study(BASE | switch, 50, settings=settings, out=options.out / "broken")
+            study = fm.study(
+                BASE | switch, options.replicates, settings=settings, out=options.out / "broken"
+            )
             print(f"| {describe(switch)} | {describe(settings)} | {figures(study)} |", flush=True)
 
 

@@ -31,7 +31,7 @@ Progress = Callable[[str, float], None]  # what is being done, and the share tha
 _Found = TypeVar("_Found", Point, Minimum)
 
 _LOOSE = 0.1  # standard errors; near enough to tell one minimum from another
-_SPREAD_UPDATES = 6
+_SPREAD_UPDATES, _ROUGH_UPDATES = 6, 3
 _SPREADS_SETTLED = 0.1
 _RIVAL_WITHIN = 30.0  # units of the objective
 _SAME_WITHIN = 1.0  # standard errors
@@ -102,6 +102,21 @@ def come_near(problem: Problem, start: Floats, inverse: Floats | None, threads: 
         return minimise(problem, start, inverse, pool, 0.5)
 
 
+def improve_spreads(problem: Problem, x: Floats, threads: int) -> tuple[Problem, Floats]:
+    """From near a minimum: the problem at better spreads, and a point near its minimum."""
+    with _threads(threads) as pool:
+        for _ in range(_ROUGH_UPDATES):
+            minimum = examine(problem, x, pool)
+            if minimum.root is None:
+                minimum = polish(problem, minimum, pool)
+            x, (spreads, curvature) = minimum.x, update_spreads(problem, minimum)
+            if largest_change(problem.spreads, spreads) < _SPREADS_SETTLED:
+                break
+            problem = problem.with_spreads(spreads)
+            x = minimise(problem, x, positive_inverse(curvature), pool, 0.5).x
+    return problem, x
+
+
 def explore(
     problem: Problem,
     starts: Sequence[Floats],
@@ -140,22 +155,24 @@ def estimate(
     *,
     elsewhere: Sequence[Floats] = (),
     inverse: Floats | None = None,
+    is_near: bool = False,
     threads: int = 1,
     progress: Progress | None = None,
 ) -> Estimate:
     """Fits from `start`, then looks for other minima at the spreads found there.
 
     Each restart moves some named parameters of the first minimum, and `elsewhere` has whole
-    starts. `inverse` is a guess at the inverse Hessian.
+    starts. `inverse` is a guess at the inverse Hessian. A start that `is_near` a minimum needs no
+    descent before the spreads are estimated.
     """
     report = progress or (lambda _stage, _share: None)
     with _threads(threads) as pool:
         report("Fitting", 0.15)
-        if inverse is None:
-            inverse = first_inverse(problem, start, pool)
-        first = minimise(problem, start, inverse, pool, FINE)
+        if not is_near:
+            inverse = first_inverse(problem, start, pool) if inverse is None else inverse
+            start = minimise(problem, start, inverse, pool, FINE).x
         report("Estimating spreads", 0.4)
-        problem, best = _settle(problem, first.x, pool)
+        problem, best = _settle(problem, start, pool)
 
         others = []
         for i, changes in enumerate(restarts):

@@ -68,7 +68,7 @@ _HEADERS = {
     "study_by_year": f"year,{_MEASURES}",
     "study_estimates": "replicate,quantity,year,truth,estimate,lower,upper",
     "study_new_adults": f"quantity,{_MEASURES}",
-    "study_replicates": "replicate,converged,poor_fit,warnings(?:,verdict)?",
+    "study_replicates": "replicate,converged,poor_fit,warnings(?:,verdict.*)?",
     "superpopulation": f"{_LABELS}{_INTERVAL},caught",
     "survival|movement|entries|entry_probability|growth_rate|recovery|recovery_rate|fidelity"
     "|mortality_by_cause": f"(?:{_LABELS}time,{_LABELS}|from,to,){_INTERVAL}",

@@ -19,7 +19,12 @@ from fishmark._version import VERSION
 from fishmark.errors import FitWarning, InputError
 from fishmark.inference.replicates import run_replicates
 from fishmark.models.lsmr.model import LSMR
-from fishmark.models.lsmr.setup.settings import Settings, build_settings, saved_settings
+from fishmark.models.lsmr.setup.settings import (
+    CLASS_PARAMETERS,
+    Settings,
+    build_settings,
+    saved_settings,
+)
 from fishmark.output.folder import check_folder
 from fishmark.output.names import STUDY_FILES
 from fishmark.results.fit import presentation_of
@@ -71,13 +76,22 @@ class _Design:
                 f"The scenario's adult_length, {self.scenario.adult_length:g}, must be a bin edge."
             )
         truth = simulation.truth.set_index("year")
-        mortality = fit.parameters.set_index("name").to_dict("index")["adult_mortality"]
+        parameters = fit.parameters.set_index("name").to_dict("index")
+        truths = {
+            "adult_mortality": simulation.truth["adult_mortality"].mean(),
+            "k": self.scenario.k,
+        }
+        record |= {
+            name: {"truth": [float(value)]}
+            | {limit: [finite_or_none(parameters[name][limit])] for limit in _LIMITS}
+            for name, value in truths.items()
+            if name in parameters
+        }
         return record | {
             "poor_fit": presentation_of(fit).review.poor_fit,
             "adults": _beside_truth(fit.abundance(), truth["adults"]),
             "new_adults": _beside_truth(fit.new_adults(), truth["new_adults"]),
-            "adult_mortality": {"truth": [float(simulation.truth["adult_mortality"].mean())]}
-            | {name: [finite_or_none(mortality[name])] for name in _LIMITS},
+            **{name: fit.settings[name] for name in CLASS_PARAMETERS},
         }
 
 

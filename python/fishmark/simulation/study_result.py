@@ -21,6 +21,7 @@ STUDY_FILE = "study.json"
 Record = dict[str, Any]  # one replicate, as JSON
 
 _QUANTITIES = ("adults", "adult_mortality")
+_LATER_COLUMNS = ("verdict", "catchability", "availability")  # that older records lack
 _MEASURES = ["bias", "mean_absolute_error", "coverage"]
 _VALUES = ["year", "truth", "estimate", "lower", "upper"]
 
@@ -47,14 +48,14 @@ class Study(Shown):
                 "poor_fit": record.get("poor_fit", False),
                 "warnings": " ".join(record["warnings"]),
             }
-            | ({"verdict": record["verdict"]} if "verdict" in record else {})
+            | {name: record[name] for name in _LATER_COLUMNS if name in record}
             for record in self._records
         )
 
     @property
     def estimates(self) -> pd.DataFrame:
-        """Each estimate of adults and of mortality, and its 95% interval, beside its truth."""
-        return self._estimates(_QUANTITIES)
+        """Each estimate of adults, mortality and `k`, and its 95% interval, beside its truth."""
+        return self._estimates([*_QUANTITIES, "k"])
 
     def _estimates(self, quantities: Sequence[str]) -> pd.DataFrame:
         rows = [

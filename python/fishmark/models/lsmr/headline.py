@@ -16,6 +16,7 @@ _TRUST = {
 # An interval is named if its survival is clearly below this share of the usual one.
 _DIE_OFF = 0.5
 _MOST_NAMED = 3
+_WORTH_TELLING = 0.02  # the change in the adults that another form makes
 
 
 def headline(survey: Survey, adults: pd.DataFrame, verdict: str) -> str:
@@ -78,6 +79,7 @@ def describe_classes(quantities: Quantities) -> list[str]:
         f"{form.availability!r}, which puts the adults {change(form)}. The intervals span it."
         for key, form in forms.items()
         if form.plausible and key != (settings.catchability, settings.availability)
+        if abs(np.median(form.adults) - 1) > _WORTH_TELLING
     ]
 
 

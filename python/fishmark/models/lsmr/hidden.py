@@ -1,8 +1,8 @@
 """Choosing the hidden classes: whether fish differ in catchability, and whether they stay away.
 
 Each form is fitted with one growth group, which is quick, and at the spreads of the plain model.
-Its gain counts only as far as the tagged fish and the passes show it. Fish that are never caught
-can also explain the unmarked catch, as immigrants do, and there could be any number of those.
+It must also fit the tagged fish and the passes better. Fish that are never caught can explain the
+unmarked catch as immigrants do, and on that evidence alone there could be any number of them.
 """
 
 from collections.abc import Mapping, Sequence
@@ -12,7 +12,7 @@ from itertools import product
 import numpy as np
 
 from fishmark._arrays import Floats
-from fishmark.inference.estimate import come_near
+from fishmark.inference.estimate import come_near, improve_spreads
 from fishmark.inference.problem import Problem
 from fishmark.models.lsmr.estimates.forms import Form
 from fishmark.models.lsmr.estimates.tables import Tables
@@ -25,6 +25,9 @@ from fishmark.models.lsmr.setup.survey import Survey
 
 # The gain in the objective that a kind of class needs. Chance gives it in a few fits of a hundred.
 _NEEDED_GAIN = 2.0
+# Without passes, memory brings a share within reach. Its prior costs about this much at a share of
+# nearly 1, where the model is the plain one.
+_COST_OF_REACH = 3.5
 _PLAUSIBLE = 1.5  # a form whose net gain is this near the best is not ruled out
 
 
@@ -32,22 +35,22 @@ _PLAUSIBLE = 1.5  # a form whose net gain is this near the best is not ruled out
 class Choice:
     changes: dict[str, str]  # to the settings
     estimates: dict[str, float]
+    spreads: Mapping[str, float]
     forms: tuple[Form, ...]
 
 
 @dataclass(frozen=True, eq=False)
 class _Trial:
     survey: Survey
-    estimates: dict[str, float]
+    problem: Problem
+    x: Floats
     gain: float
     adults: Floats  # by step
 
     @property
     def net_gain(self) -> float:
-        survey, kinds = self.survey, self.survey.classes.catchabilities > 1
-        # Without passes, memory brings a share within reach, whose prior costs as much already.
-        has_memory = survey.classes.reaches > 1 and (survey.passes or survey.settings.seasons)
-        return self.gain - _NEEDED_GAIN * (kinds + bool(has_memory))
+        classes = self.survey.classes
+        return self.gain - _NEEDED_GAIN * ((classes.catchabilities > 1) + (classes.reaches > 1))
 
 
 def without_classes(survey: Survey) -> Survey:
@@ -83,11 +86,16 @@ def choose_classes(
             problem = build_problem(own, guess).with_spreads(plain.spreads)
             found = come_near(problem, problem.coordinates(_start(start, trials)), None, threads).x
         adults = all_adults(Tables(own, problem.forward_tables(found)))
-        gain = float(np.min(misfit - _misfit(problem, found)))
-        trials.append(_Trial(own, problem.natural(found), gain, adults))
+        in_all, of_tags = misfit - _misfit(problem, found)
+        in_all += _COST_OF_REACH * (own.has_reach and not simplest.has_reach)
+        gain = float(np.minimum(in_all, of_tags + _NEEDED_GAIN))
+        trials.append(_Trial(own, problem, found, gain, adults))
     best = max(trials, key=lambda trial: np.nan_to_num(trial.net_gain, nan=-np.inf))
     changes = {name: getattr(best.survey.settings, name) for name in CLASS_PARAMETERS}
-    return Choice(changes, best.estimates, _forms(trials, best))
+    problem, x = best.problem, best.x
+    if problem is not plain:  # the spreads change with the classes, and are cheap to find here
+        problem, x = improve_spreads(problem, x, threads)
+    return Choice(changes, problem.natural(x), problem.spreads, _forms(trials, best))
 
 
 def _misfit(problem: Problem, x: Floats) -> Floats:
@@ -97,7 +105,10 @@ def _misfit(problem: Problem, x: Floats) -> Floats:
 
 def _start(plain: Mapping[str, float], trials: Sequence[_Trial]) -> Mapping[str, float]:
     """Both kinds together start from the better one alone."""
-    return max(trials, key=lambda trial: trial.gain).estimates if len(trials) == 3 else plain
+    if len(trials) < 3:
+        return plain
+    better = max(trials, key=lambda trial: trial.gain)
+    return better.problem.natural(better.x)
 
 
 def _forms(trials: Sequence[_Trial], best: _Trial) -> tuple[Form, ...]:

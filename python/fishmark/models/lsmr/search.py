@@ -97,18 +97,18 @@ def _coarse_to_fine(
     choice = choose_classes(one_group, asked, guess, coarse, minima[0], threads)
     report("Choosing growth groups" if choose_groups else "Fitting", 0.1)
     survey = Survey(survey.counts, replace(survey.settings, **choice.changes))  # type: ignore[arg-type]
-    problem = build_problem(survey, guess).with_spreads(coarse.spreads)
+    problem = build_problem(survey, guess).with_spreads(choice.spreads)
     near = come_near(problem, problem.coordinates(choice.estimates), None, threads)
     if choose_groups and _groups_too_coarse(survey, problem.natural(near.x)):
         finer = _with_groups(survey, _MORE_GROUPS)
-        finer_problem = build_problem(finer, guess).with_spreads(coarse.spreads)
+        finer_problem = build_problem(finer, guess).with_spreads(choice.spreads)
         finer_near = come_near(finer_problem, near.x, near.inverse, threads)
         if finer_near.value < near.value - _CLEAR_GAIN:
             survey, problem, near = finer, finer_problem, finer_near
     problem, near = _drop_needless_immigrants(survey, guess, problem, near, threads)
     rivals = [problem.coordinates(coarse.natural(x), near.x) for x in minima[1:]]
     found = estimate(
-        problem, near.x, elsewhere=rivals, inverse=near.inverse, threads=threads, progress=progress
+        problem, near.x, elsewhere=rivals, is_near=True, threads=threads, progress=progress
     )
     return survey, problem, found, choice.forms
 
