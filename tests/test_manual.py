@@ -34,6 +34,7 @@ DESCRIBED = [
         ("asmr.md", "age 4"),
         ("histories.md", "averaged"),
         ("open_studies.md", "Movement"),
+        ("classes.md", "Adults by area"),
         ("checks.md", "Mohn"),
     ],
 )
@@ -59,7 +60,7 @@ def test_toml_examples(cli, tmp_path):
 @pytest.mark.parametrize(
     ("page", "names"),
     [
-        ("reference.md options.md", [field.name for field in fields(Settings)]),
+        ("reference.md options.md classes.md", [field.name for field in fields(Settings)]),
         ("growth.md", [field.name for field in fields(GrowthSettings) if field.name != "spreads"]),
         ("asmr.md", [field.name for field in fields(ASMRSettings)]),
         (

@@ -133,10 +133,12 @@ def test_uneven_catchability_is_found_and_told(uneven):
 
 def test_an_even_model_misfits_by_earlier_captures(uneven):
     even = fm.LSMR(uneven[0].captures, **QUICK, catchability="even", availability="random").fit()
-    for fit, misfits in ((even, True), (uneven[1], False)):
-        rows = fit.goodness_of_fit().query("check == 'earlier captures'")
-        assert rows["group"].tolist() == ["0", "1", "2", "3 or more"]
-        assert (rows["p_value"].iloc[0] < 0.0025) == misfits
+    poor, good = (
+        fit.goodness_of_fit().query("check == 'earlier captures'") for fit in (even, uneven[1])
+    )
+    assert poor["group"].tolist() == ["0", "1", "2", "3 or more"]
+    assert (poor["observed"] / poor["expected"]).is_monotonic_increasing
+    assert (good["residual"] ** 2).sum() < (poor["residual"] ** 2).sum() / 2
     assert even.hidden_classes().empty
 
 
@@ -228,7 +230,6 @@ def test_sites_whose_coverage_changed_are_warned_of(missed):
         ({"areas": "gappy"}, "row 1 has no gappy"),
         ({"areas": "lake"}, "lake"),
         ({"areas": "area", "recaptures": "counts"}, "areas follows single fish"),
-        ({"catchability": "uneven", "preset": "published"}, "follows single fish"),
         ({"availability": "sometimes"}, "markov"),
         ({"areas": "area", "growth_groups": 15, "memory_limit_gb": 0.01}, "fewer gears, areas"),
     ],
@@ -238,6 +239,12 @@ def test_what_is_refused(areas, settings, message):
     table = table.assign(many=table.index % 7, gappy=table["area"].where(table.index > 0))
     with pytest.raises(fm.InputError, match=message):
         fm.LSMR(table, **settings)
+
+
+def test_counts_have_no_classes_and_say_so(small):
+    model = fm.LSMR(small.captures, catchability="uneven", recaptures="counts")
+    assert "with counts there are no classes" in repr(model)
+    assert "catchability_sd" not in model.parameter_names
 
 
 def test_binned_counts_cannot_have_classes(small):

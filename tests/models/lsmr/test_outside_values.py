@@ -124,16 +124,12 @@ def test_the_capture_table_fits_with_no_settings_and_shows_its_misfit(cli, chub,
     data = chub / "GCMRC_ASMR_TAG_HISTORY_ALL.csv"
     code, out, _ = cli("fit", data, "--adult-length", 200, "--no-report")
     assert code == 0
-    shortfall = re.search(r"Newly tagged fish are seen again (\d+)% less often", out)
     fit = fm.load(tmp_path / "fishmark-out")
-    # The same comparison from the counts alone, within each year and bin.
-    released = fit._solution.survey.releases
-    seen, share = (
-        released - fit._solution.survey.never_seen,
-        released / np.maximum(released.sum(axis=0), 1),
-    )
-    ratio = (seen[0] * share[1]).sum() / (seen[1] * share[0]).sum()
-    assert int(shortfall[1]) == pytest.approx(100 * (1 - ratio), abs=1.5)
+    assert (fit.settings["catchability"], fit.settings["availability"]) == ("uneven", "markov")
+    assert "Newly tagged fish are seen again" in out
+    assert 6000 < fit.abundance().set_index("year")["estimate"][2008] < 10_000
+    large = fit.goodness_of_fit().query("expected > 300")
+    np.testing.assert_allclose(large["observed"], large["expected"], rtol=0.15)
     assert 2 < fit.overdispersion < 4.5
     assert fit.verdict == "doubtful"
     assert 0.08 < np.interp(400, *fit.mortality()[["length", "estimate"]].T.to_numpy()) < 0.17
@@ -144,9 +140,17 @@ def test_the_capture_table_fits_with_no_settings_and_shows_its_misfit(cli, chub,
 def test_the_classic_preset_gives_the_first_release_s_results(chub):
     table = fm.read_captures(chub / "GCMRC_ASMR_TAG_HISTORY_ALL.csv")
     fit = fm.LSMR(table, preset="classic").fit()
-    assert fit.log_likelihood == pytest.approx(-64210.67, abs=0.01)
+    # The optimiser stops within 0.001 standard errors, and the penalties have a slope near 15.
+    assert fit.log_likelihood == pytest.approx(-64210.67, abs=0.02)
     assert fit.abundance()["estimate"].sum() == pytest.approx(110_353.2, rel=1e-5)
     assert fit.overdispersion == pytest.approx(9.037, abs=0.001)
+    # The comparison of new and old tags from the counts alone, within each year and bin.
+    shortfall = re.search(r"Newly tagged fish are seen again (\d+)% less often", str(fit.warnings))
+    released = fit._solution.survey.releases
+    seen = released - fit._solution.survey.never_seen
+    share = released / np.maximum(released.sum(axis=0), 1)
+    ratio = (seen[0] * share[1]).sum() / (seen[1] * share[0]).sum()
+    assert int(shortfall[1]) == pytest.approx(100 * (1 - ratio), abs=1.5)
 
 
 def test_the_annual_file_needs_no_lengths(chub):

@@ -65,6 +65,8 @@ def choose_classes(
 ) -> Choice:
     """`plain` is the problem of this survey without classes, and `x` is its minimum."""
     settings, simplest = survey.settings, without_classes(survey)
+    if not np.isfinite(plain.value(x)):
+        return Choice({}, plain.natural(x), plain.spreads, ())
     is_open = survey.is_chained and asked.preset is None
     catchabilities = [settings.catchability]
     if is_open and asked.catchability is None and settings.catchability == "even":

@@ -27,6 +27,9 @@ def before_binning(data: Captures | LengthCounts, settings: Settings) -> tuple[S
         "histories" if has_paths and not settings.needs_counts else "counts"
     )
     settings, notes = replace(settings, recaptures=recaptures), []
+    if recaptures != "histories" and (unused := settings.needs_whole_histories):
+        notes.append(f"{unused} follows single fish, so with {recaptures} there are no classes.")
+        settings = replace(settings, catchability=None, availability=None)
     if isinstance(data, Captures) and settings.step is None:
         step, reason = _default_step(data, settings)
         settings = replace(settings, step=step)

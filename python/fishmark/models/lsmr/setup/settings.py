@@ -257,10 +257,8 @@ class Settings(ParameterSettings):
         other = self.needs_counts
         if self.recaptures not in (None, "histories"):
             other = f"recaptures = {self.recaptures!r}"
-        if self.needs_whole_histories and other:
-            raise InputError(
-                f"{self.needs_whole_histories} follows single fish, and does not go with {other}."
-            )
+        if self.areas is not None and other:
+            raise InputError(f"areas follows single fish, and does not go with {other}.")
 
     def _check_growth(self) -> None:
         if self.growth and self.growth_blocks:
@@ -370,9 +368,7 @@ def other_forms(settings: Settings, counts: LengthCounts) -> dict[str, dict[str,
             ("histories", counts.paths),
         ):
             if kind != settings.recaptures and rows is not None and counts.areas is None:
-                forms[f"recaptures as {kind}"] = {"recaptures": kind} | dict.fromkeys(
-                    ("growth_groups", *CLASS_PARAMETERS)
-                )
+                forms[f"recaptures as {kind}"] = {"recaptures": kind, "growth_groups": None}
         if not settings.tagging_loss:
             forms["deaths at first tagging"] = {"tagging_loss": "death"}
     if settings.mortality_curve == "estimated" and not settings.names_family("mortality_bend"):
