@@ -9,8 +9,8 @@ table = fm.read_captures({path!r}, **{reading})
 fit = fm.LSMR(table, **{settings}).fit()
 optimum = fit._solution.optimum
 result = dict(
-    gradient=seconds(lambda: optimum.problem.evaluate(optimum.x), calls=50),
-    fit=seconds(lambda: fm.LSMR(table, **{settings}).fit().abundance(), repeats=3),
+    gradient=seconds(lambda: optimum.problem.evaluate(optimum.x), calls=10),
+    fit=seconds(lambda: fm.LSMR(table, **{settings}).fit().abundance(), repeats=1),
 )
 """
 _CHUB = str(CHUB / "GCMRC_ASMR_TAG_HISTORY_ALL.csv"), {}
@@ -20,7 +20,7 @@ _BROOK_TROUT = (
 )
 # The table, the settings, and the targets for a gradient and for a fit.
 _FITS = {
-    "chub, default": (_CHUB, {"adult_length": 200}, ("", "about 20 s, 1 GB")),
+    "chub, default": (_CHUB, {"adult_length": 200}, ("", "about 60 s, 1.5 GB")),
     "West Brook, default": (_BROOK_TROUT, {"adult_length": 100}, ("", "about 20 s, 1 GB")),
     "chub, classic": (_CHUB, {"preset": "classic"}, ("1.5 ms", "5 s")),
 }

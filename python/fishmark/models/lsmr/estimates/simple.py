@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
-from fishmark._arrays import Floats
+from fishmark._arrays import Floats, Integers
 from fishmark.data.shapes.counts import Paths
+from fishmark.data.shapes.pass_counts import PassCounts
 from fishmark.models.encounters.classic.estimators import (
     carle_strub_point,
     catches_fall,
@@ -57,34 +58,43 @@ def _jolly_seber(survey: Survey) -> list[tuple[int, str, float, float]]:
 
 
 def _within_trips(survey: Survey) -> list[tuple[int, str, float, float]]:
-    """Sites with a single pass are raised by the first pass's chance at the best-sampled sites."""
-    passes, adult = survey.passes, slice(survey.first_adult, None)
-    if passes is None:
+    """A trip has one if each of its areas has."""
+    if (passes := survey.passes) is None:
         return []
-    catch = passes.stratum_catch[:, adult].sum(axis=1)
-    by_pass = passes.member_caught[:, adult].sum(axis=1).astype(float)
-    fish = passes.stratum_fish[:, adult].sum(axis=1)
-    number = np.bincount(passes.member_stratum)
     rows = []
     for step in np.unique(passes.stratum_step):
-        strata = np.flatnonzero(passes.stratum_step == step)
-        best = strata[np.argmax(fish[strata] * (number[strata] > 1))]
-        catches = by_pass[passes.member_stratum == best]
-        held = passes.stratum_held[best]
-        found = _depletion(catches) if held else _chapman(catches, fish[best])
-        if found is None or not catches[0]:
-            continue
-        there, variance = found
-        chance = np.where(
-            number[strata] == number[best],
-            fish[best] / there,
-            1 - (1 - catches[0] / there) ** number[strata],
-        )
-        estimate = float((catch[strata] / chance).sum())
-        rest = (catch[strata] * (1 - chance) / chance**2)[strata != best].sum()
-        error = np.sqrt(variance * (estimate / there) ** 2 + rest)
-        rows.append((int(step), "Depletion" if held else "Chapman", estimate, error))
+        on_trip = passes.stratum_step == step
+        areas = np.unique(passes.stratum_area[on_trip])
+        visits = (np.flatnonzero(on_trip & (passes.stratum_area == area)) for area in areas)
+        found = [own for strata in visits if (own := _of_visit(passes, strata, survey.first_adult))]
+        if len(found) == areas.size:
+            estimate, variance = np.sum(found, axis=0)
+            method = "Depletion" if passes.stratum_held[on_trip].any() else "Chapman"
+            rows.append((int(step), method, estimate, np.sqrt(variance)))
     return rows
+
+
+def _of_visit(passes: PassCounts, strata: Integers, first_adult: int) -> tuple[float, float] | None:
+    """Sites with a single pass are raised by the first pass's chance at the best-sampled sites."""
+    catch, fish, by_pass = (
+        table[:, first_adult:].sum(axis=1).astype(float)
+        for table in (passes.stratum_catch, passes.stratum_fish, passes.member_caught)
+    )
+    number = np.bincount(passes.member_stratum)
+    best = strata[np.argmax(fish[strata] * (number[strata] > 1))]
+    catches = by_pass[passes.member_stratum == best]
+    found = _depletion(catches) if passes.stratum_held[best] else _chapman(catches, fish[best])
+    if found is None or not catches[0]:
+        return None
+    there, variance = found
+    chance = np.where(
+        number[strata] == number[best],
+        fish[best] / there,
+        1 - (1 - catches[0] / there) ** number[strata],
+    )
+    estimate = float((catch[strata] / chance).sum())
+    rest = (catch[strata] * (1 - chance) / chance**2)[strata != best].sum()
+    return estimate, variance * (estimate / there) ** 2 + rest
 
 
 def _depletion(catches: Floats) -> tuple[float, float] | None:
