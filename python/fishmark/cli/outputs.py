@@ -15,8 +15,8 @@ from fishmark.data.encounters.totals import read_totals
 from fishmark.data.formats.conversion import Conversion
 from fishmark.models.encounters.classic.table import classic_table
 from fishmark.models.lsmr.fit import LSMRFit
-from fishmark.models.lsmr.populations import PopulationsFit, save_in_two_steps
-from fishmark.output.folder import output_folder
+from fishmark.models.lsmr.populations import PopulationsFit, save_parts, save_total
+from fishmark.output.folder import output_folder, remove_populations
 from fishmark.output.names import AUDIT_FILE, CLASSIC_FILES, REPORT_FILE, fit_files, stale_files
 from fishmark.results.fit import Fit, presentation_of
 from fishmark.results.page import Page
@@ -29,11 +29,14 @@ def write_fit(fit: Fit[Any] | PopulationsFit, data: object, output: Output, **sh
     stale = [*stale_files(output.folder), AUDIT_FILE, "parameters.csv"]
     with output_folder(output.folder, stale=stale, inputs=output.inputs) as scratch:
         if isinstance(fit, PopulationsFit):
-            save_in_two_steps(fit, output.folder, scratch, output.report)
+            save_total(fit, scratch, output.report)
+            save_parts(fit, output.folder, output.report)
         else:
             replace(presentation_of(fit), audit=audit, **shown).save(scratch, report=output.report)
         if audit is not None:
             write_csv(audit, scratch / AUDIT_FILE)
+    if not isinstance(fit, PopulationsFit):
+        remove_populations(output.folder)
 
 
 def write_demo(simulation: Simulation, fit: LSMRFit, output: Output) -> str:
@@ -83,9 +86,13 @@ def write_classic(path: Path, output: Output) -> tuple[str, bool]:
     found = read_totals(path)
     table = classic_table(found.groups, found.totals)
     usable = int(table["estimate"].notna().sum())
+    groups = table[table.columns[: found.groups.shape[1]]].astype(str).to_numpy()
+    flags = [
+        ": ".join([*own, flag]) for own, flag in zip(groups, table["flag"], strict=True) if flag
+    ]
     summary = Summary(
         f"{path.name} holds totals by pass, which give {usable} classic estimate(s).",
-        [*found.warnings, *table["flag"][table["flag"] != ""].unique()],
+        [*found.warnings, *dict.fromkeys(flags)],
         ["They take the population as closed, and all its fish as equally easy to catch."],
         [("Abundance", table.drop(columns="flag"))],
     )

@@ -29,7 +29,7 @@ def compare(
 ) -> None:
     """Lay several fits side by side, in one table and plot."""
     claim_output(out, no_report, names.COMPARISON_FILES)
-    named: dict[str, Any] = {str(folder): fm.load(folder) for folder in fits}
+    named: dict[str, Any] = {str(folder): _load_fit(folder) for folder in fits}
     _finish(fm.compare(named), out, no_report)
 
 
@@ -39,8 +39,8 @@ def _load_fit(folder: Path) -> Any:
         raise fm.InputError(f"{folder} holds a study, and this command needs a fit.")
     if isinstance(fit, fm.PopulationsFit):
         raise fm.InputError(
-            f"{folder} holds several populations, and this command needs one. Each has a folder in "
-            f"{folder / 'populations'}."
+            f"{folder} holds several populations, and this command needs one of "
+            f"{', '.join(map(str, fit.folders(folder).values()))}."
         )
     return fit
 

@@ -14,6 +14,7 @@ from pathlib import Path
 
 from fishmark._files import PathLike, scratch_folder
 from fishmark.errors import InputError
+from fishmark.output.names import POPULATIONS_FOLDER, files_of_population
 from fishmark.output.unrecorded import looks_like_ours
 
 RECORD_FILE = ".fishmark-files.json"
@@ -101,6 +102,23 @@ def output_folder(
         text = json.dumps({"sha256": record}, indent=1, sort_keys=True)
         (scratch / RECORD_FILE).write_text(text + "\n", encoding="utf-8")
         _swap(scratch, target.path, [*sorted(written), RECORD_FILE], sorted(gone))
+
+
+def remove_populations(folder: PathLike, keep: Collection[Path] = ()) -> None:
+    """Removes what fishmark wrote for the populations of an earlier fit, but for some folders."""
+    parent = Path(folder) / POPULATIONS_FOLDER
+    if not parent.is_dir() or parent.is_symlink():
+        return
+    for own in list(parent.iterdir()):
+        if own in keep or own.is_symlink() or not (own / RECORD_FILE).is_file():
+            continue
+        with output_folder(own, stale=files_of_population()):
+            pass
+        with suppress(OSError):  # anything else that is there stays, and so does its folder
+            if [file.name for file in own.iterdir()] == [RECORD_FILE]:
+                (own / RECORD_FILE).unlink()
+                own.rmdir()
+                parent.rmdir()
 
 
 def _swap(scratch: Path, target: Path, written: Collection[str], gone: Collection[str]) -> None:

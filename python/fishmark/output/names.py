@@ -25,6 +25,7 @@ CHECK_FILES = _files(
     "bootstrap"
 )
 CLASSIC_FILES = _files("classic")
+POPULATIONS_FOLDER = "populations"  # it holds a folder for each population's own fit
 PROJECTION_FILES = _files("projection")
 COMPARISON_FILES = _files("comparison comparison_abundance", "comparison")
 SIMULATION_FILES = _files(
@@ -92,6 +93,10 @@ _SHARED = {
 
 def fit_files(command: str) -> tuple[str, ...]:
     return *_OF_EVERY_FIT, *_OF_FITS[command]
+
+
+def files_of_population() -> tuple[str, ...]:
+    return *_OF_EVERY_FIT, *OPTIONAL_FILES
 
 
 def stale_files(folder: PathLike) -> list[str]:

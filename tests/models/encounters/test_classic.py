@@ -93,6 +93,11 @@ def test_a_table_of_totals_can_be_long_or_wide(cli, tmp_path):
     np.testing.assert_allclose(written["lower"], found["lower"])
 
 
+def test_cells_that_cannot_matter_may_be_empty():
+    table = {"pass": [1, 2], "caught": [50, 60], "recaptures": [None, 10], "released": [50, None]}
+    assert fm.classic(pd.DataFrame(table))["estimate"][0] == fm.petersen(50, 60, 10).estimate
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [

@@ -5,7 +5,7 @@ import pytest
 from benchmarks.encounters.fish import popan
 
 import fishmark as fm
-from helpers.encounters import as_captures
+from helpers.encounters import as_captures, histories
 
 
 @pytest.fixture(scope="module")
@@ -48,6 +48,13 @@ def test_numbers_that_the_data_do_not_determine_are_missing(study):
     assert fit.models()["parameters"][0] == 3 * 6 - 3
     known = fit.abundance().assign(truth=study.truth["abundance", ""]).dropna()
     assert (abs(known["estimate"] - known["truth"]) < 3 * known["se"]).all()
+
+
+def test_a_gross_misfit_of_few_histories_is_told():
+    once = [("10000", 150), ("01000", 150), ("00100", 150), ("00010", 150), ("00001", 100)]
+    fit = fm.POPAN(histories(*once, ("11111", 60), ("01111", 40), ("10101", 20))).fit()
+    assert "fits poorly" in (said := " ".join(fit.warnings))
+    assert "since_marking" not in said
 
 
 @pytest.mark.parametrize("term", ["weight", "since_marking"])

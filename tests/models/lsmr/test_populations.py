@@ -46,13 +46,17 @@ def test_the_command_writes_all_and_they_open_again(cli, lakes, tmp_path):
     assert str(fm.load(out / "populations" / "1-east_1")) == str(again.fits["east / 1"])
     assert len({own.settings["adult_length"] for own in again.fits.values()}) == 1
     code, _, error = cli("project", "fishmark-out")
-    assert (code, "populations" in error) == (2, True)
+    assert (code, "2-west" in error) == (2, True)
+
+    (out / "populations" / "2-west" / "mine.txt").write_text("kept")
+    assert cli("fit", "fish.csv", "--bin-width", 25, "--preset", "classic", "--no-report")[0] == 0
+    assert [own.name for own in out.glob("populations*/*/[a-z]*")] == ["mine.txt"]
 
 
 def test_a_fish_keeps_its_first_known_population(lakes):
     table = lakes[1].copy()
     again = table.index[table["tag"].duplicated()]
-    table.loc[again[:50], "lake"] = None
+    table.loc[again[:50], "lake"] = [None, "Unknown"] * 25
     table.loc[again[-1], "lake"] = "east / 1"
     model, plain = (fm.LSMR(own, by="lake", **QUICK) for own in (table, lakes[1]))
     np.testing.assert_array_equal(model.data.recaptures, plain.data.recaptures)

@@ -160,14 +160,14 @@ def column_named(captures: Captures, name: str, kind: str) -> str:
 
 
 def column_values(
-    table: pd.DataFrame, column: str, what: str, source: str
+    table: pd.DataFrame, column: str, what: str, source: str, remedy: str
 ) -> tuple[Integers, list[str]]:
     """The place of each row among the values of a column that divides the fish, and the values."""
     if (missing := table[table[column].isna()]).size:
         first = missing.sort_values("row").iloc[0]
         raise InputError(
             f"{first['file']}, row {first['row']} has no {column}; nor have {len(missing) - 1:,} "
-            f"more. Each capture needs its {what}. Fill it in, or leave those rows out."
+            f"more. {remedy}"
         )
     place, names = pd.factorize(table[column].astype(object), sort=True)
     if len(names) < 2:

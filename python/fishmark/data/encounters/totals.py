@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from fishmark._arrays import Floats
+from fishmark._arrays import Flags, Floats
 from fishmark._files import PathLike
 from fishmark._summary import list_names
 from fishmark.data.tables.cells import MISSING, HeaderRule, Sheet
@@ -131,7 +131,7 @@ def _is_group(sheet: Sheet, column: int) -> bool:
     return bool(re.fullmatch(_OF_GROUPS, name) or (is_text and not is_remark))
 
 
-def _counts(sheet: Sheet, column: int, *, may_be_empty: bool = False) -> Floats:
+def _counts(sheet: Sheet, column: int, *, may_be_empty: Flags | bool = False) -> Floats:
     numbers = numbers_in(sheet, column)
     is_count = (numbers >= 0) & (numbers <= LARGEST_TOTAL) & (numbers % 1 == 0)
     if (wrong := ~is_count & ~(np.isnan(numbers) & may_be_empty)).any():
@@ -161,7 +161,17 @@ def _of_wide_rows(sheet: Sheet, columns: list[int]) -> list[Floats]:
 
 
 def _of_long_rows(sheet: Sheet, roles: dict[str, int], group: np.ndarray) -> list[Floats]:
-    columns = {role: _counts(sheet, i) for role, i in roles.items()}
+    # The first pass has no recaptures, and it does not matter how many the last one lets go.
+    number = pd.Series(_counts(sheet, roles["pass"]))
+    of_group = number.groupby(group)
+    unneeded = {
+        "recaptures": (number == of_group.transform("min")).to_numpy(),
+        "released": (number == of_group.transform("max")).to_numpy(),
+    }
+    columns = {
+        role: np.nan_to_num(_counts(sheet, i, may_be_empty=unneeded.get(role, False)))
+        for role, i in roles.items()
+    }
     caught = columns["caught"]
     released = caught - columns.get("removed", 0) if "recaptures" in columns else 0 * caught
     table = np.array(

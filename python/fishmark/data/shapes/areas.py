@@ -36,12 +36,11 @@ def gears_by_area(
     captures: Captures, column: str, rows: Integers, gear: Integers, gears: tuple[str, ...]
 ) -> tuple[Integers, tuple[str, ...], Areas]:
     """The new gear of each of some rows, the names of those gears, and their areas."""
-    area, names = column_values(
-        captures.table.iloc[rows],
+    name, remedy = (
         column_named(captures, column, "column of areas"),
-        "area",
-        captures.source,
+        "Fill it in, or leave them out.",
     )
+    area, names = column_values(captures.table.iloc[rows], name, "area", captures.source, remedy)
     check_limit("areas", len(names), f"The column {column} of {captures.source}")
     pairs, new_gear = np.unique(gear * len(names) + area, return_inverse=True)
     check_limit("gears", pairs.size, f"{captures.source}, counting each gear in each area")

@@ -16,6 +16,7 @@ _TRUST = {
 # An interval is named if its survival is clearly below this share of the usual one.
 _DIE_OFF = 0.5
 _MOST_NAMED = 3
+_SOME_SPREAD = 0.03
 _WORTH_TELLING = 0.02  # the change in the adults that another form makes
 
 
@@ -54,7 +55,9 @@ def describe_classes(quantities: Quantities) -> list[str]:
     def without(other: Form | None) -> str:
         return f" Without that, the adults would be {change(other)}." if other else ""
 
-    if survey.classes.catchabilities > 1:
+    if survey.classes.catchabilities > 1 and estimates["catchability_sd"] < _SOME_SPREAD:
+        notes.append("Catchability: it may differ between fish, but is found to be even.")
+    elif survey.classes.catchabilities > 1:
         notes.append(
             "Catchability: some fish are always easier to catch, the top sixth about "
             f"{np.exp(2 * np.sqrt(3) * estimates['catchability_sd']):.1f} times as easy as the "

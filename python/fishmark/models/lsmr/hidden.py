@@ -1,6 +1,6 @@
 """Choosing the hidden classes: whether fish differ in catchability, and whether they stay away.
 
-Each form is fitted with one growth group, which is quick, and at the spreads of the plain model.
+Each form is fitted at the spreads of the plain model, and first with one growth group.
 It must also fit the tagged fish and the passes better. Fish that are never caught can explain the
 unmarked catch as immigrants do, and on that evidence alone there could be any number of them.
 """
@@ -28,6 +28,7 @@ _NEEDED_GAIN = 2.0
 # Without passes, memory brings a share within reach. Its prior costs about this much at a share of
 # nearly 1, where the model is the plain one.
 _COST_OF_REACH = 3.5
+_CLOSE = 4.0  # a net gain that the misfit of a single growth group might give
 _PLAUSIBLE = 1.5  # a form whose net gain is this near the best is not ruled out
 
 
@@ -37,6 +38,7 @@ class Choice:
     estimates: dict[str, float]
     spreads: Mapping[str, float]
     forms: tuple[Form, ...]
+    is_close: bool = False  # a class was added, but not by much
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,9 +97,12 @@ def choose_classes(
     best = max(trials, key=lambda trial: np.nan_to_num(trial.net_gain, nan=-np.inf))
     changes = {name: getattr(best.survey.settings, name) for name in CLASS_PARAMETERS}
     problem, x = best.problem, best.x
-    if problem is not plain:  # the spreads change with the classes, and are cheap to find here
+    is_close = best is not trials[0] and best.net_gain < trials[0].net_gain + _CLOSE
+    if (
+        problem is not plain and not is_close
+    ):  # the spreads change with the classes, and are cheap to find here
         problem, x = improve_spreads(problem, x, threads)
-    return Choice(changes, problem.natural(x), problem.spreads, _forms(trials, best))
+    return Choice(changes, problem.natural(x), problem.spreads, _forms(trials, best), is_close)
 
 
 def _misfit(problem: Problem, x: Floats) -> Floats:

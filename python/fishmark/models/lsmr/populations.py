@@ -13,8 +13,14 @@ from fishmark._summary import Shown, Summary, show_interval
 from fishmark._version import VERSION
 from fishmark.errors import InputError
 from fishmark.models.lsmr.fit import LSMRFit
-from fishmark.output.folder import check_folder, output_folder
-from fishmark.output.names import OPTIONAL_FILES, REPORT_FILE, fit_files, stale_files
+from fishmark.output.folder import check_folder, output_folder, remove_populations
+from fishmark.output.names import (
+    OPTIONAL_FILES,
+    POPULATIONS_FOLDER,
+    REPORT_FILE,
+    fit_files,
+    stale_files,
+)
 from fishmark.plots.series import in_years, plot_comparison
 from fishmark.results import storage
 from fishmark.results.fit import presentation_of, restore
@@ -91,22 +97,22 @@ class PopulationsFit(Shown):
             folder: Where to write. Only files that fishmark wrote there are replaced.
             report: Whether to write each `report.html` too.
         """
-        self._check_parts(folder)
-        self._save_total(folder, report)
-        self._save_parts(folder, report)
+        check_folder(folder, ("abundance.csv", "populations.csv", storage.FIT_FILE))
+        save_parts(self, folder, report)
+        save_total(self, folder, report)
 
-    def _part_folders(self, folder: PathLike) -> list[Path]:
-        """Each is numbered, since names may differ only in case or in signs that a path lacks."""
-        names = (re.sub(r"[^\w-]+", "_", name)[:40] for name in self.fits)
-        return [Path(folder) / MODEL_NAME / f"{i}-{name}" for i, name in enumerate(names, 1)]
+    def folders(self, folder: PathLike) -> dict[str, Path]:
+        """Says where `save` puts each population's fit.
 
-    def _check_parts(self, folder: PathLike) -> None:
-        for own in self._part_folders(folder):
-            check_folder(own, (*fit_files("fit"), REPORT_FILE))
+        Args:
+            folder: The folder of the whole output.
 
-    def _save_parts(self, folder: PathLike, report: bool) -> None:
-        for own, fit in zip(self._part_folders(folder), self.fits.values(), strict=True):
-            fit.save(own, report=report)
+        Returns:
+            A folder for each name. They are numbered, since names may differ only in case.
+        """
+        safe = {name: re.sub(r"[^\w-]+", "_", name)[:40] for name in self.fits}
+        parent = Path(folder) / POPULATIONS_FOLDER
+        return {name: parent / f"{i}-{safe[name]}" for i, name in enumerate(safe, 1)}
 
     def _save_total(self, folder: PathLike, report: bool) -> None:
         document = {
@@ -134,7 +140,10 @@ class PopulationsFit(Shown):
 
     def _summary(self) -> Summary:
         total = self.abundance()
-        notes = ["Each population's own results are in the folder populations."]
+        notes = [
+            f"The results of {name} go to {own.as_posix()}."
+            for name, own in self.folders("").items()
+        ]
         if not self.converged:
             return Summary(
                 "A population's fit did not converge, so there is no total.", self.warnings
@@ -165,8 +174,15 @@ def restore_populations(document: Mapping[str, Any], path: Path) -> PopulationsF
     return PopulationsFit._from_saved(document, path)  # noqa: SLF001
 
 
-def save_in_two_steps(fit: PopulationsFit, folder: Path, scratch: Path, report: bool) -> None:
-    """Writes the total to a `scratch` folder, and each population to its place in `folder`."""
-    fit._check_parts(folder)  # noqa: SLF001
-    fit._save_total(scratch, report)  # noqa: SLF001
-    fit._save_parts(folder, report)  # noqa: SLF001
+def save_parts(fit: PopulationsFit, folder: PathLike, report: bool) -> None:
+    """Writes each population's fit, and removes those of an earlier one."""
+    folders = fit.folders(folder)
+    for own in folders.values():
+        check_folder(own, (*fit_files("fit"), REPORT_FILE))
+    for name, own in folders.items():
+        fit.fits[name].save(own, report=report)
+    remove_populations(folder, keep=list(folders.values()))
+
+
+def save_total(fit: PopulationsFit, folder: PathLike, report: bool) -> None:
+    fit._save_total(folder, report)  # noqa: SLF001

@@ -95,6 +95,10 @@ def _coarse_to_fine(
 
     report("Choosing hidden classes", 0.05)
     choice = choose_classes(one_group, asked, guess, coarse, minima[0], threads)
+    if choice.is_close and survey.classes.growth_groups > 1:
+        plain = build_problem(without_classes(survey), guess).with_spreads(coarse.spreads)
+        x = come_near(plain, plain.coordinates(coarse.natural(minima[0])), None, threads).x
+        choice = choose_classes(survey, asked, guess, plain, x, threads)
     report("Choosing growth groups" if choose_groups else "Fitting", 0.1)
     survey = Survey(survey.counts, replace(survey.settings, **choice.changes))  # type: ignore[arg-type]
     problem = build_problem(survey, guess).with_spreads(choice.spreads)

@@ -44,7 +44,8 @@ class ClassicEstimate:
 
     def __repr__(self) -> str:
         if not self.usable:
-            return f"{self.method}: no usable estimate. {self.warning}"
+            least = show_number(self.lower)
+            return f"{self.method}: no usable estimate, and at least {least}. {self.warning}"
         upper = f"to {show_number(self.upper)}" if math.isfinite(self.upper) else "or more"
         interval = f"95% interval {show_number(self.lower)} {upper}"
         text = f"{self.method}: {show_number(self.estimate)} ({interval})."

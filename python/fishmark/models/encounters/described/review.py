@@ -25,7 +25,7 @@ def review(solution: DescribedSolution, of_data: Summary, own_doubts: Sequence[s
     notes = [
         *of_data.notes,
         f"Data: {data.number.sum():,} fish over {len(labels)} occasions, {labels[0]} to "
-        f"{labels[-1]}; {data.number @ data.removed:,} were not let go with a tag. The unit of "
+        f"{labels[-1]}; {data.number @ data.removed:,} were removed at a live capture. The unit of "
         f"time is {unit}.",
         *dropped_notes(predictors),
         *formula_notes(solution),
@@ -84,12 +84,14 @@ def _test_of_fit(solution: DescribedSolution) -> Summary:
         return Summary("", notes=[note])
     result = f"Pearson's test of the histories gives a c-hat of {c_hat:.2f}"
     if p_value >= _LEVEL or solution.inflation >= 0.9 * c_hat:
-        return Summary("", notes=[f"{result}, with p = {p_value:.2g}."])
+        return Summary("", notes=[f"{result}, with p at most {p_value:.2g}."])
     shown = "p < 0.001" if p_value < 1e-3 else f"p = {p_value:.3f}"
+    counts_uncaught = solution.layouts[0].description.groups is not None
+    other = "groups" if counts_uncaught else "I(since_marking == 0) for transients"
     warning = (
         f"The model fits poorly, so its intervals are too narrow. {result} ({shown}), and "
-        "history_chances.csv shows where. Try formulas with time, or with I(since_marking == 0) "
-        "for transients. If the misfit stays, widen the intervals with --overdispersion "
+        f"history_chances.csv shows where. Try formulas with time, or with {other}. "
+        "If the misfit stays, widen the intervals with --overdispersion "
         f"{c_hat:.2f}."
     )
     return Summary("", warnings=[warning])

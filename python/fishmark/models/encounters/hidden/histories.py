@@ -115,6 +115,8 @@ class HistoryChances:
         pooled = np.bincount(self._cohort, excess) ** 2 / np.maximum(rest, _LEAST_EXPECTED)
         statistic = np.sum(excess[common] ** 2 / expected[common]) + pooled.sum()
         freedom = int(common.sum() - (rest < 1e-6 * self._size).sum())
-        if freedom <= parameters:
+        if freedom < 1:
             return np.nan, np.nan
-        return float(statistic / (freedom - parameters)), float(stats.chi2.sf(statistic, freedom))
+        # Pooled cells lose only some of a degree of freedom to each parameter.
+        c_hat = statistic / max(freedom - parameters, freedom / 2)
+        return float(c_hat), float(stats.chi2.sf(statistic, freedom))

@@ -50,7 +50,8 @@ def external_matrices(
     if edges.shape != counts.edges.shape or not np.allclose(edges, counts.edges):
         raise InputError(
             f"{saved['source']} has {_describe(edges)}, but the data have "
-            f"{_describe(counts.edges)}. Make matrices for those edges with fishmark growth."
+            f"{_describe(counts.edges)}. Leave out --bin-width and edges, so that the data take "
+            "the matrices' bins, or make matrices for those edges with fishmark growth."
         )
     if STEPS_PER_YEAR[saved["step"]] != counts.steps_per_year:
         raise InputError(
