@@ -289,6 +289,8 @@ def test_lsmr_peels_its_histories_and_settings(small):
     fit = fm.LSMR(
         small.captures, **settings, mortality_blocks=[2010], fixed={"capture_rate[hoop 2011]": 0.2}
     ).fit()
+    # A peel keeps the classes that the whole fit chose.
+    settings |= {name: fit.settings[name] for name in ("catchability", "availability")}
     shorter = fm.LSMR(small.captures[small.captures["date"] < "2011"], **settings).fit()
     peeled = fit.retrospective(1).table.query("last_year == 2010 and quantity == 'adults'")
     np.testing.assert_allclose(peeled["estimate"], shorter.abundance()["estimate"], rtol=1e-5)
