@@ -206,7 +206,7 @@ def test_the_step_that_python_asks_for(level, areas, tagged):
     "settings",
     [
         {},
-        {"catchability": "uneven", "availability": "markov", "bin_width": 25},
+        {"catchability": "uneven", "availability": "markov", "bin_width": 25, "growth_groups": 2},
         {"selectivity": "dome", "selectivity_deviations": 3, "growth_start": "midpoint"},
         {"step": "quarter", "bin_width": 25, "adult_length": 210},
         {
