@@ -1,7 +1,7 @@
 """The capture table: one row for each time that a fish was caught."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from copy import copy
 from pathlib import Path
 from typing import Unpack
@@ -159,6 +159,11 @@ def column_named(captures: Captures, name: str, kind: str) -> str:
     return own
 
 
+def value_names(values: Iterable[object]) -> list[str]:
+    """The values of a column as labels. A whole number that was read as 2.0 is 2."""
+    return [f"{own:g}" if isinstance(own, float) else str(own) for own in values]
+
+
 def column_values(
     table: pd.DataFrame, column: str, what: str, source: str, remedy: str
 ) -> tuple[Integers, list[str]]:
@@ -172,7 +177,7 @@ def column_values(
     place, names = pd.factorize(table[column].astype(object), sort=True)
     if len(names) < 2:
         raise InputError(f"The column {column} of {source} has a single {what}.")
-    return place, [f"{own:g}" if isinstance(own, float) else str(own) for own in names]
+    return place, value_names(names)
 
 
 def with_rows(captures: Captures, rows: Integers, source: str) -> Captures:

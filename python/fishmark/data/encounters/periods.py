@@ -7,7 +7,13 @@ import pandas as pd
 
 from fishmark._arrays import Flags, Floats, Integers
 from fishmark._summary import list_names
-from fishmark.data.captures.table import Captures, column_named, other_dates, require_clear_dates
+from fishmark.data.captures.table import (
+    Captures,
+    column_named,
+    other_dates,
+    require_clear_dates,
+    value_names,
+)
 from fishmark.data.shapes.counts import STEPS_PER_YEAR
 from fishmark.data.shapes.survey_years import survey_years
 from fishmark.data.shapes.timeline import DAYS, day_numbers, iso_date
@@ -114,7 +120,7 @@ def _of_column(captures: Captures, table: pd.DataFrame, name: str) -> Periods:
     """A value that is used again in another year, such as `spring`, is a new occasion there."""
     refuse_missing(table, name)
     value, values = pd.factorize(table[name].astype(object), sort=True)
-    names = [f"{own:g}" if isinstance(own, float) else str(own) for own in values]
+    names = value_names(values)
     is_dated = table["date"].notna().all() and other_dates(captures) is None
     years = survey_years(table)[0] if is_dated else table["year"].to_numpy()
     recurs = pd.Series(years).groupby(value).nunique().max() > 1

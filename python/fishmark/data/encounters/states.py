@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from fishmark._arrays import Integers
-from fishmark.data.captures.table import Captures, column_named
+from fishmark.data.captures.table import Captures, column_named, value_names
 from fishmark.data.encounters.occasions import MOST_STATES, Occasions
 from fishmark.errors import InputError
 
@@ -24,7 +24,7 @@ def states_of_rows(
     if isinstance(states, str):
         column = table[column_named(captures, states, "column of states")]
         place, values = pd.factorize(column.astype(object), sort=True)
-        names = [f"{own:g}" if isinstance(own, float) else str(own) for own in values]
+        names = value_names(values)
         remedy = "For classes of length, give their limits, as with --states 150,300."
     else:
         lengths, edges = table["length"].to_numpy(), [f"{edge:g}" for edge in states]

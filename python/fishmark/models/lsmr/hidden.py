@@ -98,9 +98,8 @@ def choose_classes(
     changes = {name: getattr(best.survey.settings, name) for name in CLASS_PARAMETERS}
     problem, x = best.problem, best.x
     is_close = best is not trials[0] and best.net_gain < trials[0].net_gain + _CLOSE
-    if (
-        problem is not plain and not is_close
-    ):  # the spreads change with the classes, and are cheap to find here
+    # The spreads change with the classes, and are cheap to find here.
+    if problem is not plain and not is_close:
         problem, x = improve_spreads(problem, x, threads)
     return Choice(changes, problem.natural(x), problem.spreads, _forms(trials, best), is_close)
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -160,18 +160,15 @@ class PopulationsFit(Shown):
         tables = [("Adults in all", total), ("Each population in its last year", latest)]
         return Summary(answer, self.warnings, notes, tables)
 
-    @classmethod
-    def _from_saved(cls, document: Mapping[str, Any], path: Path) -> Self:
-        with storage.refusing_damage(path):
-            named = {str(own["population"]): own for own in document["fits"]}
-            fits = {name: restore([LSMRFit], own, path) for name, own in named.items()}
-            if len(fits) < 2 or None in fits.values():
-                raise InputError("it needs two or more fits of LSMR")
-            return cls({n: f for n, f in fits.items() if f}, list(map(str, document["doubts"])))
-
 
 def restore_populations(document: Mapping[str, Any], path: Path) -> PopulationsFit:
-    return PopulationsFit._from_saved(document, path)  # noqa: SLF001
+    with storage.refusing_damage(path):
+        named = {str(own["population"]): own for own in document["fits"]}
+        fits = {name: restore([LSMRFit], own, path) for name, own in named.items()}
+        if len(fits) < 2 or None in fits.values():
+            raise InputError("it needs two or more fits of LSMR")
+        doubts = list(map(str, document["doubts"]))
+        return PopulationsFit({name: fit for name, fit in fits.items() if fit}, doubts)
 
 
 def save_parts(fit: PopulationsFit, folder: PathLike, report: bool) -> None:
