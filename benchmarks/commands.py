@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from benchmarks.measure import Row, command_seconds, duration
-from fishmark.inference.curvature import available_cores
+from fishmark.inference.threads import available_cores
 
 _REPLICATES = 48
 

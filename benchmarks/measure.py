@@ -17,7 +17,7 @@ from typing import Any
 
 import fishmark as fm
 from fishmark import _core
-from fishmark.inference.curvature import available_cores
+from fishmark.inference.threads import available_cores
 
 ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("FISHMARK_DATA", ROOT.parent / "shared"))

@@ -38,7 +38,8 @@ inline lsmr::Chains to_lsmr_chains(const py::dict& source) {
   c.fish.assign(fish.begin(), fish.end());
   c.begin = to_releases(source, "chain_begin");
   c.end = to_releases(source, "chain_end");
-  c.begins_new.assign(c.fish.size(), 1);
+  c.origin = to_indices(source, "chain_origin");
+  c.end_tier = to_indices(source, "chain_end_tier");
   c.let_go = to_indices(source, "chain_let_go");
   c.path_starts = to_indices(source, "chain_path_starts");
   c.paths = to_indices(source, "chain_paths");
@@ -46,6 +47,48 @@ inline lsmr::Chains to_lsmr_chains(const py::dict& source) {
   c.patterns = to_indices(source, "chain_patterns");
   c.pattern_bins = to_indices(source, "chain_pattern_bins");
   return c;
+}
+
+inline lsmr::Routes to_routes(const py::dict& source) {
+  lsmr::Routes r;
+  r.release_step = to_indices(source, "path_release_step");
+  r.release_area = to_indices(source, "path_release_area");
+  r.release_bin = to_indices(source, "path_release_bin");
+  r.sample = to_indices(source, "path_sample");
+  r.bin = to_indices(source, "path_bin");
+  r.fish = to_table(source, "path_fish");
+  if (!source.contains("path_origin")) return r;
+  r.origin = to_indices(source, "path_origin");
+  r.tier = to_indices(source, "path_tier");
+  r.removed = to_indices(source, "path_removed");
+  r.origin_lengths = to_table(source, "origin_lengths");
+  r.point_starts = to_indices(source, "point_starts");
+  r.point_step = to_indices(source, "point_step");
+  r.point_sample = to_indices(source, "point_sample");
+  r.point_watch = to_indices(source, "point_watch");
+  return r;
+}
+
+// A row has the kind of a tag, 1 if it was new, and its years at large.
+inline std::vector<lsmr::TagEvidence::Tag> to_tags(const py::dict& source, const char* name) {
+  const Table rows = to_table(source, name);
+  require(rows.cols() == 3 && (rows.abs() < 1e9).all(), std::string(name) + " has the wrong shape");
+  std::vector<lsmr::TagEvidence::Tag> tags;
+  for (Index i = 0; i < rows.rows(); ++i)
+    tags.push_back({Index(rows(i, 0)), rows(i, 1) != 0, rows(i, 2)});
+  return tags;
+}
+
+inline lsmr::TagEvidence to_tag_evidence(const py::dict& source) {
+  lsmr::TagEvidence e;
+  e.kinds = source["tag_kinds"].cast<Index>();
+  e.pair_tags = to_tags(source, "pair_tags");
+  e.pair_fish = to_table(source, "pair_fish");
+  e.single_tags = to_tags(source, "single_tags");
+  e.single_step = to_indices(source, "single_step");
+  e.single_fish = to_row(source, "single_fish");
+  e.scars = to_row(source, "scars");
+  return e;
 }
 
 inline std::shared_ptr<Model> make_lsmr(const py::dict& source) {
@@ -84,12 +127,17 @@ inline std::shared_ptr<Model> make_lsmr(const py::dict& source) {
   s.released_again = to_table(source, "released_again");
   if (source.contains("pass_visit")) s.passes = to_passes(source);
   s.histories = source["histories"].cast<bool>();
-  s.path_release_step = to_indices(source, "path_release_step");
-  s.path_release_area = to_indices(source, "path_release_area");
-  s.path_release_bin = to_indices(source, "path_release_bin");
-  s.path_sample = to_indices(source, "path_sample");
-  s.path_bin = to_indices(source, "path_bin");
-  s.path_fish = to_table(source, "path_fish");
+  s.routes = to_routes(source);
+  if (source.contains("watch_step")) {
+    s.watch_step = to_indices(source, "watch_step");
+    s.watch_area = to_indices(source, "watch_area");
+  }
+  if (source.contains("tag_kinds")) s.tag_evidence = to_tag_evidence(source);
+  if (source.contains("stocked_tagged")) {
+    s.stocked_tagged = to_table(source, "stocked_tagged");
+    s.stocked_untagged = to_table(source, "stocked_untagged");
+    s.stocked_again = to_table(source, "stocked_again");
+  }
   if (source.contains("chain_fish")) s.chains = to_lsmr_chains(source);
   s.step_cohort = to_indices(source, "step_cohort");
   s.cell_cohort = to_indices(source, "cell_cohort");
@@ -109,7 +157,6 @@ inline std::shared_ptr<Model> make_lsmr(const py::dict& source) {
   s.initial_period = to_indices(source, "initial_period");
   s.initial_year = to_indices(source, "initial_year");
   s.initial_share = to_row(source, "initial_share");
-  s.tagging_loss_is_shedding = source["tagging_loss_is_shedding"].cast<bool>();
   s.selectivity =
       to_choice<lsmr::SelectivityForm>(source["selectivity"], {"logistic", "dome", "spline"});
   s.selectivity_basis = to_table(source, "selectivity_basis");

@@ -78,9 +78,8 @@ inline void bind_lsmr_step(py::module_& module) {
   py::class_<StepOverTables>(module, "LsmrStep", py::module_local())
       .def(py::init<const py::dict&, const py::dict&>())
       .def("apply", [](const StepOverTables& step, const Array<double>& rows, Index period,
-                       bool tagged, bool switches, bool back) {
-        return step.apply(rows, {period, lsmr::Leg::kNoSampling, tagged}, switches, back);
-      });
+                       bool tagged, bool switches,
+                       bool back) { return step.apply(rows, {period, tagged}, switches, back); });
 }
 
 }  // namespace fishmark::bindings

@@ -47,8 +47,10 @@ inline void bind_workspace(py::module_& module) {
                              py::arg("notes") = tables.noted);
            })
       .def("held_inputs", &Model::held_inputs)
-      .def("evaluate", &Model::evaluate, py::arg("held") = false)
-      .def("report", &Model::report)
+      .def("set_threads", [](Model& model, Index threads) { model.values().threads = threads; })
+      .def("evaluate", &Model::evaluate, py::arg("held") = false,
+           py::call_guard<py::gil_scoped_release>())
+      .def("report", &Model::report, py::call_guard<py::gil_scoped_release>())
       .def("forward",
            [](Model& model, Name name) { model.stages()[find_stage(model, name)].forward(); })
       .def("adjoint",

@@ -11,6 +11,7 @@ from fishmark.errors import FitWarning, InputError
 
 if TYPE_CHECKING:
     from fishmark._loading import load
+    from fishmark.data.antennas.detections import Detections, read_detections
     from fishmark.data.captures.labels import read_gear_groups
     from fishmark.data.captures.table import Captures, read_captures
     from fishmark.data.detect import read, read_histories
@@ -77,6 +78,7 @@ __all__ = [
     "ClassicEstimate",
     "Comparison",
     "Conversion",
+    "Detections",
     "FitWarning",
     "Gamma",
     "Growth",
@@ -116,6 +118,7 @@ __all__ = [
     "read",
     "read_asmr",
     "read_captures",
+    "read_detections",
     "read_gear_groups",
     "read_histories",
     "read_increments",
@@ -131,6 +134,7 @@ __all__ = [
 
 # Names are imported on first use, so that `fishmark --help` does not wait for pandas.
 _HOMES = {
+    "data.antennas.detections": ("Detections", "read_detections"),
     "data.captures.table": ("Captures", "read_captures"),
     "data.formats.asmr_file": ("AgeCounts", "read_asmr"),
     "data.formats.conversion": ("Conversion", "convert"),

@@ -38,7 +38,7 @@ def documented(keywords: type, defaults: type) -> Callable[[Documented], Documen
         signature = inspect.signature(function)
         named = [p for p in signature.parameters.values() if p.kind != p.VAR_KEYWORD]
         added = [
-            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=usual[name])
+            inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=usual.get(name))
             for name in hints
         ]
         function.__signature__ = signature.replace(parameters=named + added)  # type: ignore[union-attr]

@@ -97,7 +97,7 @@ def test_capture_matches_numpy_over_many_orders_of_magnitude(level):
 @pytest.mark.parametrize("shed", [False, True])
 def test_losses_apply_in_order(level, shed):
     losses = {"handling_mortality": 0.1, "tagging_loss": 0.2, "tag_shedding": 0.3}
-    survey, _, values = evaluated(level, {"tagging_loss_is_shedding": shed}, **losses)
+    survey, _, values = evaluated(level, {}, early_shedding=0.2 * shed, **losses)
     unmarked, tagged, caught, recruits = (
         values[name][:, :13]
         for name in ("unmarked", "tags_at_large", "capture_probability", "recruit_lengths")

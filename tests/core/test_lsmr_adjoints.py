@@ -3,7 +3,7 @@ import pytest
 
 import fishmark as fm
 from helpers.adjoints import check_declaration, check_stage, check_stages, slope
-from helpers.surveys import random_survey, set_inputs
+from helpers.surveys import random_survey, set_inputs, with_records
 
 FORMS = {
     "counts": (),
@@ -19,7 +19,7 @@ CASES = {
     "dome": ({"selectivity": "dome"}, {}),
     "midpoint start": ({"midpoint_start": True}, {}),
     "quarters": ({"step_length": 0.25}, {}),
-    "growth groups": ({"groups": 3, "step_length": 0.25, "tagging_loss_is_shedding": True}, {}),
+    "growth groups": ({"groups": 3, "step_length": 0.25}, {}),
     "periods": ({"periods": 4, "groups": 2, "known": True}, {}),
     "periods of quarters": (
         {"periods": 3, "step_length": 0.25, "initial_steps": 2, "known": True},
@@ -84,7 +84,7 @@ def test_each_stage_matches_finite_differences(level, form, case, seed):
 
 
 @pytest.mark.parametrize("seed", range(2 * len(CASES)))
-def test_classes_and_areas_with_each_other_option(level, seed):
+def test_classes_areas_and_other_records_with_each_other_option(level, seed):
     random = np.random.default_rng(seed)
     changes, inputs = list(CASES.values())[seed // 2]
     classes = {
@@ -96,6 +96,9 @@ def test_classes_and_areas_with_each_other_option(level, seed):
         "passes": random.random() < 0.5,
     }
     survey = random_survey(random, histories=True, chained=True, **classes | changes)
+    if seed % 2:
+        kinds = {name: random.random() < 0.7 for name in ("antennas", "stocking", "tag_loss")}
+        survey = with_records(random, survey, **kinds)
     workspace = level.lsmr(survey)
     set_inputs(workspace, survey, random, **inputs)
     assert np.isfinite(workspace.evaluate())

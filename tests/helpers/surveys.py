@@ -8,6 +8,8 @@ NEAR_ZERO = {
     *("growth_pattern", "mortality_pattern", "recruit_pattern", "reach_by_step", "reach_by_length"),
     *("log_turnover", "log_catchability", "log_area_share", "log_area_mortality"),
     *("log_move_rate", "move_by_period", "move_by_length"),
+    *("log_detection_rate", "detection_by_length", "log_detection_again", "logit_scars_seen"),
+    *("log_detection_elsewhere", "log_detection_leaving", "stocking_by_step", "stocking_by_length"),
 }
 
 
@@ -107,7 +109,6 @@ def random_survey(
         "catch_sd": 0.2,
         "recruit_share": random.uniform(0.2, 1, steps),
         "initial_years": initial_years,
-        "tagging_loss_is_shedding": False,
         "selectivity": "spline",
         "selectivity_basis": random.random((4, bins)) * fitted,
         "deviation_basis": random.random((3, bins)) * fitted,
@@ -143,6 +144,8 @@ def random_chains(random, survey, has_patterns, number=40):
         "chain_fish": random.integers(1, 4, number),
         "chain_begin": random.integers(sizes, size=(number, 3)),
         "chain_end": random.integers(sizes, size=(number, 3)),
+        "chain_origin": np.ones(number),
+        "chain_end_tier": np.zeros(number),
         "chain_let_go": random.random(number) < 0.8,
         "chain_path_starts": np.append(0, lengths.cumsum()),
         "chain_paths": random.integers(len(survey["path_bin"]), size=lengths.sum()),
@@ -158,6 +161,55 @@ def random_chains(random, survey, has_patterns, number=40):
         "event_caught": [1, 0, 1, 1, 0, 1],
     }
     return chains | patterns if has_patterns else chains
+
+
+def with_records(random, survey, *, antennas, stocking, tag_loss):
+    """Puts unmeasured captures into the paths of a chained survey, and any other records."""
+    steps, areas, bins = len(survey["step_period"]), survey["areas"], len(survey["edges"]) - 1
+    chains, paths = len(survey["chain_fish"]), len(survey["path_bin"])
+    watches = np.argwhere(random.random((steps - 1, areas)) < 0.8 * antennas)
+    points, starts = [], [0]
+    for release, sample in zip(survey["path_release_step"], survey["path_sample"], strict=True):
+        for step in range(release, survey["sample_step"][sample]):
+            caught = np.flatnonzero((survey["sample_step"] == step) & (step > release))
+            seen = [
+                random.choice(own) if own.size and random.random() < 0.3 else -1
+                for own in (caught, np.flatnonzero(watches[:, 0] == step))
+            ]
+            if max(seen) >= 0:
+                points.append([step, *seen])
+        starts.append(len(points))
+    point_step, point_sample, point_watch = np.reshape(points, (-1, 3)).T
+    lengths = random.dirichlet(np.ones(bins), 3) * (np.arange(bins) > np.arange(-1, 2)[:, None])
+    records = {
+        "path_sample": np.where(random.random(paths) < 0.3, -1, survey["path_sample"]),
+        "path_origin": random.integers(-6, 3, paths).clip(-1),
+        "path_tier": random.integers(2, size=paths) * bool(watches.size),
+        "path_removed": random.random(paths) < 0.2,
+        "origin_lengths": lengths,
+        "point_starts": starts,
+        "point_step": point_step,
+        "point_sample": point_sample,
+        "point_watch": point_watch,
+        "watch_step": watches[:, 0],
+        "watch_area": watches[:, 1],
+        "chain_origin": random.integers(2 + stocking, size=chains),
+        "chain_end_tier": random.integers(2, size=chains) * bool(watches.size),
+    }
+    for name in ("tagged", "untagged", "again") if stocking else ():
+        records[f"stocked_{name}"] = random.poisson(5, (steps * areas, bins))
+    if tag_loss:
+        tags = np.column_stack([*random.integers(2, size=(2, 18)), random.uniform(0.2, 4, 18)])
+        records |= {
+            "tag_kinds": 2,
+            "pair_tags": tags[:12],
+            "pair_fish": random.poisson([9, 1, 2], (6, 3)),
+            "single_tags": tags[12:],
+            "single_step": np.arange(6) // 2,
+            "single_fish": random.poisson(20, 6) + 1,
+            "scars": [3, 0, 5],
+        }
+    return survey | records
 
 
 def random_passes(random, steps, fitted):
@@ -215,5 +267,8 @@ def set_inputs(workspace, survey, random, **natural):
     values["logit_outlier_share"][:] = random.normal(-4, 0.5)
     for name in ("tagging_loss", "handling_mortality", "tag_shedding"):
         values[name][:] = natural.get(name, random.uniform(0.02, 0.2))
+    values["early_shedding"][:] = natural.get("early_shedding", 0.4 * values["tagging_loss"])
+    for name in sorted({"kind_shedding", "kind_early_loss"} & values.keys()):
+        values[name][:] = random.uniform(0.02, 0.2, values[name].shape)
     workspace.evaluate()
     return values

@@ -6,6 +6,7 @@
 #include <utility>
 
 #include "fishmark/engine/fields.hpp"
+#include "fishmark/engine/threads.hpp"
 
 namespace fishmark {
 
@@ -55,6 +56,7 @@ class Model {
 
   // Minus the log-likelihood, plus the model's own penalty, at values().inputs().
   double evaluate(bool held) {
+    [[maybe_unused]] const FlushSubnormals flush;
     for (const Stage& stage : stages_) (held ? stage.held_forward : stage.forward)();
     double total = 0;
     for (const Field* term : values().terms()) total += term->sum();
@@ -77,6 +79,7 @@ class Model {
 
   // After evaluate(), fills the tables that only the results need.
   void report() {
+    [[maybe_unused]] const FlushSubnormals flush;
     for (const Work& work : reports_) work();
   }
 

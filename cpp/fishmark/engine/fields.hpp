@@ -27,6 +27,8 @@ class Fields {
   Fields(const Fields&) = delete;
   Fields& operator=(const Fields&) = delete;
 
+  Index threads = 1;  // that a stage may use
+
   const std::vector<Entry>& entries() const { return entries_; }
   const std::vector<Field*>& terms() const { return terms_; }
   bool is_input(const Entry& entry) const { return entry.offset < input_size_; }

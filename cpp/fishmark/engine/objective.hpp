@@ -11,11 +11,7 @@
 
 #include "fishmark/engine/chain.hpp"
 #include "fishmark/engine/priors.hpp"
-
-#if defined(__SSE2__) || defined(_M_X64)
-#include <xmmintrin.h>
-#define FISHMARK_HAS_MXCSR
-#endif
+#include "fishmark/engine/threads.hpp"
 
 namespace fishmark {
 
@@ -37,18 +33,6 @@ struct AffineMap {
   void apply_adjoint(const double* d_y, double* d_x) const {
     for (Index i = 0; i < entries.size(); ++i) d_x[columns[i]] += entries[i] * d_y[rows[i]];
   }
-};
-
-// Far tails of the length distributions underflow, and x86 takes a slow path for subnormals.
-class FlushSubnormals {
-#ifdef FISHMARK_HAS_MXCSR
- public:
-  FlushSubnormals() { _mm_setcsr(saved_ | _MM_FLUSH_ZERO_ON); }
-  ~FlushSubnormals() { _mm_setcsr(saved_); }
-
- private:
-  unsigned saved_ = _mm_getcsr();
-#endif
 };
 
 class Objective {

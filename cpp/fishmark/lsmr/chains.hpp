@@ -1,8 +1,6 @@
 // The captures over which a fish's kind is followed: its whole history, or a single release.
 #pragma once
 
-#include <algorithm>
-
 #include "fishmark/math/arrays.hpp"
 
 namespace fishmark::lsmr {
@@ -12,10 +10,13 @@ struct Chains {
     Index step, area, bin;
   };
 
+  enum Origin : Index { kRecaptured, kNewlyTagged, kStocked };
+
   std::vector<double> fish;
   std::vector<Release> begin, end;  // its first capture and its last
-  Indices begins_new;               // the fish had no tag at the first
-  Indices let_go;                   // it had one after the last, and was never seen again
+  Indices origin;                   // of the fish at the first
+  Indices let_go;                   // it had a tag after the last, and was never seen again
+  Indices end_tier;                 // 1 if an antenna had detected it by then
   // The starts have one more entry for the end.
   Indices path_starts{0}, paths;
   Indices pattern_starts{0}, patterns, pattern_bins;
@@ -27,20 +28,20 @@ struct Chains {
   void add_single(double number, const Release& release, bool is_new, Index path) {
     if (number == 0) return;
     fish.push_back(number), begin.push_back(release), end.push_back(release);
-    begins_new.push_back(is_new), let_go.push_back(path < 0);
+    origin.push_back(is_new ? kNewlyTagged : kRecaptured);
+    let_go.push_back(path < 0), end_tier.push_back(0);
     if (path >= 0) paths.push_back(path);
     path_starts.push_back(count(paths)), pattern_starts.push_back(count(patterns));
   }
 
   // `limits` has the numbers of steps, areas and bins.
   void check(const Release& limits, Index all_paths, Index all_patterns, Index first_bin) const {
-    const auto spans = [&](const Indices& starts, const Indices& items) {
-      return count(starts) == size() + 1 && starts[0] == 0 && starts.back() == count(items) &&
-             std::is_sorted(starts.begin(), starts.end());
-    };
-    require(count(begin) == size() && count(end) == size() && count(begins_new) == size() &&
-                count(let_go) == size() && spans(path_starts, paths) &&
-                spans(pattern_starts, patterns) && patterns.size() == pattern_bins.size(),
+    require(count(begin) == size() && count(end) == size() && count(origin) == size() &&
+                count(let_go) == size() && count(end_tier) == size() &&
+                count(path_starts) == size() + 1 && count(pattern_starts) == size() + 1 &&
+                are_spans(path_starts, count(paths)) &&
+                are_spans(pattern_starts, count(patterns)) &&
+                patterns.size() == pattern_bins.size(),
             "the chains have the wrong shape");
     const auto fits = [&](const Release& r) {
       return std::min({r.step, r.area, r.bin}) >= 0 && r.step < limits.step &&

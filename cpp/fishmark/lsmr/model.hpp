@@ -8,13 +8,17 @@
 #include "fishmark/lsmr/likelihood/histories.hpp"
 #include "fishmark/lsmr/likelihood/paths.hpp"
 #include "fishmark/lsmr/likelihood/returns.hpp"
+#include "fishmark/lsmr/likelihood/stops.hpp"
+#include "fishmark/lsmr/observation/antennas.hpp"
 #include "fishmark/lsmr/observation/capture.hpp"
 #include "fishmark/lsmr/observation/measurement.hpp"
 #include "fishmark/lsmr/observation/passes.hpp"
 #include "fishmark/lsmr/observation/selectivity.hpp"
+#include "fishmark/lsmr/observation/tag_loss.hpp"
 #include "fishmark/lsmr/process/immigration.hpp"
 #include "fishmark/lsmr/process/initial_state.hpp"
 #include "fishmark/lsmr/process/known_growth.hpp"
+#include "fishmark/lsmr/process/logistic_share.hpp"
 #include "fishmark/lsmr/process/mortality.hpp"
 #include "fishmark/lsmr/process/places.hpp"
 #include "fishmark/lsmr/process/population.hpp"
@@ -26,6 +30,7 @@
 #include "fishmark/lsmr/published/linear_capture.hpp"
 #include "fishmark/lsmr/reports/hindsight.hpp"
 #include "fishmark/lsmr/reports/new_adults.hpp"
+#include "fishmark/lsmr/reports/stocked.hpp"
 
 namespace fishmark::lsmr {
 
@@ -56,6 +61,11 @@ class Lsmr final : public Chain<Survey, State> {
     } else {
       add<Capture>("capture");
     }
+    if (s_.has_stocking()) {
+      add<LogisticShare>("stocking", &State::stocking_by_step, &State::stocking_by_length,
+                         &State::stocking_survival);
+      add_report<Stocked>();
+    }
     add_projecting<InitialState>("initial_state");
     if (s_.expected_tags) {
       add<ExpectedTags>("expected_tags");
@@ -65,18 +75,7 @@ class Lsmr final : public Chain<Survey, State> {
     add_report<NewAdults>();
     add<ExpectedCatch>("unmarked_catch", &State::unmarked, &State::expected_unmarked);
     if (s_.histories) {
-      add<Measurement>("measurement");
-      skip_when_held();
-      add<MeasuredCatch>("measured_catch");
-      add_counts("measured_counts", s_.unmarked_catch, s_.fitted, &State::measured_unmarked,
-                 kUnmarkedTerm);
-      add_projecting<Returns>("returns");
-      const auto paths = add<Paths>("paths");
-      skip_when_held([this, paths] { paths->held_adjoint(values_, derivatives_); });
-      const auto histories = add<HistoryLikelihood>("histories");
-      hold_forward([this, histories] { histories->held_forward(values_); });
-      hold_adjoint([this, histories] { histories->held_adjoint(values_, derivatives_); });
-      add_report<Hindsight>();
+      add_histories();
     } else if (s_.composition) {
       add<ExpectedCatch>("tagged_catch", &State::tags_at_large, &State::expected_recaptures);
       add<CompositionLikelihood>("composition");
@@ -96,6 +95,29 @@ class Lsmr final : public Chain<Survey, State> {
   }
 
  private:
+  void add_histories() {
+    add<Measurement>("measurement");
+    skip_when_held();
+    add<MeasuredCatch>("measured_catch");
+    add_counts("measured_counts", s_.unmarked_catch, s_.fitted, &State::measured_unmarked,
+               kUnmarkedTerm);
+    if (s_.has_antennas()) add<Antennas>("antennas");
+    const auto returns = add_projecting<Returns>("returns");
+    hold_forward([this, returns] { returns->held_forward(values_); });
+    add<Passages>("passages");
+    if (!s_.routes.farewells.empty()) add<Farewells>("farewells");
+    const auto paths = add<Paths>("paths");
+    skip_when_held([this, paths] { paths->held_adjoint(values_, derivatives_); });
+    const auto histories = add<HistoryLikelihood>("histories");
+    hold_forward([this, histories] { histories->held_forward(values_); });
+    hold_adjoint([this, histories] { histories->held_adjoint(values_, derivatives_); });
+    if (s_.tag_evidence.kinds) {
+      add<TagLoss>("tag_loss");
+      skip_when_held();
+    }
+    add_report<Hindsight>();
+  }
+
   void add_seasons() {
     if (s_.period_spans.cols() == 1) {
       values_.growth_season.setOnes();
@@ -112,7 +134,10 @@ class Lsmr final : public Chain<Survey, State> {
   }
 
   void add_places() {
-    if (s_.has_reach()) add<Reach>("reach");
+    if (s_.has_reach()) {
+      add<LogisticShare>("reach", &State::reach_by_step, &State::reach_by_length,
+                         &State::within_reach);
+    }
     values_.entry_share.setOnes();
     values_.movement.setOnes();
     if (s_.places == 1) return;
@@ -123,9 +148,10 @@ class Lsmr final : public Chain<Survey, State> {
 
   // A held evaluation needs no derivatives in the transition matrices.
   template <class Kind>
-  void add_projecting(const char* name) {
+  std::shared_ptr<Kind> add_projecting(const char* name) {
     const auto stage = add<Kind>(name);
     hold_adjoint([this, stage] { stage->held_adjoint(values_, derivatives_); });
+    return stage;
   }
 
   // Of a likelihood of counts, a held evaluation needs only its slopes in the means.

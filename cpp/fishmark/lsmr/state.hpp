@@ -8,8 +8,6 @@
 
 namespace fishmark::lsmr {
 
-enum Term : Index { kUnmarkedTerm, kRecaptureTerm, kPassTerm };
-
 // The tables that the step from one time to the next reads.
 struct Rates {
   Field transition = unplaced();           // a square matrix for each growth period and curve
@@ -49,6 +47,14 @@ struct State : Fields, Rates {
   Field selectivity_deviations = unplaced();  // by sample
   Field log_dispersion = unplaced();
   Field tagging_loss = unplaced(), handling_mortality = unplaced();
+  Field early_shedding =
+      unplaced();  // the part of `tagging_loss` that is tags lost, and not deaths
+  Field kind_shedding = unplaced(), kind_early_loss = unplaced();  // by kind of tag
+  Field logit_scars_seen = unplaced();
+  Field log_detection_rate = unplaced();                                     // by watch
+  Field detection_by_length = unplaced(), log_detection_again = unplaced();  // these add to it
+  Field log_detection_elsewhere = unplaced(), log_detection_leaving = unplaced();
+  Field stocking_by_step = unplaced(), stocking_by_length = unplaced();  // the logit of survival
   Field log_measurement_sd = unplaced(), logit_outlier_share = unplaced();
 
   Field growth_season = unplaced();                                  // by growth period
@@ -61,6 +67,7 @@ struct State : Fields, Rates {
   Field sample_probability = unplaced();  // by sample and class of catchability
   Field pattern_chance = unplaced();      // by pattern of passes and class of catchability
   Field within_reach = unplaced();        // by step
+  Field stocking_survival = unplaced();   // by step
   Field entry_share = unplaced();         // by step and place
   Field movement = unplaced();            // by period and pair of areas
   Field initial_numbers = unplaced();     // by curve, as if its area had all the fish
@@ -68,6 +75,7 @@ struct State : Fields, Rates {
   Field unmarked = unplaced(), tags_at_large = unplaced();
   Field carried = unplaced();      // all the fish just after sampling; it serves only the results
   Field young_share = unplaced();  // by step: the fish that were no adults at the census before
+  Field stocked_unseen = unplaced();  // by step; it serves only the results
   Field unmarked_share = unplaced(), tagged_share = unplaced();            // of the catch of a bin
   Field expected_unmarked = unplaced(), expected_recaptures = unplaced();  // by sample
   Field expected_by_cohort = unplaced();                                   // by cell
@@ -76,18 +84,23 @@ struct State : Fields, Rates {
   Field measured_bin =
       unplaced();  // E₀ over the window, with a row for each range and measured bin
   Field measured_unmarked = unplaced();
-  Field return_chance = unplaced();  // by step of release and group
-  Field later_capture = unplaced();  // the same by true length
-  Field path_chance = unplaced();    // by path and kind
-  // The fish on observed paths, by true length: those that escape a step, those that a sample
-  // takes, those that live through a period, and those that make a switch. They are by-products of
-  // the gradient.
-  Field path_escapes = unplaced(), path_captures = unplaced(), path_survivors = unplaced();
-  Field path_switches = unplaced();
-  // The first releases and then the later ones that were never seen again, by step and group: those
-  // that came through release, over their chance of not being seen.
+  Field antenna_missed = unplaced(), antenna_seen = unplaced();  // by tier and visit
+  Field watch_share = unplaced();  // of the detections of the fish of each area
+  // By tier, step of release and group: the chance to be seen again by measured length, the same by
+  // true length, and the chance to be seen from the next step on.
+  Field return_chance = unplaced(), later_capture = unplaced(), onward = unplaced();
+  Field passage = unplaced(), farewell = unplaced();
+  Field path_chance = unplaced();  // by path and kind
+  // The fish on observed paths, by true length: those that make each passage and each farewell, and
+  // those that a sample takes and measures. They are by-products of the gradient.
+  Field passage_fish = unplaced(), farewell_fish = unplaced(), path_captures = unplaced();
+  // The releases that were never seen again, by kind of release, step and group: those that came
+  // through release, over their chance of not being seen.
   Field unseen_releases = unplaced();
-  Field uncaught_unmarked = unplaced(), unseen_tags = unplaced();  // by visit, with hindsight
+  // These serve only the results, and are with hindsight.
+  Field uncaught_unmarked = unplaced(), unseen_tags = unplaced();  // by visit
+  Field path_escapes = unplaced();      // by visit: fish that escaped, and are known to have lived
+  Field unseen_farewells = unplaced();  // by tier, step and group, as they set out for the next
   Field penalty = unplaced(), growth_penalty = unplaced();
   Field likelihood = unplaced();  // by Term
 
@@ -130,6 +143,23 @@ struct State : Fields, Rates {
     FISHMARK_ADD(tagging_loss, 1, 1);
     FISHMARK_ADD(handling_mortality, 1, 1);
     FISHMARK_ADD(tag_shedding, 1, 1);
+    FISHMARK_ADD(early_shedding, 1, 1);
+    if (s.tag_evidence.kinds) {
+      FISHMARK_ADD(kind_shedding, 1, s.tag_evidence.kinds);
+      FISHMARK_ADD(kind_early_loss, 1, s.tag_evidence.kinds);
+      FISHMARK_ADD(logit_scars_seen, 1, 1);
+    }
+    if (s.has_antennas()) {
+      FISHMARK_ADD(log_detection_rate, 1, count(s.watch_step));
+      FISHMARK_ADD(detection_by_length, 1, s.width);
+      FISHMARK_ADD(log_detection_again, 1, 1);
+      FISHMARK_ADD(log_detection_elsewhere, 1, 1);
+      FISHMARK_ADD(log_detection_leaving, 1, 1);
+    }
+    if (s.has_stocking()) {
+      FISHMARK_ADD(stocking_by_step, 1, s.steps);
+      FISHMARK_ADD(stocking_by_length, 1, s.width);
+    }
     FISHMARK_ADD(log_measurement_sd, 1, 1);
     FISHMARK_ADD(logit_outlier_share, 1, 1);
     end_inputs();
@@ -143,6 +173,12 @@ struct State : Fields, Rates {
     FISHMARK_ADD(sample_probability, s.samples * s.catchabilities, s.window);
     FISHMARK_ADD(pattern_chance, s.by_pattern().rows, s.window);
     if (s.has_reach()) FISHMARK_ADD(within_reach, s.steps, s.width);
+    if (s.has_stocking()) FISHMARK_ADD(stocking_survival, s.steps, s.width);
+    if (s.has_antennas()) {
+      FISHMARK_ADD(antenna_missed, s.by_tier_and_visit().rows, s.width);
+      FISHMARK_ADD(antenna_seen, s.by_tier_and_visit().rows, s.width);
+      FISHMARK_ADD(watch_share, count(s.watch_step), s.areas);
+    }
     FISHMARK_ADD(entry_share, s.steps * s.places, s.width);
     if (s.places > 1) FISHMARK_ADD(movement, s.periods * s.areas * s.areas, s.width);
     FISHMARK_ADD(switching, s.by_switch().rows, s.width);
@@ -157,14 +193,16 @@ struct State : Fields, Rates {
       FISHMARK_ADD(length_error, s.bins, s.width);
       FISHMARK_ADD(measured_bin, count(s.range_first) * s.window, s.window);
       FISHMARK_ADD(measured_unmarked, s.samples, s.window);
-      FISHMARK_ADD(return_chance, s.steps * s.groups, s.width);
-      FISHMARK_ADD(later_capture, s.steps * s.groups, s.width);
+      FISHMARK_ADD(return_chance, s.by_tier_and_group().rows, s.width);
+      FISHMARK_ADD(onward, s.by_tier_and_group().rows, s.width);
+      FISHMARK_ADD(passage, s.by_passage().rows, s.width);
+      FISHMARK_ADD(farewell, s.by_farewell().rows, s.width);
     } else if (s.cohorts) {
       FISHMARK_ADD(expected_by_cohort, count(s.cell_cohort), s.window);
     } else {
       FISHMARK_ADD(expected_recaptures, s.samples, s.window);
     }
-    add_term("likelihood", likelihood, kPassTerm + (s.has_passes() && s.catchabilities == 1));
+    add_term("likelihood", likelihood, s.tag_term() + (s.tag_evidence.kinds > 0));
     add_term("penalty", penalty, 1);
     add_term("growth_penalty", growth_penalty, 1);
     begin_held();
@@ -173,13 +211,16 @@ struct State : Fields, Rates {
     FISHMARK_ADD(adult_hazard, 1, s.periods);
     FISHMARK_ADD(carried, s.steps * s.groups, s.width);
     FISHMARK_ADD(young_share, s.steps, s.width);
+    if (s.has_stocking()) FISHMARK_ADD(stocked_unseen, s.steps, s.width);
     if (s.histories) {
-      FISHMARK_ADD(path_chance, s.paths, s.kinds);
-      FISHMARK_ADD(path_escapes, s.by_capture_row().rows, s.width);
+      FISHMARK_ADD(path_chance, s.routes.size(), s.kinds);
+      FISHMARK_ADD(later_capture, s.by_tier_and_group().rows, s.width);
+      FISHMARK_ADD(passage_fish, s.by_passage().rows, s.width);
+      FISHMARK_ADD(farewell_fish, s.by_farewell().rows, s.width);
       FISHMARK_ADD(path_captures, s.samples * s.catchabilities, s.window);
-      FISHMARK_ADD(path_survivors, s.periods, s.width);
-      FISHMARK_ADD(path_switches, s.by_switch().rows, s.width);
-      FISHMARK_ADD(unseen_releases, 2 * s.steps * s.groups, s.width);
+      FISHMARK_ADD(unseen_releases, s.by_last_release().rows, s.width);
+      FISHMARK_ADD(path_escapes, s.steps * s.areas, s.width);
+      FISHMARK_ADD(unseen_farewells, s.by_tier_and_group().rows, s.width);
       FISHMARK_ADD(uncaught_unmarked, s.steps * s.areas, s.width);
       FISHMARK_ADD(unseen_tags, s.steps * s.areas, s.width);
     }

@@ -3,8 +3,12 @@
 
 #include "fishmark/lsmr/chains.hpp"
 #include "fishmark/lsmr/grid.hpp"
+#include "fishmark/lsmr/routes.hpp"
+#include "fishmark/lsmr/tag_evidence.hpp"
 
 namespace fishmark::lsmr {
+
+enum Term : Index { kUnmarkedTerm, kRecaptureTerm, kPassTerm };
 
 enum class SelectivityForm { kLogistic, kDome, kSpline };
 
@@ -51,12 +55,16 @@ struct Survey : Grid {
   Table released_unmarked, released_new, released_again;
   Passes passes;
 
-  // For the histories likelihood. A path leads from a release to the fish's next capture, and has
-  // two numbers of fish: those at their first release, and those at a later one.
+  // For the histories likelihood.
   bool histories = false;
-  Indices path_release_step, path_release_area, path_release_bin, path_sample, path_bin;
-  Table path_fish;
+  Routes routes;
   Chains chains;  // if there are none, each release is given its own
+  Indices watch_step,
+      watch_area;  // a watch is the antennas of one area in the interval after a step
+  TagEvidence tag_evidence;
+  // By visit, if there is any stocking: the fish that join after sampling, with a tag and without,
+  // and the part of `released_again` that was stocked.
+  Table stocked_tagged, stocked_untagged, stocked_again;
 
   // For the cohorts likelihood, where a cohort is the fish first tagged in one year. A cell is one
   // cohort in one sample.
@@ -78,13 +86,12 @@ struct Survey : Grid {
   // who have the first length distribution.
   Indices initial_period, initial_year;
   Row initial_share;
-  bool tagging_loss_is_shedding = false;
 
   SelectivityForm selectivity = SelectivityForm::kSpline;
   Table selectivity_basis, deviation_basis;  // a row for each coefficient
 
   // Set by prepare().
-  Index samples = 0, paths = 0, cohorts = 0, recruit_kinds = 0;
+  Index samples = 0, cohorts = 0, recruit_kinds = 0;
   // Tables about capture hold only the window: the blocks of columns that touch the fitted range.
   Index window_start = 0, window = 0;
   Row midpoints;     // the padding repeats the last
@@ -93,6 +100,8 @@ struct Survey : Grid {
   Row curve_shares;  // of the recruits of an area
 
   bool has_passes() const { return !passes.visit.empty(); }
+  bool has_antennas() const { return !watch_step.empty(); }
+  bool has_stocking() const { return stocked_tagged.rows() > 0; }
   bool has_reach() const { return has_passes() || reaches > 1; }
   Index sample_visit(Index sample) const {
     return sample_step[sample] * areas + sample_area[sample];
@@ -100,6 +109,12 @@ struct Survey : Grid {
   double kind_share(Index kind) const {
     return group_shares[kind / catchabilities] * catchability_shares[kind % catchabilities];
   }
+  // Stocked fish are let go within reach, and are of each kind as recruits are.
+  double stocked_share(Index group) const {
+    return group % reaches ? 0 : kind_share(group / places);
+  }
+  // The last of the likelihood's terms, if there is evidence on tag loss.
+  Index tag_term() const { return kPassTerm + (has_passes() && catchabilities == 1); }
   bool external() const { return external_transitions.rows() > 0; }
   Index sample_range(Index sample) const { return step_range[sample_step[sample]]; }
   Index first_fitted(Index sample) const { return range_first[sample_range(sample)]; }
@@ -114,6 +129,27 @@ struct Survey : Grid {
   Shape by_pattern() const { return {count(passes.pattern_stratum) * catchabilities, window}; }
   Shape by_recruit_kind() const { return {recruit_kinds * curves, width}; }
   Shape by_measured_bin() const { return {count(range_first) * window, window}; }
+  Shape by_passage() const { return {passage_row(count(routes.passages), 0), width}; }
+  Shape by_farewell() const { return {count(routes.farewells) * groups, width}; }
+  Shape by_tier_and_group() const { return {tiers() * steps * groups, width}; }
+  Shape by_tier_and_visit() const { return {tiers() * steps * areas, width}; }
+  Shape by_last_release() const { return {last_releases() * steps * groups, width}; }
+
+  // A tagged fish is in the second tier once an antenna has detected it.
+  Index tiers() const { return has_antennas() ? 2 : 1; }
+  Index tier_row(Index tier, Index step, Index group) const {
+    return (tier * steps + step) * groups + group;
+  }
+  Index antenna_row(Index tier, Index step, Index area) const {
+    return (tier * steps + step) * areas + area;
+  }
+  // The first row of the chances to go to each place, for a class of catchability in a place.
+  Index passage_row(Index passage, Index group) const {
+    return (passage * catchabilities * places + group) * places;
+  }
+  // The kinds of release after which a fish may never have been seen again.
+  enum LastRelease : Index { kFirst, kLater, kStocked, kDetectedBefore };
+  Index last_releases() const { return has_antennas() ? 4 : has_stocking() ? 3 : 2; }
 
   // The row of `recruit_lengths` for the recruits that arrive after a step.
   Index recruit_row(Index step, Index curve) const { return step_recruits[step] * curves + curve; }
@@ -160,6 +196,7 @@ struct Survey : Grid {
     prepare_growth();
     prepare_recruits();
     prepare_passes();
+    prepare_records();
     prepare_paths();
     prepare_cohorts();
 
@@ -245,34 +282,44 @@ struct Survey : Grid {
     pad(cell_released, count(cell_cohort), 0, "cell_released");
   }
 
+  void prepare_records() {
+    require(histories || !(has_antennas() || has_stocking() || tag_evidence.kinds),
+            "antennas, stocking and tag loss need histories");
+    require(watch_step.size() == watch_area.size(), "each watch needs a step and an area");
+    require_indices(watch_step, 0, steps - 1, "watch_step");
+    require_indices(watch_area, 0, areas, "watch_area");
+    tag_evidence.check();
+    if (!has_stocking()) return;
+    pad(stocked_tagged, steps * areas, 0, "stocked_tagged");
+    pad(stocked_untagged, steps * areas, 0, "stocked_untagged");
+    pad(stocked_again, steps * areas, 0, "stocked_again");
+  }
+
   void prepare_paths() {
-    paths = path_fish.rows();
-    require(path_fish.cols() == 2 && count(path_release_step) == paths &&
-                count(path_release_bin) == paths && count(path_sample) == paths &&
-                count(path_bin) == paths && count(path_release_area) == paths,
-            "the tables of paths have the wrong shape");
-    require_indices(path_release_bin, 0, bins, "path_release_bin");
-    require_indices(path_sample, 0, samples, "path_sample");
-    require_indices(path_release_area, 0, areas, "path_release_area");
-    for (Index path = 0; path < paths; ++path) {
-      require(
-          0 <= path_release_step[path] && path_release_step[path] < sample_step[path_sample[path]],
-          "path_release_step is out of range");
-      require(first_fitted(path_sample[path]) <= path_bin[path] && path_bin[path] < bins,
+    routes.prepare(sample_step, watch_step, steps, tiers());
+    const Index origins = routes.origin_lengths.rows();
+    if (origins) pad(routes.origin_lengths, origins, 0, "origin_lengths");
+    require_indices(routes.release_bin, 0, bins, "path_release_bin");
+    require_indices(routes.release_area, 0, areas, "path_release_area");
+    for (Index path = 0; path < routes.size(); ++path) {
+      const Index sample = routes.sample[path], bin = routes.bin[path];
+      require(sample == kNone || (first_fitted(sample) <= bin && bin < bins),
               "path_bin is out of range");
     }
     if (chains.size() == 0) chain_each_release();
-    chains.check({steps, areas, bins}, paths, count(passes.pattern_stratum), window_start);
+    chains.check({steps, areas, bins}, routes.size(), count(passes.pattern_stratum), window_start);
+    require_indices(chains.origin, 0, Chains::kStocked + has_stocking(), "chain_origin");
+    require_indices(chains.end_tier, 0, tiers(), "chain_end_tier");
   }
 
   void chain_each_release() {
     for (const bool is_new : {true, false}) {
       Table unseen = is_new ? released_new : released_again;
-      for (Index path = 0; path < paths; ++path) {
-        const Chains::Release r{path_release_step[path], path_release_area[path],
-                                path_release_bin[path]};
-        chains.add_single(path_fish(path, !is_new), r, is_new, path);
-        unseen(r.step * areas + r.area, r.bin) -= path_fish(path, !is_new);
+      for (Index path = 0; path < routes.size(); ++path) {
+        const Chains::Release r{routes.release_step[path], routes.release_area[path],
+                                routes.release_bin[path]};
+        chains.add_single(routes.fish(path, !is_new), r, is_new, path);
+        unseen(r.step * areas + r.area, r.bin) -= routes.fish(path, !is_new);
       }
       require((unseen >= 0).all(), "more fish were recaptured than released");
       for (Index visit = 0; visit < steps * areas; ++visit) {

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <Eigen/Core>
+#include <algorithm>
 #include <stdexcept>
 #include <string>
 #include <vector>
@@ -50,6 +51,12 @@ inline void require(bool holds, const std::string& message) {
 inline void require_indices(const Indices& indices, Index begin, Index end,
                             const std::string& name) {
   for (Index index : indices) require(begin <= index && index < end, name + " is out of range");
+}
+
+// Whether `starts` divides some items into spans. It has one more entry, for the end of the last.
+inline bool are_spans(const Indices& starts, Index items) {
+  return !starts.empty() && starts[0] == 0 && starts.back() == items &&
+         std::is_sorted(starts.begin(), starts.end());
 }
 
 // The columns of `table` from `first` on, with zeros added up to `width`.

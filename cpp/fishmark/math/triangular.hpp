@@ -82,18 +82,6 @@ void times_lower(const ConstRows<N>& in, const double* lower, Square shape, Inde
   }
 }
 
-// out = in · upperᵀ, without making the transpose. `out` must not be `in`.
-template <std::size_t N>
-void times_transposed(const ConstRows<N>& in, const double* upper, Square shape,
-                      const Rows<N>& out) {
-  const Index width = padded(shape.size);
-  for (Index row = 0; row < shape.size; ++row) {
-    for (std::size_t r = 0; r < N; ++r) {
-      out[r][row] = dot(in[r], upper + row * width, shape.upper_begin(row), width);
-    }
-  }
-}
-
 // A sum of outer products, upper += Σ leftᵀ · right, on the blocks that touch the triangle: the
 // adjoint of times_upper in its matrix. Pairs of rows are queued, so that a tile of the matrix
 // stays in registers for many of them. The rows must not change until finish().
@@ -145,13 +133,13 @@ class OuterProducts {
 // The transpose of one matrix at a time, made again only when another is asked for.
 class Transpose {
  public:
-  explicit Transpose(Square shape)
-      : shape_(shape), lower_(Table::Zero(shape.size, padded(shape.size))) {}
+  explicit Transpose(Square shape) : shape_(shape) {}
 
   // To be called once the matrices may have changed.
   void forget() { upper_ = nullptr; }
 
   const Table& of(const double* upper) {
+    if (lower_.size() == 0) lower_.setZero(shape_.size, padded(shape_.size));
     for (Index i = 0; upper != upper_ && i < shape_.size; ++i) {
       for (Index j = shape_.full ? 0 : i; j < shape_.size; ++j)
         lower_(j, i) = upper[i * lower_.cols() + j];

@@ -20,7 +20,14 @@ if TYPE_CHECKING:
 
 BAD_INPUT = 2
 NO_FIT = 3
-_FILE_SETTINGS = ("covariates", "growth", "length_at_age", "temperature", "transitions")
+_FILE_SETTINGS = (
+    "antenna_times",
+    "covariates",
+    "growth",
+    "length_at_age",
+    "temperature",
+    "transitions",
+)
 DEFAULT_OUT = Path("fishmark-out")
 
 Out = Annotated[Path, typer.Option(metavar="DIR", help="Folder for the output files.")]
@@ -63,14 +70,17 @@ def claim_output(out: Path, no_report: bool, names: Iterable[str], *sources: Any
 
     The `sources` are the command's paths, or lists and dictionaries that hold some.
     """
-    inputs = []
-    for source in sources:
-        values = source.values() if isinstance(source, dict) else source
-        values = [values] if values is None or isinstance(values, Path) else values
-        inputs += [value for value in values if isinstance(value, Path)]
+    inputs = _paths_in(sources)
     written = [name for name in names if not (no_report and name.endswith(".png"))]
     check_folder(out, written if no_report else [*written, REPORT_FILE], inputs)
     return Output(out, not no_report, inputs)
+
+
+def _paths_in(source: Any) -> list[Path]:
+    if isinstance(source, dict | list | tuple):
+        values = source.values() if isinstance(source, dict) else source
+        return [path for value in values for path in _paths_in(value)]
+    return [source] if isinstance(source, Path) else []
 
 
 def exit_unless_converged(result: "Fit[Any] | Posterior") -> None:

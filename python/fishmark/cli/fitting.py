@@ -35,8 +35,11 @@ class FitCommand:
             found = read_with_config(
                 data, reading, settings, config, self.other_data, self.other_data_name
             )
-            fit = self.model(found, **settings).fit(progress=progress)
+            model = self.model(found, **settings)
+            fit = model.fit(progress=progress)
         with progress_bar("Writing"):
-            outputs.write_fit(fit, found, output, **self.shown(fit))
+            outputs.write_fit(
+                fit, model if hasattr(model, "audit") else found, output, **self.shown(fit)
+            )
         print(f"{fit}\n\nWritten to {out}")
         exit_unless_converged(fit)

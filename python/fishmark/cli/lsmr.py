@@ -19,7 +19,7 @@ from fishmark.cli.common import (
     progress_bar,
 )
 from fishmark.cli.fitting import FitCommand
-from fishmark.cli.reading import Files, reads_tables
+from fishmark.cli.reading import Files, detection_settings, reads_tables
 from fishmark.output.names import SIMULATION_FILES, fit_files
 
 
@@ -58,6 +58,20 @@ def fit(
     by: Annotated[
         str | None,
         typer.Option(metavar="COLUMN", help="Fit separate populations, and add them up."),
+    ] = None,
+    detections: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="Detections of tags by antennas. Can be repeated."),
+    ] = None,
+    detection_column: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="ROLE=NAME", help="Their column of tag, date, area or antenna. Can be repeated."
+        ),
+    ] = None,
+    antenna_times: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="The start and end of each time that an antenna ran."),
     ] = None,
     catchability: Annotated[
         str | None,
@@ -125,7 +139,9 @@ def fit(
         growth=growth,
         transitions=transitions,
         covariates=covariates,
+        antenna_times=antenna_times,
     )
+    settings |= detection_settings(settings, config, detections, detection_column, reading)
     command = FitCommand("fit", fm.LSMR, fm.LengthCounts, "an LSMR data file")
     command.run(data, reading, settings, config, no_report, out)
 

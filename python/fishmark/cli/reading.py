@@ -100,6 +100,26 @@ def read_with_config(
     return found
 
 
+def detection_settings(
+    settings: dict[str, Any],
+    config: Path | None,
+    files: list[Path] | None,
+    columns: list[str] | None,
+    reading: dict[str, Any],
+) -> dict[str, Any]:
+    """The setting `detections`, from the config and the options. They share the date format."""
+    saved = settings.get("detections")
+    if saved is None and not files and not columns:
+        return {}
+    own = dict(saved) if isinstance(saved, dict) else {"paths": saved or []}
+    paths = [own["paths"]] if isinstance(own.get("paths"), str) else own.get("paths", [])
+    beside = [(config or Path()).parent / str(path) for path in check.sequence("paths", paths)]
+    own["paths"] = [file for path in files or beside for file in _matching(path)]
+    named = dict(map(_role_and_name, columns or []))
+    own["columns"] = check.table("columns", own.get("columns", {})) | named
+    return {"detections": {"date_format": reading.get("date_format")} | own}
+
+
 def _matching(path: Path) -> list[Path]:
     """The files that a pattern such as `*.csv` names. A Windows shell leaves that to a program."""
     if path.exists():

@@ -3,13 +3,13 @@
 import math
 import time
 from concurrent.futures import Executor
-from functools import cache
 
 import numpy as np
 from scipy import linalg
 
-from fishmark._arrays import Floats
+from fishmark._arrays import Floats, Integers
 from fishmark.inference.problem import Problem
+from fishmark.inference.threads import CORE_THREADS, on_threads
 
 # Working values are of order 1 and gradients are good to about 1e-10, so this balances
 # truncation against rounding.
@@ -19,14 +19,6 @@ FLAT = 1e-4
 _ROUNDS, _SMALL_ERROR = 3, 0.01  # of refining a Hessian
 _SECONDS_WORTH_THREADS = 2e-3  # for a whole Hessian
 _BATCH_SECONDS = 0.5  # roughly, between two chances to notice Ctrl-C
-
-
-@cache
-def available_cores() -> int:
-    """Those that this process may use, within any quota of its container."""
-    import loky
-
-    return int(loky.cpu_count())
 
 
 def hessian(problem: Problem, x: Floats, pool: Executor | None = None) -> Floats:
@@ -44,7 +36,7 @@ def hessian(problem: Problem, x: Floats, pool: Executor | None = None) -> Floats
     # A batch of cheap rows begins with a full gradient, and must be long enough to repay it.
     shares = seconds / _BATCH_SECONDS, problem.held_cost * min(seconds / _BATCH_SECONDS, 0.25)
     for rows, share in zip((costly, cheap), shares, strict=True):
-        parts = (available_cores() if pool else 1) * math.ceil(share * rows.size)
+        parts = (CORE_THREADS.get() if pool else 1) * math.ceil(share * rows.size)
         batches += np.array_split(rows, min(max(parts, 1), rows.size)) if rows.size else []
     list(
         (pool.map if pool else map)(
@@ -55,7 +47,15 @@ def hessian(problem: Problem, x: Floats, pool: Executor | None = None) -> Floats
     return (result + result.T) / 2
 
 
-def refined(problem: Problem, x: Floats, matrix: Floats, pool: Executor | None) -> Floats:
+def exact_columns(problem: Problem, x: Floats, columns: Integers) -> Floats:
+    """A few columns of the Hessian, at one full gradient each."""
+    gradient = problem.evaluate(x)[1]
+    moved = x + _STEP * (np.arange(x.size) == columns[:, None])
+    slopes = [(problem.evaluate(point)[1] - gradient) / _STEP for point in moved]
+    return np.reshape(slopes, (columns.size, x.size)).T
+
+
+def refined(problem: Problem, x: Floats, matrix: Floats) -> Floats:
     """Makes a Hessian exact in the few directions that decide the variances of some probes.
 
     Those are the probes' own responses, and then the responses to the errors that were found in
@@ -78,7 +78,7 @@ def refined(problem: Problem, x: Floats, matrix: Floats, pool: Executor | None) 
         new, sizes, _ = np.linalg.svd(wanted - known @ (known.T @ wanted), full_matrices=False)
         if not (new := new[:, sizes > _SMALL_ERROR]).size:
             break
-        found = np.transpose(list((pool.map if pool else map)(product, (root @ new).T)))
+        found = np.transpose(on_threads(product, (root @ new).T))
         known, exact, wanted = np.hstack([known, new]), np.hstack([exact, found]), root.T @ found
     held, inner = matrix @ (root @ known), (root @ known).T @ exact
     return matrix - held @ held.T + exact @ np.linalg.solve((inner + inner.T) / 2, exact.T)

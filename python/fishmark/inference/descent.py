@@ -28,19 +28,30 @@ class Point:
     inverse: Floats  # what the descent learnt of the inverse Hessian
 
 
-def descend(problem: Objective, x: Floats, inverse: Floats, budget: int, tolerance: float) -> Point:
+def descend(
+    problem: Objective,
+    x: Floats,
+    inverse: Floats,
+    budget: int,
+    tolerance: float,
+    least_gain: float = 0.0,
+) -> Point:
     """Takes at most `budget` steps, until the next is under `tolerance` standard errors.
 
     `inverse` is a guess at the inverse Hessian. A coordinate whose row is zero there does not move.
+    It also stops once ten steps together have gained less than `least_gain`.
     """
     value, gradient = problem.evaluate(x)
     if not np.isfinite(value) or not x.size:
         return Point(x, value, True, inverse)
     upper = np.array(inverse.T, order="F")  # BLAS keeps one triangle up to date
     pull, gain, settled = dsymv(1.0, upper, gradient), np.inf, False
+    values = []
     for _ in range(budget):
+        values.append(value)
         slope = float(gradient @ pull)
-        if settled := slope < tolerance**2:
+        has_stalled = len(values) > 10 and values[-11] - value < least_gain
+        if settled := slope < tolerance**2 or has_stalled:
             break
         # Coordinates are of order 1, and a step seldom gains much more than the last.
         length = min(1.0, 1 / np.abs(pull).max(), 4 * gain / slope)

@@ -1,17 +1,14 @@
 """A whole estimation: several starts, the spreads, and a verdict on the best minimum."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass
-from functools import cache
 from typing import TypeVar
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from fishmark._arrays import Floats, Integers
-from fishmark.inference.curvature import flat_directions, hessian, positive_inverse
+from fishmark.inference.curvature import flat_directions, positive_inverse
 from fishmark.inference.descent import Point
 from fishmark.inference.optimise import (
     FINE,
@@ -19,21 +16,21 @@ from fishmark.inference.optimise import (
     TOLERANCE,
     Minimum,
     adapt,
+    as_if_settled,
     examine,
     first_inverse,
     minimise,
     polish,
 )
 from fishmark.inference.problem import Problem
-from fishmark.inference.spreads import damp, largest_change, update_spreads
+from fishmark.inference.rough import RIVAL_WITHIN
+from fishmark.inference.spreads import SETTLED, damp, largest_change, update_spreads
+from fishmark.inference.threads import using_threads
 
 Progress = Callable[[str, float], None]  # what is being done, and the share that is finished
 _Found = TypeVar("_Found", Point, Minimum)
 
-_LOOSE = 0.1  # standard errors; near enough to tell one minimum from another
-_SPREAD_UPDATES, _ROUGH_UPDATES = 6, 3
-_SPREADS_SETTLED = 0.1
-_RIVAL_WITHIN = 30.0  # units of the objective
+_SPREAD_UPDATES = 6
 _SAME_WITHIN = 1.0  # standard errors
 # A restart displaces the first minimum only if it gains this much. Whether it finds a near tie
 # depends on rounding, and a result must not.
@@ -59,93 +56,17 @@ class Estimate:
     rivals: tuple[Rival, ...] = ()
 
 
-@cache
-def _blas() -> ThreadpoolController:
-    """Finding the libraries takes longer than a small fit."""
-    return ThreadpoolController()
-
-
-def one_blas_thread() -> AbstractContextManager[object]:
-    """The matrices are too small to gain from BLAS threads, which also change the rounding."""
-    return _blas().limit(limits=1, user_api="blas")
-
-
-@contextmanager
-def _threads(threads: int) -> Iterator[Executor | None]:
-    with one_blas_thread():
-        pool = ThreadPoolExecutor(threads) if threads > 1 else None
-        try:
-            yield pool
-        finally:
-            if pool:
-                pool.shutdown(cancel_futures=True)
-
-
 def approach(
     problem: Problem, start: Floats, threads: int, held: Integers, *, further: bool
 ) -> tuple[Floats, Floats]:
     """A better start, with its inverse Hessian: adapted to `held`, and perhaps near a minimum."""
-    with _threads(threads) as pool:
+    with using_threads(threads) as pool:
         x, inverse = adapt(problem, start, first_inverse(problem, start, pool), held)
         if not further:
             return x, inverse
         # Standard errors shrink as the data grow, and what counts as near does not.
         point = minimise(problem, x, inverse, pool, max(1.0, 0.005 * abs(problem.value(x)) ** 0.5))
     return point.x, point.inverse
-
-
-def come_near(problem: Problem, start: Floats, inverse: Floats | None, threads: int) -> Point:
-    """Descends to within about a standard error of a minimum, by default from the Hessian."""
-    with _threads(threads) as pool:
-        if inverse is None:
-            inverse = positive_inverse(hessian(problem, start, pool))
-        return minimise(problem, start, inverse, pool, 0.5)
-
-
-def improve_spreads(problem: Problem, x: Floats, threads: int) -> tuple[Problem, Floats]:
-    """From near a minimum: the problem at better spreads, and a point near its minimum."""
-    with _threads(threads) as pool:
-        for _ in range(_ROUGH_UPDATES):
-            minimum = examine(problem, x, pool)
-            if minimum.root is None:
-                minimum = polish(problem, minimum, pool)
-            x, (spreads, curvature) = minimum.x, update_spreads(problem, minimum)
-            if largest_change(problem.spreads, spreads) < _SPREADS_SETTLED:
-                break
-            problem = problem.with_spreads(spreads)
-            x = minimise(problem, x, positive_inverse(curvature), pool, 0.5).x
-    return problem, x
-
-
-def explore(
-    problem: Problem,
-    starts: Sequence[Floats],
-    held: Integers,
-    differ: Callable[[Floats, Floats], bool],
-    threads: int,
-) -> tuple[Problem, list[Floats]]:
-    """Descends from several starts, each adapted to its `held` coordinates.
-
-    Gives the problem at the spreads of the lowest minimum. Also gives that minimum, and then the
-    others that fit nearly as well but `differ` from it. It is meant for a cheap form of a model.
-    """
-    with _threads(threads) as pool:
-        points = []
-        for start in starts:
-            inverse = positive_inverse(hessian(problem, start, pool))
-            points.append(minimise(problem, *adapt(problem, start, inverse, held), pool, _LOOSE))
-        first, *others = sorted(points, key=lambda point: point.value)
-        if not np.isfinite(first.value):
-            return problem, [first.x]
-        problem, best = _settle(problem, first.x, pool)
-        others = [
-            minimise(problem, point.x, point.inverse, pool, _LOOSE)
-            for point in others
-            if np.isfinite(point.value) and differ(first.x, point.x)
-        ]
-        problem, best, others = _promote(problem, best, others, pool, TOLERANCE)
-    near = [point.x for point in others if point.value - best.value < _RIVAL_WITHIN]
-    return problem, [best.x, *(x for x in near if differ(best.x, x))]
 
 
 def estimate(
@@ -162,17 +83,17 @@ def estimate(
     """Fits from `start`, then looks for other minima at the spreads found there.
 
     Each restart moves some named parameters of the first minimum, and `elsewhere` has whole
-    starts. `inverse` is a guess at the inverse Hessian. A start that `is_near` a minimum needs no
-    descent before the spreads are estimated.
+    starts. `inverse` is a guess at the inverse Hessian. For a start that `is_near` a minimum, the
+    spreads are roughly right already, and are changed only if that matters.
     """
     report = progress or (lambda _stage, _share: None)
-    with _threads(threads) as pool:
+    with using_threads(threads) as pool:
         report("Fitting", 0.15)
         if not is_near:
             inverse = first_inverse(problem, start, pool) if inverse is None else inverse
             start = minimise(problem, start, inverse, pool, FINE).x
         report("Estimating spreads", 0.4)
-        problem, best = _settle(problem, start, pool)
+        problem, best = _settle(problem, start, pool, is_near)
 
         others = []
         for i, changes in enumerate(restarts):
@@ -199,20 +120,22 @@ def estimate(
         )
 
 
-def _settle(problem: Problem, x: Floats, pool: Executor | None) -> tuple[Problem, Minimum]:
+def _settle(
+    problem: Problem, x: Floats, pool: Executor | None, is_near: bool = False
+) -> tuple[Problem, Minimum]:
     """Alternates between the spreads and the parameters, and ends at a checked minimum."""
     minimum = examine(problem, x, pool)
     before = problem.spreads
-    for _ in range(_SPREAD_UPDATES):
-        if minimum.distance > 1:
+    for updates in range(_SPREAD_UPDATES):
+        if minimum.distance > 1 and (updates or not is_near):
             minimum = polish(problem, minimum, pool)
-        spreads, curvature = update_spreads(problem, minimum)
-        spreads = damp(before, problem.spreads, spreads)
+        update = update_spreads(problem, as_if_settled(minimum) if is_near else minimum)
+        spreads = damp(before, problem.spreads, update.spreads)
         before = problem.spreads
-        if largest_change(problem.spreads, spreads) < _SPREADS_SETTLED:
+        if largest_change(problem.spreads, spreads) < SETTLED or (is_near and not update.matters):
             break
         problem = problem.with_spreads(spreads)
-        point = minimise(problem, minimum.x, positive_inverse(curvature), pool, FINE)
+        point = minimise(problem, minimum.x, positive_inverse(update.curvature), pool, FINE)
         minimum = examine(problem, point.x, pool)
     return problem, polish(problem, minimum, pool)
 
@@ -252,7 +175,7 @@ def _distinct(problem: Problem, best: Minimum, points: list[_Found]) -> list[_Fo
 def _rivals(
     problem: Problem, best: Minimum, others: list[Point], pool: Executor | None
 ) -> tuple[Rival, ...]:
-    near = [point for point in others if point.value - best.value < _RIVAL_WITHIN]
+    near = [point for point in others if point.value - best.value < RIVAL_WITHIN]
     checked = [polish(problem, examine(problem, point.x, pool), pool) for point in near]
     minima = [minimum for minimum in checked if minimum.converged]
     rivals = (Rival(p.x, p.value - best.value) for p in _distinct(problem, best, minima))

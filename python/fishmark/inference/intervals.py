@@ -4,9 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fishmark._arrays import Flags, Floats
+from fishmark._arrays import Floats, Integers
 from fishmark.inference.parameters import Scale, one_natural
 from fishmark.inference.problem import Problem
+from fishmark.inference.threads import CORE_THREADS, on_threads
 
 Z95 = 1.959963984540054
 Columns = dict[str, Floats]
@@ -27,16 +28,26 @@ def table_jacobian(
     problem: Problem, quantity: Callable[[dict[str, Floats]], Floats], x: Floats
 ) -> Floats:
     """The same for a function of the core's tables, with held evaluations where they serve."""
-    problem.tables(x)
-    result = np.empty((*quantity(problem.tables(x, held=True)).shape, x.size))
-    for chosen, held in ((~problem.costly, True), (problem.costly, False)):
 
-        def at(values: Floats, chosen: Flags = chosen, held: bool = held) -> Floats:
-            moved = x.copy()
-            moved[chosen] = values
-            return quantity(problem.tables(moved, held=held))
+    def slopes(columns: Integers) -> list[Floats]:
+        problem.tables(x)
+        found = []
+        for chosen, held in ((~problem.costly[columns], True), (problem.costly[columns], False)):
 
-        result[..., chosen] = jacobian(at, x[chosen])
+            def at(values: Floats, own: Integers = columns[chosen], held: bool = held) -> Floats:
+                moved = x.copy()
+                moved[own] = values
+                return quantity(problem.tables_nearby(moved, held=held))
+
+            found.append(jacobian(at, x[columns[chosen]]))
+        return found
+
+    parts = [np.arange(first, x.size, CORE_THREADS.get()) for first in range(CORE_THREADS.get())]
+    found = on_threads(slopes, parts)
+    result = np.empty((*found[0][0].shape[:-1], x.size))
+    for columns, (cheap, costly) in zip(parts, found, strict=True):
+        result[..., columns[~problem.costly[columns]]] = cheap
+        result[..., columns[problem.costly[columns]]] = costly
     return result
 
 

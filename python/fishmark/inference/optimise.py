@@ -51,16 +51,21 @@ def first_inverse(problem: Problem, x: Floats, pool: Executor | None) -> Floats:
 
 
 def minimise(
-    problem: Problem, x: Floats, inverse: Floats, pool: Executor | None, tolerance: float
+    problem: Problem,
+    x: Floats,
+    inverse: Floats,
+    pool: Executor | None,
+    tolerance: float,
+    least_gain: float = 0.0,
 ) -> Point:
     """Descends from `x`. If that is slow, it goes on from the Hessian where it has come to."""
     budget = 100 + round(3 * problem.hessian_cost)
-    point = descend(problem, x, inverse, budget, tolerance)
+    point = descend(problem, x, inverse, budget, tolerance, least_gain)
     for _ in range(_RENEWALS):
         if point.settled:
             break
         before, inverse = point.value, positive_inverse(hessian(problem, point.x, pool))
-        point = descend(problem, point.x, inverse, budget, tolerance)
+        point = descend(problem, point.x, inverse, budget, tolerance, least_gain)
         if before - point.value < tolerance**2:
             break
     return point
@@ -95,11 +100,21 @@ def examine(problem: Problem, x: Floats, pool: Executor | None) -> Minimum:
         np.abs(np.diag(curvature)) < 0.01
     )
     curvature += np.diag(touching)
-    curvature = refined(problem, x, curvature, pool)
+    curvature = refined(problem, x, curvature)
     root = inverse_root(curvature)
     if root is not None and (np.sum(root**2, axis=1) > 1 / FLAT).any():
         root = None
     return Minimum(x, *problem.evaluate(x), curvature, root)
+
+
+def as_if_settled(minimum: Minimum) -> Minimum:
+    """A stand-in, good enough for the spreads, for a point on a curved ridge near a minimum."""
+    if minimum.distance < 1 or not np.isfinite(minimum.hessian).all():
+        return minimum
+    values, vectors = np.linalg.eigh(minimum.hessian)
+    values = np.where(values > FLAT, values, 1 - values)
+    curvature = (vectors * values) @ vectors.T
+    return Minimum(minimum.x, minimum.value, 0 * minimum.x, curvature, vectors / np.sqrt(values))
 
 
 def polish(problem: Problem, minimum: Minimum, pool: Executor | None) -> Minimum:

@@ -16,6 +16,7 @@ from fishmark.errors import InputError, unknown_name
 from fishmark.inference.parameters import fold, one_natural, to_working, unfold
 from fishmark.inference.priors import for_core
 from fishmark.inference.structure import Structure
+from fishmark.inference.threads import CORE_THREADS
 
 if TYPE_CHECKING:
     from fishmark._core._portable import Objective, Workspace
@@ -141,7 +142,7 @@ class Problem:
                 f"parameter_names, not an array of shape {x.shape}."
             )
         gradient = np.empty(x.size)
-        return self._evaluator().objective.evaluate(x, gradient), gradient
+        return self._threaded().evaluate(x, gradient), gradient
 
     def gradient_slopes(self, target: str, x: Floats) -> Floats:
         """Of the gradient, in each entry of one of the core's inputs."""
@@ -161,7 +162,7 @@ class Problem:
         return np.array([self._evaluator().objective.pull_back(weights) for weights in sums])
 
     def value(self, x: Floats) -> float:
-        return self._evaluator().objective.value(x)
+        return self._threaded().value(x)
 
     @cached_property
     def costly(self) -> Flags:
@@ -188,16 +189,19 @@ class Problem:
     ) -> None:
         """The rows must all be costly, or none. In a cheap row, the costly entries mean nothing."""
         held = not self.costly[rows[0]]
-        self._evaluator().objective.hessian_rows(x, gradient, rows.tolist(), held, step, hessian)
+        self._threaded().hessian_rows(x, gradient, rows.tolist(), held, step, hessian)
 
-    def tables(self, x: Floats, *, held: bool = False) -> dict[str, Floats]:
+    def tables(self, x: Floats) -> dict[str, Floats]:
         """Views of the core's tables at `x`, good until this thread's next evaluation."""
+        self.evaluate(x)
+        self._evaluator().workspace.report()
+        return self._evaluator().values
+
+    def tables_nearby(self, x: Floats, *, held: bool) -> dict[str, Floats]:
+        """The same, but what comes from the gradient stays as this thread's last one left it."""
         evaluator = self._evaluator()
-        if held:
-            evaluator.objective.place(x)
-            evaluator.workspace.evaluate(held=True)
-        else:
-            self.evaluate(x)
+        self._threaded().place(x)
+        evaluator.workspace.evaluate(held)
         evaluator.workspace.report()
         return evaluator.values
 
@@ -209,6 +213,11 @@ class Problem:
     def log_likelihood(self, x: Floats) -> float:
         finite = np.isfinite(self.value(x))
         return -float(self._evaluator().values["likelihood"].sum()) if finite else -np.inf
+
+    def _threaded(self) -> "Objective":
+        evaluator = self._evaluator()
+        evaluator.workspace.set_threads(CORE_THREADS.get())
+        return evaluator.objective
 
     def _evaluator(self) -> _Evaluator:
         last: _Evaluator | None = getattr(self._local, "evaluator", None)

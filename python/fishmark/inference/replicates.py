@@ -8,7 +8,7 @@ from typing import TypeVar
 
 from fishmark import _checks as check
 from fishmark.errors import InputError
-from fishmark.inference.curvature import available_cores
+from fishmark.inference.threads import available_cores
 
 T = TypeVar("T")
 

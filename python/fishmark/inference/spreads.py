@@ -17,6 +17,7 @@ from fishmark.inference.curvature import inverse_root
 from fishmark.inference.optimise import Minimum
 from fishmark.inference.problem import Problem
 
+SETTLED = 0.1  # a change in the logarithm of a spread
 _ITERATIONS = 10
 _LARGEST_FACTOR = 50.0  # of change in one update, beyond which the approximation is not trusted
 
@@ -31,10 +32,18 @@ class _Term:
     precision: sparse.coo_array  # at a spread of 1
 
 
-def update_spreads(problem: Problem, minimum: Minimum) -> tuple[Mapping[str, float], Floats]:
-    """Better spreads, and the Hessian as it would be with them."""
+@dataclass(frozen=True)
+class Update:
+    spreads: Mapping[str, float]
+    curvature: Floats  # the Hessian as it would be with them
+    matters: bool  # some spread changes by over a tenth, and by much of its own standard error
+
+
+def update_spreads(problem: Problem, minimum: Minimum) -> Update:
+    """Better spreads, from near a minimum."""
     terms = _estimated_terms(problem, minimum.x)
     old = problem.spreads
+    errors = dict.fromkeys(old, 0.0)  # of their logarithms
     spreads, curvature, gradient, root = dict(old), minimum.hessian, minimum.gradient, minimum.root
     for _ in range(_ITERATIONS if terms else 0):
         if root is None:
@@ -46,6 +55,7 @@ def update_spreads(problem: Problem, minimum: Minimum) -> tuple[Mapping[str, flo
             spread = spreads[term.name]
             # The rows of a penalty are independent, and fixed parameters count as known deviations.
             used = len(term.contrasts) - np.sum((term.slopes @ root) ** 2) / spread**2
+            errors[term.name] = 1 / np.sqrt(2 * max(used, 0) + 2)
             size = np.sum((term.contrasts + term.slopes @ shift) ** 2)
             target = np.sqrt((size + spread**2) / (max(used, 0) + spread / term.typical))
             limits = old[term.name] / _LARGEST_FACTOR, old[term.name] * _LARGEST_FACTOR
@@ -62,7 +72,10 @@ def update_spreads(problem: Problem, minimum: Minimum) -> tuple[Mapping[str, flo
             spreads, curvature = proposed, new_curvature
         if settled:
             break
-    return spreads, curvature
+    matters = any(
+        abs(np.log(spreads[name] / old[name])) > max(SETTLED, errors[name] / 2) for name in old
+    )
+    return Update(spreads, curvature, matters)
 
 
 def damp(

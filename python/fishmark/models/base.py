@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 from fishmark import _checks as check
 from fishmark._arrays import Floats
 from fishmark.errors import FitWarning
-from fishmark.inference.curvature import available_cores
 from fishmark.inference.estimate import Progress
 from fishmark.inference.parameters import ParameterSettings
 from fishmark.inference.problem import Problem
+from fishmark.inference.threads import available_cores
 from fishmark.results.fit import AnyFit
 
 

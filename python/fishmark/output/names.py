@@ -29,7 +29,7 @@ POPULATIONS_FOLDER = "populations"  # it holds a folder for each population's ow
 PROJECTION_FILES = _files("projection")
 COMPARISON_FILES = _files("comparison comparison_abundance", "comparison")
 SIMULATION_FILES = _files(
-    "captures truth truth_at_length truth_at_age true_ages truth_by_trip truth_by_area"
+    "captures truth truth_at_length truth_at_age true_ages truth_by_trip truth_by_area detections"
 )
 STUDY_FILES = (
     "study.json",
@@ -46,7 +46,8 @@ _OF_HISTORIES = "capture_probability history_chances models odds_ratios"
 _OF_FITS = {
     "fit": _files(
         "abundance recruitment numbers goodness_of_fit life_history trips new_adults mortality "
-        "growth intervals simple_estimates areas movement hidden_classes populations",
+        "growth intervals simple_estimates areas movement hidden_classes populations "
+        "antennas tag_retention stocking origins",
         "abundance capture_probability",
     ),
     "asmr": _files(

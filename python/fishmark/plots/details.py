@@ -5,6 +5,7 @@ The tables have `time`, and `size`: a length bin's middle, or an age.
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
@@ -112,6 +113,19 @@ def plot_intervals(table: pd.DataFrame, length: float) -> Figure:
     axes.set(xlabel="Year", ylabel=f"Survival at {length:g} mm", ylim=(0, 1))
     tidy(axes, years=True)
     axes.legend(frameon=False)
+    return figure
+
+
+def plot_chances(tables: Mapping[str, pd.DataFrame], xlabel: str, ylabel: str) -> Figure:
+    """Each table's `estimate` by `time`, with its limits."""
+    figure, (axes,) = fixed_figure()
+    for (name, table), colour in zip(tables.items(), cycle(COLOURS)):
+        axes.vlines(table["time"], table["lower"], table["upper"], color=colour, alpha=0.4)
+        axes.plot(table["time"], table["estimate"], "o", color=colour, ms=3.5, label=plain(name))
+    axes.set(xlabel=xlabel, ylabel=ylabel, ylim=(0, min(axes.get_ylim()[1], 1.02)))
+    tidy(axes, years=True)
+    if len(tables) > 1:
+        axes.legend(frameon=False)
     return figure
 
 

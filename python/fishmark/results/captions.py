@@ -26,6 +26,30 @@ CAPTIONS = {
         "The share of the adults that was within reach of each trip, and the share that it caught. "
         "The rest were away, and are counted only because tagged fish come back after a gap.",
     ),
+    "origins": (
+        "Wild and stocked adults",
+        "They add up to all the adults. Bands are 95% intervals.",
+    ),
+    "stocking": (
+        "Survival after stocking",
+        "The share of each release that lived through it and kept its tags, with 95% intervals. "
+        "After that, stocked fish are taken to fare as wild ones do.",
+    ),
+    "tag_retention": (
+        "Tag retention",
+        "The share of each kind of tag that is still on, with 95% intervals. The point at zero "
+        "shows the loss just after tagging.",
+    ),
+    "antennas": (
+        "Detection by antennas",
+        "The chance that a tagged fish of the adult length, never detected before, is detected "
+        "between two trips. There is no point where no antenna ran.",
+    ),
+    "unmeasured": (
+        "Captures without a length",
+        "These fish count as caught, and their lengths as unknown. That is right if whether a fish "
+        "was measured did not depend on its size.",
+    ),
     "populations": (
         "Abundance",
         "The adults of each population and their total, with 95% intervals.",

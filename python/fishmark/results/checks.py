@@ -11,9 +11,10 @@ from fishmark._arrays import Floats
 from fishmark._files import PathLike, write_csv
 from fishmark._summary import Shown, Summary
 from fishmark.errors import unknown_name
-from fishmark.inference.estimate import Progress, one_blas_thread
+from fishmark.inference.estimate import Progress
 from fishmark.inference.optimise import ROUGH, minimise
 from fishmark.inference.profiles import RISE_95, profile, profile_derived, profile_interval
+from fishmark.inference.threads import one_blas_thread
 from fishmark.output.folder import output_folder
 from fishmark.output.names import CHECK_FILES, REPORT_FILE
 from fishmark.plots.checks import check_figures

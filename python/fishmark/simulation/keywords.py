@@ -65,6 +65,19 @@ class ScenarioKeywords(TypedDict, total=False):
     immigration: Annotated[
         float, "The yearly rate at which untagged fish join, like those present."
     ]
+    unmeasured_share: Annotated[float, "The share of the recaptures that are not measured."]
+    unmeasured_new_share: Annotated[float, "The same for the fish that are given a tag."]
+    double_tagged: Annotated[float, "The share of newly tagged fish that get a second tag."]
+    tag2_shedding: Annotated[float | None, "Its yearly rate of loss, if not `tag_shedding`."]
+    early_shedding: Annotated[float, "The share of all tags that are lost just after tagging."]
+    scars: Annotated[bool, "Whether crews record the fish that have lost all their tags."]
+    antenna_chance: Annotated[float, "The chance that antennas detect a tagged fish in a year."]
+    antenna_sd: Annotated[float, "The spread between fish of the log rate of that, for life."]
+    antenna_years_off: Annotated[Sequence[int], "The calendar years in which antennas are off."]
+    stocked: Annotated[int, "The tagged fish that are stocked each year from `first_sampled` on."]
+    stocked_length: Annotated[float, "Their mean length in mm. It varies by a tenth."]
+    stocking_survival: Annotated[float, "The share of them that live through their release."]
+    stocking_date: Annotated[str | None, "As MM-DD. By default it is just after the first trip."]
     trip_dates: Annotated[
         Sequence[str], "Each year's trips, as MM-DD. The yearly truth is counted at the first."
     ]

@@ -1,6 +1,9 @@
 """Single fish that live, grow and die. Nothing here is shared with the estimators."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from fishmark._arrays import Flags, Floats, Integers
 from fishmark.errors import InputError
@@ -16,20 +19,22 @@ class Population:
 
     def __init__(self, scenario: Scenario, random: np.random.Generator) -> None:
         self.scenario, self.random = scenario, random
-        self.length, self.linf, self.catchability = np.zeros((3, 0))
-        self.age, self.tag, self.area = np.zeros((3, 0), dtype=np.int64)
+        self.length, self.linf, self.catchability, self.detectability = np.zeros((4, 0))
+        self.age, self.tag, self.tag2, self.area = np.zeros((4, 0), dtype=np.int64)
         self.was_adult = np.zeros(0, dtype=bool)  # at the last census, or when it came from outside
         self.is_away = np.zeros(0, dtype=bool)  # only where that has a memory
+        self.was_tagged, self.is_stocked = np.zeros((2, 0), dtype=bool)
+        # By interval: the tag, time and area of each detection by an antenna.
+        self.detections: list[tuple[Integers, Floats, Integers]] = []
 
     def __len__(self) -> int:
         return self.length.size
 
+    def _attributes(self) -> dict[str, NDArray[Any]]:
+        return {name: own for name, own in vars(self).items() if isinstance(own, np.ndarray)}
+
     def keep(self, alive: Flags | Integers) -> None:
-        self.length, self.linf = self.length[alive], self.linf[alive]
-        self.catchability = self.catchability[alive]
-        self.age, self.tag = self.age[alive], self.tag[alive]
-        self.was_adult, self.is_away = self.was_adult[alive], self.is_away[alive]
-        self.area = self.area[alive]
+        vars(self).update({name: own[alive] for name, own in self._attributes().items()})
 
     def effective_length(self) -> Floats:
         """The length on which survival and capture depend."""
@@ -45,31 +50,85 @@ class Population:
         """M∞ on the way into `year`."""
         return self.scenario.mortality * self._trend(self.scenario.mortality_trend, year)
 
-    def advance(self, year: int, trip: int) -> int:
-        """Moves on to a trip of `year`, counted from 0. Returns the recruits that arrived."""
+    def advance(self, year: int, trip: int, years: float | None = None) -> int:
+        """Moves on to a trip of `year`, counted from 0. Returns the recruits that arrived.
+
+        By default it goes the whole way from the trip before.
+        """
         s, random = self.scenario, self.random
         end = s.trip_times[trip]
-        years = 1.0 if len(s.trip_times) == 1 else (end - s.trip_times[trip - 1]) % 1
+        if years is None:
+            years = 1.0 if len(s.trip_times) == 1 else (end - s.trip_times[trip - 1]) % 1
         birthday = trip + 1 == s.recruit_trip
-
-        survival = np.exp(-self._death_rate(year) * _seasonal(s.mortality_season, end, years))
-        if trip == 0 and year in s.flood_years:
-            survival *= 1 - s.flood_mortality
-        self.keep((random.random(len(self)) < survival) & (self.age + birthday <= s.max_age))
-        k = s.k * self._trend(s.growth_trend, year) * _seasonal(s.growth_season, end, years)
-        self.length += np.maximum(self.linf - self.length, 0) * (1 - np.exp(-k))
-        self.age += birthday
-        if s.tag_shedding:
-            self.tag[random.random(len(self)) >= np.exp(-s.tag_shedding * years)] = NO_TAG
-        self._wander(years)
-        if s.immigration:
-            self._immigrate(random.poisson(len(self) * np.expm1(s.immigration * years)))
+        self.live(year, year + end, years, trip == 0 and year in s.flood_years, birthday)
         if not birthday:
             return 0
         median = s.recruits * self._trend(s.recruit_trend, year)
         recruits = round(median * random.lognormal(0, s.recruit_sd))
         self._add(recruits)
         return recruits
+
+    def live(
+        self, year: int, until: float, years: float, flood: bool = False, birthday: bool = False
+    ) -> None:
+        """Fish die, grow and move over the `years` up to a time, at the rates of `year`."""
+        s, random, end = self.scenario, self.random, until % 1
+        survival = np.exp(-self._death_rate(year) * _seasonal(s.mortality_season, end, years))
+        if flood:
+            survival *= 1 - s.flood_mortality
+        fate = random.random(len(self))
+        alive = (fate < survival) & (self.age + birthday <= s.max_age)
+        # The share of the interval for which each fish lives, and then for which it has its tag.
+        lived = np.log(fate) / np.log(np.minimum(survival, 1 - 1e-12))
+        was_tagged = np.flatnonzero(self.tag != NO_TAG)
+        watched = self.tag[was_tagged], self.detectability[was_tagged], self.area[was_tagged]
+        self.keep(alive)
+        k = s.k * self._trend(s.growth_trend, year) * _seasonal(s.growth_season, end, years)
+        self.length += np.maximum(self.linf - self.length, 0) * (1 - np.exp(-k))
+        self.age += birthday
+        if s.tag_shedding:
+            retention = random.random(len(self))
+            self.tag[retention >= np.exp(-s.tag_shedding * years)] = NO_TAG
+            if s.antenna_chance:
+                luck = random.random(alive.size)
+                luck[alive] = retention
+                lived = np.minimum(lived, -np.log(luck) / (s.tag_shedding * years))
+        if s.double_tagged:
+            rate = s.tag_shedding if s.tag2_shedding is None else s.tag2_shedding
+            self.tag2[random.random(len(self)) >= np.exp(-rate * years)] = NO_TAG
+        if s.antenna_chance:
+            self._detect(*watched, until - years, years * np.minimum(lived[was_tagged], 1))
+        self._wander(years)
+        if s.immigration:
+            self._immigrate(random.poisson(len(self) * np.expm1(s.immigration * years)))
+
+    def _detect(
+        self, tag: Integers, detectability: Floats, area: Integers, start: float, years: Floats
+    ) -> None:
+        """Each fish passes an antenna at random times, for as many `years` as it has its tag."""
+        s, random = self.scenario, self.random
+        number = random.poisson(-np.log1p(-s.antenna_chance) * detectability * years)
+        fish = np.repeat(np.arange(tag.size), number)
+        times = start + years[fish] * random.random(fish.size)
+        is_on = ~np.isin(times // 1, s.antenna_years_off)
+        self.detections.append((tag[fish[is_on]], times[is_on], area[fish[is_on]]))
+
+    def stock(self, tags: Integers) -> tuple[Floats, Integers]:
+        """Lets hatchery fish go. Gives the length and area of each, whether it lives or not."""
+        s, before = self.scenario, len(self)
+        self._add(tags.size)
+        length = s.stocked_length * self.random.gamma(100, 1 / 100, tags.size)
+        self.length[before:], self.tag[before:] = length, tags
+        self.was_adult[before:] = length >= s.adult_length
+        self.is_stocked[before:], self.was_tagged[before:], self.is_away[before:] = (
+            True,
+            True,
+            False,
+        )
+        area = self.area[before:]
+        lives = self.random.random(tags.size) < s.stocking_survival
+        self.keep(np.append(np.ones(before, dtype=bool), lives))
+        return length, area
 
     def take_census(self) -> int:
         """Returns the fish that have reached the adult length here since the census before."""
@@ -113,7 +172,8 @@ class Population:
             raise InputError("Immigrants outnumber the deaths without end. Lower immigration.")
         models = self.random.integers(max(residents, 1), size=number)
         self.keep(np.append(np.arange(residents), models))
-        self.tag[residents:] = NO_TAG
+        self.tag[residents:] = self.tag2[residents:] = NO_TAG
+        self.was_tagged[residents:] = self.is_stocked[residents:] = False
         self.was_adult[residents:] = self.length[residents:] >= self.scenario.adult_length
 
     def _trend(self, rate: float, year: int) -> float:
@@ -133,18 +193,21 @@ class Population:
             length = np.maximum(random.gamma(shape, s.recruit_length / shape, number), 1e-3)
         else:
             length = np.full(number, float(s.recruit_length))
-        catchability = self._catchabilities(number)
-        self.length, self.linf = np.append(self.length, length), np.append(self.linf, linf)
-        self.catchability = np.append(self.catchability, catchability)
-        self.age = np.append(self.age, np.full(number, s.recruit_age))
-        self.tag = np.append(self.tag, np.full(number, NO_TAG))
-        self.was_adult = np.append(self.was_adult, np.zeros(number, dtype=bool))
-        area, is_away = np.zeros(number, dtype=np.int64), np.zeros(number, dtype=bool)
+        new: dict[str, Any] = {
+            "length": length,
+            "linf": linf,
+            "catchability": self._catchabilities(number),
+            "detectability": 1.0,
+            "age": s.recruit_age,
+        }
         if len(s.area_effort) > 1:
-            area = random.integers(len(s.area_effort), size=number)
+            new["area"] = random.integers(len(s.area_effort), size=number)
         if s.skip_memory:
-            is_away = random.random(number) < s.skip_chance
-        self.area, self.is_away = np.append(self.area, area), np.append(self.is_away, is_away)
+            new["is_away"] = random.random(number) < s.skip_chance
+        if s.antenna_sd:
+            new["detectability"] = random.lognormal(-(s.antenna_sd**2) / 2, s.antenna_sd, number)
+        for name, own in self._attributes().items():
+            setattr(self, name, np.append(own, np.full(number, new.get(name, 0), dtype=own.dtype)))
 
 
 def _seasonal(amplitude: float, end: float, years: float) -> float:

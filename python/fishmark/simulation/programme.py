@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from fishmark._arrays import Flags, Floats
+from fishmark._arrays import Flags, Floats, Integers
+from fishmark.data.shapes.timeline import DAYS, iso_date
 from fishmark.simulation.population import NO_TAG, Population
 from fishmark.simulation.scenario import AREA_NAMES, Gear
 
@@ -82,15 +83,27 @@ class Programme:
         length = fish.length[caught] + random.normal(0, s.measurement_sd, size)
         length = np.maximum(np.round(length, 1), 0.1)
 
-        tag = fish.tag[caught]
-        long_enough = length >= s.tagging_length
-        new = (tag == NO_TAG) & long_enough & (not removal)
-        tag[new] = self._tags_used + 1 + np.arange(new.sum())
-        self._tags_used += int(new.sum())
-        fish.tag[caught] = tag
+        tag, tag2, long_enough = fish.tag[caught], fish.tag2[caught], length >= s.tagging_length
+        is_unmarked = (tag == NO_TAG) & (tag2 == NO_TAG)
+        has_scar = is_unmarked & fish.was_tagged[caught]
+        new = is_unmarked & long_enough & (not removal)
+        tag[new] = self._new_tags(int(new.sum()))
+        if s.double_tagged:
+            doubled = new & (random.random(size) < s.double_tagged)
+            tag2[doubled] = self._new_tags(int(doubled.sum()))
+        fish.was_tagged[caught] |= new
+        for worn, own in ((fish.tag, tag), (fish.tag2, tag2)):
+            falls_out = (
+                new & (random.random(size) < s.early_shedding) if s.early_shedding else False
+            )
+            worn[caught] = np.where(falls_out, NO_TAG, own)
+        if s.unmeasured_share or s.unmeasured_new_share:
+            share = np.where(is_unmarked, new * s.unmeasured_new_share, s.unmeasured_share)
+            length[random.random(size) < share] = np.nan
 
         record = {
             "tag": tag,
+            "tag2": tag2,
             "date": np.full(size, date),
             "length": length,
             "gear": gear,
@@ -98,24 +111,74 @@ class Programme:
             "area": np.array(AREA_NAMES, dtype=object)[fish.area[caught]],
             "pass": np.full(size, number),
             "fate": np.full(size, int(removal)),
+            "tag_scar": has_scar,
+            "stocked": np.zeros(size, dtype=bool),
             "age": fish.age[caught],
         }
-        recorded = (tag != NO_TAG) | long_enough | s.record_untagged
+        recorded = ~is_unmarked | long_enough | s.record_untagged
         self._records.append({name: values[recorded] for name, values in record.items()})
         survival = (1 - s.handling_mortality) * np.where(new, 1 - s.tagging_loss, 1)
         return np.asarray(random.random(size) < survival * (not removal))
+
+    def _new_tags(self, number: int) -> Integers:
+        self._tags_used += number
+        return np.arange(self._tags_used - number, self._tags_used) + 1
+
+    def stock(self, date: np.datetime64) -> None:
+        s = self._scenario
+        tags = self._new_tags(s.stocked)
+        length, area = self._fish.stock(tags)
+        length = np.round(length + self._random.normal(0, s.measurement_sd, tags.size), 1)
+        record = {
+            "tag": tags,
+            "tag2": NO_TAG,
+            "date": date,
+            "length": np.maximum(length, 0.1),
+            "gear": 0,
+            "site": np.array("main", dtype=object),
+            "area": np.array(AREA_NAMES, dtype=object)[area],
+            "pass": 1,
+            "fate": 0,
+            "tag_scar": False,
+            "stocked": True,
+            "age": s.recruit_age,
+        }
+        self._records.append({name: np.full(tags.size, own) for name, own in record.items()})
+
+    def _tag_names(self) -> NDArray[Any]:
+        return np.array([None, *(f"F{i:07d}" for i in range(1, self._tags_used + 1))])
+
+    def detections(self) -> pd.DataFrame | None:
+        """One row for each time that an antenna read a tag."""
+        if not self._fish.detections:
+            return None
+        tag, time, area = (np.concatenate(own) for own in zip(*self._fish.detections, strict=True))
+        days, day = np.unique(np.floor(time * DAYS).astype(int), return_inverse=True)
+        table = pd.DataFrame(
+            {
+                "tag": self._tag_names()[tag],
+                "date": np.array([iso_date(own) for own in days], dtype="M8[D]")[day],
+                "area": np.array(AREA_NAMES, dtype=object)[area],
+            }
+        )
+        table = table.sort_values(["date", "tag"], ignore_index=True)
+        return table if len(self._scenario.area_effort) > 1 else table.drop(columns="area")
 
     def table(self) -> pd.DataFrame:
         """One row a capture. Its last column, the true age, is not for the estimators."""
         s = self._scenario
         raw = {name: np.concatenate([r[name] for r in self._records]) for name in self._records[0]}
-        tags = np.array([None, *(f"F{i:07d}" for i in range(1, self._tags_used + 1))])
+        tags = self._tag_names()
         table = pd.DataFrame(raw).assign(
             tag=tags[raw["tag"]],
+            tag2=tags[raw["tag2"]],
             gear=np.array([gear.name for gear in s.gears], dtype=object)[raw["gear"]],
             fate=np.array(["released", "removed"], dtype=object)[raw["fate"]],
         )
         used = {
+            "tag2": s.double_tagged > 0,
+            "tag_scar": s.scars,
+            "stocked": s.stocked > 0,
             "site": s.single_pass_share > 0,
             "area": len(s.area_effort) > 1,
             "pass": max(s.passes_by_year) > 1,

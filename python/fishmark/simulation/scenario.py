@@ -95,6 +95,20 @@ class Scenario:
     flood_mortality: float = 0.9
     immigration: float = 0.0
 
+    unmeasured_share: float = 0.0
+    unmeasured_new_share: float = 0.0
+    double_tagged: float = 0.0
+    tag2_shedding: float | None = None
+    early_shedding: float = 0.0
+    scars: bool = False
+    antenna_chance: float = 0.0
+    antenna_sd: float = 0.0
+    antenna_years_off: Sequence[int] = ()
+    stocked: int = 0
+    stocked_length: float = 150.0
+    stocking_survival: float = 0.5
+    stocking_date: str | None = None
+
     trip_dates: Sequence[str] = ("05-01",)
     recruit_trip: int = 1
     growth_season: float = 0.0
@@ -125,12 +139,20 @@ class Scenario:
         if not times or times != sorted(set(times)):
             raise InputError("trip_dates needs at least one date, and they must be in order.")
         check.whole("recruit_trip", self.recruit_trip, least=1, most=len(times))
-        for name in ("by_age", "record_untagged", "hold_fish"):
+        for name in ("by_age", "record_untagged", "hold_fish", "scars"):
             check.flag(name, getattr(self, name))
         for names, limits in _NUMBERS:
             for name in names:
-                if name != "recruit_length" or self.recruit_length is not None:
+                if (
+                    name not in ("recruit_length", "tag2_shedding")
+                    or getattr(self, name) is not None
+                ):
                     check.number(name, getattr(self, name), **limits)
+        check.whole("stocked", self.stocked, most=_MOST_FISH)
+        if self.stocking_date is not None:
+            day_of_year("stocking_date", self.stocking_date)
+        for year in check.sequence("antenna_years_off", self.antenna_years_off):
+            check.whole("A year in which the antennas are off", year)
         check.number("length_zero_age", self.length_zero_age)
         if self.recruit_length is None and self.length_zero_age >= self.recruit_age:
             raise InputError(
@@ -175,6 +197,11 @@ _NUMBERS: tuple[tuple[tuple[str, ...], dict[str, float]], ...] = (
     (("growth_season", "mortality_season"), {"least": -1, "most": 1}),
     (("mortality_sd",), {"least": 0, "most": 2}),
     (("mortality_exponent",), {"least": -5, "most": 5}),
+    (("unmeasured_share", "unmeasured_new_share", "double_tagged"), {"least": 0, "most": 1}),
+    (("early_shedding", "stocking_survival"), {"least": 0, "most": 1}),
+    (("tag2_shedding", "antenna_sd"), {"least": 0, "most": 5}),
+    (("antenna_chance",), {"least": 0, "most": 0.99}),
+    (("stocked_length",), {"above": 0}),
     (("trap_response",), {"least": -20, "most": 20}),
 )
 

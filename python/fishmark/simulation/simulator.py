@@ -11,7 +11,7 @@ from fishmark._arrays import Integers
 from fishmark._files import PathLike, write_csv
 from fishmark._keywords import documented
 from fishmark._summary import Summary
-from fishmark.data.shapes.timeline import DAYS, month_and_day
+from fishmark.data.shapes.timeline import DAYS, day_of_year, month_and_day
 from fishmark.errors import InputError
 from fishmark.output.folder import output_folder
 from fishmark.output.names import REPORT_FILE
@@ -32,12 +32,14 @@ class Simulation:
     Attributes:
         captures: The capture table, as a field database would give it.
         truth: By year: `adults`, `total`, `recruits`, `mortality`, `adult_mortality`, `new_adults`.
+            With stocking it also has `stocked_adults`.
         truth_at_length: The `number` of fish by `year` and `length`, rounded down to a whole mm.
         truth_at_age: The `number` of fish by `year` and `age`.
         true_ages: The `tag`, `date` and `age` of each row of `captures`.
         adult_length: The length in mm from which fish count as adults.
         truth_by_trip: By trip: the `adults`, and those of them that were `present` within reach.
         truth_by_area: The `adults` by `year` and `area`, or None if there is one area.
+        detections: The `tag` and `date` of each detection by an antenna, or None without antennas.
     """
 
     captures: pd.DataFrame
@@ -48,6 +50,7 @@ class Simulation:
     adult_length: float
     truth_by_trip: pd.DataFrame = field(default_factory=pd.DataFrame)
     truth_by_area: pd.DataFrame | None = None
+    detections: pd.DataFrame | None = None
     _origin: dict[str, Any] = field(default_factory=dict)
 
     def save(self, folder: PathLike, *, report: bool = False) -> None:
@@ -115,7 +118,7 @@ def run(scenario: Scenario, random: np.random.Generator) -> Simulation:
     recruits = 0  # since the last census
     for year in range(scenario.first_year, scenario.last_year + 1):
         for trip, time in enumerate(scenario.trip_times):
-            recruits += fish.advance(year, trip)
+            recruits += fish.advance(year, trip, _stock_on_the_way(programme, fish, year, trip))
             if trip == 0:
                 census = _census(fish, year, recruits)
                 recruits = 0
@@ -133,12 +136,15 @@ def run(scenario: Scenario, random: np.random.Generator) -> Simulation:
                 adult = fish.length >= scenario.adult_length
                 within_reach = programme.sample(year, np.datetime64(date))
                 by_trip.append((year, date, adult.sum(), (adult & within_reach).sum()))
+            if scenario.stocked and scenario.stocking_date is None and trip == 0:
+                programme.stock(np.datetime64(f"{year}-{month_and_day(round(time * DAYS))}"))
     table = programme.table()
     return Simulation(
         captures=table.drop(columns="age"),
         truth=pd.DataFrame(truth),
         truth_at_length=pd.concat(at_length, ignore_index=True),
         truth_at_age=pd.concat(at_age, ignore_index=True),
+        detections=programme.detections(),
         true_ages=table[["tag", "date", "age"]],
         adult_length=scenario.adult_length,
         truth_by_trip=pd.DataFrame(by_trip, columns=["year", "date", "adults", "present"]),
@@ -148,17 +154,36 @@ def run(scenario: Scenario, random: np.random.Generator) -> Simulation:
     )
 
 
+def _stock_on_the_way(programme: Programme, fish: Population, year: int, trip: int) -> float | None:
+    """Stocks fish if their date comes before this trip. Then gives the years left to it."""
+    scenario = fish.scenario
+    if not scenario.stocked or scenario.stocking_date is None:
+        return None
+    end = year + scenario.trip_times[trip]
+    start = year + scenario.trip_times[trip - 1] - (trip == 0)
+    day = day_of_year("stocking_date", scenario.stocking_date)
+    time = next((own + day / DAYS for own in (year - 1, year) if own + day / DAYS >= start), end)
+    if not scenario.first_sampled <= time < end:
+        return None
+    if time > start:
+        fish.live(year, time, time - start)
+    programme.stock(np.datetime64(f"{int(time)}-{month_and_day(day)}"))
+    return end - time
+
+
 def _census(fish: Population, year: int, recruits: int) -> dict[str, float]:
     scenario, mortality = fish.scenario, fish.mortality(year + 1)
+    is_adult = fish.length >= scenario.adult_length
+    stocked = {"stocked_adults": int((is_adult & fish.is_stocked).sum())}
     return {
         "year": year,
-        "adults": int((fish.length >= scenario.adult_length).sum()),
+        "adults": int(is_adult.sum()),
         "total": len(fish),
         "recruits": recruits,
         "mortality": mortality,
         "adult_mortality": mortality * scenario.linf / scenario.adult_length,
         "new_adults": fish.take_census(),
-    }
+    } | (stocked if scenario.stocked else {})
 
 
 def _tally(year: int, name: str, values: Integers) -> pd.DataFrame:

@@ -64,7 +64,9 @@ class _Design:
         record: Record = {"replicate": index, "fishmark_version": VERSION}
         try:
             with warnings.catch_warnings(action="ignore", category=FitWarning):
-                fit = LSMR(simulation.captures, **vars(self.settings)).fit(threads=1)
+                fit = LSMR(
+                    simulation.captures, detections=simulation.detections, **vars(self.settings)
+                ).fit(threads=1)
         except InputError as error:
             return record | {"converged": False, "verdict": "unsound", "warnings": [str(error)]}
         record |= {"converged": fit.converged, "verdict": fit.verdict, "warnings": fit.warnings}
@@ -80,7 +82,16 @@ class _Design:
         truths = {
             "adult_mortality": simulation.truth["adult_mortality"].mean(),
             "k": self.scenario.k,
+            "stocking_survival": self.scenario.stocking_survival,
         }
+        if fit.data.tag_loss is not None:
+            truths["tag_shedding"] = self.scenario.tag_shedding
+        if "stocking_survival" in parameters:
+            origins, stocked = fit.origins().groupby("origin"), truth["stocked_adults"]
+            record |= {
+                "wild_adults": _beside_truth(origins.get_group("wild"), truth["adults"] - stocked),
+                "stocked_adults": _beside_truth(origins.get_group("stocked"), stocked[stocked > 0]),
+            }
         record |= {
             name: {"truth": [float(value)]}
             | {limit: [finite_or_none(parameters[name][limit])] for limit in _LIMITS}

@@ -21,6 +21,7 @@ STUDY_FILE = "study.json"
 Record = dict[str, Any]  # one replicate, as JSON
 
 _QUANTITIES = ("adults", "adult_mortality")
+_OF_RECORDS = ("tag_shedding", "stocking_survival", "wild_adults", "stocked_adults")
 _LATER_COLUMNS = ("verdict", "catchability", "availability")  # that older records lack
 _MEASURES = ["bias", "mean_absolute_error", "coverage"]
 _VALUES = ["year", "truth", "estimate", "lower", "upper"]
@@ -54,8 +55,11 @@ class Study(Shown):
 
     @property
     def estimates(self) -> pd.DataFrame:
-        """Each estimate of adults, mortality and `k`, and its 95% interval, beside its truth."""
-        return self._estimates([*_QUANTITIES, "k"])
+        """Each estimate of adults, mortality and `k`, and its 95% interval, beside its truth.
+
+        Any tag loss, survival after stocking, and wild and stocked adults are there too.
+        """
+        return self._estimates([*_QUANTITIES, "k", *_OF_RECORDS])
 
     def _estimates(self, quantities: Sequence[str]) -> pd.DataFrame:
         rows = [

@@ -46,12 +46,8 @@ struct Chains {
 
   // `chances` is the size of the table that the steps read.
   void check(Index chances) const {
-    const auto spans = [](const Indices& ends, Index items) {
-      return !ends.empty() && ends[0] == 0 && ends.back() == items &&
-             std::is_sorted(ends.begin(), ends.end());
-    };
     require(0 < states && states <= kMostStates, "the number of states is out of range");
-    require(spans(pattern_starts, count(moves)) && spans(starts, count(steps)),
+    require(are_spans(pattern_starts, count(moves)) && are_spans(starts, count(steps)),
             "the chains have the wrong shape");
     Indices last_slot(count(pattern_starts) - 1, 0);
     for (Index pattern = 0; pattern < count(last_slot); ++pattern) {

@@ -92,7 +92,7 @@ class Cohorts {
   }
 
  private:
-  Leg leg(Index step) const { return {s_.step_period[step], Leg::kNoSampling, true}; }
+  Leg leg(Index step) const { return {s_.step_period[step], true}; }
   Index cell_step(Index cell) const { return s_.sample_step[s_.cell_sample[cell]]; }
 
   template <class Visit>

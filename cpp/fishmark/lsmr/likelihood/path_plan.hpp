@@ -1,91 +1,116 @@
-// The order of work for the paths that were observed.
+// The order of work for some of the observed paths.
 //
-// A batch is the fish released on one visit in one measured bin. Its length distribution is
-// needed only up to its last recapture, which at long gaps leaves few batches to carry. A node is
-// one batch's distribution at one step.
+// A node is the distribution, at one step, of the fish that were let go on one visit in one
+// measured bin and have gone through the same passages since. Paths that begin alike share their
+// nodes, so these form trees, and a tree is followed only as far as its last recapture.
 #pragma once
 
 #include <array>
 #include <map>
 
-#include "fishmark/lsmr/survey.hpp"
+#include "fishmark/lsmr/state.hpp"
 
 namespace fishmark::lsmr {
 
 struct PathPlan {
+  // A node has a place in memory. Its derivative has a slot, which its first child shares.
+  struct Node {
+    Index place, slot;
+    Index bin;  // the lowest that its release may have been measured in
+  };
   struct Hop {
-    Index batch, bin, from, to;  // `from` and `to` are nodes
+    Node from, to;
+    Index passage;
   };
   struct Ending {
-    Index path, sighting, batch, bin, node;
-    Index place;  // in which the fish was caught
+    Node node;
+    Index path;
+    // Of its measured capture, or else its farewell. They are copied here to be read in order.
+    Index sample, area, reading, farewell;
   };
-  struct Sighting {
-    Index sample, bin;
+  struct Root {
+    Node node;
+    Index area, origin;
   };
   struct Step {
-    std::vector<Hop> hops;     // from this step to the next, by bin
-    Index begin = 0, end = 0;  // its endings
-    // The batches released at the step before, each with the batch of its first hop.
-    std::vector<std::pair<Index, Index>> arrivals;
+    std::vector<Ending> endings;
+    std::vector<Hop> hops;  // from this step to the next, by bin
   };
 
+  std::vector<Root> roots;  // those of different steps share a place
   std::vector<Step> steps;
-  std::vector<Ending> endings;
-  std::vector<Sighting> sightings;  // the distinct ends of paths
-  // By period: the first hops of its batches, by bin. They serve all the period's steps, and count
-  // as batches of their own, after the others.
-  std::vector<std::vector<Hop>> releases;
-  Index batches = 0;
-  Index nodes;  // the first, by area and bin, are the fish as they are let go
+  Index places = 0, slots = 0;
 
-  explicit PathPlan(const Survey& s)
-      : steps(s.steps), releases(s.periods), nodes(s.areas * s.bins) {
-    std::map<std::array<Index, 3>, Indices> paths_of;  // by the bin, area and step of release
-    for (Index path = 0; path < s.paths; ++path) {
-      paths_of[{s.path_release_bin[path], s.path_release_area[path], s.path_release_step[path]}]
-          .push_back(path);
-    }
-    struct Batch {
-      Index bin, release, last, node, first_hop;
-      const Indices* paths;
-    };
-    std::vector<Batch> all;
-    batches = count(paths_of);
-    for (const auto& [key, paths] : paths_of) {
-      const auto [bin, area, step] = key;
-      std::vector<Hop>& hops = releases[s.step_period[step]];
-      const Index origin = area * s.bins + bin;
-      if (hops.empty() || hops.back().from != origin)
-        hops.push_back({batches++, bin, origin, nodes++});
-      Index last = 0;
-      for (Index path : paths) last = std::max(last, s.sample_step[s.path_sample[path]]);
-      all.push_back({bin, step, last, hops.back().to, hops.back().batch, &paths});
-    }
-
-    std::map<std::pair<Index, Index>, Index> sighting_of;
-    for (Index step = 1; step < s.steps; ++step) {
-      steps[step].begin = count(endings);
-      for (Index id = 0; id < count(all); ++id) {
-        Batch& c = all[id];
-        if (step <= c.release || step > c.last) continue;
-        if (step == c.release + 1) steps[step].arrivals.push_back({id, c.first_hop});
-        for (Index path : *c.paths) {
-          const Sighting end{s.path_sample[path], s.path_bin[path]};
-          if (s.sample_step[end.sample] != step) continue;
-          const auto [place, added] = sighting_of.insert({{end.sample, end.bin}, count(sightings)});
-          if (added) sightings.push_back(end);
-          endings.push_back(
-              {path, place->second, id, c.bin, c.node, s.caught_as(0, s.sample_area[end.sample])});
-        }
-        if (step < c.last) {
-          steps[step].hops.push_back({id, c.bin, c.node, nodes});
-          c.node = nodes++;
-        }
+  PathPlan(const Survey& s, const Indices& paths) : steps(s.steps) {
+    grow_trees(s, paths);
+    for (Index step = 0; step < s.steps; ++step) {
+      Indices& children = children_[step];
+      std::stable_sort(children.begin(), children.end(),
+                       [&](Index a, Index b) { return tree_[a].node.bin < tree_[b].node.bin; });
+      for (Index child : children) {
+        Branch& branch = tree_[child];
+        branch.node.place = places++;
+        steps[step].hops.push_back({tree_[branch.parent].node, branch.node, branch.passage});
       }
-      steps[step].end = count(endings);
+    }
+    for (Index i = 0; i < count(paths); ++i) {
+      const Index path = paths[i], sample = s.routes.sample[path];
+      Ending ending{tree_[ends_[i]].node, path, sample, 0, 0, s.routes.path_farewell[path]};
+      if (sample != kNone) {
+        ending.area = s.sample_area[sample];
+        ending.reading = measured_row(s, sample, s.routes.bin[path] - s.window_start);
+      }
+      steps[tree_[ends_[i]].step].endings.push_back(ending);
+    }
+    tree_ = {};
+  }
+
+ private:
+  struct Branch {
+    Node node;
+    Index step, parent, passage;
+    Index first_child = kNone, sibling = kNone;
+  };
+
+  void grow_trees(const Survey& s, const Indices& paths) {
+    const Routes& r = s.routes;
+    std::map<std::array<Index, 3>, Index> place_of;
+    std::map<std::array<Index, 2>, Index> root_of;
+    children_.resize(s.steps);
+    for (Index path : paths) {
+      const Index origin = r.origin[path], area = r.release_area[path];
+      Index bin = origin == kNone ? r.release_bin[path] : 0;
+      while (origin != kNone && bin + 1 < s.bins && r.origin_lengths(origin, bin) == 0) ++bin;
+      const Index place = place_of.insert({{area, bin, origin}, places}).first->second;
+      places = count(place_of);
+      const auto [root, is_new] = root_of.insert({{place, r.release_step[path]}, count(tree_)});
+      if (is_new) {
+        tree_.push_back({{place, slots++, bin}, r.release_step[path], kNone, kNone});
+        roots.push_back({tree_.back().node, area, origin});
+      }
+      Index at = root->second;
+      for (Index i = r.passage_starts[path]; i < r.passage_starts[path + 1]; ++i)
+        at = child_of(at, r.path_passages[i]);
+      ends_.push_back(at);
     }
   }
+
+  Index child_of(Index parent, Index passage) {
+    const Branch before = tree_[parent];
+    for (Index child = before.first_child; child != kNone; child = tree_[child].sibling) {
+      if (tree_[child].passage == passage) return child;
+    }
+    const Node node{kNone, before.first_child == kNone ? before.node.slot : slots++,
+                    before.node.bin};
+    const Index child = tree_[parent].first_child = count(tree_);
+    tree_.push_back({node, before.step + 1, parent, passage, kNone, before.first_child});
+    children_[before.step].push_back(child);
+    return child;
+  }
+
+  std::vector<Branch> tree_;
+  std::vector<Indices> children_;  // by the step that they hop from
+  Indices ends_;                   // by path
 };
 
 }  // namespace fishmark::lsmr

@@ -1,169 +1,253 @@
-// The chance of each observed path: released in one measured bin, and next caught some steps
-// later by one gear in another. There is one for each kind of fish.
+// The chance of each observed path, for each kind of fish.
 //
-//     α_{s+1} = B · kept · A,      α_{t+1} = α_t · diag(1 − π_t) · kept · A
-//     chance = α_t · diag(π of the sample) · E,      E = (1 − ε) E₀ + ε / (fitted bins)
+//     α_release = a row of B,      α_{t+1} = α_t · passage_t · A
+//
+// A path that ends in a measured capture has the chance α · diag(π of the sample) · reading, where
+// reading = (1 − ε) E₀ + ε / (fitted bins). Any other has the chance α · farewell.
 #pragma once
 
-#include "fishmark/lsmr/likelihood/batches.hpp"
-#include "fishmark/lsmr/process/population.hpp"
+#include <memory>
+
+#include "fishmark/engine/threads.hpp"
+#include "fishmark/lsmr/likelihood/hops.hpp"
 #include "fishmark/math/special.hpp"
 
 namespace fishmark::lsmr {
 
-class Paths {
+// Some of the paths, with derivatives of their own, so that one thread can work on them alone.
+class PathPart {
  public:
-  explicit Paths(const Survey& survey)
-      : s_(survey),
-        plan_(s_),
-        batches_(s_, plan_),
-        sightings_(Table::Zero(s_.catchabilities * count(plan_.sightings), s_.width)),
-        d_sightings_(sightings_),
-        chances_(s_.kinds, s_.paths) {}
+  // Only one part can add straight to the model's derivatives in the growth matrices.
+  PathPart(const Survey& survey, const Indices& paths, bool has_own_growth)
+      : d_transition(has_own_growth ? survey.square_matrices().rows : 0, survey.width),
+        d_passage(survey.by_passage().rows, survey.width),
+        d_farewell(survey.by_farewell().rows, survey.width),
+        d_sample(survey.samples * survey.catchabilities, survey.window),
+        d_reading(survey.by_measured_bin().rows, survey.window),
+        d_length_error(survey.bins, survey.width),
+        s_(survey),
+        plan_(s_, paths),
+        hops_(s_, plan_),
+        chances_(count(paths) * s_.kinds) {}
 
-  void declare(Declaration& stage, const State& v) const {
-    stage.reads(s_.by_period(), v.survival);
-    stage.reads(s_.square_matrices(), v.transition);
-    stage.reads(s_.by_capture_row(), v.capture_probability);
-    stage.reads(s_.by_switch(), v.switching);
-    stage.reads(s_.by_sample_and_catchability(), v.sample_probability);
-    stage.reads({s_.bins, s_.width}, v.length_error);
-    stage.reads(s_.by_measured_bin(), v.measured_bin);
-    stage.reads(kScalar, v.logit_outlier_share, v.tag_shedding);
-    stage.writes({s_.paths, s_.kinds}, v.path_chance);
-    // These four are filled by the adjoint.
-    stage.notes(s_.by_capture_row(), v.path_escapes);
-    stage.notes(s_.by_sample_and_catchability(), v.path_captures);
-    stage.notes(s_.by_period(), v.path_survivors);
-    stage.notes(s_.by_switch(), v.path_switches);
-    stage.follows_when_held(v.survival, v.capture_probability, v.sample_probability, v.switching);
-  }
+  Table d_transition, d_passage, d_farewell, d_sample, d_reading, d_length_error;
 
-  void forward(State& v) {
-    batches_.let_go(v);
-    const double outliers = logistic(v.logit_outlier_share(0));
-    for_sightings([&](Index i, Index sample, Index chance, Index reading) {
-      sightings_.row(i).tail(s_.window) =
-          v.sample_probability.row(chance) *
-          ((1 - outliers) * v.measured_bin.row(reading) + outliers * uniform(sample));
-    });
-    for (Index kind = 0; kind < s_.kinds; ++kind) {
-      for (Index period = 0; period < s_.periods; ++period)
-        batches_.carry(v, {kind, period}, plan_.releases[period]);
-      for (Index step = 1; step < s_.steps; ++step) {
-        end_paths(kind, plan_.steps[step]);
-        batches_.carry(v, {kind, s_.step_period[step], step}, plan_.steps[step].hops);
+  void forward(const State& v, const Table& reading) {
+    hops_.let_go(v);
+    double* chance = chances_.data();
+    for (Index group = 0; group < s_.growth_groups; ++group) {
+      for (Index step = 0; step < s_.steps; ++step) {
+        for (const auto& ending : plan_.steps[step].endings) {
+          for (Index own = 0; own < s_.catchabilities; ++own) {
+            *chance++ = end(v, reading, ending, group, own);
+          }
+        }
+        hops_.carry(v, group, step);
       }
-    }
-    for (Index i = 0; i < s_.paths; ++i) {
-      v.path_chance.row(plan_.endings[i].path) = chances_.col(i).transpose();
     }
   }
 
-  void adjoint(State& v, State& d) {
-    for (Index i = 0; i < s_.paths; ++i) {
-      chances_.col(i) = d.path_chance.row(plan_.endings[i].path).transpose();
-    }
-    for (Field* fish : {&v.path_escapes, &v.path_captures, &v.path_survivors, &v.path_switches})
-      fish->setZero();
-    d_sightings_.setZero();
-    for (Index kind = 0; kind < s_.kinds; ++kind) {
-      batches_.begin_adjoint();
-      for (Index step = s_.steps - 1; step > 0; --step) {
-        const PathPlan::Step& own = plan_.steps[step];
-        batches_.carry_adjoint(v, d, {kind, s_.step_period[step], step}, own.hops,
-                               plan_.steps[step - 1].hops);
-        end_paths_adjoint(kind, own);
-        for (const auto& [batch, first_hop] : own.arrivals) batches_.pass_back(batch, first_hop);
-      }
-      for (Index period = 0; period < s_.periods; ++period) {
-        batches_.carry_adjoint(v, d, {kind, period}, plan_.releases[period], {});
-        batches_.let_go_adjoint(d, plan_.releases[period]);
+  // The chances are worked out in the part's own order and memory. Were they written straight into
+  // the model's table, the threads would fight over its cache lines.
+  void publish(State& v) const {
+    const double* chance = chances_.data();
+    for (Index group = 0; group < s_.growth_groups; ++group) {
+      for (const PathPlan::Step& step : plan_.steps) {
+        for (const auto& ending : step.endings) {
+          for (Index own = 0; own < s_.catchabilities; ++own)
+            v.path_chance(ending.path, group * s_.catchabilities + own) = *chance++;
+        }
       }
     }
-    sightings_adjoint(v, d);
   }
 
-  // The adjoint in capture, survival and switching with the fish left where the last full adjoint
-  // put them, as in an EM step. It ignores that a fish's likely lengths, kind and places shift.
-  void held_adjoint(const State& v, State& d) const {
-    d.capture_probability += v.path_escapes / (1 - v.capture_probability).max(kTiny);
-    d.sample_probability -= v.path_captures / v.sample_probability.max(kTiny);
-    d.survival -= v.path_survivors / v.survival.max(kTiny);
-    d.switching -= v.path_switches / v.switching.max(kTiny);
+  void adjoint(const State& v, State& d, const Table& reading) {
+    for (Table* table :
+         {&d_transition, &d_passage, &d_farewell, &d_sample, &d_reading, &d_length_error})
+      table->setZero();
+    double* d_growth = d_transition.size() ? d_transition.data() : d.transition.data();
+    for (Index group = 0; group < s_.growth_groups; ++group) {
+      hops_.begin_adjoint();
+      for (Index step = s_.steps - 1; step >= 0; --step) {
+        hops_.carry_adjoint(v, group, step, d_growth, d_passage.data());
+        for (const auto& ending : plan_.steps[step].endings) {
+          for (Index own = 0; own < s_.catchabilities; ++own) {
+            end_adjoint(v, reading, ending, group, own,
+                        d.path_chance(ending.path, group * s_.catchabilities + own));
+          }
+        }
+      }
+      hops_.let_go_adjoint(d_length_error);
+    }
   }
 
  private:
-  static constexpr double kTiny = 1e-290;
+  // Where a measured capture finds its fish in a node, its chance of capture, and its reading.
+  struct Sighting {
+    Index fish, chance, reading;
+    Index begin;  // the first column of the window that counts
+  };
 
-  Index first_seen(Index bin) const { return std::max(batches_.begin(bin), s_.window_start); }
-  Index first_sighting(Index kind) const {
-    return kind % s_.catchabilities * count(plan_.sightings);
+  Sighting sighting(const PathPlan::Ending& ending, Index catchability) const {
+    return {s_.caught_as(catchability, ending.area) * s_.width + s_.window_start,
+            (ending.sample * s_.catchabilities + catchability) * s_.window,
+            ending.reading * s_.window,
+            std::max<Index>(hops_.begin(ending.node) - s_.window_start, 0)};
   }
 
-  // The chance of each fitted bin for a length that means nothing.
-  double uniform(Index sample) const { return 1 / double(s_.bins - s_.first_fitted(sample)); }
-
-  // Visits each row of sightings_ with its sample, and its rows of chances and of `measured_bin`.
+  // Visits each place with its offsets in a node and in the table of farewells.
   template <class Visit>
-  void for_sightings(Visit visit) const {
-    for (Index own = 0, i = 0; own < s_.catchabilities; ++own) {
-      for (const auto& [sample, bin] : plan_.sightings) {
-        visit(i++, sample, sample * s_.catchabilities + own,
-              measured_row(s_, sample, bin - s_.window_start));
-      }
-    }
+  void for_places(Index farewell, Index group, Index catchability, Visit visit) const {
+    const Index top = farewell * s_.groups + group * s_.catchabilities * s_.places;
+    for (Index row = catchability * s_.places; row < (catchability + 1) * s_.places; ++row)
+      visit(row * s_.width, (top + row) * s_.width);
   }
 
-  void end_paths(Index kind, const PathPlan::Step& step) {
-    double* chances = row_data(chances_, kind);
-    const double* sightings = row_data(sightings_, first_sighting(kind));
-    for (Index i = step.begin; i < step.end; ++i) {
-      const PathPlan::Ending& e = plan_.endings[i];
-      chances[i] = dot(batches_.node(kind, e.place, e.node), sightings + e.sighting * s_.width,
-                       first_seen(e.bin), s_.width);
+  double end(const State& v, const Table& reading, const PathPlan::Ending& ending, Index group,
+             Index catchability) {
+    const double* node = hops_.node(group, ending.node);
+    if (ending.sample == kNone) {
+      double chance = 0;
+      for_places(ending.farewell, group, catchability, [&](Index fish, Index farewell) {
+        chance +=
+            dot(node + fish, v.farewell.data() + farewell, hops_.begin(ending.node), s_.width);
+      });
+      return chance;
     }
+    const Sighting at = sighting(ending, catchability);
+    const double *fish = node + at.fish, *chance = v.sample_probability.data() + at.chance,
+                 *read = reading.data() + at.reading;
+    Lanes sum = Lanes::Zero();
+    for (Index i = at.begin, window = s_.window; i < window; i += kLanes)
+      sum += lanes(fish + i) * lanes(chance + i) * lanes(read + i);
+    return sum.sum();
   }
 
-  void end_paths_adjoint(Index kind, const PathPlan::Step& step) {
-    // Local copies, since the compiler must assume that a vector store can change any member.
-    const Index width = s_.width, end = step.end, all_nodes = plan_.nodes, all = plan_.batches;
-    const PathPlan::Ending* endings = plan_.endings.data();
-    const double *d_chances = row_data(chances_, kind), *nodes = batches_.node(kind, 0, 0),
-                 *sightings = row_data(sightings_, first_sighting(kind));
-    double *d_batches = batches_.derivative(0, 0),
-           *d_sightings = row_data(d_sightings_, first_sighting(kind));
-    for (Index i = step.begin; i < end; ++i) {
-      const PathPlan::Ending e = endings[i];
-      dot_adjoint(d_chances[i], nodes + (e.place * all_nodes + e.node) * width,
-                  sightings + e.sighting * width, first_seen(e.bin), width,
-                  d_batches + (e.place * all + e.batch) * width, d_sightings + e.sighting * width);
+  void end_adjoint(const State& v, const Table& reading, const PathPlan::Ending& ending,
+                   Index group, Index catchability, double slope) {
+    const double* node = hops_.node(group, ending.node);
+    double* d_node = hops_.derivative(ending.node);
+    if (ending.sample == kNone) {
+      for_places(ending.farewell, group, catchability, [&](Index fish, Index farewell) {
+        dot_adjoint(slope, node + fish, v.farewell.data() + farewell, hops_.begin(ending.node),
+                    s_.width, d_node + fish, d_farewell.data() + farewell);
+      });
+      return;
     }
-  }
-
-  void sightings_adjoint(State& v, State& d) {
-    const double outliers = logistic(v.logit_outlier_share(0)), right = 1 - outliers;
-    Lanes d_outliers = Lanes::Zero();
-    for_sightings([&](Index i, Index sample, Index chance, Index reading) {
-      const double any = uniform(sample), wrong = outliers * any;
-      for (Index column = 0; column < s_.window; column += kLanes) {
-        const Lanes d_sighting = lanes(&d_sightings_(i, s_.window_start + column));
-        const Lanes measured = lanes(&v.measured_bin(reading, column));
-        const Lanes d_reading = d_sighting * lanes(&v.sample_probability(chance, column));
-        lanes(&d.sample_probability(chance, column)) += d_sighting * (right * measured + wrong);
-        lanes(&d.measured_bin(reading, column)) += right * d_reading;
-        lanes(&v.path_captures(chance, column)) -= d_reading * (right * measured + wrong);
-        d_outliers += d_reading * (any - measured);
-      }
-    });
-    d.logit_outlier_share(0) += right * (1 - right) * d_outliers.sum();
+    const Sighting at = sighting(ending, catchability);
+    const double *fish = node + at.fish, *chance = v.sample_probability.data() + at.chance,
+                 *read = reading.data() + at.reading;
+    double *d_fish = d_node + at.fish, *d_chance = d_sample.data() + at.chance,
+           *d_read = d_reading.data() + at.reading;
+    for (Index i = at.begin, window = s_.window; i < window; i += kLanes) {
+      const Lanes caught = lanes(chance + i), measured = lanes(read + i);
+      const Lanes weight = slope * lanes(fish + i);
+      lanes(d_fish + i) += slope * caught * measured;
+      lanes(d_chance + i) += weight * measured;
+      lanes(d_read + i) += weight * caught;
+    }
   }
 
   const Survey& s_;
   const PathPlan plan_;
-  Batches batches_;
-  Table sightings_, d_sightings_;  // by class of catchability and sighting
-  Table chances_;                  // by kind and ending; in the adjoint, their derivatives
+  Hops hops_;
+  Row chances_;
+};
+
+class Paths {
+ public:
+  explicit Paths(const Survey& survey)
+      : s_(survey), reading_(s_.by_measured_bin().rows, s_.window) {
+    const Routes& routes = s_.routes;
+    std::vector<Indices> paths(count_parts());
+    for (Index path = 0; path < routes.size(); ++path) {
+      const Index bin = routes.origin[path] == kNone ? routes.release_bin[path] : 0;
+      paths[(routes.release_step[path] + bin) % count(paths)].push_back(path);
+    }
+    for (const Indices& own : paths)
+      parts_.push_back(std::make_unique<PathPart>(s_, own, !parts_.empty()));
+  }
+
+  void declare(Declaration& stage, const State& v) const {
+    stage.reads(s_.square_matrices(), v.transition);
+    stage.reads(s_.by_passage(), v.passage);
+    stage.reads(s_.by_farewell(), v.farewell);
+    stage.reads(s_.by_sample_and_catchability(), v.sample_probability);
+    stage.reads({s_.bins, s_.width}, v.length_error);
+    stage.reads(s_.by_measured_bin(), v.measured_bin);
+    stage.reads(kScalar, v.logit_outlier_share);
+    stage.writes({s_.routes.size(), s_.kinds}, v.path_chance);
+    // These three are filled by the adjoint.
+    stage.notes(s_.by_passage(), v.passage_fish);
+    stage.notes(s_.by_farewell(), v.farewell_fish);
+    stage.notes(s_.by_sample_and_catchability(), v.path_captures);
+    stage.follows_when_held(v.passage, v.farewell, v.sample_probability);
+  }
+
+  void forward(State& v) {
+    const double outliers = logistic(v.logit_outlier_share(0));
+    for (Index row = 0; row < reading_.rows(); ++row)
+      reading_.row(row) = (1 - outliers) * v.measured_bin.row(row) + outliers * uniform(row);
+    in_parallel(v.threads, count(parts_), [&](Index i) { parts_[i]->forward(v, reading_); });
+    for (const auto& part : parts_) part->publish(v);
+  }
+
+  void adjoint(State& v, State& d) {
+    in_parallel(v.threads, count(parts_), [&](Index i) { parts_[i]->adjoint(v, d, reading_); });
+    PathPart& all = *parts_[0];
+    for (Index i = 1; i < count(parts_); ++i) {
+      const PathPart& part = *parts_[i];
+      d.transition += part.d_transition;
+      all.d_passage += part.d_passage;
+      all.d_farewell += part.d_farewell;
+      all.d_sample += part.d_sample;
+      all.d_reading += part.d_reading;
+      all.d_length_error += part.d_length_error;
+    }
+    pass_on(all.d_passage, v.passage, d.passage, v.passage_fish);
+    pass_on(all.d_farewell, v.farewell, d.farewell, v.farewell_fish);
+    pass_on(all.d_sample, v.sample_probability, d.sample_probability, v.path_captures);
+    d.length_error += all.d_length_error;
+    const double outliers = logistic(v.logit_outlier_share(0));
+    d.measured_bin += (1 - outliers) * all.d_reading;
+    for (Index row = 0; row < reading_.rows(); ++row) {
+      d.logit_outlier_share(0) +=
+          outliers * (all.d_reading.row(row) * (uniform(row) - reading_.row(row))).sum();
+    }
+  }
+
+  // The adjoint with the fish left where the last full adjoint put them, as in an EM step. It
+  // ignores that a fish's likely lengths, kind and places shift.
+  void held_adjoint(const State& v, State& d) const {
+    pull(v.passage_fish, v.passage, d.passage);
+    pull(v.farewell_fish, v.farewell, d.farewell);
+    pull(v.path_captures, v.sample_probability, d.sample_probability);
+  }
+
+ private:
+  // Each part must be worth a thread, and repay the adding up of its derivatives.
+  Index count_parts() const {
+    const Index stops = count(s_.routes.path_passages), most_hops = s_.steps * s_.steps * s_.bins;
+    const Index rows = std::min(stops, most_hops / 8) * s_.groups;
+    return rows < 10'000 ? 1 : rows < 1'000'000 ? 2 : 4;
+  }
+
+  // The chance of each fitted bin for a length that means nothing.
+  double uniform(Index row) const { return 1 / double(s_.bins - s_.range_first[row / s_.window]); }
+
+  // The derivative in the log of a chance is minus the fish that had it.
+  static void pass_on(const Table& slopes, const Field& chances, Field& d_chances, Field& fish) {
+    d_chances += slopes;
+    fish = -slopes * chances;
+  }
+
+  static void pull(const Field& fish, const Field& chances, Field& d_chances) {
+    d_chances -= fish / chances.max(1e-290);
+  }
+
+  const Survey& s_;
+  Table reading_;
+  std::vector<std::unique_ptr<PathPart>> parts_;
 };
 
 }  // namespace fishmark::lsmr

@@ -1,41 +1,10 @@
-// Where fish are: the share within reach, the places of new fish, and the chances to change place.
+// Where fish are: the places of new fish, and the chances to change place.
 #pragma once
 
 #include "fishmark/lsmr/state.hpp"
 #include "fishmark/math/elementary.hpp"
 
 namespace fishmark::lsmr {
-
-// The logit of the share within reach has a part by step and a part by length.
-class Reach {
- public:
-  explicit Reach(const Survey& survey) : s_(survey), work_(s_.width) {}
-
-  void declare(Declaration& stage, const State& v) const {
-    stage.reads({1, s_.steps}, v.reach_by_step);
-    stage.reads(s_.by_bin(), v.reach_by_length);
-    stage.writes(s_.by_step(), v.within_reach);
-  }
-
-  void forward(State& v) const {
-    for (Index step = 0; step < s_.steps; ++step)
-      v.within_reach.row(step) = -v.reach_by_step(step) - v.reach_by_length.row(0);
-    exp_in_place(v.within_reach);
-    v.within_reach = (1 + v.within_reach).inverse();
-  }
-
-  void adjoint(const State& v, State& d) {
-    for (Index step = 0; step < s_.steps; ++step) {
-      work_ = d.within_reach.row(step) * v.within_reach.row(step) * (1 - v.within_reach.row(step));
-      d.reach_by_step(step) += work_.sum();
-      d.reach_by_length.row(0) += work_;
-    }
-  }
-
- private:
-  const Survey& s_;
-  Row work_;
-};
 
 // The places of the fish that are new at a step: all the fish at the first, and recruits later.
 class Entry {

@@ -47,13 +47,17 @@ class Population {
     stage.reads(s_.by_switch(), v.switching);
     stage.reads({1, s_.steps}, v.log_recruits);
     stage.reads(s_.by_capture_row(), v.capture_probability);
-    stage.reads(kScalar, v.tagging_loss, v.handling_mortality, v.tag_shedding);
+    stage.reads(kScalar, v.tagging_loss, v.early_shedding, v.handling_mortality, v.tag_shedding);
     stage.writes(s_.by_step_and_group(), v.unmarked, v.tags_at_large, v.unmarked_share,
                  v.tagged_share);
     stage.notes(s_.by_step_and_group(), v.carried);
     stage.follows_when_held(v.survival, v.immigrants_per_fish, v.recruit_season, v.recruit_lengths,
                             v.initial_numbers, v.log_recruits, v.capture_probability, v.entry_share,
-                            v.switching, v.tagging_loss, v.handling_mortality, v.tag_shedding);
+                            v.switching, v.tagging_loss, v.early_shedding, v.handling_mortality,
+                            v.tag_shedding);
+    if (!s_.has_stocking()) return;
+    stage.reads(s_.by_step(), v.stocking_survival);
+    stage.follows_when_held(v.stocking_survival);
   }
 
   void forward(State& v) {
@@ -97,14 +101,12 @@ class Population {
   void adjoint(const State& v, State& d) {
     step_.forget();
     held_adjoint(v, d);
-    for (Index group = 0; group < s_.groups; ++group) {
-      for (Index row = group; row < (s_.steps - 1) * s_.groups; row += s_.groups) {
-        const Index period = s_.step_period[row / s_.groups], curve = s_.curve_of(group);
-        step_.growth_adjoint(v, d, {period}, curve, row_data(switched_unmarked_, row),
-                             row_data(d_moved_, 2 * row));
-        step_.growth_adjoint(v, d, {period}, curve, row_data(switched_tags_, row),
-                             row_data(d_moved_, 2 * row + 1));
-      }
+    for (Index row = 0; row < (s_.steps - 1) * s_.groups; ++row) {
+      const Index period = s_.step_period[row / s_.groups], curve = s_.curve_of(row % s_.groups);
+      step_.growth_adjoint(v, d, {period}, curve, row_data(switched_unmarked_, row),
+                           row_data(d_moved_, 2 * row));
+      step_.growth_adjoint(v, d, {period}, curve, row_data(switched_tags_, row),
+                           row_data(d_moved_, 2 * row + 1));
     }
     step_.finish();
   }
@@ -118,7 +120,7 @@ class Population {
   // The fish that swim on after a step's sampling, and the tags that will stay on to the next.
   void release(State& v, Index step, Index group) {
     const Losses losses(v);
-    const double shed = s_.tagging_loss_is_shedding ? losses.lost : 0;
+    const double shed = v.early_shedding(0);
     const double kept = tags_kept(s_, v, s_.step_period[step]);
     const Index row = step * s_.groups + group, visit = step * s_.areas + s_.area_of(group);
     const auto escape = 1 - v.capture_probability.row(s_.capture_row(step, group));
@@ -126,11 +128,18 @@ class Population {
     work_ = v.tags_at_large.row(row) * escape +
             losses.handled * ((1 - losses.lost) * marks * v.unmarked_share.row(row) +
                               s_.released_again.row(visit) * v.tagged_share.row(row));
+    const double stocked = s_.has_stocking() ? s_.stocked_share(group) : 0;
+    if (stocked > 0)
+      work_ += stocked * v.stocking_survival.row(step) * s_.stocked_tagged.row(visit);
     switched_tags_.row(row) = carried_tags_.row(row) = kept * work_;
-    switched_unmarked_.row(row) = carried_unmarked_.row(row) =
-        v.unmarked.row(row) * escape + (1 - kept) * work_ +
-        losses.handled * v.unmarked_share.row(row) *
-            (s_.released_unmarked.row(visit) + shed * marks);
+    carried_unmarked_.row(row) = v.unmarked.row(row) * escape + (1 - kept) * work_ +
+                                 losses.handled * v.unmarked_share.row(row) *
+                                     (s_.released_unmarked.row(visit) + shed * marks);
+    if (stocked > 0) {
+      carried_unmarked_.row(row) +=
+          stocked * v.stocking_survival.row(step) * s_.stocked_untagged.row(visit);
+    }
+    switched_unmarked_.row(row) = carried_unmarked_.row(row);
     v.carried.row(row) = carried_unmarked_.row(row) + carried_tags_.row(row);
   }
 
@@ -173,7 +182,6 @@ class Population {
 
   void release_adjoint(const State& v, State& d, Index step, Index group) {
     const Losses losses(v);
-    const double sheds = s_.tagging_loss_is_shedding ? 1 : 0;
     const Index row = step * s_.groups + group, visit = step * s_.areas + s_.area_of(group);
     const Index period = s_.step_period[step], capture = s_.capture_row(step, group);
     const double kept = tags_kept(s_, v, period);
@@ -181,6 +189,11 @@ class Population {
     d.tag_shedding(0) -=
         s_.period_years[period] * (carried_tags_.row(row) * (d_tags - d_unmarked)).sum();
     d_tags = kept * d_tags + (1 - kept) * d_unmarked;  // before shedding
+    if (s_.has_stocking()) {
+      d.stocking_survival.row(step) +=
+          s_.stocked_share(group) *
+          (d_tags * s_.stocked_tagged.row(visit) + d_unmarked * s_.stocked_untagged.row(visit));
+    }
 
     const auto escape = 1 - v.capture_probability.row(capture);
     d.unmarked.row(row) += d_unmarked * escape;
@@ -190,14 +203,15 @@ class Population {
 
     const auto marks = s_.released_new.row(visit);
     work_ = d_tags * (1 - losses.lost) * marks +
-            d_unmarked * (s_.released_unmarked.row(visit) + sheds * losses.lost * marks);
+            d_unmarked * (s_.released_unmarked.row(visit) + v.early_shedding(0) * marks);
     const auto d_again = d_tags * s_.released_again.row(visit);
     d.unmarked_share.row(row) += losses.handled * work_;
     d.tagged_share.row(row) += losses.handled * d_again;
     d.handling_mortality(0) -=
         (work_ * v.unmarked_share.row(row) + d_again * v.tagged_share.row(row)).sum();
-    d.tagging_loss(0) +=
-        losses.handled * (marks * v.unmarked_share.row(row) * (sheds * d_unmarked - d_tags)).sum();
+    work_ = losses.handled * marks * v.unmarked_share.row(row);
+    d.tagging_loss(0) -= (work_ * d_tags).sum();
+    d.early_shedding(0) += (work_ * d_unmarked).sum();
   }
 
   const Survey& s_;

@@ -10,6 +10,7 @@
 
 #include <map>
 
+#include "fishmark/engine/threads.hpp"
 #include "fishmark/lsmr/state.hpp"
 #include "fishmark/math/incomplete_gamma.hpp"
 #include "fishmark/math/special.hpp"
@@ -20,11 +21,13 @@ class Transition {
  public:
   explicit Transition(const Survey& survey)
       : s_(survey),
-        gamma_(list_points()),
         rows_(s_.growth_periods * s_.curves * s_.bins),
         by_shape_(Table::Zero(count(rows_), s_.width)),
-        by_scale_(by_shape_),
-        integrals_(gamma_.x.size() + s_.bins) {}
+        by_scale_(by_shape_) {
+    const Index points = list_points(), matrices = s_.growth_periods * s_.curves;
+    const Index parts = std::min<Index>(matrices, points * matrices < kWorthThreads ? 1 : 4);
+    parts_.assign(parts, {IncompleteGamma(points), std::vector<Integral>(points + s_.bins)});
+  }
 
   void declare(Declaration& stage, const State& v) const {
     stage.reads({s_.growth_periods, s_.curves}, v.log_linf);
@@ -36,14 +39,16 @@ class Transition {
 
   void forward(State& v) {
     const double scale = std::exp(v.log_growth_scale(0));
-    for (Index matrix = 0; matrix < s_.growth_periods * s_.curves; ++matrix) {
-      set_shapes(v, matrix, scale);
-      integrate(&rows_[matrix * s_.bins], v.log_growth_scale(0));
-      for (Index bin = 0; bin < s_.bins; ++bin) {
-        fill_row(v, matrix * s_.bins + bin, bin);
-        v.mean_gain(matrix, bin) = scale * rows_[matrix * s_.bins + bin].shape;
+    in_parallel(v.threads, count(parts_), [&](Index part) {
+      for (Index matrix = part; matrix < s_.growth_periods * s_.curves; matrix += count(parts_)) {
+        set_shapes(v, matrix, scale);
+        integrate(&rows_[matrix * s_.bins], v.log_growth_scale(0), parts_[part]);
+        for (Index bin = 0; bin < s_.bins; ++bin) {
+          fill_row(v, matrix * s_.bins + bin, bin, parts_[part].integrals);
+          v.mean_gain(matrix, bin) = scale * rows_[matrix * s_.bins + bin].shape;
+        }
       }
-    }
+    });
   }
 
   void adjoint(const State& v, State& d) const {
@@ -63,6 +68,7 @@ class Transition {
  private:
   // The published increment is 10 · softplus((l∞ − x) (1 − exp(−kτ)) / 10).
   static constexpr double kPublishedSoftness = 10;
+  static constexpr Index kWorthThreads = 20'000;  // incomplete gamma functions
 
   // The gamma shape Δ/β of one bin, with its derivatives in the log parameters.
   struct Increment {
@@ -72,6 +78,11 @@ class Transition {
   // H or Q at one point, with its derivatives in the shape and in ln β.
   struct Integral {
     double value, by_shape, by_scale;
+  };
+  // What one thread works in.
+  struct Part {
+    IncompleteGamma gamma;
+    std::vector<Integral> integrals;
   };
 
   // Lists each distinct pair of a bin and a distance once. Equal bins share near and far points.
@@ -131,10 +142,11 @@ class Transition {
     }
   }
 
-  void integrate(const Increment* rows, double log_scale) {
+  void integrate(const Increment* rows, double log_scale, Part& part) const {
     const double scale = std::exp(log_scale), inverse = 1 / scale;
     const Index points = distance_.size();
-    IncompleteGamma& g = gamma_;
+    IncompleteGamma& g = part.gamma;
+    std::vector<Integral>& integrals = part.integrals;
     for (Index i = 0; i < points; ++i) {
       const Increment& r = rows[point_bin_[i]];
       const double log_x = log_distance_[i] - log_scale;
@@ -147,28 +159,28 @@ class Transition {
     for (Index i = 0; i < points; ++i) {
       const double a = g.shape[i], x = g.x[i], q = g.upper[i], term = g.term[i];
       if (s_.midpoint_start) {
-        integrals_[i] = {q, g.upper_slope[i], a * term};
+        integrals[i] = {q, g.upper_slope[i], a * term};
       } else {
-        integrals_[i] = {
+        integrals[i] = {
             scale * ((a - x) * q + a * term),
             scale * (q + (a - x) * g.upper_slope[i] + term * (1 + a * g.log_term_slope[i])),
             scale * a * (q + term)};
       }
     }
     for (Index bin = 0; bin < s_.bins; ++bin) {
-      integrals_[points + bin] = {scale * rows[bin].shape, scale, scale * rows[bin].shape};
+      integrals[points + bin] = {scale * rows[bin].shape, scale, scale * rows[bin].shape};
     }
   }
 
-  void fill_row(State& v, Index row, Index bin) {
+  void fill_row(State& v, Index row, Index bin, const std::vector<Integral>& integrals) {
     const double inverse_width = 1 / (s_.edges[bin + 1] - s_.edges[bin]);
     Integral reach{1, 0, 0};  // the chance to end at or above the lower edge of `to`
     for (Index to = bin; to < s_.bins; ++to) {
       Integral beyond{0, 0, 0};
       if (to + 1 < s_.bins) {
-        beyond = integrals_[near_[bin * s_.bins + to + 1]];
+        beyond = integrals[near_[bin * s_.bins + to + 1]];
         if (!s_.midpoint_start) {
-          const Integral& far = integrals_[far_[bin * s_.bins + to + 1]];
+          const Integral& far = integrals[far_[bin * s_.bins + to + 1]];
           beyond = {(beyond.value - far.value) * inverse_width,
                     (beyond.by_shape - far.by_shape) * inverse_width,
                     (beyond.by_scale - far.by_scale) * inverse_width};
@@ -184,10 +196,9 @@ class Transition {
   const Survey& s_;
   Row distance_, log_distance_;
   Indices point_bin_, near_, far_;
-  IncompleteGamma gamma_;
   std::vector<Increment> rows_;
   Table by_shape_, by_scale_;
-  std::vector<Integral> integrals_;
+  std::vector<Part> parts_;
 };
 
 }  // namespace fishmark::lsmr

@@ -5,7 +5,7 @@
 // uncertain. This is a report: the objective does not use it, and it has no adjoint.
 #pragma once
 
-#include "fishmark/lsmr/process/population.hpp"
+#include "fishmark/lsmr/likelihood/stops.hpp"
 #include "fishmark/math/negative_binomial.hpp"
 
 namespace fishmark::lsmr {
@@ -15,6 +15,7 @@ class Hindsight {
   explicit Hindsight(const Survey& survey)
       : s_(survey),
         found_(s_.by_capture_row().rows, s_.width),
+        sampling_(s_),
         step_(s_),
         switch_(s_),
         weights_(s_.groups, s_.width),
@@ -28,11 +29,16 @@ class Hindsight {
     stage.reads(s_.by_capture_row(), v.capture_probability);
     stage.reads(s_.by_sample_and_catchability(), v.sample_probability);
     stage.reads(s_.by_sample(), v.measured_unmarked);
-    stage.reads(s_.by_step_and_group(), v.unmarked, v.later_capture);
-    stage.reads({2 * s_.steps * s_.groups, s_.width}, v.unseen_releases);
+    stage.reads(s_.by_step_and_group(), v.unmarked);
+    stage.reads(s_.by_tier_and_group(), v.later_capture);
+    stage.reads(s_.by_last_release(), v.unseen_releases);
+    stage.reads(s_.by_passage(), v.passage_fish);
+    stage.reads(s_.by_farewell(), v.farewell, v.farewell_fish);
+    sampling_.declare(stage, v);
     stage.reads({s_.bins, s_.width}, v.length_error);
     stage.reads(s_.by_measured_bin(), v.measured_bin);
-    stage.notes(s_.by_visit(), v.uncaught_unmarked, v.unseen_tags);
+    stage.notes(s_.by_visit(), v.uncaught_unmarked, v.unseen_tags, v.path_escapes);
+    stage.notes(s_.by_tier_and_group(), v.unseen_farewells);
   }
 
   void forward(State& v) {
@@ -40,7 +46,9 @@ class Hindsight {
     v.uncaught_unmarked.setZero();
     v.unseen_tags.setZero();
     add_unmarked(v);
-    add_unseen_tags(v);
+    count_escapes(v);
+    weigh_farewells(v);
+    for (Index tier = 0; tier < s_.tiers(); ++tier) add_unseen_tags(v, tier);
   }
 
  private:
@@ -83,22 +91,59 @@ class Hindsight {
     }
   }
 
-  // The released fish that were never seen again, as far as they are alive and tagged.
-  void add_unseen_tags(State& v) {
+  void count_escapes(State& v) const {
+    v.path_escapes.setZero();
+    const auto add = [&](const std::vector<Stop>& stops, const Field& fish, Index rows_of_group) {
+      for (Index row = 0; row < fish.rows(); ++row) {
+        const Stop& stop = stops[row / (fish.rows() / count(stops))];
+        if (stop.sampling != Stop::kEscaped) continue;
+        v.path_escapes.row(stop.step * s_.areas + s_.area_of(row / rows_of_group)) += fish.row(row);
+      }
+    };
+    add(s_.routes.passages, v.passage_fish, s_.places);
+    add(s_.routes.farewells, v.farewell_fish, 1);
+  }
+
+  // The fish of each farewell that swim on, over their chance of never being seen again.
+  void weigh_farewells(State& v) {
+    v.unseen_farewells.setZero();
+    for (Index row = 0; row < v.farewell.rows(); ++row) {
+      const Stop& stop = s_.routes.farewells[row / s_.groups];
+      const Index group = row % s_.groups, area = s_.area_of(group);
+      const bool is_detected = stop.watch != kNone;
+      if (stop.removed) continue;
+      work_ = v.farewell_fish.row(row) / v.farewell.row(row).max(1e-290) *
+              sampling_.of(v, stop, group) * Sampling::handled(v, stop);
+      if (s_.has_antennas()) {
+        const auto missed = v.antenna_missed.row(s_.antenna_row(stop.tier, stop.step, area));
+        work_ *= (missed - double(is_detected)).abs();
+        if (is_detected) work_ *= v.watch_share(stop.watch, area);
+      }
+      v.unseen_farewells.row(s_.tier_row(stop.tier || is_detected, stop.step, group)) += work_;
+    }
+  }
+
+  // The fish that were never seen again, as far as they are alive and tagged.
+  void add_unseen_tags(State& v, Index tier) {
     weights_.setZero();
     for (Index step = 0; step < s_.steps; ++step) {
       for (Index group = 0; group < s_.groups; ++group) {
-        const Index row = step * s_.groups + group, again = row + s_.steps * s_.groups;
+        const Index row = s_.tier_row(tier, step, group), area = s_.area_of(group);
         auto fish = weights_.row(group);
         fish *= 1 - v.capture_probability.row(s_.capture_row(step, group));
-        v.unseen_tags.row(step * s_.areas + s_.area_of(group)) +=
-            fish * (1 - v.later_capture.row(row));
-        for (Index bin = 0; bin < s_.bins; ++bin) {
-          const double released = v.unseen_releases(row, bin) + v.unseen_releases(again, bin);
-          if (released > 0) fish += released * v.length_error.row(bin);
+        v.unseen_tags.row(step * s_.areas + area) += fish * (1 - v.later_capture.row(row));
+        work_.setZero();
+        for (Index last = 0; last < s_.last_releases(); ++last) {
+          if ((last == Survey::kDetectedBefore) == (tier == 1))
+            work_ += v.unseen_releases.row((last * s_.steps + step) * s_.groups + group);
         }
+        for (Index bin = 0; bin < s_.bins; ++bin) {
+          if (work_[bin] > 0) fish += work_[bin] * v.length_error.row(bin);
+        }
+        if (s_.has_antennas()) fish *= v.antenna_missed.row(s_.antenna_row(tier, step, area));
+        fish += v.unseen_farewells.row(row);
       }
-      const Leg leg{s_.step_period[step], Leg::kNoSampling, true};
+      const Leg leg{s_.step_period[step], true};
       switch_.forward(v, leg.period, weights_.data());
       for (Index group = 0; group < s_.groups; ++group) {
         double* fish = row_data(weights_, group);
@@ -109,6 +154,7 @@ class Hindsight {
 
   const Survey& s_;
   Table found_;
+  Sampling sampling_;
   Step step_;
   Switch switch_;
   Table weights_;  // by group

@@ -32,6 +32,16 @@ FINDINGS = {
     "changed_sex": "whose sex disagrees with the fish's first",
     "no_fish": "with a count of 0",
 }
+OF_DETECTIONS = {
+    "not_a_detection": "of other events than detections",
+    "test_tag": "test tag(s)",
+    "filtered_tag": "tag(s) of fish that the capture table's filters leave out",
+    "unknown_tag": "tag(s) that are not in the capture table",
+    "before_tagging": "with a detection before the fish was tagged",
+    "detected_after_removal": "with a detection after the fish was removed",
+    "antenna_off": "with a detection when its antenna was not running",
+    "shed_tag": "of a tag that lay by an antenna for months, and is taken as shed",
+}
 _UNUSABLE = ("filtered", "unreadable_date", "impossible_year", "no_fish")
 DOUBTFUL = tuple(kind for kind in FINDINGS if kind not in _UNUSABLE)
 _COLUMNS = ["file", "row", "finding", "action", "tag", "value"]
@@ -82,6 +92,6 @@ def describe(audit: pd.DataFrame, several_files: bool) -> list[str]:
     return [
         f"{len(rows):,} {meaning} ({rows['action'].iloc[0]}): "
         f"{locate(rows, with_file=several_files)}."
-        for kind, meaning in FINDINGS.items()
+        for kind, meaning in (FINDINGS | OF_DETECTIONS).items()
         if (rows := kinds.get(kind)) is not None
     ]

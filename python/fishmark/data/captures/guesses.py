@@ -90,6 +90,10 @@ _NOT_OF_FISH = (
     "bin|units?|type|head|jaw|fin|scale|otolith|error|sd|se|gain|increment"
 )
 HINTS = {
+    "scar": _Hint(
+        r"^(?:had |has )?(?:tag (?:scar|lost|loss|shed)|(?:lost|shed) tag)$", _all_in(ANSWERS)
+    ),
+    "stocked": _Hint(r"^(?:is )?(?:stocked|stocking)$|^hatchery release$", _all_in(ANSWERS)),
     "old_tag": _Hint(
         rf"(?:{_OLD}) ?(?:{_TAG})|(?:{_TAG}) ?(?:{_OLD}|replaces)|retag(?:ged)?(?: from| as)?",
         _are_other_tags,

@@ -28,6 +28,8 @@ def identify(table: pd.DataFrame) -> list[str]:
     """Gives all the rows of a fish one tag, in place. Returns notes on what was done."""
     tags, notes = as_cells(table["tag"]), []
     for step in (_without_placeholders, _with_one_spelling, _with_zeros, _with_retags):
+        if step is _with_retags and {"_old_tag", "_tag2"} & {*table}:
+            table["_tag1"] = tags.categorical()
         changed, note = step(tags, table)
         if note:
             tags = changed
@@ -80,20 +82,24 @@ def _with_one_spelling(tags: Cells, _table: pd.DataFrame) -> tuple[Cells, str | 
     texts = tags.texts.take(np.concatenate(places))
     if len(pc.unique(pc.utf8_length(texts))) < 2:
         return tags, None
-    spelling: dict[tuple[int, int], str] = {}
+    spelling: dict[tuple[int, int] | None, str] = {}
     changes = {}
-    hexadecimal, decimal = re.compile(_HEXADECIMAL), re.compile(_DECIMAL)
     for tag in sorted(
-        texts.to_pylist(), key=lambda tag: (not hexadecimal.match(tag), -len(tag), tag)
+        texts.to_pylist(), key=lambda tag: (not re.match(_HEXADECIMAL, tag), -len(tag), tag)
     ):
-        if found := hexadecimal.match(tag):
-            number = int(found[1], 16), int(found[2], 16)
-        elif found := decimal.match(tag):
-            # As a number with decimals, the tag has lost any zeros at its end.
-            number = int(found[1]), int(found[2] or found[3].ljust(12, "0"))
-        if (usual := spelling.setdefault(number, tag)) != tag:
+        if (usual := spelling.setdefault(pit_number(tag), tag)) != tag:
             changes[tag] = usual
     return _renamed(tags, changes, "are another spelling of a PIT tag")
+
+
+def pit_number(tag: str) -> tuple[int, int] | None:
+    """The maker's code and the number, if this is a PIT tag."""
+    if found := re.match(_HEXADECIMAL, tag):
+        return int(found[1], 16), int(found[2], 16)
+    if found := re.match(_DECIMAL, tag):
+        # As a number with decimals, the tag has lost any zeros at its end.
+        return int(found[1]), int(found[2] or found[3].ljust(12, "0"))
+    return None
 
 
 def _with_zeros(tags: Cells, table: pd.DataFrame) -> tuple[Cells, str | None]:
@@ -165,8 +171,12 @@ def _with_retags(tags: Cells, table: pd.DataFrame) -> tuple[Cells, str | None]:
     rows = rows[table["date"].notna().to_numpy() & (codes[0] >= 0)]
     twice = rows.groupby(["fish", "moment"])["tag"].nunique() > 1
     conflict = np.isin(fish, twice[twice].index.get_level_values("fish"))
-    table["_conflicting_tags"] = conflict & np.isin(np.arange(fish.size), row)
     order = np.lexsort([own, table["date"].to_numpy(), table["year"].to_numpy()])
+    if "_tag2" in columns:
+        conflict |= np.isin(fish, _with_borrowed_tags(fish, codes, order, table))
+        second = columns["_tag2"].mask(conflict & (codes[0] >= 0))
+        table["_tag2"] = Cells.from_typed(second).categorical()
+    table["_conflicting_tags"] = conflict & np.isin(np.arange(fish.size), row)
     first = pd.Series(own[order]).groupby(fish[order]).transform("first").to_numpy()
     named = np.where(conflict, own, first[np.argsort(order)])
     if not (changed := int((named != codes[0]).sum())):
@@ -177,6 +187,36 @@ def _with_retags(tags: Cells, table: pd.DataFrame) -> tuple[Cells, str | None]:
     used, place = np.unique(named[named >= 0], return_inverse=True)
     named[named >= 0] = place
     return Cells(named, names[used].tolist()), note
+
+
+def _with_borrowed_tags(
+    fish: Integers, codes: Integers, order: Integers, table: pd.DataFrame
+) -> Integers:
+    """The fish that are really two, joined by a second tag that was written on the wrong row.
+
+    One fish has some known tag at each recapture, and never more than two tags at a time. Nor does
+    it shrink when it is given a new tag. `codes` has a row for each column of tags.
+    """
+    column, place = np.nonzero(codes[:, order] >= 0)
+    rows = order[place]
+    moment = _moments(table)[rows]
+    seen = pd.DataFrame({"fish": fish[rows], "tag": codes[column, rows], "place": place})
+    seen = seen.assign(moment=moment, is_main=column != 1 if len(codes) > 2 else True)
+    by_tag = seen.groupby("tag")
+    seen["is_new"] = seen["moment"] == by_tag["moment"].transform("min")
+    beginnings = seen.groupby(["fish", "moment"])["is_new"].all().groupby("fish").sum()
+
+    spans = seen[seen["is_main"]].groupby(["fish", "tag"])["moment"].agg(["min", "max"])
+    changes = pd.concat([pd.Series(1, spans.index), pd.Series(-1, spans.index)]).to_frame("change")
+    changes["when"] = np.append(spans["min"], spans["max"] + 0.5)
+    worn = changes.sort_values(["fish", "when"])["change"].groupby("fish").cumsum()
+
+    length = pd.Series(table["length"].to_numpy()[order])
+    has_shrunk = shrank(length.groupby(fish[order]).ffill().groupby(fish[order]).shift(), length)
+    retagged = seen[seen["is_new"] & has_shrunk.to_numpy()[place]]
+    doubled = np.unique(fish[codes[-1] >= 0])
+    found = [beginnings.index[beginnings > 1], worn.index.get_level_values(0)[worn > 2]]
+    return np.intersect1d(np.concatenate([*found, retagged["fish"]]), doubled)
 
 
 def _series_overlap(first: "pd.Series[str]", second: "pd.Series[str]") -> bool:

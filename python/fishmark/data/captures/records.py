@@ -10,8 +10,8 @@ import pandas as pd
 from fishmark.data.captures.options import ReadOptions
 from fishmark.data.captures.problems import Problem, refuse
 from fishmark.data.captures.roles import FURTHER_ROLES, NAMED_ROLES, asks_of_fate, find_roles
-from fishmark.data.captures.tags import clean_tags
-from fishmark.data.captures.vocabulary import DETECTIONS, RECAPTURES, pass_number
+from fishmark.data.captures.tags import SHED, clean_tags
+from fishmark.data.captures.vocabulary import ANSWERS, DETECTIONS, RECAPTURES, pass_number
 from fishmark.data.captures.wide import one_row_a_capture
 from fishmark.data.tables.cells import MISSING, Cells, Sheet, as_cells, unify
 from fishmark.data.tables.dates import NO_DATE, parse_dates
@@ -37,6 +37,7 @@ class Records:
     aliases: dict[str, str] = field(default_factory=dict)  # from the files' names to the table's
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    of_unmeasured: list[str] = field(default_factory=list)  # warnings that not every model needs
     dated_tags: set[str] = field(default_factory=set)
     problems: list[Problem] = field(default_factory=list)
     guessed: set[str] = field(default_factory=set)  # roles
@@ -138,6 +139,8 @@ class _SheetParser:
             ),
             **self._attempt("count", lambda: self._counts(tags.codes >= 0), {}),
             **self._of_tags(),
+            **self._attempt("stocked", lambda: self._answers("stocked"), {}),
+            **self._attempt("scar", self._scars, {}),
         }
         self._add_other_columns(columns)
         if "fate" in roles:
@@ -210,12 +213,39 @@ class _SheetParser:
         flags = [float(RECAPTURES.get(word, np.nan)) for word in words]
         columns["_recapture"] = cells.spread(flags, np.nan)
         columns["_recovered"] = cells.spread([word == "recovery" for word in words], False)
-        if detections := cells.spread([word in DETECTIONS for word in words], False).sum():
+        columns["_detection"] = cells.spread([word in DETECTIONS for word in words], False)
+        if detections := columns["_detection"].sum():
             self._records.warnings.append(
                 f"{self._where('recapture')}: {detections:,} row(s) are detections by antennas. "
-                "They count as captures without a length. To leave them out, filter on that column."
+                "Only LSMR's default model takes them as such, and to the others they are captures "
+                "without a length. To leave them out, filter on that column."
             )
+            self._records.of_unmeasured.append(self._records.warnings[-1])
         return columns
+
+    def _answers(self, role: str) -> dict[str, Any]:
+        """A column of yes and no, as 1 and 0."""
+        if role not in self._roles:
+            return {}
+        cells = self._cells(role)
+        words = ANSWERS | {role: True, "hatchery": True, "wild": False}
+        answers = cells.spread([float(words.get(key(v), np.nan)) for v in cells.values], np.nan)
+        if (is_other := np.isnan(answers) & (cells.codes >= 0)).any():
+            first = int(is_other.argmax())
+            raise InputError(
+                f"{self._sheet.where(first, self._roles[role])}: {cells.text(first)[:40]!r} is "
+                "neither yes nor no."
+            )
+        return {f"_{role}": answers}
+
+    def _scars(self) -> dict[str, Any]:
+        """A crew may also write that a tag was lost where the tag would stand."""
+        found = self._answers("scar")
+        if "tag" in self._roles:
+            cells = self._sheet.columns[self._roles["tag"]]
+            if (is_shed := (cells.without(SHED).codes < 0) & (cells.codes >= 0)).any():
+                found["_scar"] = np.where(is_shed, 1.0, found.get("_scar", np.nan))
+        return found
 
     def _counts(self, tagged: Any) -> dict[str, Any]:
         """The fish that each row stands for. An empty cell is one fish."""

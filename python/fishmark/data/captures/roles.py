@@ -38,7 +38,7 @@ _USUAL_NAMES = {
 }
 NAMED_ROLES = tuple(_USUAL_NAMES)  # each becomes the table's column of that name
 # The columns of these keep their own names.
-FURTHER_ROLES = ("tag2", "old_tag", "recapture", "count")
+FURTHER_ROLES = ("tag2", "old_tag", "recapture", "count", "stocked", "scar")
 ROLES = (*NAMED_ROLES, *FURTHER_ROLES)
 # A doubt about one of these leaves both columns as covariates.
 _DESCRIPTIVE = ("trip", "site", "river_mile", "pass", "month", "day")

@@ -17,8 +17,9 @@ from fishmark._keywords import documented
 from fishmark._summary import Shown, Summary
 from fishmark.data.captures.audit import FINDINGS, describe
 from fishmark.data.captures.options import ReadKeywords, ReadOptions
+from fishmark.data.captures.ordering import time_order
 from fishmark.data.captures.plausibility import centimetres_warning, table_warnings
-from fishmark.data.captures.records import parse_sheets
+from fishmark.data.captures.records import Records, parse_sheets
 from fishmark.data.captures.roles import header_rule
 from fishmark.data.captures.screening import screen
 from fishmark.data.limits import check_limit
@@ -27,6 +28,7 @@ from fishmark.data.tables.names import key
 from fishmark.data.tables.sheets import read_sheets
 from fishmark.errors import InputError, unknown_name
 
+_EXTRAS = ("tag1", "tag2", "old_tag", "scar", "stocked", "detection")
 _MANY_ROWS = 0.05  # the share of rows lost at which the audit becomes a warning
 
 
@@ -82,6 +84,8 @@ class Captures(Shown):
         first = ["file", "row", "tag", "date", "year", "length", "gear", "removed"]
         rest = [name for name in table.columns if name not in first and not name.startswith("_")]
         self.table = table[first + rest]
+        self._extras = _extras(table, records)
+        self._of_unmeasured = records.of_unmeasured
         self._notes = records.notes
         self._aliases = records.aliases
         self.warnings = (
@@ -120,6 +124,8 @@ class Captures(Shown):
         ):
             if (lost := sum(rows.get(kind, 0) for kind in kinds)) > _MANY_ROWS * considered:
                 found.append(f"{lost:,} of {considered:,} rows {loss}. See the audit.")
+                if "missing_length" in kinds and rows.get(kinds[1], 0) <= _MANY_ROWS * considered:
+                    self._of_unmeasured.append(found[-1])
         for kind, doubt in (
             (
                 "shared_tag",
@@ -139,6 +145,44 @@ class Captures(Shown):
             if kind in rows:
                 found.append(f"The audit lists {rows[kind]:,} row(s) {FINDINGS[kind]}. {doubt}.")
         return found
+
+
+def _extras(table: pd.DataFrame, records: Records) -> pd.DataFrame:
+    """Only a fish's first row can be its stocking."""
+    extras = table[[name for name in table if str(name)[1:] in _EXTRAS and str(name)[0] == "_"]]
+    extras = extras.rename(columns=lambda name: name[1:])
+    if "stocked" in extras:
+        order = time_order(table)
+        is_later = (table["tag"].iloc[order].duplicated() & table["tag"].notna()).sort_index()
+        if again := int((extras["stocked"].eq(1) & is_later).sum()):
+            records.warnings.append(
+                f"{again:,} row(s) are marked as stocked, though their fish has an earlier row. "
+                "They count as captures. That mark is for the release from a hatchery: if it only "
+                "gives the origin of fish that were caught, turn it off with --column stocked=."
+            )
+        extras["stocked"] = extras["stocked"].eq(1) & ~is_later
+    return extras
+
+
+def extras_of(captures: Captures) -> pd.DataFrame:
+    """By row: the tags as they were read, `scar` as 1, 0 or missing, `stocked` and `detection`."""
+    table, own = captures.table, captures._extras  # noqa: SLF001
+    own = own.reindex(table.index).reset_index(drop=True)
+    absent = dict.fromkeys(_EXTRAS, np.nan) | {"tag1": table["tag"].array}
+    own = own.assign(**{name: absent[name] for name in _EXTRAS if name not in own})
+    return own.assign(stocked=own["stocked"].eq(1), detection=own["detection"].eq(1))
+
+
+def warnings_beside_unmeasured(captures: Captures) -> list[str]:
+    """The table's warnings, for a model that uses the rows without a length."""
+    return [text for text in captures.warnings if text not in captures._of_unmeasured]  # noqa: SLF001
+
+
+def with_table(captures: Captures, table: pd.DataFrame) -> Captures:
+    """The same rows, with some cells changed."""
+    changed = copy(captures)
+    changed.table = table
+    return changed
 
 
 def other_dates(captures: Captures) -> NDArray[np.datetime64] | None:

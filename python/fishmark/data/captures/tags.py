@@ -11,10 +11,11 @@ from fishmark.data.captures.audit import locate
 from fishmark.data.tables.cells import Cells, as_cells, matches
 from fishmark.errors import InputError
 
-UNTAGGED = frozenset(
+SHED = frozenset({"lost", "lost tag", "tag lost", "shed", "shed tag"})
+UNTAGGED = SHED | frozenset(
     {"no tag", "notag", "no_tag", "no-tag", "untagged", "not tagged", "unmarked", "no mark"}
     | {"no", "no pit", "unknown", "nt", "n/t", "n.t.", "nopit", "not scanned", "too small", "unk"}
-    | {"lost", "lost tag", "tag lost", "shed", "shed tag", "unread", "unreadable", "no read"}
+    | {"unread", "unreadable", "no read"}
 )
 # Only punctuation, only Xs, or a negative code.
 _PLACEHOLDER = r"^([-.,_*?/ ]+|X{2,}|-(1|9+)(\.0+)?)$"

@@ -38,6 +38,22 @@ class Encounters:
     removed: Flags
     repeat_sd: float | None
     areas: Areas | None = None
+    stocked: Flags | None = None  # it is a release from a hatchery, and no capture
+    unmeasured: Flags | None = None  # its length is a guess
+
+    @property
+    def is_stocked(self) -> Flags:
+        return np.zeros_like(self.first) if self.stocked is None else self.stocked
+
+    @property
+    def is_unmeasured(self) -> Flags:
+        return np.zeros_like(self.first) if self.unmeasured is None else self.unmeasured
+
+    def only(self, chosen: Flags) -> "Encounters":
+        names = ("row", "fish", "step", "length", "gear", "first", "removed")
+        columns = {name: getattr(self, name)[chosen] for name in names}
+        stocked, unmeasured = self.is_stocked[chosen], self.is_unmeasured[chosen]
+        return replace(self, **columns, stocked=stocked, unmeasured=unmeasured)
 
     @property
     def area(self) -> Integers:
@@ -213,8 +229,12 @@ def bin_encounters(seen: Encounters, edges: Floats, source: str) -> LengthCounts
     length_bin, timeline = seen.length_bins(edges), seen.timeline
     cell = np.ravel_multi_index((seen.gear, seen.step, length_bin), shape)
 
+    measured = ~seen.is_unmeasured
+    times = timeline.times[seen.step[measured]]
+
     def tally(chosen: Flags) -> Integers:
-        return np.bincount(cell[chosen], minlength=np.prod(shape)).reshape(shape)
+        caught = cell[chosen & ~seen.is_stocked]
+        return np.bincount(caught, minlength=np.prod(shape)).reshape(shape)
 
     return LengthCounts(
         source=source,
@@ -231,17 +251,25 @@ def bin_encounters(seen: Encounters, edges: Floats, source: str) -> LengthCounts
         cohorts=_cohorts(seen, length_bin, shape),
         repeat_sd=seen.repeat_sd,
         trips=timeline if timeline.of_trips else None,
-        increments=yearly_increments(seen.fish, timeline.times[seen.step], seen.length, length_bin),
+        increments=yearly_increments(
+            seen.fish[measured], times, seen.length[measured], length_bin[measured]
+        ),
         areas=seen.areas,
     )
 
 
-def whole_histories(seen: Encounters, edges: Floats, patterns: Integers | None) -> Integers:
-    """The table `LengthCounts.histories`. `patterns` has each encounter's passes, if any."""
-    if patterns is None:
-        patterns = np.zeros((seen.step.size, 3), dtype=np.int64)
+def whole_histories(
+    seen: Encounters, edges: Floats, patterns: Integers, sequence: Integers
+) -> tuple[Integers, Integers | None]:
+    """The tables `histories` and `details` of `LengthCounts`.
+
+    Each encounter has its pattern of passes, and the sequence of detections that follows it.
+    """
     let_go = (seen.fish >= 0) & ~seen.removed
-    rows = np.column_stack([seen.gear, seen.step, seen.length_bins(edges), let_go, patterns])
+    details = np.column_stack([seen.is_unmeasured, seen.is_stocked, sequence])
+    rows = np.column_stack(
+        [seen.gear, seen.step, seen.length_bins(edges), let_go, patterns, details]
+    )
     starts = np.flatnonzero(seen.first)
     sizes, tables = np.diff(starts, append=len(rows)), []
     for size in np.unique(sizes):
@@ -249,7 +277,8 @@ def whole_histories(seen: Encounters, edges: Floats, patterns: Integers | None) 
         distinct, fish = np.unique(whole.reshape(len(whole), -1), axis=0, return_counts=True)
         numbers = (fish[:, None] * (np.arange(size) == 0)).ravel()
         tables.append(np.column_stack([numbers, distinct.reshape(numbers.size, -1)]))
-    return np.vstack(tables)
+    histories, details = np.split(np.vstack(tables), [-details.shape[1]], axis=1)
+    return histories, details if details.any() else None
 
 
 def _cohorts(seen: Encounters, length_bin: Integers, shape: tuple[int, int, int]) -> Integers:
@@ -260,7 +289,7 @@ def _cohorts(seen: Encounters, length_bin: Integers, shape: tuple[int, int, int]
 
 
 def _paths(seen: Encounters, length_bin: Integers, shape: tuple[int, int, int]) -> Integers:
-    start, end = seen.recapture_pairs
+    start, end = (own[~seen.is_stocked[seen.recapture_pairs[0]]] for own in seen.recapture_pairs)
     sizes = (*shape[1:], *shape)
     places = seen.step[start], length_bin[start], seen.gear[end], seen.step[end], length_bin[end]
     return _tally_rows(places, sizes, (seen.first[start], ~seen.first[start]))

@@ -12,7 +12,9 @@ from fishmark.data.saved import MOST_FISH, require_rising, saved_floats, saved_i
 from fishmark.data.shapes.areas import Areas
 from fishmark.data.shapes.increments import COLUMNS
 from fishmark.data.shapes.pass_counts import MOST_PASSES, PassCounts
+from fishmark.data.shapes.tag_loss import TagEvidence
 from fishmark.data.shapes.timeline import Timeline
+from fishmark.data.shapes.watches import Watches
 from fishmark.errors import InputError
 
 STEPS_PER_YEAR = {"year": 1, "quarter": 4, "month": 12}
@@ -50,6 +52,14 @@ class HistoryRows(NamedTuple):
     stratum: Integers  # of its passes, from 1, or 0 if it has no pattern of them
     caught_in: Integers  # a bit for each pass that caught it
     missed_in: Integers
+
+
+class HistoryDetails(NamedTuple):
+    """The columns of `LengthCounts.details`, which has a row for each one of `histories`."""
+
+    unmeasured: Integers  # 1 if the bin is a guess
+    stocked: Integers  # 1 for a release from a hatchery
+    sequence: Integers  # of the detections that follow, as `Watches` numbers them, or 0
 
 
 class CohortCatches(NamedTuple):
@@ -98,6 +108,10 @@ class LengthCounts:
         histories: A row for each capture of each distinct history, in order. The first of a history
             has its number of fish. The gear, step and bin follow, and then the release and passes.
         areas: The names of any areas, and the area of each gear.
+        details: For each row of `histories`: whether its length is a guess, whether it is a release
+            from a hatchery, and which detections follow it. It is None if there are none of those.
+        watches: When and where antennas ran, and what they detected.
+        tag_loss: The recaptures of double-tagged fish, and any scars.
     """
 
     source: str
@@ -119,6 +133,9 @@ class LengthCounts:
     increments: Floats | None = None
     histories: Integers | None = None
     areas: Areas | None = None
+    details: Integers | None = None
+    watches: Watches | None = None
+    tag_loss: TagEvidence | None = None
 
     @property
     def timeline(self) -> Timeline:
@@ -131,6 +148,12 @@ class LengthCounts:
     def years(self) -> Integers:
         """The year of each step, in order."""
         return self.timeline.years
+
+    @property
+    def needs_histories(self) -> bool:
+        """Whether it has areas, stocking or tag loss, which only whole histories allow for."""
+        is_stocked = self.details is not None and HistoryDetails(*self.details.T).stocked.any()
+        return bool(is_stocked or self.areas is not None or self.tag_loss is not None)
 
     def __repr__(self) -> str:
         return (
@@ -168,11 +191,12 @@ def counts_until(counts: LengthCounts, year: int) -> LengthCounts:
     }
     if counts.paths is not None:
         cut["paths"] = counts.paths[Paths.of(counts.paths).capture_step < end]
-    if counts.histories is not None:
-        cut["histories"] = counts.histories[HistoryRows(*counts.histories.T).step < end]
+    for name in ("histories", "details"):
+        if counts.histories is not None and (rows := getattr(counts, name)) is not None:
+            cut[name] = rows[HistoryRows(*counts.histories.T).step < end]
     if counts.cohorts is not None:
         cut["cohorts"] = counts.cohorts[CohortCatches.of(counts.cohorts).step < end]
-    for name in ("trips", "passes"):
+    for name in ("trips", "passes", "watches", "tag_loss"):
         if (record := getattr(counts, name)) is not None:
             cut[name] = record.first(end)
     return replace(counts, **cut)
@@ -212,6 +236,11 @@ def counts_from_json(saved: Mapping[str, Any]) -> LengthCounts:
         "increments": lambda name: saved_floats(saved, name, (-1, len(COLUMNS)), -1e15),
         "histories": lambda name: saved_integers(saved, name, (-1, 8), history_limits),
         "areas": lambda name: Areas.from_json(saved[name], gears),
+        "details": lambda name: saved_integers(
+            saved, name, (len(saved["histories"]), 3), [1, 1, MOST_FISH]
+        ),
+        "watches": lambda name: Watches.from_json(saved[name], steps),
+        "tag_loss": lambda name: TagEvidence.from_json(saved[name], steps),
     }
     tables: dict[str, Any] = {name: saved_integers(saved, name, shape) for name in _COUNTS}
     tables |= {name: read(name) for name, read in optional.items() if saved.get(name) is not None}

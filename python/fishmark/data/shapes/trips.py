@@ -70,8 +70,13 @@ def why_no_trips(captures: Captures) -> str | None:
     return None
 
 
-def find_trips(captures: Captures, census_day: int | None = None) -> Trips:
-    """Splits the dates into trips. By default the census is at the year's usual first trip."""
+def find_trips(
+    captures: Captures, census_day: int | None = None, is_stocked: Flags | bool = False
+) -> Trips:
+    """Splits the dates into trips. By default the census is at the year's usual first trip.
+
+    Fish that were stocked away from any trip get a step of their own, without sampling.
+    """
     if reason := why_no_trips(captures):
         raise InputError(
             f"{captures.source} cannot be divided into trips: {reason}. Use --step year."
@@ -79,6 +84,7 @@ def find_trips(captures: Captures, census_day: int | None = None) -> Trips:
     table = captures.table
     date = table["date"].to_numpy().copy()
     dated, measured = ~np.isnat(date), table["length"].notna().to_numpy()
+    stocked, measured = measured & is_stocked, measured & np.logical_not(is_stocked)
     days = np.zeros(len(table), dtype=np.int64)
     days[dated] = day_numbers(date[dated])
 
@@ -101,15 +107,21 @@ def find_trips(captures: Captures, census_day: int | None = None) -> Trips:
         )
 
     trip_days = np.array([trip.day for trip in trips])
-    timeline, trip_step = _with_census(trip_days, census_day)
-    check_limit("steps", len(timeline), captures.source)
     trip = np.searchsorted([trip.days[0] - PAUSE // 2 for trip in trips], days, side="right") - 1
     # Windows of one long run follow each other with no pause, so a trip's own days come first.
     exact = np.searchsorted([trip.days[0] for trip in trips], days, side="right") - 1
     ends = np.array([trip.days[-1] for trip in trips])
     trip = np.where((exact >= 0) & (days <= ends[exact]), exact, trip)
     inside = (trip >= 0) & (days <= ends[trip] + PAUSE // 2)
-    return Trips(timeline, np.where(inside, trip_step[trip], -1), date, notes)
+    days = np.where(stocked & ~dated, table["year"].to_numpy() * DAYS + DAYS // 2, days)
+    apart = stocked & ~inside & (days < trip_days[-1])
+    releases = np.array([own.day for own in _split(np.sort(days[apart]))] if apart.any() else [])
+    timeline, trip_step = _with_census(trip_days, census_day, releases.astype(np.int64))
+    check_limit("steps", len(timeline), captures.source)
+    step = np.where(inside, trip_step[trip], -1)
+    middles = (timeline.times[1:] + timeline.times[:-1]) / 2
+    step[apart] = np.searchsorted(middles, days[apart] / DAYS)
+    return Trips(timeline, step, date, notes)
 
 
 def trip_of_each(days: Integers, source: str) -> Integers:
@@ -199,8 +211,10 @@ def _usual_first_day(days: Integers) -> int:
     return int(np.array(centres)[support >= 2 / 3 * support.max()].min())
 
 
-def _with_census(days: Integers, census_day: int | None) -> tuple[Timeline, Integers]:
-    """The timeline of some trips with a census step in each year, and the step of each trip."""
+def _with_census(
+    days: Integers, census_day: int | None, releases: Integers
+) -> tuple[Timeline, Integers]:
+    """The timeline of some trips and releases with a census in each year, and each trip's step."""
     if census_day is None:
         census_day = _usual_first_day(days)
     usual_gap = np.median(np.diff(days)) if days.size > 1 else math.inf
@@ -218,13 +232,20 @@ def _with_census(days: Integers, census_day: int | None) -> tuple[Timeline, Inte
         years[:trip] = np.minimum(years[:trip], years[trip])
         years[trip:] = np.maximum(years[trip:], years[trip])
 
-    missed = np.setdiff1d(np.arange(years[0], years[-1] + 1), years[is_census])
-    all_days = np.append(days, missed * DAYS + census_day)
+    first_year = int(np.min(releases // DAYS, initial=years[0]))
+    missed = np.setdiff1d(np.arange(first_year, years[-1] + 1), years[is_census])
+    all_days, years = np.append(days, missed * DAYS + census_day), np.append(years, missed)
+    is_census = np.append(is_census, np.ones(missed.size, dtype=bool))
+    releases = releases[np.abs(releases[:, None] - all_days).min(axis=1) > PAUSE // 2]
+    # A release takes the year of its date, unless that would put the years out of order.
+    before = np.where(all_days < releases[:, None], years, first_year).max(axis=1)
+    after = np.where(all_days > releases[:, None], years, years.max()).min(axis=1)
+    all_days = np.append(all_days, releases)
     order = np.argsort(all_days)
     timeline = Timeline(
         all_days[order] / DAYS,
-        np.append(years, missed)[order],
-        np.append(is_census, np.ones(missed.size, dtype=bool))[order],
+        np.append(years, np.clip(releases // DAYS, before, after))[order],
+        np.append(is_census, np.zeros(releases.size, dtype=bool))[order],
         census_day,
     )
     return timeline, np.argsort(order)[: days.size]

@@ -90,6 +90,12 @@ def parse_dates(
     )
 
 
+def days_of(cells: Cells) -> Cells:
+    """A column of dates as text, without the times of day."""
+    days = _split(cells.texts)[0] if len(cells.texts) else cells
+    return Cells(cells.spread(days.codes[: len(cells.texts)], -1), days.texts)
+
+
 def _split(texts: pa.Array) -> tuple[Cells, Cells]:
     """Days and times repeat far more than whole dates do, so they are parsed apart."""
     gap = "T" if matches(texts[:1], "^[0-9-]+T[0-9]").size else " "

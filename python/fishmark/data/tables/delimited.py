@@ -4,7 +4,9 @@ import csv
 import io
 import os
 import re
+from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -16,18 +18,50 @@ from fishmark._files import PathLike
 from fishmark.data.limits import LIMITS, check_limit
 from fishmark.data.tables.cells import Cells, HeaderRule, Sheet, by_column, matches
 from fishmark.data.tables.compressed import read_content
-from fishmark.data.tables.text import decode
+from fishmark.data.tables.text import decode, marked_encoding
 from fishmark.errors import InputError
 
 TOP_ROWS = 200  # in which the header must be
 _SEPARATORS = ",\t;|"
 _CHUNK_CELLS = 2_000_000
+_PART_BYTES = 2**25
 
 
 def read_delimited(path: PathLike, rule: HeaderRule, encoding: str | None = None) -> Sheet:
-    source = str(path)
     _check_size(path)
-    text, guessed = decode(read_content(path), source, encoding)
+    return _parse(read_content(path), str(path), rule, encoding)[0]
+
+
+def read_delimited_parts(
+    path: PathLike, rule: HeaderRule, encoding: str | None = None
+) -> Iterator[Sheet]:
+    """The same table as several sheets, so that a file of any size needs little memory."""
+    start = read_content(path, 2**10)
+    if "16" in (encoding or marked_encoding(start) or "") or b"\n" not in read_content(path, 2**18):
+        yield read_delimited(path, rule, encoding)
+        return
+    with open(path, "rb") as file:
+        is_plain = file.read(len(start)) == start
+        file.seek(0)
+        stream = file if is_plain else io.BytesIO(read_content(path))
+        top, rows_before = b"", 0
+        while part := stream.read(_PART_BYTES) + stream.readline():
+            try:
+                sheet, header_lines = _parse(top + part, str(path), rule, encoding)
+            except InputError as error:
+                later = f" Add {rows_before:,} to that row's number." if rows_before else ""
+                raise InputError(f"{error}{later}") from None
+            yield replace(sheet, rows=sheet.rows + rows_before)
+            rows_before += part.count(b"\n") - (0 if top else header_lines)
+            top = top or b"\n".join([*part.split(b"\n", header_lines)[:header_lines], b""])
+
+
+def _parse(
+    content: bytes, source: str, rule: HeaderRule, encoding: str | None
+) -> tuple[Sheet, int]:
+    """Also gives the number of lines up to the end of the header."""
+    text, guessed = decode(content, source, encoding)
+    del content
     start = text[: 2**18]
     tops = {separator: _top(start, separator) for separator in _SEPARATORS}
     found = {separator: rule.find([row for row, _ in top]) for separator, top in tops.items()}
@@ -50,7 +84,7 @@ def read_delimited(path: PathLike, rule: HeaderRule, encoding: str | None = None
             raise
         # This may be no table at all. The caller will say which columns are missing.
         columns = [Cells(np.zeros(0, np.int32), [])] * len(names)
-    return Sheet.tidy(source, names, columns, first_row, notes)
+    return Sheet.tidy(source, names, columns, first_row, notes), start.count("\n", 0, offset)
 
 
 def _parse_body(

@@ -28,7 +28,7 @@ class Assessment:
 
     def table(self, name: str) -> Floats:
         """One of the core's, at the estimates."""
-        return self.problem.tables(self.estimate.x, held=True)[name][
+        return self.problem.tables_nearby(self.estimate.x, held=True)[name][
             :, : self.counts.ages.size
         ].copy()
 
@@ -40,7 +40,7 @@ class Assessment:
         return slice(self.settings.adult_age - youngest, None), slice(oldest, 0, -1)
 
     def quantities(self, x: Floats) -> Floats:
-        tables, (adult, earlier) = self.problem.tables(x, held=True), self._ages
+        tables, (adult, earlier) = self.problem.tables_nearby(x, held=True), self._ages
         unmarked = tables["unmarked"]
         adults = (unmarked + tables["tags_at_large"])[:, adult].sum(axis=1)
         before = unmarked[0, earlier] / tables["survivorship"][0, earlier]

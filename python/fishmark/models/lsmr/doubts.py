@@ -19,6 +19,7 @@ from fishmark.models.lsmr.setup.survey import Survey
 _HARDLY_CAUGHT = 0.15  # the chance of capture, as a share of that of the usual adult in the catch
 _HIDDEN_SHARES = (0.25, 0.5)
 _AWAY_SHARES = (0.6, 0.85)
+_STRONG_EVIDENCE, _LARGE_RISE = 6.0, 0.12  # the gain of a hidden class, and its effect
 _CLASSES_ALLOW = 1.5  # the simple estimates are too low where fish hide, by up to about this factor
 _ALL_CAUGHT = 0.98
 _RATIO_LIMITS = {"estimate": (1.4, 2.5), "present": (1.2, 2.0)}
@@ -41,6 +42,7 @@ def find_doubts(
     found = [
         _hardly_caught(quantities),
         _mostly_away(quantities),
+        _weak_class(quantities),
         _all_caught(survey, adults),
         _first_tags_lost(survey, intervals),
         _absurd_growth(survey, quantities.problem.natural(quantities.x)),
@@ -94,6 +96,23 @@ def _mostly_away(quantities: Quantities) -> Doubt | None:
         "estimate may be far too high. Immigrants would look much the same. The number present is "
         "better known. Compare with availability = 'random'.",
         share > _AWAY_SHARES[1],
+    )
+
+
+def _weak_class(quantities: Quantities) -> Doubt | None:
+    """Chance alone adds a class to a few fits in a hundred."""
+    settings = quantities.survey.settings
+    chosen = settings.catchability, settings.availability
+    own = [form for form in quantities.forms if (form.catchability, form.availability) == chosen]
+    if not own or own[0].gain >= _STRONG_EVIDENCE:
+        return None
+    plain = quantities.forms[0]
+    if (rise := 1 / float(np.median(plain.adults)) - 1) <= _LARGE_RISE:
+        return None
+    return Doubt(
+        f"A hidden class raises the estimate by {rise:.0%}, on evidence that chance sometimes "
+        f"gives ({own[0].gain:.1f} units of log-likelihood). If the biology rules it out, set "
+        f"catchability = {plain.catchability!r} and availability = {plain.availability!r}."
     )
 
 

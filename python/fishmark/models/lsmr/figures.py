@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,7 +17,7 @@ from fishmark.models.lsmr.estimates.views import selectivity_table
 from fishmark.models.lsmr.setup.survey import Survey
 from fishmark.plots import details as plots
 from fishmark.plots.open_studies import plot_movement
-from fishmark.plots.series import plot_adults, plot_comparison, plot_series
+from fishmark.plots.series import plot_adults, plot_comparison, plot_series, with_times
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -63,6 +64,37 @@ def place_figures(
         shares = shares.set_axis(times).set_axis(["Within reach", "Caught"], axis=1)
         figures["availability"] = plots.plot_curves(
             shares[caught > 0], "Year", "Share of the adults", years=True
+        )
+    return figures
+
+
+def record_figures(survey: Survey, tables: Mapping[str, pd.DataFrame]) -> dict[str, Figure]:
+    """Of any unmeasured captures, antennas, tag loss and stocking, from their tables."""
+    figures, times = {}, _plotted_times(survey.timeline)
+    if "origins" in tables:
+        adults = with_times(tables["origins"])
+        by_origin = {str(name).capitalize(): own for name, own in adults.groupby("origin")}
+        figures["origins"] = plot_comparison(by_origin, "Wild and stocked adults")
+        releases = tables["stocking"].assign(time=times[survey.stocked.any(axis=1)])
+        figures["stocking"] = plots.plot_chances({"": releases}, "Year", "Survival of release")
+    if "tag_retention" in tables:
+        kept = tables["tag_retention"].rename(columns={"years": "time"})
+        kinds = {str(name): own for name, own in kept.groupby("kind", sort=False)}
+        figures["tag_retention"] = plots.plot_chances(kinds, "Years since tagging", "Tags still on")
+    if survey.watches is not None:
+        middles = (times[:-1] + times[1:])[survey.watches.step] / 2
+        chances = tables["antennas"].assign(time=middles)
+        by_area = {str(name): own for name, own in chances.groupby("area")}
+        figures["antennas"] = plots.plot_chances(by_area, "Year", "Chance of a first detection")
+    if survey.is_chained and (chains := survey.chains).is_unmeasured.any():
+        kinds_of_fish = {"Unmarked": chains.earlier == 0, "Recaptures": chains.earlier > 0}
+        shares = {
+            name: pd.Series(chains.tally(own & chains.is_unmeasured).sum(axis=(1, 2)), times)
+            / pd.Series(chains.tally(own & ~chains.is_stocking).sum(axis=(1, 2)), times)
+            for name, own in kinds_of_fish.items()
+        }
+        figures["unmeasured"] = plots.plot_curves(
+            pd.DataFrame(shares).dropna(how="all"), "Year", "Share without a length", years=True
         )
     return figures
 

@@ -10,8 +10,8 @@ import pandas as pd
 from fishmark import _checks as check
 from fishmark.data.shapes.counts import LengthCounts, counts_until, first_bin_from
 from fishmark.errors import FitWarning, InputError
-from fishmark.inference.curvature import available_cores
 from fishmark.inference.parameters import only_for
+from fishmark.inference.threads import available_cores
 from fishmark.models.lsmr.fitting import prepare, solve
 from fishmark.models.lsmr.presentation import LSMRPresentation
 from fishmark.models.lsmr.setup.settings import build_settings, settings_until
@@ -102,6 +102,40 @@ class LSMRFit(SeriesFit[LSMRSolution]):
         """
         return self._with_areas().movement()
 
+    def origins(
+        self, min_length: float | None = None, max_length: float | None = None
+    ) -> pd.DataFrame:
+        """Counts the wild and the stocked adults, or fish of other lengths. It needs stocked fish.
+
+        Args:
+            min_length: As in `abundance`.
+            max_length: As in `abundance`.
+
+        Returns:
+            A row for each `year` and `origin`, wild or stocked. They add up to `abundance`.
+        """
+        self.stocking()
+        return self._solution.origins(_bins(self._solution.survey, min_length, max_length))
+
+    def stocking(self) -> pd.DataFrame:
+        """Returns the share of each release from a hatchery that lived through it.
+
+        A row has the `year` and `date`, the number `stocked`, and their mean `length`.
+        """
+        return self._record("stocking", "stocked fish. Mark their rows with the role stocked")
+
+    def antennas(self) -> pd.DataFrame:
+        """Returns the chance of detection `from` each step `to` the next, in each `area`.
+
+        It is for a fish of the adult length that lives through the interval and was never detected
+        before. `running` is the share of the time that the antennas ran, and `detected` the fish.
+        """
+        return self._record("antennas", "detections. Give them with the setting detections")
+
+    def tag_retention(self) -> pd.DataFrame:
+        """Returns the share of each `kind` of tag that is still on after so many `years`."""
+        return self._record("tag_retention", "estimate of tag loss, which needs a column tag2")
+
     def hidden_classes(self) -> pd.DataFrame:
         """Lists the forms of `catchability` and `availability` among which the fit chose.
 
@@ -183,6 +217,11 @@ class LSMRFit(SeriesFit[LSMRSolution]):
             main parameters. The fit's intervals take no account of them.
         """
         return self._solution.rivals()
+
+    def _record(self, name: str, lack: str) -> pd.DataFrame:
+        if (table := self._solution.record_tables().get(name)) is None:
+            raise InputError(f"This fit has no {lack}.")
+        return table
 
     def _with_areas(self) -> LSMRSolution:
         if self.data.areas is None:

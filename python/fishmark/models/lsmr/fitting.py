@@ -3,12 +3,15 @@
 from dataclasses import dataclass, replace
 
 from fishmark._summary import Summary, summary_of
+from fishmark.data.antennas.matching import Sightings
 from fishmark.data.captures.populations import split_populations
-from fishmark.data.captures.table import Captures
+from fishmark.data.captures.table import Captures, warnings_beside_unmeasured
 from fishmark.data.shapes.counts import LengthCounts
 from fishmark.errors import InputError
 from fishmark.inference.estimate import Progress
 from fishmark.inference.problem import Problem
+from fishmark.inference.threads import using_threads
+from fishmark.models.lsmr.estimates.records import describe_records
 from fishmark.models.lsmr.headline import describe_classes
 from fishmark.models.lsmr.review import judged, review
 from fishmark.models.lsmr.search import search
@@ -36,11 +39,13 @@ class Prepared:
     choices: Summary  # the notes and warnings about the steps, the bins and the form
 
 
-def prepare(data: Captures | LengthCounts, asked: Settings) -> Prepared:
+def prepare(
+    data: Captures | LengthCounts, asked: Settings, sightings: Sightings | None = None
+) -> Prepared:
     if asked.by is not None:
         raise InputError("by gives a fit for each population, so it cannot be used here.")
     chosen, step_notes = before_binning(data, asked)
-    binned = choose_grid(data, chosen)
+    binned = choose_grid(data, chosen, sightings)
     chosen, form_notes = after_binning(binned.counts, binned.settings)
     survey = admit(binned.counts, chosen)
     rough = guess(survey)
@@ -49,13 +54,26 @@ def prepare(data: Captures | LengthCounts, asked: Settings) -> Prepared:
         survey=survey,
         guess=rough,
         problem=build_problem(survey, rough),
-        audit=summary_of(data) if isinstance(data, Captures) else Summary(""),
+        audit=_audit(data, survey, sightings),
         choices=Summary("", binned.warnings, [*step_notes, *binned.notes, *form_notes]),
     )
 
 
+def _audit(data: Captures | LengthCounts, survey: Survey, sightings: Sightings | None) -> Summary:
+    if not isinstance(data, Captures):
+        return Summary("")
+    own = summary_of(data)
+    if survey.is_chained and survey.settings.unmeasured:
+        own = replace(own, warnings=warnings_beside_unmeasured(data))
+    if sightings is None:
+        return own
+    return Summary(
+        own.verdict, [*own.warnings, *sightings.warnings], [*own.notes, *sightings.notes]
+    )
+
+
 def prepare_populations(
-    data: Captures | LengthCounts, asked: Settings
+    data: Captures | LengthCounts, asked: Settings, sightings: Sightings | None
 ) -> tuple[dict[str, Prepared], list[str]]:
     """Also gives any warning. All have one adult length and one census, so that they add up."""
     if not isinstance(data, Captures):
@@ -66,7 +84,7 @@ def prepare_populations(
     prepared = {}
     for name, part in parts.items():
         try:
-            prepared[name] = prepare(part, own)
+            prepared[name] = prepare(part, own, sightings)
         except InputError as error:
             raise InputError(
                 f"The population {name!r} cannot be fitted. {error} Or leave it out with --where."
@@ -75,12 +93,18 @@ def prepare_populations(
 
 
 def solve(ready: Prepared, threads: int, progress: Progress | None) -> tuple[LSMRSolution, Review]:
+    with using_threads(threads):
+        return _solve(ready, threads, progress)
+
+
+def _solve(ready: Prepared, threads: int, progress: Progress | None) -> tuple[LSMRSolution, Review]:
     survey, problem, found, forms = search(
         ready.survey, ready.problem, ready.guess, ready.asked, threads, progress
     )
     notes = [*ready.audit.notes, *describe_choices(survey, ready.asked), *ready.choices.notes]
     if found.failure is None:
         notes += describe_departures(survey, problem.natural(found.x))
+        notes += describe_records(survey, problem.natural(found.x))
     solution = judged(LSMRSolution.of(survey, problem, found, forms=forms))
     if solution.converged:
         notes += describe_classes(solution.quantities)

@@ -5,15 +5,15 @@ It must also fit the tagged fish and the passes better. Fish that are never caug
 unmarked catch as immigrants do, and on that evidence alone there could be any number of them.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
 
 from fishmark._arrays import Floats
-from fishmark.inference.estimate import come_near, improve_spreads
-from fishmark.inference.problem import Problem
+from fishmark.inference.rough import Near, improve_spreads, refit
 from fishmark.models.lsmr.estimates.forms import Form
 from fishmark.models.lsmr.estimates.tables import Tables
 from fishmark.models.lsmr.estimates.uncaught import all_adults
@@ -35,8 +35,7 @@ _PLAUSIBLE = 1.5  # a form whose net gain is this near the best is not ruled out
 @dataclass(frozen=True, eq=False)
 class Choice:
     changes: dict[str, str]  # to the settings
-    estimates: dict[str, float]
-    spreads: Mapping[str, float]
+    near: Near
     forms: tuple[Form, ...]
     is_close: bool = False  # a class was added, but not by much
 
@@ -44,8 +43,7 @@ class Choice:
 @dataclass(frozen=True, eq=False)
 class _Trial:
     survey: Survey
-    problem: Problem
-    x: Floats
+    near: Near
     gain: float
     adults: Floats  # by step
 
@@ -63,12 +61,12 @@ def without_classes(survey: Survey) -> Survey:
 
 
 def choose_classes(
-    survey: Survey, asked: Settings, guess: Guess, plain: Problem, x: Floats, threads: int
+    survey: Survey, asked: Settings, guess: Guess, plain: Near, pool: Executor | None
 ) -> Choice:
-    """`plain` is the problem of this survey without classes, and `x` is its minimum."""
+    """`plain` is the fit of this survey without classes."""
     settings, simplest = survey.settings, without_classes(survey)
-    if not np.isfinite(plain.value(x)):
-        return Choice({}, plain.natural(x), plain.spreads, ())
+    if not np.isfinite(plain.value):
+        return Choice({}, plain, ())
     is_open = survey.is_chained and asked.preset is None
     catchabilities = [settings.catchability]
     if is_open and asked.catchability is None and settings.catchability == "even":
@@ -77,7 +75,7 @@ def choose_classes(
     if is_open and asked.availability is None and settings.availability != "markov":
         availabilities.append("markov")
 
-    misfit, start = _misfit(plain, x), plain.natural(x)
+    misfit = _misfit(plain)
     trials: list[_Trial] = []
     for form in product(catchabilities, availabilities):
         own = _with_form(survey, *form)
@@ -85,36 +83,29 @@ def choose_classes(
             break  # a kind that gains nothing alone will gain nothing beside the other
         if trials and bytes_needed(own, settings.growth_groups or 1) > memory_limit(own):
             continue
-        problem, found = plain, x
+        near = plain
         if own.classes != simplest.classes:
-            problem = build_problem(own, guess).with_spreads(plain.spreads)
-            found = come_near(problem, problem.coordinates(_start(start, trials)), None, threads).x
-        adults = all_adults(Tables(own, problem.forward_tables(found)))
-        in_all, of_tags = misfit - _misfit(problem, found)
+            # Both kinds together start from the better one alone.
+            start = max(trials, key=lambda trial: trial.gain).near if len(trials) == 3 else plain
+            near = refit(start, build_problem(own, guess), pool)
+        adults = all_adults(Tables(own, near.problem.forward_tables(near.x)))
+        in_all, of_tags = misfit - _misfit(near)
         in_all += _COST_OF_REACH * (own.has_reach and not simplest.has_reach)
         gain = float(np.minimum(in_all, of_tags + _NEEDED_GAIN))
-        trials.append(_Trial(own, problem, found, gain, adults))
+        trials.append(_Trial(own, near, gain, adults))
     best = max(trials, key=lambda trial: np.nan_to_num(trial.net_gain, nan=-np.inf))
     changes = {name: getattr(best.survey.settings, name) for name in CLASS_PARAMETERS}
-    problem, x = best.problem, best.x
     is_close = best is not trials[0] and best.net_gain < trials[0].net_gain + _CLOSE
     # The spreads change with the classes, and are cheap to find here.
-    if problem is not plain and not is_close:
-        problem, x = improve_spreads(problem, x, threads)
-    return Choice(changes, problem.natural(x), problem.spreads, _forms(trials, best), is_close)
+    near = best.near
+    if near is not plain and not is_close:
+        near = improve_spreads(near, pool, updates=2)
+    return Choice(changes, near, _forms(trials, best), is_close)
 
 
-def _misfit(problem: Problem, x: Floats) -> Floats:
+def _misfit(near: Near) -> Floats:
     """The objective, and its terms for the recaptures and the passes."""
-    return np.array([problem.value(x), problem.forward_tables(x)["likelihood"][0, 1:].sum()])
-
-
-def _start(plain: Mapping[str, float], trials: Sequence[_Trial]) -> Mapping[str, float]:
-    """Both kinds together start from the better one alone."""
-    if len(trials) < 3:
-        return plain
-    better = max(trials, key=lambda trial: trial.gain)
-    return better.problem.natural(better.x)
+    return np.array([near.value, near.problem.forward_tables(near.x)["likelihood"][0, 1:].sum()])
 
 
 def _forms(trials: Sequence[_Trial], best: _Trial) -> tuple[Form, ...]:

@@ -1,21 +1,27 @@
 """The LSMR model: data and settings in, an objective and a fit out."""
 
-from typing import Unpack, cast
+from collections.abc import Mapping
+from typing import Any, Unpack, cast
 
 import pandas as pd
 
 from fishmark._keywords import documented
+from fishmark.data.antennas.detections import Detections, read_for_areas
+from fishmark.data.antennas.matching import Sightings, match
 from fishmark.data.captures.table import Captures
 from fishmark.data.shapes.counts import LengthCounts
-from fishmark.errors import InputError
+from fishmark.errors import InputError, unknown_name
 from fishmark.inference.estimate import Progress
 from fishmark.models.base import Model
 from fishmark.models.lsmr.fit import LSMRFit
-from fishmark.models.lsmr.fitting import prepare, prepare_populations, solve
+from fishmark.models.lsmr.fitting import Prepared, prepare, prepare_populations, solve
 from fishmark.models.lsmr.keywords import LSMRKeywords
 from fishmark.models.lsmr.populations import PopulationsFit
 from fishmark.models.lsmr.setup.choices import describe_choices
+from fishmark.models.lsmr.setup.defaults import before_binning
 from fishmark.models.lsmr.setup.settings import Settings, build_settings
+
+_READING = ("paths", "columns", "date_format", "sheet", "encoding")
 
 
 @documented(LSMRKeywords, Settings)
@@ -43,6 +49,7 @@ class LSMR(Model[LSMRFit]):
     def __init__(
         self, data: Captures | LengthCounts | pd.DataFrame, **settings: Unpack[LSMRKeywords]
     ) -> None:
+        detections, times = settings.pop("detections", None), settings.pop("antenna_times", None)
         asked = build_settings(settings)
         if isinstance(data, pd.DataFrame):
             data = Captures(data)
@@ -51,14 +58,29 @@ class LSMR(Model[LSMRFit]):
                 f"LSMR takes a capture table or binned counts, not {type(data).__name__}. Read "
                 "the file with fishmark.read_captures or fishmark.read_lsmr."
             )
-        self._parts, self._doubts = prepare_populations(data, asked) if asked.by else ({}, [])
-        self._prepared = ready = next(iter(self._parts.values()), None) or prepare(data, asked)
+        sightings = _sightings(data, asked, detections, times)
+        audits = [own.audit for own in (data, sightings) if isinstance(own, Captures | Sightings)]
+        self._audits = [own for own in audits if len(own)] or audits[:1]
+        self._parts: dict[str, Prepared] = {}
+        self._doubts: list[str] = []
+        if asked.by:
+            self._parts, self._doubts = prepare_populations(data, asked, sightings)
+        ready = next(iter(self._parts.values()), None) or prepare(data, asked, sightings)
+        self._prepared = ready
         super().__init__(ready.problem, ready.survey.settings)
 
     @property
     def data(self) -> LengthCounts:
         """The binned catches."""
         return self._prepared.survey.counts
+
+    @property
+    def audit(self) -> pd.DataFrame | None:
+        """The rows of captures and detections that were left out or look wrong, with the finding.
+
+        It is None for binned counts.
+        """
+        return pd.concat(self._audits, ignore_index=True) if self._audits else None
 
     def _fit(self, threads: int, progress: Progress | None) -> LSMRFit:
         if not self._parts:
@@ -70,3 +92,25 @@ class LSMR(Model[LSMRFit]):
         ready = self._prepared
         notes = [*describe_choices(ready.survey, ready.asked), *ready.choices.notes]
         return "\n".join([f"LSMR with {len(self.parameter_names)} parameters.", *notes])
+
+
+def _sightings(
+    data: Captures | LengthCounts, asked: Settings, detections: Any, times: Any
+) -> Sightings | None:
+    """`detections` may also be a table of the arguments of `read_detections`."""
+    if not asked.antennas:
+        return None
+    if not isinstance(data, Captures) or not before_binning(data, asked)[0].follows_whole_histories:
+        if detections is None and times is None:
+            return None
+        raise InputError(
+            "Detections need a capture table and the default model, which follows whole histories. "
+            "Leave out the preset or the other likelihood, or leave out the detections."
+        )
+    if isinstance(detections, Mapping):
+        for name in detections.keys() - {*_READING}:
+            raise unknown_name("setting of detections", name, _READING)
+        detections = read_for_areas(**{"paths": (), **detections}, likely_area=asked.areas)
+    elif detections is not None and not isinstance(detections, Detections):
+        detections = read_for_areas(detections, asked.areas)
+    return match(detections, data, asked.areas, times)

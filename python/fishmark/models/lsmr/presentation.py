@@ -4,7 +4,12 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from fishmark.models.lsmr.figures import abundance_figure, detail_figures, place_figures
+from fishmark.models.lsmr.figures import (
+    abundance_figure,
+    detail_figures,
+    place_figures,
+    record_figures,
+)
 from fishmark.models.lsmr.headline import headline, unusual_intervals
 from fishmark.models.lsmr.solution import KEY_PARAMETERS, LSMRSolution
 from fishmark.plots.series import with_times
@@ -24,6 +29,10 @@ _OPTIONAL = (
     "reach",
     "turnover",
     "catchability_sd",
+    "tag_shedding",
+    "early_tag_loss",
+    "detection_rate",
+    "stocking_survival",
 )
 
 
@@ -52,6 +61,8 @@ class LSMRPresentation(SeriesPresentation[LSMRSolution]):
         if solution.survey.classes.areas > 1:
             tables.append(("Adults by area", solution.areas().tail(solution.survey.classes.areas)))
             tables.append(("Movement in a year, at the adult length", solution.movement()))
+        if solution.survey.has_stocking:
+            tables.append(("Wild and stocked adults", solution.origins().tail(2)))
         return [*tables, ("Parameters (per year, and mm)", chosen)]
 
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -66,6 +77,7 @@ class LSMRPresentation(SeriesPresentation[LSMRSolution]):
         }
         if solution.survey.classes.areas > 1:
             tables |= {"areas": solution.areas(), "movement": solution.movement()}
+        tables |= solution.record_tables()
         if solution.quantities.forms:
             tables["hidden_classes"] = solution.hidden_classes()
         if settings.mortality_deviations:
@@ -86,6 +98,7 @@ class LSMRPresentation(SeriesPresentation[LSMRSolution]):
         numbers, residuals = with_times(solution.numbers()), solution.quantile_residuals()
         quantities, inflation = solution.quantities, solution.optimum.inflation
         own = place_figures(quantities, inflation, solution.by_step())
+        own |= record_figures(solution.survey, solution.record_tables())
         return own | detail_figures(quantities, inflation, numbers, residuals)
 
     def saved_words(self) -> dict[str, Any]:

@@ -140,7 +140,7 @@ def _typical_cv(solution: LSMRSolution) -> float:
 def _data_warnings(survey: Survey) -> list[str]:
     counts, found = survey.counts, []
     recaptures = counts.recaptures.sum(axis=(0, 2))
-    marks = counts.marked.sum(axis=(0, 2))
+    marks = survey.new_tags.astype(int)
     if (impossible := np.flatnonzero(recaptures > np.cumsum(marks) - marks)).size:
         step = impossible[0]
         found.append(
@@ -148,6 +148,11 @@ def _data_warnings(survey: Survey) -> list[str]:
             f"{marks[:step].sum():,} fish tagged before it. The data seem to count a fish more "
             f"than once in a {survey.step_name}, so the estimates are not to be trusted. Bin "
             "them again from the capture table."
+        )
+    if survey.has_stocking and not (survey.chains.is_stocking & survey.chains.let_go).any():
+        found.append(
+            "No stocked fish has a tag, so their survival is known only from the unmarked catch, "
+            "and wild and stocked fish can hardly be told apart."
         )
     if (total := survey.recaptures.sum()) < _FEW_RECAPTURES:
         found.append(

@@ -1,15 +1,16 @@
 """The order of work in an LSMR fit: its starts, its growth groups and its hidden classes."""
 
+from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from fishmark._arrays import Floats, Integers
-from fishmark.inference.descent import Point
-from fishmark.inference.estimate import Estimate, Progress, approach, come_near, estimate, explore
-from fishmark.inference.optimise import holding
+from fishmark.inference.estimate import Estimate, Progress, approach, estimate
 from fishmark.inference.problem import Problem
+from fishmark.inference.rough import Near, explore, refit
+from fishmark.inference.threads import using_threads
 from fishmark.models.lsmr.estimates.forms import Form
 from fishmark.models.lsmr.hidden import choose_classes, without_classes
 from fishmark.models.lsmr.setup.admission import bytes_needed, memory_limit, path_rows
@@ -40,7 +41,19 @@ def search(
     """The estimate, the survey and problem that it belongs to, and any forms that were tried."""
     choose_groups = asked.growth_groups is None and survey.classes.growth_groups > 1
     if survey.is_chained or (survey.histories and survey.settings.preset != "classic"):
-        return _coarse_to_fine(survey, guess, asked, choose_groups, threads, progress)
+        with using_threads(threads) as pool:
+            survey, near, rivals, forms = _coarse_to_fine(
+                survey, guess, asked, choose_groups, pool, progress
+            )
+        found = estimate(
+            near.problem,
+            near.x,
+            elsewhere=rivals,
+            is_near=True,
+            threads=threads,
+            progress=progress,
+        )
+        return survey, near.problem, found, forms
     return *_directly(survey, problem, guess, choose_groups, threads, progress), ()
 
 
@@ -78,10 +91,13 @@ def _coarse_to_fine(
     guess: Guess,
     asked: Settings,
     choose_groups: bool,
-    threads: int,
+    pool: Executor | None,
     progress: Progress | None,
-) -> tuple[Survey, Problem, Estimate, tuple[Form, ...]]:
-    """Looks for optima with one growth group and no classes, which is quick, and refines them."""
+) -> tuple[Survey, Near, list[Floats], tuple[Form, ...]]:
+    """Looks for optima with one growth group and no classes, which is quick, and refines the best.
+
+    Gives the chosen survey with its rough fit, starts for any rival optima, and the forms tried.
+    """
     report = progress or (lambda _stage, _share: None)
     report("Trying several starts", 0.0)
     one_group = _with_groups(survey, 1)
@@ -91,50 +107,39 @@ def _coarse_to_fine(
         for i, start in enumerate(history_starts(survey, guess, survey.settings.starts or _STARTS))
     ]
     differ = partial(_adults_differ, survey, coarse)
-    coarse, minima = explore(coarse, starts, _recruit_length(coarse), differ, threads)
+    plain, others = explore(coarse, starts, _recruit_length(coarse), differ, pool)
 
     report("Choosing hidden classes", 0.05)
-    choice = choose_classes(one_group, asked, guess, coarse, minima[0], threads)
+    choice = choose_classes(one_group, asked, guess, plain, pool)
     if choice.is_close and survey.classes.growth_groups > 1:
-        plain = build_problem(without_classes(survey), guess).with_spreads(coarse.spreads)
-        x = come_near(plain, plain.coordinates(coarse.natural(minima[0])), None, threads).x
-        choice = choose_classes(survey, asked, guess, plain, x, threads)
+        plain = refit(plain, build_problem(without_classes(survey), guess), pool)
+        choice = choose_classes(survey, asked, guess, plain, pool)
     report("Choosing growth groups" if choose_groups else "Fitting", 0.1)
     survey = Survey(survey.counts, replace(survey.settings, **choice.changes))  # type: ignore[arg-type]
-    problem = build_problem(survey, guess).with_spreads(choice.spreads)
-    near = come_near(problem, problem.coordinates(choice.estimates), None, threads)
-    if choose_groups and _groups_too_coarse(survey, problem.natural(near.x)):
+    near = refit(choice.near, build_problem(survey, guess), pool)
+    if choose_groups and _groups_too_coarse(survey, near.natural):
         finer = _with_groups(survey, _MORE_GROUPS)
-        finer_problem = build_problem(finer, guess).with_spreads(choice.spreads)
-        finer_near = come_near(finer_problem, near.x, near.inverse, threads)
+        finer_near = refit(near, build_problem(finer, guess), pool)
         if finer_near.value < near.value - _CLEAR_GAIN:
-            survey, problem, near = finer, finer_problem, finer_near
-    problem, near = _drop_needless_immigrants(survey, guess, problem, near, threads)
-    rivals = [problem.coordinates(coarse.natural(x), near.x) for x in minima[1:]]
-    found = estimate(
-        problem, near.x, elsewhere=rivals, is_near=True, threads=threads, progress=progress
-    )
-    return survey, problem, found, choice.forms
+            survey, near = finer, finer_near
+    near = _drop_needless_immigrants(survey, guess, near, pool)
+    rivals = [near.problem.coordinates(coarse.natural(x), near.x) for x in others]
+    return survey, near, rivals, choice.forms
 
 
 def _drop_needless_immigrants(
-    survey: Survey, guess: Guess, problem: Problem, near: Point, threads: int
-) -> tuple[Problem, Point]:
+    survey: Survey, guess: Guess, near: Near, pool: Executor | None
+) -> Near:
     """Holds the rate of immigration at zero, unless a free one fits clearly better.
 
     The rate cannot be negative, so chance alone would put some immigrants in every second fit.
     """
     settings = survey.settings
     if not settings.immigration or settings.named_parameters & {*_OF_IMMIGRANTS}:
-        return problem, near
+        return near
     without = replace(settings, fixed={**settings.fixed, **dict.fromkeys(_OF_IMMIGRANTS, 0.0)})
-    closed = build_problem(Survey(survey.counts, without), guess).with_spreads(problem.spreads)
-    held = np.isin(problem.names, _OF_IMMIGRANTS)
-    inverse = holding(near.inverse, np.flatnonzero(held))[np.ix_(~held, ~held)]
-    closed_near = come_near(closed, near.x[~held], inverse, threads)
-    if closed_near.value - near.value > _CLEAR_GAIN:
-        return problem, near
-    return closed, closed_near
+    closed = refit(near, build_problem(Survey(survey.counts, without), guess), pool)
+    return near if closed.value - near.value > _CLEAR_GAIN else closed
 
 
 def _recruit_length(problem: Problem) -> Integers:

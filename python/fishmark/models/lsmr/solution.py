@@ -10,7 +10,7 @@ import pandas as pd
 from fishmark._arrays import Floats
 from fishmark.data.shapes.counts import counts_from_json, counts_to_json
 from fishmark.inference.estimate import Estimate
-from fishmark.inference.intervals import count_interval, delta_variance
+from fishmark.inference.intervals import Columns, count_interval, delta_variance
 from fishmark.inference.optimum import Derived, Optimum
 from fishmark.inference.problem import Problem
 from fishmark.inference.residuals import with_quantile_residuals
@@ -18,6 +18,7 @@ from fishmark.inference.ridge import Mixture
 from fishmark.models.lsmr.estimates.forms import Form
 from fishmark.models.lsmr.estimates.outlook import outlook, survival_shocks
 from fishmark.models.lsmr.estimates.quantities import Quantities
+from fishmark.models.lsmr.estimates.records import antenna_table, retention_table, stocking_table
 from fishmark.models.lsmr.estimates.simple import simple_estimates
 from fishmark.models.lsmr.estimates.tables import Tables
 from fishmark.models.lsmr.estimates.uncaught import all_adults, drawer, forecast
@@ -105,16 +106,33 @@ class LSMRSolution(SeriesSolution):
         return table
 
     def areas(self, bins: slice | None = None) -> pd.DataFrame:
-        survey, inflation = self.survey, self.optimum.inflation
+        bins, inflation = bins or self.adult_bins, self.optimum.inflation
+        names = enumerate(self.survey.area_names)
+        parts = {name: self.quantities.in_area(area, bins, inflation) for area, name in names}
+        return self._stacked("area", parts)
+
+    def origins(self, bins: slice | None = None) -> pd.DataFrame:
+        parts = self.quantities.by_origin(bins or self.adult_bins, self.optimum.inflation)
+        return self._stacked("origin", parts)
+
+    def _stacked(self, label: str, parts: Mapping[str, Columns]) -> pd.DataFrame:
+        """A row for each year and each of some parts of the population."""
         tables = [
-            pd.DataFrame(
-                self._times()
-                | {"area": name}
-                | self.quantities.in_area(area, bins or self.adult_bins, inflation)
-            ).iloc[survey.yearly_steps]
-            for area, name in enumerate(survey.area_names)
+            pd.DataFrame(self._times() | {label: name} | columns).iloc[self.survey.yearly_steps]
+            for name, columns in parts.items()
         ]
         return pd.concat(tables).sort_index(kind="stable").reset_index(drop=True)
+
+    def record_tables(self) -> dict[str, pd.DataFrame]:
+        """Of any antennas, tag loss and stocking, by the names of their files."""
+        survey, tables = self.survey, {}
+        if survey.watches is not None:
+            tables["antennas"] = antenna_table(survey, self.optimum)
+        if survey.counts.tag_loss is not None:
+            tables["tag_retention"] = retention_table(survey, self.optimum)
+        if survey.has_stocking:
+            tables |= {"stocking": stocking_table(survey, self.optimum), "origins": self.origins()}
+        return tables
 
     def movement(self) -> pd.DataFrame:
         return self.quantities.movement(self.optimum.inflation)
@@ -235,7 +253,8 @@ class LSMRSolution(SeriesSolution):
         passes = ("passes",) if apart else ()
         if composition:
             return ("totals", "composition", *passes)
-        return ("unmarked", "recaptures", *passes)
+        tag_loss = () if self.survey.counts.tag_loss is None else ("tag loss",)
+        return ("unmarked", "recaptures", *passes, *tag_loss)
 
     def posterior_quantities(self) -> tuple[dict[str, pd.DataFrame], Draw]:
         problem = self.optimum.problem

@@ -12,8 +12,9 @@ from fishmark.data.encounters.occasions import DEAD, UNKNOWN_STATE, Occasions
 from fishmark.data.encounters.trips_and_passes import trip_and_pass
 from fishmark.errors import InputError
 from fishmark.inference.descent import descend
-from fishmark.inference.estimate import Progress, one_blas_thread
+from fishmark.inference.estimate import Progress
 from fishmark.inference.optimum import Optimum
+from fishmark.inference.threads import one_blas_thread
 from fishmark.models.encounters.hidden.histories import HistoryChances, Mishaps
 from fishmark.models.encounters.hidden.layout import HiddenLayout
 

@@ -6,8 +6,9 @@ import numpy as np
 
 from fishmark._arrays import Floats
 from fishmark.inference.descent import Point, descend
-from fishmark.inference.estimate import Rival, one_blas_thread
+from fishmark.inference.estimate import Rival
 from fishmark.inference.problem import Problem
+from fishmark.inference.threads import one_blas_thread
 from fishmark.models.encounters.logit.candidate import Candidate, Logits, least_gain
 
 _STEPS = 1000

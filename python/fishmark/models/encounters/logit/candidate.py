@@ -16,11 +16,12 @@ from scipy import linalg, sparse
 from scipy.special import expit
 
 from fishmark._arrays import Flags, Floats
-from fishmark.inference.estimate import Estimate, Rival, one_blas_thread
+from fishmark.inference.estimate import Estimate, Rival
 from fishmark.inference.intervals import Z95, jacobian
 from fishmark.inference.parameters import Parameter, ParameterSettings, settle_parameters
 from fishmark.inference.problem import Problem
 from fishmark.inference.structure import Structure
+from fishmark.inference.threads import one_blas_thread
 from fishmark.models.encounters.logit.ridges import Function, Ridges
 
 _ITERATIONS = 300

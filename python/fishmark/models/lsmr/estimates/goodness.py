@@ -34,12 +34,13 @@ def assess(tables: Tables) -> Goodness:
     survey = tables.survey
     releases, classes = releases_of(tables), survey.classes
     in_area = np.eye(classes.areas)[:, classes.area_of]
-    expected = in_area @ (releases.swim_on * tables.by_group("return_chance"))
+    expected = in_area @ (releases.swim_on * tables.recapture_chance())
     # By earlier captures, step, area and bin: seen again, expected, and the binomial variance.
     variance = expected * (1 - expected / np.maximum(releases.let_go, 1))
     again = np.array([releases.seen_again, expected, variance])
     by_gap = _by_gap(tables, releases)
-    statistic, freedom = _pearson(by_gap, survey.releases.sum(axis=2))
+    let_go = releases.let_go.sum(axis=(2, 3))
+    statistic, freedom = _pearson(by_gap, np.array([let_go[0], let_go[1:].sum(axis=0)]))
     freedom -= int(survey.sampled[:, 1:].any(axis=0).sum()) + 1  # capture rates and mortality
 
     checks = [
@@ -68,12 +69,8 @@ def assess(tables: Tables) -> Goodness:
 
 def _by_gap(tables: Tables, releases: Releases) -> Floats:
     """Observed and expected next captures, by kind of release, its step, and steps at large."""
-    survey, escape = tables.survey, tables.escape
-    steps, paths = len(escape), survey.paths
-    result = np.zeros((2, 2, steps, steps))
-    gap = paths.capture_step - paths.release_step
-    for kind, fish in enumerate((paths.first_releases, paths.later_releases)):
-        np.add.at(result[0, kind], (paths.release_step, gap), fish)
+    escape, steps = tables.escape, len(tables.survey.timeline)
+    result = np.array([releases.next_captures, np.zeros((2, steps, steps))])
     released = np.array([releases.swim_on[0], releases.swim_on[1:].sum(axis=0)])
     # By group, kind of release, its step, and true length.
     at_large = (released @ tables.by_step("length_error")).transpose(2, 0, 1, 3)

@@ -65,7 +65,14 @@ def _after_last_step(tables: Tables) -> Floats:
     area = survey.classes.area_of
     catch = fish * (tables.capture[-1] + 1e-9 * survey.classes.is_within_reach[:, None])
     of_area = (area[:, None] == area) @ catch
-    return fish * tables.escape[-1] + let_go[area] * catch / np.maximum(of_area, 1e-100)
+    fish = fish * tables.escape[-1] + let_go[area] * catch / np.maximum(of_area, 1e-100)
+    if survey.has_stocking:
+        classes = survey.classes
+        stocked = survey.chains.tally(survey.chains.is_stocking)[-1, area]
+        shares = np.outer(survey.growth_groups[1], classes.catchability[1]).ravel()
+        shares = np.repeat(shares, classes.places) * classes.is_within_reach
+        fish += shares[:, None] * stocked * tables.by_step("stocking_survival")[-1]
+    return fish
 
 
 def _alike(tables: Tables, period: int) -> list[int]:

@@ -42,6 +42,7 @@ class _Slopes:
     hazard: Floats  # by period
     mortality: Floats  # its log, by bin
     movement: Floats  # by pair of areas
+    stocked: Floats  # by step and bin: the stocked fish among the uncaught
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +99,28 @@ class Quantities:
         uncaught = forecast(self.tables, area)[:, :, bins].sum(axis=(0, 2))
         variance = self._uncaught_variance(bins, uncaught, inflation, area)
         return spanning(count_interval(caught, uncaught, variance), caught, self.forms)
+
+    def by_origin(self, bins: slice, inflation: float) -> dict[str, Columns]:
+        """By step: the wild and the stocked fish in some bins, which add up to all the fish."""
+        survey, chains = self.survey, self.survey.chains
+        all_caught = survey.caught[:, :, bins].sum(axis=(0, 2))
+        all_unseen = forecast(self.tables)[:, :, bins].sum(axis=(0, 2))
+        is_recapture = chains.is_of_stocked_fish & ~chains.is_stocking
+        caught = chains.tally(is_recapture)[:, :, bins].sum(axis=(1, 2))
+        unseen = np.minimum(self.tables.by_step("stocked_unseen")[:, bins].sum(axis=1), all_unseen)
+        variance = wild_variance = unseen * np.nan
+        if self.covariance is not None:
+            slopes = self._slopes.stocked[:, bins].sum(axis=1)
+            wild_slopes = self._slopes.uncaught[:, :, bins].sum(axis=(1, 2)) - slopes
+            variance = delta_variance(slopes, self.covariance) + unseen
+            wild_variance = delta_variance(wild_slopes, self.covariance) + all_unseen - unseen
+        parts = {
+            "wild": (all_caught - caught, all_unseen - unseen, inflation * wild_variance),
+            "stocked": (caught, unseen, inflation * variance),
+        }
+        return {
+            name: spanning(count_interval(*own), own[0], self.forms) for name, own in parts.items()
+        }
 
     def movement(self, inflation: float) -> pd.DataFrame:
         """Where a fish of the adult length is a year later, if it lives."""
@@ -274,6 +297,7 @@ class Quantities:
                 tables.raw["adult_hazard"][0],
                 np.log(self._typical_mortality(tables)),
                 _yearly_movement(tables),
+                tables.by_step("stocked_unseen") if survey.has_stocking else np.zeros(0),
             ]
 
         flat = table_jacobian(

@@ -17,18 +17,25 @@ class Releases:
     let_go: Floats  # then by step, area and bin
     seen_again: Floats
     swim_on: Floats  # then by step, group and bin: those that came through release
+    next_captures: Floats  # by kind of release (first, later), its step, and steps at large
 
 
 def releases_of(tables: Tables) -> Releases:
-    survey = tables.survey
+    """It leaves out stockings and taggings without a length, and takes no notice of detections."""
+    survey, steps = tables.survey, len(tables.survey.timeline)
     if not survey.is_chained:
         let_go = survey.releases[:, :, None].astype(float)
         seen_again = let_go - survey.never_seen[:, :, None]
-        return Releases(let_go, seen_again, tables.through_release() * let_go)
+        paths, by_gap = survey.paths, np.zeros((2, steps, steps))
+        gap = paths.capture_step - paths.release_step
+        np.add.at(by_gap[0], (paths.release_step, gap), paths.first_releases)
+        np.add.at(by_gap[1], (paths.release_step, gap), paths.later_releases)
+        return Releases(let_go, seen_again, tables.through_release() * let_go, by_gap)
 
     chains, classes = survey.chains, survey.classes
     step, area, length = chains.where.T
     order, fish = np.minimum(chains.earlier, MOST_EARLIER), chains.fish * chains.let_go
+    fish = fish * ~chains.is_stocking * ~chains.has_unknown_length
     shape = MOST_EARLIER + 1, len(survey.timeline), classes.areas, survey.midpoints.size
     let_go, seen_again = np.zeros((2, *shape))
     np.add.at(let_go, (order, step, area, length), fish)
@@ -39,17 +46,23 @@ def releases_of(tables: Tables) -> Releases:
     swim_on = np.zeros((*shape[:2], classes.groups, shape[3]))
     cells = order[:, None], step[:, None], classes.caught_as(area), length[:, None]
     np.add.at(swim_on, cells, (fish * through)[:, None] * _kinds_so_far(tables))
-    return Releases(let_go, seen_again, swim_on)
+    by_gap, again = np.zeros((2, steps, steps)), np.flatnonzero(~chains.is_last)
+    gaps = np.minimum(order[again], 1), step[again], step[again + 1] - step[again]
+    np.add.at(by_gap, gaps, fish[again])
+    return Releases(let_go, seen_again, swim_on, by_gap)
 
 
 def _kinds_so_far(tables: Tables) -> Floats:
     """By capture and kind: its chance, given the fish's history up to then."""
-    chains, classes = tables.survey.chains, tables.survey.classes
+    survey = tables.survey
+    chains, classes = survey.chains, survey.classes
     step, area, length = chains.where.T
     chance = tables.by_group("unmarked_share")[
         step[:, None], classes.caught_as(area), length[:, None]
     ]
-    again, has_pattern = chains.earlier > 0, chains.pattern >= 0
+    again, has_pattern = chains.path >= 0, chains.pattern >= 0
+    chance[chains.earlier > 0] = 1
+    chance[chains.is_stocking] = np.outer(survey.growth_groups[1], classes.catchability[1]).ravel()
     chance[again] = tables.raw["path_chance"][chains.path[again]]
     rows = chains.pattern[has_pattern, None] * classes.catchabilities
     rows = rows + np.arange(classes.kinds) % classes.catchabilities

@@ -39,12 +39,8 @@ class Tables:
         return np.pad(table, ((0, 0), (before, 0)))[:, : self.survey.midpoints.size]
 
     def by_area(self, name: str) -> Floats:
-        """By step, area and bin, of a table by visit or by capture row."""
-        classes, table = self.survey.classes, self.by_step(name)
-        steps, bins = self.survey.fitted.shape
-        if len(table) == steps * classes.areas:
-            return table.reshape(steps, -1, bins)
-        return table.reshape(steps, -1, classes.areas, classes.reaches, bins).sum(axis=(1, 3))
+        """By step, area and bin, of a table by visit."""
+        return self.by_group(name)
 
     @property
     def fish(self) -> Floats:
@@ -73,6 +69,19 @@ class Tables:
         is_there = (classes.area_of == area[:, None]) & classes.is_within_reach
         by_class = chance.reshape(area.size, classes.catchabilities, -1)
         return by_class[:, classes.catchability_of] * is_there[:, :, None]
+
+    def recapture_chance(self) -> Floats:
+        """By step of release, group and measured bin: the chance to be caught again."""
+        later, capture = np.zeros(self.fish.shape), self.capture
+        for step in range(len(later) - 2, -1, -1):
+            ahead = capture[step + 1] + (1 - capture[step + 1]) * later[step + 1]
+            later[step] = self.back(ahead, self.leg_after(step, tagged=True))
+        return later @ self.by_step("length_error").T
+
+    def by_tier(self, name: str) -> Floats:
+        """By tier, step, group or area, and bin. A tier is whether antennas have seen a fish."""
+        tiers = 1 if self.survey.watches is None else 2
+        return self.by_step(name).reshape(tiers, len(self.survey.fitted), -1, self.fish.shape[2])
 
     def leg_after(self, step: int, *, tagged: bool = False) -> Leg:
         """The leg from a step's sampling to the next."""

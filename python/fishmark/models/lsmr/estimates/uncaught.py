@@ -10,6 +10,7 @@ import numpy as np
 
 from fishmark._arrays import Flags, Floats
 from fishmark.models.lsmr.estimates.tables import Tables
+from fishmark.models.lsmr.setup.chains import DETECTED_BEFORE
 from fishmark.models.lsmr.setup.survey import Survey
 
 
@@ -96,36 +97,46 @@ def _unmarked_variance(tables: Tables, inside: Floats) -> Floats:
 
 
 def _tagged_variance(tables: Tables, inside: Floats) -> Floats:
-    """Each release that was never seen again is present with some chance: a binomial variance."""
-    escape, error = tables.escape, tables.by_step("length_error")
-    survey = tables.survey
-    unseen = tables.by_step("unseen_releases").reshape(2, *escape.shape)
+    """Each fish that was never seen again is present with some chance: a binomial variance."""
+    survey, escape, error = tables.survey, tables.escape, tables.by_step("length_error")
+    area = survey.classes.area_of
+    unseen = tables.by_step("unseen_releases").reshape(-1, *escape.shape)
     # Each group's part of the fish of a release, over their chance of not being seen.
-    fish = _never_seen_by_area(survey)
-    unseen = unseen / np.maximum(fish[:, :, survey.classes.area_of], 1)
-    in_area = np.eye(survey.classes.areas)[:, survey.classes.area_of]
-    # By group, step of interest and true bin: the chance to be present then and never caught.
-    ahead = ((1 - tables.by_group("later_capture")) * escape * inside).transpose(1, 0, 2)
-    variance = np.zeros(len(escape))
-    for step in range(len(escape) - 2, -1, -1):
-        released = tables.back(ahead[:, step + 1 :], tables.leg_after(step, tagged=True))
-        joint = unseen[:, step, :, None] * (released @ error.T)
-        chance = np.einsum("ag,kgtb->katb", in_area, joint)
-        own = fish[:, step, :, None] * chance * (1 - chance)
-        variance[step + 1 :] += own.sum(axis=(0, 1, 3))
-        ahead[:, step + 1 :] = released * escape[step, :, None]
+    fish = _never_seen_by_area(survey, len(unseen))
+    unseen = unseen / np.maximum(fish[:, :, area], 1)
+    in_area = np.eye(survey.classes.areas)[:, area]
+    variance, of_farewells = np.zeros(len(escape)), np.zeros((len(escape), len(escape)))
+    farewells = tables.by_tier("unseen_farewells")
+    for tier, later in enumerate(tables.by_tier("later_capture")):
+        kinds = (np.arange(len(unseen)) == DETECTED_BEFORE) == tier
+        missed = np.ones(escape.shape)
+        if survey.watches is not None:
+            missed = tables.by_tier("antenna_missed")[tier][:, area]
+        # By group, step of interest and true bin: the chance to be present then and never seen.
+        ahead = ((1 - later) * escape * inside).transpose(1, 0, 2)
+        for step in range(len(escape) - 2, -1, -1):
+            released = tables.back(ahead[:, step + 1 :], tables.leg_after(step, tagged=True))
+            of_farewells[step, step + 1 :] += np.einsum(
+                "gb,gtb->t", farewells[tier, step], released
+            )
+            released *= missed[step, :, None]
+            joint = unseen[kinds, step, :, None] * (released @ error.T)
+            chance = np.einsum("ag,kgtb->katb", in_area, joint)
+            own = fish[kinds, step, :, None] * chance * (1 - chance)
+            variance[step + 1 :] += own.sum(axis=(0, 1, 3))
+            ahead[:, step + 1 :] = released * escape[step, :, None]
+    if survey.is_chained:  # the fish that were last seen without a length count as all alike
+        last_seen = np.maximum(survey.chains.farewell_fish(), 1)[:, None]
+        variance += (of_farewells * (1 - of_farewells / last_seen)).sum(axis=0)
     return variance
 
 
-def _never_seen_by_area(survey: Survey) -> Floats:
-    """By kind of release (first, later), step, area and bin."""
+def _never_seen_by_area(survey: Survey, kinds: int) -> Floats:
+    """By kind of release, step, area and bin."""
     if not survey.is_chained:
         return survey.never_seen[:, :, None].astype(float)
-    chains, (steps, bins) = survey.chains, survey.fitted.shape
-    fish = np.zeros((2, steps, survey.classes.areas, bins))
-    cells = np.minimum(chains.earlier, 1), *chains.where.T
-    np.add.at(fish, cells, chains.fish * (chains.let_go & chains.is_last))
-    return fish
+    last_release = survey.chains.last_release
+    return np.array([survey.chains.tally(last_release == kind) for kind in range(kinds)])
 
 
 def drawer(fitted: Tables, inflation: float) -> Callable[[Tables, np.random.Generator], Floats]:

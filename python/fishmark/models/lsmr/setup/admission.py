@@ -43,8 +43,11 @@ def _check_likelihood(survey: Survey) -> None:
             f"{wanted} needs each fish's whole history, which {counts.source} does not hold. "
             "Start from the capture table."
         )
-    if counts.areas is not None and not survey.is_chained:
-        raise InputError(f"{counts.source} is binned by area, so it needs the default histories.")
+    if counts.needs_histories and not survey.is_chained:
+        raise InputError(
+            f"{counts.source} was binned with areas, stocking or tag loss, so it needs the default "
+            "histories. For another likelihood, start from the capture table."
+        )
     if kind == "counts":
         return
     if (counts.paths if kind == "histories" else counts.cohorts) is None:
@@ -97,9 +100,8 @@ def _check_catches(survey: Survey) -> None:
             "to the next, so it needs at least two: add the other years' data. For the passes "
             "of a single trip, use fishmark closed."
         )
-    if not survey.recaptures[:, np.argmax(counts.marked.any(axis=(0, 2))) + 1 :].any() or (
-        not counts.marked.any()
-    ):
+    new_tags = survey.new_tags
+    if not new_tags.any() or not survey.recaptures[:, np.argmax(new_tags > 0) + 1 :].any():
         raise InputError(
             f"{counts.source} has no recaptures: no fish of {survey.settings.min_length:g} mm or "
             f"more was caught with a tag from an earlier {survey.step_name}. Abundance "
@@ -137,7 +139,10 @@ def path_rows(survey: Survey, growth_groups: int) -> int:
     longest = np.zeros(survey.fitted.shape, dtype=np.int64)
     gaps = paths.capture_step - paths.release_step
     np.maximum.at(longest, (paths.release_step, paths.release_bin), gaps)
-    return int(longest.sum()) * classes.areas * classes.groups
+    nodes = int(longest.sum()) * classes.areas
+    if survey.is_chained and survey.counts.details is not None:
+        nodes += 2 * (len(survey.chains.detections) + int(survey.chains.is_unmeasured.sum()))
+    return nodes * classes.groups
 
 
 def bytes_needed(survey: Survey, growth_groups: int) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 from fishmark.data.shapes.counts import by_year, first_bin_from
 from fishmark.models.lsmr.setup.outside_growth import external_matrices, known_increments
 from fishmark.models.lsmr.setup.reach import passes_for_core
+from fishmark.models.lsmr.setup.records import records_for_core
 from fishmark.models.lsmr.setup.survey import Survey
 
 
@@ -27,6 +28,7 @@ def for_core(survey: Survey) -> dict[str, Any]:
         **_growth(survey),
         **_cohorts(survey),
         **passes_for_core(survey),
+        **records_for_core(survey),
         "edges": counts.edges,
         "range_first": range_first,
         "step_range": step_range,
@@ -57,7 +59,6 @@ def for_core(survey: Survey) -> dict[str, Any]:
         "composition": settings.likelihood == "composition",
         "first_tagged": [first_bin_from(counts.edges[:-1], length) for length in tagging],
         "catch_sd": settings.catch_sd,
-        "tagging_loss_is_shedding": settings.tagging_loss == "shedding",
         "selectivity": settings.selectivity,
         "selectivity_basis": survey.selectivity_basis,
         "deviation_basis": survey.deviation_basis,

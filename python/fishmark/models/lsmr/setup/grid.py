@@ -7,15 +7,14 @@ from itertools import pairwise
 import numpy as np
 
 from fishmark._arrays import Floats, Integers
+from fishmark.data.antennas.matching import Sightings
 from fishmark.data.captures.table import Captures
 from fishmark.data.limits import check_limit
-from fishmark.data.shapes.areas import changing_coverage
-from fishmark.data.shapes.binning import bin_encounters, encounters, round_width, whole_histories
+from fishmark.data.shapes.binning import encounters, round_width
 from fishmark.data.shapes.counts import STEPS_PER_YEAR, LengthCounts, first_bin_from
-from fishmark.data.shapes.passes import read_passes
-from fishmark.data.shapes.timeline import day_of_year, month_and_day
-from fishmark.data.shapes.trips import Trips, find_trips
+from fishmark.data.shapes.timeline import month_and_day
 from fishmark.errors import InputError
+from fishmark.models.lsmr.setup.gathering import gather, without_stocking
 from fishmark.models.lsmr.setup.settings import Settings
 
 _FITTED_BINS = 32  # about
@@ -32,10 +31,12 @@ class Binned:
     warnings: list[str] = field(default_factory=list)
 
 
-def choose_grid(data: Captures | LengthCounts, settings: Settings) -> Binned:
+def choose_grid(
+    data: Captures | LengthCounts, settings: Settings, sightings: Sightings | None = None
+) -> Binned:
     """The binned data, and the settings with every choice about the grid made."""
     if isinstance(data, Captures):
-        binned = _bin(data, settings)
+        binned = _bin(data, settings, sightings)
     else:
         _check_binned(data, settings)
         binned = Binned(data, settings)
@@ -123,12 +124,12 @@ def _on_edge(counts: LengthCounts, catch: Integers, name: str, length: float) ->
     return float(counts.edges[first])
 
 
-def _bin(captures: Captures, settings: Settings) -> Binned:
+def _bin(captures: Captures, settings: Settings, sightings: Sightings | None) -> Binned:
     if settings.transitions:
         gridded = settings.edges is not None or settings.bin_width is not None
         given = settings.edges if gridded else settings.transitions["edges"]
         settings = replace(settings, edges=given)
-    seen = encounters(captures)
+    seen = encounters(without_stocking(captures))
     tagged = seen.first & (seen.fish >= 0)
     if not tagged.any():
         raise InputError(f"{captures.source} has no tagged fish. Check the tag column.")
@@ -166,19 +167,8 @@ def _bin(captures: Captures, settings: Settings) -> Binned:
     def edge(length: float) -> float:
         return float(edges[min(first_bin_from(edges, length), len(edges) - 2)])
 
-    steps = _steps(captures, settings)
     changes = {year: edge(length) for year, length in later.items()}
-    seen = encounters(captures, steps, edge(min_length), changes)
-    warnings = []
-    if settings.areas is not None:
-        seen = seen.in_areas(captures, settings.areas)
-    elif settings.recaptures == "histories" and settings.preset is None:
-        warnings = changing_coverage(captures, seen.row, seen.step, seen.timeline.labels)
-    design = settings.pass_design or "auto"
-    passes = read_passes(captures, seen, seen.length_bins(edges), len(edges) - 1, design)
-    counts = replace(bin_encounters(seen, edges, captures.source), passes=passes.counts)
-    if settings.follows_whole_histories:
-        counts = replace(counts, histories=whole_histories(seen, edges, passes.patterns))
+    found = gather(captures, sightings, settings, edges, (edge(min_length), changes))
     settings = replace(
         settings,
         min_length=min_length,
@@ -186,15 +176,7 @@ def _bin(captures: Captures, settings: Settings) -> Binned:
         edges=edges.tolist(),
         bin_width=None,
     )
-    notes = steps.notes if isinstance(steps, Trips) else []
-    return Binned(counts, settings, [*notes, *passes.notes], [*passes.warnings, *warnings])
-
-
-def _steps(captures: Captures, settings: Settings) -> Trips | int:
-    if settings.step != "trips":
-        return STEPS_PER_YEAR[settings.step or "year"]
-    census = settings.census
-    return find_trips(captures, None if census is None else day_of_year("census", census))
+    return Binned(found.counts, settings, found.notes, found.warnings)
 
 
 def _adult_guess(min_length: float, long: float) -> float:

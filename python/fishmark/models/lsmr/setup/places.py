@@ -52,10 +52,13 @@ def add_reach(s: Structure, survey: Survey) -> None:
 
 def add_probes(s: Structure, survey: Survey) -> None:
     """A held evaluation takes the classes of recaptured fish as known, which matters most here."""
+    names = []
     if survey.classes.hides_fish:
-        families = np.array([parameter.family for parameter in s.parameters])
-        names = ("catchability_sd", "reach", "turnover", "capture_rate", "reach_deviation")
-        s.probes += [np.flatnonzero(families == name) for name in names]
+        names += ["catchability_sd", "reach", "turnover", "capture_rate", "reach_deviation"]
+    if survey.watches is not None:
+        names += ["detection_rate", "capture_rate"]
+    families = np.array([parameter.family for parameter in s.parameters])
+    s.probes += [np.flatnonzero(families == name) for name in dict.fromkeys(names)]
 
 
 def add_areas(s: Structure, survey: Survey) -> None:

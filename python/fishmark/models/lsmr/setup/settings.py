@@ -86,6 +86,9 @@ class Settings(ParameterSettings):
     availability: str | None = None
     areas: str | None = None
     by: str | None = None
+    unmeasured: bool = True
+    antennas: bool = True
+    tag_loss: bool = True
     recruit_step: int | None = None
     recruit_length_deviations: bool = False
     recaptures: str | None = None
@@ -212,6 +215,11 @@ class Settings(ParameterSettings):
         return wanted and self.recaptures == "histories"
 
     @property
+    def estimates_tag_loss(self) -> bool:
+        """If the table has the evidence. A rate that the settings give is taken as it is."""
+        return self.tag_loss and not self.tag_shedding and "tag_shedding" not in self.fixed
+
+    @property
     def needs_counts(self) -> str | None:
         """The first setting, if any, that has no meaning for single fish."""
         parts = {"capture": "linear", "tags": "expected", "likelihood": "composition"}
@@ -251,6 +259,8 @@ class Settings(ParameterSettings):
             )
 
     def _check_classes(self) -> None:
+        for name in ("unmeasured", "antennas", "tag_loss"):
+            check.flag(name, getattr(self, name))
         for name in ("areas", "by"):
             if not isinstance(column := getattr(self, name), str | None):
                 raise InputError(f"{name} must be the name of one column, not {column!r}.")
@@ -361,13 +371,15 @@ def other_forms(settings: Settings, counts: LengthCounts) -> dict[str, dict[str,
         forms["even catchability"] = {"catchability": "even"}
     if settings.availability == "markov":
         forms["no memory of being away"] = {"availability": "random"}
+    if counts.watches is not None and settings.antennas:
+        forms["antennas ignored"] = {"antennas": False}
     if settings.tags == "observed":
         for kind, rows in (
             ("counts", counts.unmarked),
             ("cohorts", counts.cohorts),
             ("histories", counts.paths),
         ):
-            if kind != settings.recaptures and rows is not None and counts.areas is None:
+            if kind != settings.recaptures and rows is not None and not counts.needs_histories:
                 forms[f"recaptures as {kind}"] = {"recaptures": kind, "growth_groups": None}
         if not settings.tagging_loss:
             forms["deaths at first tagging"] = {"tagging_loss": "death"}

@@ -53,7 +53,7 @@ def guess(survey: Survey) -> Guess:
 
 def _schnabel(survey: Survey, catch: Floats) -> tuple[float, float]:
     """A constant death rate and population size that explain the tagged share of each catch."""
-    marks = survey.counts.marked.sum(axis=(0, 2))
+    marks = survey.new_tags - survey.stocked.sum(axis=1) / 2  # many stocked fish die at once
     recaptures = survey.recaptures.sum(axis=(0, 2))
     rates = np.geomspace(0.03, 2.0, 25)
     survival = np.exp(-rates * survey.timeline.durations[:, None])

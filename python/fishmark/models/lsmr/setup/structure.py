@@ -22,6 +22,7 @@ from fishmark.models.lsmr.setup.departures import (
 from fishmark.models.lsmr.setup.periods import NONE
 from fishmark.models.lsmr.setup.places import add_areas, add_catchability, add_probes, add_reach
 from fishmark.models.lsmr.setup.reach import add_passes
+from fishmark.models.lsmr.setup.records import add_antennas, add_stocking, add_tag_loss
 from fishmark.models.lsmr.setup.starts import Guess
 from fishmark.models.lsmr.setup.survey import Survey
 from fishmark.models.splines import spline_basis
@@ -52,6 +53,9 @@ def build_problem(survey: Survey, guess: Guess, saved: Sequence[Parameter] = ())
     add_reach(structure, survey)
     add_catchability(structure, survey)
     add_areas(structure, survey)
+    add_tag_loss(structure, survey)
+    add_antennas(structure, survey)
+    add_stocking(structure, survey)
     add_probes(structure, survey)
     structure.parameters = settle_parameters(
         structure.parameters, survey.settings, saved, ["mortality"]
@@ -141,7 +145,12 @@ def _add_handling(s: Structure, survey: Survey) -> None:
         ("handling_mortality", settings.handling_mortality, 0.99, True),
         ("tag_shedding", settings.tag_shedding, np.inf, True),
     ):
-        s.link(name, s.add(Parameter(name, start, "identity", 0.0, most, fixed)))
+        if name == "tag_shedding" and survey.counts.tag_loss is not None:
+            continue
+        own = s.add(Parameter(name, start, "identity", 0.0, most, fixed))
+        s.link(name, own)
+        if name == "tagging_loss" and settings.tagging_loss == "shedding":
+            s.link("early_shedding", own)
     if survey.histories:
         width = float(np.median(np.diff(survey.counts.edges)))
         error = _positive("measurement_sd", width / 2, 1.0)

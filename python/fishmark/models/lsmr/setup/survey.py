@@ -8,6 +8,7 @@ import numpy as np
 from fishmark._arrays import Flags, Floats, Integers
 from fishmark.data.shapes.counts import (
     CohortCatches,
+    HistoryDetails,
     HistoryRows,
     LengthCounts,
     Paths,
@@ -17,6 +18,7 @@ from fishmark.data.shapes.counts import (
 )
 from fishmark.data.shapes.pass_counts import PassCounts
 from fishmark.data.shapes.timeline import Timeline
+from fishmark.data.shapes.watches import Watches
 from fishmark.models.lsmr.setup.chains import Chains
 from fishmark.models.lsmr.setup.classes import Classes
 from fishmark.models.lsmr.setup.periods import Periods, find_periods
@@ -212,9 +214,34 @@ class Survey:
     def chains(self) -> Chains:
         assert self.counts.histories is not None
         needed = self.fitted & (self.passes is not None and self.classes.catchabilities > 1)
+        rows, details = HistoryRows(*self.counts.histories.T), self.counts.details
+        columns = np.zeros((3, rows.fish.size), dtype=np.int64) if details is None else details.T
         return Chains.of(
-            HistoryRows(*self.counts.histories.T), self.gear_area, self.sample_of, needed
+            rows, HistoryDetails(*columns), self.watches, self.gear_area, self.sample_of, needed
         )
+
+    @property
+    def watches(self) -> Watches | None:
+        """Those of the antennas, if the likelihood uses any."""
+        watches = self.counts.watches
+        is_used = self.is_chained and self.settings.antennas
+        return watches if is_used and watches is not None and watches.step.size else None
+
+    @cached_property
+    def stocked(self) -> Floats:
+        """The fish let go from a hatchery, by step and bin."""
+        if not self.is_chained or self.counts.details is None:
+            return np.zeros(self.fitted.shape)
+        return self.chains.tally(self.chains.is_stocking).sum(axis=1)
+
+    @property
+    def has_stocking(self) -> bool:
+        return bool(self.stocked.any())
+
+    @property
+    def new_tags(self) -> Floats:
+        """By step: the fish that were tagged or, with a tag or without, stocked."""
+        return self.counts.marked.sum(axis=(0, 2)) + self.stocked.sum(axis=1)
 
     @property
     def initial_years(self) -> int:

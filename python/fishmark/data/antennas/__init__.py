@@ -1,0 +1,1 @@
+"""Detections by antennas: reading them, and telling which can be believed."""
