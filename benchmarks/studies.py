@@ -2,7 +2,7 @@
 
 python -m benchmarks.studies [--out DIR] [--replicates N] [KIND ...]
 
-The kinds are exact, standard, departures, hidden and broken.
+The kinds are exact, standard, departures, hidden, records and broken.
 """
 
 import argparse
@@ -37,6 +37,19 @@ HIDDEN = {
     "Gamma catchability, SD 0.5": ({"catchability_sd": 0.5, "catchability_form": "gamma"}, {}),
     "40% away, with a memory of 0.5": ({"skip_chance": 0.4, "skip_memory": 0.5}, {}),
     "Two areas, one sampled a quarter as hard": ({"area_effort": [1, 0.25]}, {"areas": "area"}),
+}
+_DOUBLE = {"tag_shedding": 0.08, "double_tagged": 0.3}
+RECORDS = {
+    "None of these": {},
+    "A quarter of the recaptures unmeasured": {"unmeasured_share": 0.25},
+    "Shedding of 0.08 a year, and 30% double-tagged": _DOUBLE,
+    "Antennas that see half of the tagged fish a year": {"antenna_chance": 0.5},
+    "Half of the adults stocked": {"stocked": 1300, "stocked_length": 100},
+    "A quarter of all the tagged fish unmeasured": {
+        "unmeasured_share": 0.25,
+        "unmeasured_new_share": 0.25,
+    },
+    "Antennas that see some fish far more than others": {"antenna_chance": 0.3, "antenna_sd": 1.5},
 }
 # On a programme large enough to show a bias, and quick enough to repeat.
 BASE = {"base": "small", "recruits": 6000}
@@ -74,6 +87,21 @@ def figures(study: fm.Study) -> str:
     return " | ".join(cells)
 
 
+def record_figures(study: fm.Study) -> str:
+    """The width of mortality's interval, and the bias and coverage of what the records add."""
+    rows = study.estimates
+    rows = rows.assign(
+        bias=rows["estimate"] / rows["truth"] - 1,
+        held=rows["truth"].between(rows["lower"], rows["upper"]),
+        width=(rows["upper"] - rows["lower"]) / rows["truth"],
+    )
+    means = 100 * rows.groupby("quantity")[["bias", "held", "width"]].mean()
+    mortality = means.loc["adult_mortality"]
+    own = means.drop(["adults", "adult_mortality", "k"]).iterrows()
+    others = "; ".join(f"`{name}` {row['bias']:+.1f}, {row['held']:.0f}" for name, row in own)
+    return f"{mortality['width']:.1f} | {mortality['held']:.0f} | {others}"
+
+
 def header(*labels: str) -> None:
     names = [*labels, "Bias", "Error", "Coverage", "New adults: bias", "Coverage"]
     names += ["Mortality bias", "`k`: coverage", "Class", "Doubtful", "Unsound"]
@@ -86,7 +114,7 @@ def describe(settings: dict[str, object]) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    kinds = ["exact", "standard", "departures", "hidden", "broken"]
+    kinds = ["exact", "standard", "departures", "hidden", "records", "broken"]
     parser.add_argument("kinds", nargs="*", default=kinds)
     parser.add_argument("--replicates", type=int, default=100)
     parser.add_argument("--out", type=Path, default=Path("fishmark-out/studies"))
@@ -111,6 +139,20 @@ def main() -> None:
             scenario, out = _TROUT | switch | {"passes": passes}, options.out / "hidden"
             study = fm.study(scenario, options.replicates, settings=settings, out=out)
             print(f"| {name} | {passes} | {figures(study)} |", flush=True)
+    if "records" in options.kinds:
+        header("Programme")
+        studies = {}
+        for name, switch in RECORDS.items():
+            out = options.out / "records"
+            studies[name] = fm.study(_TROUT | switch, options.replicates, out=out)
+            print(f"| {name} | {figures(studies[name])} |", flush=True)
+        print(
+            "\n| Programme | Mortality: width | Coverage | Bias and coverage |\n"
+            + "| --- " * 4
+            + "|"
+        )
+        for name, study in studies.items():
+            print(f"| {name} | {record_figures(study)} |")
     if "broken" in options.kinds:
         header("Switch", "Setting of the fit")
         for switch, settings in BROKEN:

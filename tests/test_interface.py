@@ -51,7 +51,12 @@ def test_a_model_shows_all_its_settings(name):
     if name == "Recoveries":
         captures = pd.DataFrame({"ch": ["1100", "1001", "1000"], "freq": [5, 3, 40]})
     model = getattr(fm, name)
-    shown = inspect.signature(model).parameters.keys() - {"data", "growth"}
+    shown = inspect.signature(model).parameters.keys() - {
+        "data",
+        "growth",
+        "detections",
+        "antenna_times",
+    }
     assert shown == model(captures, **needed).settings.keys() - {"growth"}
 
 
@@ -61,7 +66,7 @@ def test_a_function_shows_all_its_settings(name, kind):
 
 
 @pytest.mark.parametrize(
-    "name", [*MODELS, "Captures", "LSMRFit", "petersen", "removal", "simulate"]
+    "name", [*MODELS, "Captures", "LSMRFit", "petersen", "read_detections", "removal", "simulate"]
 )
 def test_the_example_in_a_docstring(name):
     text = inspect.getdoc(getattr(fm, name))

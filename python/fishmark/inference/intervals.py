@@ -7,7 +7,7 @@ import numpy as np
 from fishmark._arrays import Floats, Integers
 from fishmark.inference.parameters import Scale, one_natural
 from fishmark.inference.problem import Problem
-from fishmark.inference.threads import CORE_THREADS, on_threads
+from fishmark.inference.threads import CORE_THREADS, on_threads, one_blas_thread
 
 Z95 = 1.959963984540054
 Columns = dict[str, Floats]
@@ -55,7 +55,8 @@ def delta_variance(slopes: Floats, covariance: Floats | None) -> Floats:
     """The variance of each row's quantity; missing where there is no covariance."""
     if covariance is None:
         return np.full(len(slopes), np.nan)
-    return np.maximum(np.sum((slopes @ covariance) * slopes, axis=1), 0.0)
+    with one_blas_thread():  # so that a fit that is opened again rounds alike
+        return np.maximum(np.sum((slopes @ covariance) * slopes, axis=1), 0.0)
 
 
 def count_interval(known: Floats, unseen: Floats, variance: Floats) -> Columns:

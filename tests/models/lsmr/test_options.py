@@ -94,6 +94,8 @@ def test_a_covariates_unit_changes_only_its_coefficient(small):
             covariates=table,
             capture_formula="flow",
             recruitment_formula="flow",
+            catchability="even",  # the other forms that an interval spans are fitted only roughly
+            availability="always",
             **QUICK,
         ).fit()
         for table in (FLOW, FLOW.assign(flow=1e6 * FLOW["flow"] + 3e8))

@@ -95,6 +95,7 @@ def _untagged_in_range(rows: pd.DataFrame, in_range: pd.DataFrame) -> pd.DataFra
     kept = [firsts[:0]]
     for step, own in firsts[firsts["fish"] < 0].groupby("step"):
         outcomes = again["is_missing"][again["step"] == step]
+        outcomes = outcomes if outcomes.size else again["is_missing"]  # as at the first step
         missed, measured = int(outcomes.sum()), max(int((~outcomes).sum()), 1)
         expected = (in_range["step"] == step).sum() * missed / measured
         error = expected * np.sqrt(1 / max(missed, 1) + 1 / measured + 1 / max(expected, 1))

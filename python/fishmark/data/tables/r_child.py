@@ -12,6 +12,8 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
+_TEXT = b"\x09"  # the type of one text in R
+
 
 def _dates(days: Any, _attributes: Mapping[str, Any]) -> Any:
     import numpy as np
@@ -39,6 +41,45 @@ def _long_integers(bits: Any, _attributes: Mapping[str, Any]) -> Any:
     return np.where(numbers == np.iinfo(np.int64).min, "", numbers.astype(str))
 
 
+def _share_texts(rdata: Any) -> None:
+    """Has rdata parse and decode each distinct text once, which is several times as fast.
+
+    This reaches into the package. Where a version is built otherwise, it is left as it is.
+    """
+    from rdata.parser._xdr import ParserXDR
+
+    converter = rdata.conversion.SimpleConverter
+    parse, convert = ParserXDR._parse_vector_value, converter._convert_next  # noqa: SLF001
+    parsed: dict[bytes, Any] = {}
+    decoded: dict[int, Any] = {}
+
+    def parse_vector(self: Any, *state: Any) -> Any:
+        file, items = self.file, []
+        head = file.read(8)  # the number of items, and the flags of the first
+        file.seek(-len(head), os.SEEK_CUR)
+        if head[7:] != _TEXT or head[:4] == bytes(4):
+            return parse(self, *state)
+        for _ in range(self.parse_int()):
+            head = file.read(8)  # the flags and the size, which is negative for a missing text
+            whole = head + (file.read(int.from_bytes(head[4:])) if head[4] < 128 else b"")
+            if (item := parsed.get(whole)) is None:
+                file.seek(-len(whole), os.SEEK_CUR)
+                item = parsed[whole] = self.parse_R_object(*state)
+            items.append(item)
+        return items
+
+    def convert_item(self: Any, item: Any) -> Any:
+        if (text := decoded.get(id(item), item)) is item:
+            text = convert(self, item)
+            if getattr(getattr(item, "info", None), "type", None) is rdata.parser.RObjectType.CHAR:
+                decoded[id(item)] = text
+                kept.append(item)
+        return text
+
+    kept: list[Any] = []  # so that no other object can come to have the same id
+    ParserXDR._parse_vector_value, converter._convert_next = parse_vector, convert_item  # noqa: SLF001
+
+
 def main() -> None:
     os.environ["OPENBLAS_NUM_THREADS"] = "1"  # each thread would reserve memory
     import pandas as pd
@@ -51,6 +92,8 @@ def main() -> None:
         cap = 2**32 + 100 * len(content)
         resource.setrlimit(resource.RLIMIT_DATA, (cap, cap))
     warnings.simplefilter("ignore")
+    with contextlib.suppress(ImportError, AttributeError):
+        _share_texts(rdata)
     parsed = rdata.parser.parse_data(content, extension=".rda" if content[:2] == b"RD" else ".rds")
     classes = {"Date": _dates, "POSIXct": _times, "integer64": _long_integers}
     found = rdata.conversion.convert(

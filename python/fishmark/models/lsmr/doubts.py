@@ -12,6 +12,7 @@ from fishmark.models.lsmr.estimates.quantities import Quantities
 from fishmark.models.lsmr.estimates.simple import simple_estimates
 from fishmark.models.lsmr.estimates.uncaught import forecast
 from fishmark.models.lsmr.headline import die_offs
+from fishmark.models.lsmr.setup.places import LARGEST_CATCHABILITY_SD
 from fishmark.models.lsmr.setup.starts import length_quantile
 from fishmark.models.lsmr.setup.survey import Survey
 
@@ -43,6 +44,7 @@ def find_doubts(
         _hardly_caught(quantities),
         _mostly_away(quantities),
         _weak_class(quantities),
+        _widest_catchability(quantities),
         _all_caught(survey, adults),
         _first_tags_lost(survey, intervals),
         _absurd_growth(survey, quantities.problem.natural(quantities.x)),
@@ -113,6 +115,20 @@ def _weak_class(quantities: Quantities) -> Doubt | None:
         f"A hidden class raises the estimate by {rise:.0%}, on evidence that chance sometimes "
         f"gives ({own[0].gain:.1f} units of log-likelihood). If the biology rules it out, set "
         f"catchability = {plain.catchability!r} and availability = {plain.availability!r}."
+    )
+
+
+def _widest_catchability(quantities: Quantities) -> Doubt | None:
+    problem = quantities.problem
+    if "catchability_sd" not in problem.names:
+        return None
+    if problem.natural(quantities.x)["catchability_sd"] < 0.99 * LARGEST_CATCHABILITY_SD:
+        return None
+    seen = " Antennas detect fish that the gear never catches." if quantities.survey.watches else ""
+    return Doubt(
+        "Fish differ in catchability by as much as the model allows, so some can hardly be caught, "
+        f"and there may be more of those than the estimate has.{seen} If they live where crews "
+        "seldom go, allow for that with --areas."
     )
 
 

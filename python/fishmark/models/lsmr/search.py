@@ -24,10 +24,10 @@ _STARTS = 3
 _MOST_ROWS = 300_000  # for a gradient to carry along the paths, if there are to be more groups
 _OF_GROUPS = ("linf_cv", "recruit_head_start")
 _RIVAL_DIFFERS = 0.05  # the mean share by which its adults must differ for an optimum to be refined
-_OF_IMMIGRANTS = ("immigration_rate", "immigration_slope")
 # The gain in the objective that justifies more growth groups, or immigrants. Small misfits of
 # growth alone give immigrants a gain of 2 to 5, and real ones give far more.
 _CLEAR_GAIN = 5.0
+_UNLESS_NEEDED = {("immigration_rate", "immigration_slope"): _CLEAR_GAIN, ("early_tag_loss",): 2.0}
 
 
 def search(
@@ -122,24 +122,26 @@ def _coarse_to_fine(
         finer_near = refit(near, build_problem(finer, guess), pool)
         if finer_near.value < near.value - _CLEAR_GAIN:
             survey, near = finer, finer_near
-    near = _drop_needless_immigrants(survey, guess, near, pool)
+    near = _drop_needless(survey, guess, near, pool)
     rivals = [near.problem.coordinates(coarse.natural(x), near.x) for x in others]
     return survey, near, rivals, choice.forms
 
 
-def _drop_needless_immigrants(
-    survey: Survey, guess: Guess, near: Near, pool: Executor | None
-) -> Near:
-    """Holds the rate of immigration at zero, unless a free one fits clearly better.
+def _drop_needless(survey: Survey, guess: Guess, near: Near, pool: Executor | None) -> Near:
+    """Holds immigration and the early loss of tags at zero, unless they fit clearly better.
 
-    The rate cannot be negative, so chance alone would put some immigrants in every second fit.
+    Neither can be negative, so chance alone would put some of each in every second fit.
     """
     settings = survey.settings
-    if not settings.immigration or settings.named_parameters & {*_OF_IMMIGRANTS}:
-        return near
-    without = replace(settings, fixed={**settings.fixed, **dict.fromkeys(_OF_IMMIGRANTS, 0.0)})
-    closed = refit(near, build_problem(Survey(survey.counts, without), guess), pool)
-    return near if closed.value - near.value > _CLEAR_GAIN else closed
+    for families, needed_gain in _UNLESS_NEEDED.items():
+        is_set = any(map(settings.names_family, families))
+        if is_set or families[0] not in near.problem.names:
+            continue
+        without = replace(settings, fixed={**settings.fixed, **dict.fromkeys(families, 0.0)})
+        simpler = refit(near, build_problem(Survey(survey.counts, without), guess), pool)
+        if simpler.value - near.value <= needed_gain:
+            settings, near = without, simpler
+    return near
 
 
 def _recruit_length(problem: Problem) -> Integers:

@@ -18,6 +18,7 @@ from fishmark.inference.intervals import (
     table_jacobian,
 )
 from fishmark.inference.problem import Problem
+from fishmark.inference.threads import one_blas_thread
 from fishmark.models.lsmr.estimates.forms import Form, spanning
 from fishmark.models.lsmr.estimates.goodness import Goodness, assess
 from fishmark.models.lsmr.estimates.tables import Leg, Tables, usual_hazard
@@ -143,7 +144,8 @@ class Quantities:
             slopes = self.problem.sum_slopes(self.x, forecast_weights(tables, bins))
             return inflation * (delta_variance(slopes, self.covariance) + uncaught)  # Poisson
         if (key := (bins.start, bins.stop, area)) not in self._own_variances:
-            self._own_variances[key] = hindsight_variance(tables, bins, area)
+            with one_blas_thread():
+                self._own_variances[key] = hindsight_variance(tables, bins, area)
         # Where the later catches point elsewhere, the estimate is off by that much too.
         cells = slice(None), slice(None) if area is None else slice(area, area + 1), bins
         informed = (with_hindsight(tables) + tables.by_area("path_escapes"))[cells].sum(axis=(1, 2))

@@ -72,10 +72,12 @@ def stocking_table(survey: Survey, optimum: Optimum) -> pd.DataFrame:
 def describe_records(survey: Survey, estimates: dict[str, float]) -> list[str]:
     notes = []
     if survey.counts.tag_loss is not None:
+        early = estimates["early_tag_loss"]
+        first = f"{early:.1%} are lost at once" if early else "none are clearly lost at once"
         notes.append(
-            f"Of the tags by which most fish are followed, {estimates['early_tag_loss']:.1%} are "
-            f"lost at once, and then {-np.expm1(-estimates['tag_shedding']):.1%} a year. The "
-            "estimate and its interval allow for that."
+            f"Of the tags by which most fish are followed, {first}, and "
+            f"{-np.expm1(-estimates['tag_shedding']):.1%} are lost each year. The estimate and its "
+            "interval allow for that."
         )
     if survey.watches is not None:
         notes.append(

@@ -11,14 +11,16 @@ from fishmark.models.lsmr.setup.survey import Survey
 
 # A class that is almost never caught could hold any number of fish, so these two are limited.
 MOST_MEMORY = 0.7  # the chance that a fish keeps its state, within reach or away, for a year
-_LARGEST_SD = 1.0  # of the log of catchability
+LARGEST_CATCHABILITY_SD = 1.0  # of the log of catchability
 _ALL_WITHIN_REACH = 40.0  # a logit
 
 
 def add_catchability(s: Structure, survey: Survey) -> None:
     scores = survey.classes.catchability[0]
     if scores.size > 1:
-        sd = Parameter("catchability_sd", 0.4, "identity", 0.0, _LARGEST_SD, prior=Normal(0.0, 1.0))
+        sd = Parameter(
+            "catchability_sd", 0.4, "identity", 0.0, LARGEST_CATCHABILITY_SD, prior=Normal(0.0, 1.0)
+        )
         s.link("log_catchability", s.add(sd), np.arange(scores.size), scores)
 
 
