@@ -10,6 +10,7 @@ set(CMAKE_CXX_EXTENSIONS OFF)
 
 find_package(Python 3.11 REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(pybind11 CONFIG REQUIRED)
+find_package(Threads REQUIRED)
 # Without the suffix, CMake would take a system Eigen in place of the build requirement.
 find_package(Eigen3 3.4 CONFIG REQUIRED PATH_SUFFIXES cmeel.prefix/share/eigen3/cmake)
 
@@ -19,7 +20,7 @@ function(add_core level)
   set(target _${level})
   pybind11_add_module(${target} NO_EXTRAS cpp/bindings/module.cpp)
   target_include_directories(${target} PRIVATE cpp)
-  target_link_libraries(${target} PRIVATE Eigen3::Eigen)
+  target_link_libraries(${target} PRIVATE Eigen3::Eigen Threads::Threads)
   target_compile_definitions(${target} PRIVATE FISHMARK_MODULE=${target})
   target_compile_options(${target} PRIVATE ${ARGN})
   if(MSVC)

@@ -8,7 +8,7 @@ from benchmarks.measure import show
 
 PARTS = (
     *("peers", "stages", "scaling", "counts", "histories", "commands"),
-    *("asmr", "closed", "encounters", "sampling", "reports", "reading"),
+    *("asmr", "closed", "encounters", "sampling", "reports", "reading", "antennas", "planning"),
 )
 
 

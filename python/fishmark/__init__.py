@@ -54,6 +54,7 @@ if TYPE_CHECKING:
     from fishmark.results.capture_summary import CaptureSummary, summarize
     from fishmark.results.checks import Checks
     from fishmark.results.comparison import Comparison, compare
+    from fishmark.results.plan import Plan
     from fishmark.results.posterior import Posterior
     from fishmark.results.projection import Projection
     from fishmark.results.retrospective import Retrospective
@@ -97,6 +98,7 @@ __all__ = [
     "MultistateFit",
     "Normal",
     "POPANFit",
+    "Plan",
     "PopulationsFit",
     "Posterior",
     "Projection",
@@ -177,6 +179,7 @@ _HOMES = {
     "models.encounters.robust.fit": ("RobustDesignFit",),
     "models.encounters.classic.estimators": ("ClassicEstimate",),
     "models.encounters.classic.functions": ("classic", "petersen", "removal", "schnabel"),
+    "results.plan": ("Plan",),
     "results.posterior": ("Posterior",),
     "results.checks": ("Checks",),
     "results.projection": ("Projection",),

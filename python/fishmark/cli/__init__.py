@@ -37,6 +37,7 @@ for command in (
     saved.check,
     saved.sample,
     saved.project,
+    saved.plan,
     saved.compare,
     tables.summarize,
     tables.convert,

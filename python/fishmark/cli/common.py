@@ -37,6 +37,10 @@ NoReport = Annotated[
 ]
 BinWidth = Annotated[float | None, typer.Option(metavar="MM", help="Width of the length bins.")]
 Step = Annotated[str | None, typer.Option(metavar="year|quarter|month", help="The time step.")]
+Jobs = Annotated[
+    int | None, typer.Option(help="How many processes. The default is one for each core.")
+]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
 Config = Annotated[
     Path | None,
     typer.Option(metavar="FILE.toml", help="Settings. Options on the command line come first."),

@@ -8,15 +8,21 @@ import typer
 import fishmark as fm
 from fishmark.cli.common import (
     DEFAULT_OUT,
+    Config,
+    Jobs,
     NoReport,
     Out,
+    Scheduler,
     Seed,
     claim_output,
     exit_unless_converged,
+    merge_settings,
     progress_bar,
 )
+from fishmark.errors import unknown_name
 from fishmark.output import names
 
+_OF_A_PLAN = ("years", "effort", "every", "change", "power", "cv", "replicates", "seed", "designs")
 FitFolder = Annotated[Path, typer.Argument(metavar="FIT", help="The output folder of a fit.")]
 
 
@@ -88,14 +94,16 @@ def check(
     no_forms: Annotated[
         bool, typer.Option("--no-forms", help="Do not fit other forms of the model.")
     ] = False,
+    replicates: Annotated[int, typer.Option(help="The sets of data for LSMR's self-test.")] = 20,
     seed: Seed = 1,
     no_report: NoReport = False,
     out: Out = DEFAULT_OUT,
 ) -> None:
-    """Check a saved fit: retrospective, profiles, jitter, residuals, other forms, bootstrap."""
+    """Check a saved fit: retrospective, profiles, jitter, residuals, other forms, self-test."""
     loaded = _load_fit(fit)
     writes = {
         "grid.csv": isinstance(loaded, fm.ASMRFit),
+        "self_test.csv": isinstance(loaded, fm.LSMRFit),
         "bootstrap.csv": hasattr(loaded, "bootstrap"),
     }
     claim_output(out, no_report, (name for name in names.CHECK_FILES if writes.get(name, True)))
@@ -105,9 +113,65 @@ def check(
             profiles=profile or None,
             jitters=jitters,
             forms=not no_forms,
+            replicates=replicates,
             seed=seed,
             progress=progress,
         )
+    _finish(result, out, no_report)
+
+
+def plan(
+    fit: FitFolder,
+    years: Annotated[int | None, typer.Option(help="How far ahead. The default is 5.")] = None,
+    effort: Annotated[
+        list[float] | None,
+        typer.Option(help="A multiple of today's effort. Repeat it. The default is 0.5, 1 and 2."),
+    ] = None,
+    every: Annotated[
+        list[int] | None, typer.Option(help="The years between surveys. Can be repeated.")
+    ] = None,
+    change: Annotated[
+        float | None, typer.Option(help="The change in adults to find. The default is -0.3.")
+    ] = None,
+    power: Annotated[
+        float | None, typer.Option(help="The power that a design needs. The default is 0.8.")
+    ] = None,
+    cv: Annotated[
+        float | None, typer.Option(help="The largest CV of the last year's adults that will do.")
+    ] = None,
+    replicates: Annotated[
+        int | None, typer.Option(help="The futures simulated for each design. The default is 40.")
+    ] = None,
+    seed: Annotated[int | None, typer.Option(help="Seed of the random numbers.")] = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    config: Config = None,
+    no_report: NoReport = False,
+    out: Out = DEFAULT_OUT,
+) -> None:
+    """Say what effort a programme needs: each design's precision, and power to find a change.
+
+    A config file can list designs with other trips, passes, tagging lengths or double-tagging. An
+    interrupted plan resumes when the command is given again.
+    """
+    claim_output(out, no_report, names.PLAN_FILES, config)
+    settings = merge_settings(
+        config,
+        years=years,
+        effort=effort or None,
+        every=every or None,
+        change=change,
+        power=power,
+        cv=cv,
+        replicates=replicates,
+        seed=seed,
+    )
+    for name in settings.keys() - _OF_A_PLAN:
+        raise unknown_name("setting of a plan", name, _OF_A_PLAN)
+    if not isinstance(loaded := _load_fit(fit), fm.LSMRFit):
+        raise fm.InputError(f"A plan needs a fit of LSMR, and {fit} holds another.")
+    with progress_bar() as progress:
+        result = loaded.plan(**settings, out=out, jobs=jobs, scheduler=scheduler, progress=progress)
     _finish(result, out, no_report)
 
 

@@ -9,8 +9,10 @@ from fishmark.cli.common import (
     DEFAULT_OUT,
     NO_FIT,
     Config,
+    Jobs,
     NoReport,
     Out,
+    Scheduler,
     Seed,
     claim_output,
     merge_settings,
@@ -47,12 +49,8 @@ def study(
     scenario: ScenarioOption = "chub",
     replicates: Annotated[int, typer.Option(help="How many programmes to simulate and fit.")] = 100,
     seed: Seed = 1,
-    jobs: Annotated[
-        int | None, typer.Option(help="How many processes. The default is one for each core.")
-    ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
-    ] = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
     config: Config = None,
     no_report: NoReport = False,
     out: Out = DEFAULT_OUT,

@@ -22,11 +22,12 @@ POSTERIOR_FILES = _files(
 )
 CHECK_FILES = _files(
     "retrospective terminal_series profiles profile_intervals jitter quantile_residuals forms grid "
-    "bootstrap"
+    "bootstrap self_test"
 )
 CLASSIC_FILES = _files("classic")
 POPULATIONS_FOLDER = "populations"  # it holds a folder for each population's own fit
 PROJECTION_FILES = _files("projection")
+PLAN_FILES = _files("plan")
 COMPARISON_FILES = _files("comparison comparison_abundance", "comparison")
 SIMULATION_FILES = _files(
     "captures truth truth_at_length truth_at_age true_ages truth_by_trip truth_by_area detections"
@@ -82,6 +83,7 @@ OPTIONAL_FILES = (
     *POSTERIOR_FILES,
     *CHECK_FILES,
     *PROJECTION_FILES,
+    *PLAN_FILES,
     *dict.fromkeys(name for names in _OF_FITS.values() for name in names),
 )
 # Other commands write these too, so they are a fit's only if that kind of fit came before.

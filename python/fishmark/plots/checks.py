@@ -39,6 +39,7 @@ def check_figures(tables: Mapping[str, pd.DataFrame], rise: float) -> dict[str, 
     for name, plot in (
         ("forms", _forms),
         ("grid", _grid),
+        ("self_test", _self_test),
         ("profiles", partial(_profiles, rise=rise)),
         ("quantile_residuals", _quantiles),
     ):
@@ -61,6 +62,34 @@ def _forms(table: pd.DataFrame) -> Figure:
     axes.set(xlabel="Adults at the end (number of fish)", ylim=(len(table) - 0.5, -0.5))
     axes.xaxis.set_major_formatter("{x:,.0f}")
     axes.spines[["top", "right"]].set_visible(False)
+    return figure
+
+
+def _self_test(table: pd.DataFrame) -> Figure:
+    shares = 100 * table.groupby("year")[["coverage", "bias"]].mean().rename(columns=str.capitalize)
+    return plot_curves(shares, "Year", "Percent", years=True)
+
+
+def plot_plan(table: pd.DataFrame, power: float, cv: float | None) -> Figure:
+    """The designs by rising cost, with twice their Monte Carlo errors, and any aims."""
+    table = table.sort_values("cost", kind="stable")
+    figure, places = new_figure(height=1.3 + 0.35 * len(table)), np.arange(len(table))
+    left, right = figure.subplots(1, 2, sharey=True)
+    for axes, name, aim, label in (
+        (left, "power", power, "Power (%)"),
+        (right, "cv", cv, "CV of the last year (%)"),
+    ):
+        errors = 200 * table[f"{name}_se"].fillna(0)
+        axes.errorbar(100 * table[name], places, xerr=errors, fmt="o", color=BLUE, capsize=3)
+        if aim is not None:
+            axes.axvline(100 * aim, color="0.7", lw=1)
+        axes.set(xlabel=label, xlim=(0, 103 if name == "power" else None))
+        axes.spines[["top", "right"]].set_visible(False)
+    labels = [
+        f"{plain(name)} (cost {cost:.2g})" for name, cost in table[["design", "cost"]].to_numpy()
+    ]
+    left.set_yticks(places, labels)
+    left.set_ylim(len(table) - 0.5, -0.5)
     return figure
 
 

@@ -155,6 +155,16 @@ CAPTIONS = {
         "Quantile residuals",
         "If the model holds, the points lie along the line.",
     ),
+    "plan": (
+        "The designs",
+        "The chance to find the stated change, and the standard error as a share of the estimate. "
+        "The cheapest design is at the top, and a grey line is an aim.",
+    ),
+    "self_test": (
+        "Self-test",
+        "Data were drawn from the fit and fitted again. The bias of the adults should be near 0, "
+        "and their intervals should hold the truth about 95% of the time.",
+    ),
     "truth": ("The truth", "The simulated population."),
     "study": (
         "Error by year",

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
 import pandas as pd
 
+from fishmark import _checks as check
 from fishmark._files import PathLike
 from fishmark._summary import Shown, Summary
 from fishmark.inference.estimate import Progress
@@ -128,27 +129,31 @@ class Fit(Shown, Generic[Solved]):
         profiles: Sequence[str] | None = None,
         jitters: int = 10,
         forms: bool = True,
+        replicates: int = 20,
         seed: int = 1,
         progress: Progress | None = None,
     ) -> Checks:
         """Profiles some parameters, and fits again from jittered starts.
 
         LSMR and ASMR add a retrospective, quantile residuals, and other forms of the model. That
-        takes some twenty fits.
+        takes some twenty fits. LSMR also has a self-test, on data that are drawn from the fit.
 
         Args:
             peels: The years that the retrospective leaves out, one after another.
             profiles: The names of the parameters to profile. By default they are the main ones.
             jitters: The number of jittered starts.
             forms: Whether to fit other forms of the model.
-            seed: The seed of the jitter and of the residuals.
+            replicates: The sets of data for the self-test, or 0 for none.
+            seed: The seed of the jitter, the residuals and the self-test.
             progress: Is called with the stage of the work, and the share that is done.
 
         Returns:
             The tables of the checks, and a warning for each reason for doubt.
         """
         tell = progress or (lambda _stage, _share: None)
+        replicates = check.whole("replicates", replicates, most=1e6)
         checks = run_checks(self._presentation, peels, profiles, jitters, forms, seed, tell)
+        checks.settings["replicates"] = replicates
         self._add_checks(checks, lambda stage, share: tell(stage, 0.3 + 0.7 * share))
         return checks
 

@@ -17,7 +17,6 @@ from fishmark._files import PathLike, whole_file
 from fishmark._keywords import documented
 from fishmark._version import VERSION
 from fishmark.errors import FitWarning, InputError
-from fishmark.inference.replicates import run_replicates
 from fishmark.models.lsmr.model import LSMR
 from fishmark.models.lsmr.setup.settings import (
     CLASS_PARAMETERS,
@@ -28,11 +27,12 @@ from fishmark.models.lsmr.setup.settings import (
 from fishmark.output.folder import check_folder
 from fishmark.output.names import STUDY_FILES
 from fishmark.results.fit import presentation_of
+from fishmark.results.kept import Record, kept_replicates
 from fishmark.results.storage import finite_or_none, read_document, write_document
 from fishmark.simulation import simulator
 from fishmark.simulation.keywords import ScenarioKeywords
 from fishmark.simulation.scenario import Scenario, ScenarioLike, as_scenario
-from fishmark.simulation.study_result import STUDY_FORMAT, Record, Study
+from fishmark.simulation.study_result import STUDY_FORMAT, Study
 
 _DEFINITION = "definition.json"
 _LIMITS = ["estimate", "lower", "upper"]
@@ -156,19 +156,10 @@ def study(
     if out is not None:
         check_folder(out, STUDY_FILES)
         folder, design = _replicate_folder(Path(out), design, asked)
-    records = {} if folder is None else _finished(folder, replicates)
-    waiting = [index for index in range(replicates) if index not in records]
-    with run_replicates(
-        design.run, waiting, jobs=jobs, executor=executor, scheduler=scheduler
-    ) as results:
-        for index, record in results:
-            records[index] = record
-            if folder is not None:
-                with whole_file(folder / f"{index}.json") as file:
-                    write_document(file, record)
-            if progress:
-                progress(f"Replicate {len(records)} of {replicates}", len(records) / replicates)
-    result = Study(design.to_json(), [records[index] for index in range(replicates)])
+    records = kept_replicates(
+        design.run, replicates, folder, progress, jobs=jobs, executor=executor, scheduler=scheduler
+    )
+    result = Study(design.to_json(), records)
     if out is not None:
         result.save(out)
     return result
@@ -200,14 +191,3 @@ def _replicate_folder(out: Path, design: _Design, asked: Mapping[str, Any]) -> t
                 write_document(file, {"format_version": STUDY_FORMAT} | definition)
             break
     return folder, design
-
-
-def _finished(folder: Path, replicates: int) -> dict[int, Record]:
-    records = {}
-    for path in folder.glob("*.json"):
-        if path.stem.isdecimal() and int(path.stem) < replicates:
-            try:
-                records[int(path.stem)] = json.loads(path.read_bytes())
-            except ValueError:  # cut short by a power failure, say; its seed makes it again
-                continue
-    return records

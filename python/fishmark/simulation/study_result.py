@@ -13,12 +13,12 @@ from fishmark._summary import Shown, Summary
 from fishmark.output.folder import output_folder
 from fishmark.output.names import REPORT_FILE
 from fishmark.plots.details import plot_curves
+from fishmark.results.kept import Record
 from fishmark.results.page import Page
 from fishmark.results.storage import refusing_damage, write_document
 
 STUDY_FORMAT = 2
 STUDY_FILE = "study.json"
-Record = dict[str, Any]  # one replicate, as JSON
 
 _QUANTITIES = ("adults", "adult_mortality")
 _OF_RECORDS = ("tag_shedding", "stocking_survival", "wild_adults", "stocked_adults")

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
+import numpy as np
+
 from fishmark._arrays import Flags, Integers
 from fishmark.data.saved import saved_integers
 
@@ -31,10 +33,34 @@ class PassCounts:
 
     def first(self, steps: int) -> Self:
         """The same counts, cut after some steps."""
-        strata = self.stratum_step < steps
+        return self._only(self.stratum_step < steps)
+
+    def of_step(self, step: int) -> Self:
+        return self._only(self.stratum_step == step)
+
+    def _only(self, strata: Flags) -> Self:
         kept = {"stratum": strata, "member": strata[self.member_stratum]}
-        names = [field.name for field in fields(self) if field.name != "design"]
-        return replace(self, **{n: getattr(self, n)[kept[n.partition("_")[0]]] for n in names})
+        arrays = {name: own[kept[name.partition("_")[0]]] for name, own in self._arrays().items()}
+        arrays["member_stratum"] = (np.cumsum(strata) - 1)[arrays["member_stratum"]]
+        return replace(self, **arrays)
+
+    def followed_by(self, later: "PassCounts") -> Self:
+        later = replace(later, member_stratum=later.member_stratum + self.stratum_step.size)
+        own = self._arrays().items()
+        joined: dict[str, Any] = {n: np.concatenate([rows, getattr(later, n)]) for n, rows in own}
+        return replace(self, **joined)
+
+    def _arrays(self) -> dict[str, Any]:
+        return {f.name: getattr(self, f.name) for f in fields(self) if f.name != "design"}
+
+    @classmethod
+    def even(cls, design: str, catch: Integers, passes: int) -> Self:
+        """So many passes wherever there was a catch by step, area and bin, with no patterns."""
+        step, area = np.nonzero(catch.any(axis=2))
+        nothing = np.zeros((step.size * passes, catch.shape[2]), dtype=np.int64)
+        stratum, number = np.divmod(np.arange(len(nothing)), passes)
+        held, own = np.full(step.size, design == "removal"), catch[step, area]
+        return cls(design, step, area, held, own, 0 * own, stratum, number + 1, nothing, nothing)
 
     @classmethod
     def from_json(cls, saved: Mapping[str, Any], steps: int, bins: int) -> Self:

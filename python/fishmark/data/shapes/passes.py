@@ -35,7 +35,7 @@ class Passes:
 
 
 @dataclass(frozen=True, eq=False)
-class _Patterns:
+class PassPatterns:
     """A row for each encounter, and a column for each pass."""
 
     step: Integers
@@ -84,7 +84,7 @@ def read_passes(
             "removal passes of equal effort cannot do. Those passes are not used. Check their "
             "numbers in the table."
         )
-    counts, of_each = _count(patterns, chosen, held, rising, length_bin, bins)
+    counts, of_each = count_passes(patterns, chosen, held, rising, length_bin, bins)
     note = _describe(counts, patterns, int(repeats.sum()))
     if "site" not in captures.table:
         note += " If some sites had fewer passes than others, name them with --column site=NAME."
@@ -165,7 +165,7 @@ def _why_unusable(rows: pd.DataFrame, seen: Encounters) -> str | None:
     return None
 
 
-def _patterns(rows: pd.DataFrame, seen: Encounters) -> _Patterns:
+def _patterns(rows: pd.DataFrame, seen: Encounters) -> PassPatterns:
     own, tagged = rows.iloc[seen.row], seen.fish >= 0
     numbered = rows[rows["number"] >= 0]
     steps, passes = len(seen.timeline), int(rows["number"].max()) + 1
@@ -189,7 +189,7 @@ def _patterns(rows: pd.DataFrame, seen: Encounters) -> _Patterns:
     removed[ends["at"], ends["number"]] = True
     later_capture = np.cumsum(caught[:, ::-1], axis=1)[:, ::-1] > 0
     gone = (np.cumsum(removed, axis=1) > removed) & ~later_capture
-    return _Patterns(seen.step, seen.area, tagged, caught & had, had, gone)
+    return PassPatterns(seen.step, seen.area, tagged, caught & had, had, gone)
 
 
 def _passes_had(catch: Floats, site: Integers) -> Flags:
@@ -206,7 +206,7 @@ def _passes_had(catch: Floats, site: Integers) -> Flags:
     return (~too_few & (usual | (catch > _STRAY_ROWS))) | (catch == best)
 
 
-def _repeats(patterns: _Patterns, seen: Encounters) -> tuple[Integers, Floats]:
+def _repeats(patterns: PassPatterns, seen: Encounters) -> tuple[Integers, Floats]:
     """By step: tagged fish caught in two passes, and the least that mark passes should give.
 
     A fish is at least as likely to be caught on a trip as to be caught on the very next one.
@@ -226,7 +226,7 @@ def _repeats(patterns: _Patterns, seen: Encounters) -> tuple[Integers, Floats]:
     return repeats, np.bincount(step, in_later, steps) * first_share * next_trip
 
 
-def _first_two_catches(patterns: _Patterns, steps: int) -> tuple[Integers, Integers]:
+def _first_two_catches(patterns: PassPatterns, steps: int) -> tuple[Integers, Integers]:
     """By step: the fish first caught in the first pass of their site, and in the second."""
     known = (patterns.had.sum(axis=1) > 1) & patterns.caught.any(axis=1)
     place = np.cumsum(patterns.had, axis=1)[np.arange(known.size), patterns.caught.argmax(axis=1)]
@@ -234,8 +234,8 @@ def _first_two_catches(patterns: _Patterns, steps: int) -> tuple[Integers, Integ
     return first, second
 
 
-def _count(
-    patterns: _Patterns, design: str, held: Flags, unused: Flags, length_bin: Integers, bins: int
+def count_passes(
+    patterns: PassPatterns, design: str, held: Flags, unused: Flags, length_bin: Integers, bins: int
 ) -> tuple[PassCounts, Integers]:
     """Also gives the pattern of each encounter. `held` and `unused` are by step."""
     keys, stratum = np.unique(
@@ -273,7 +273,7 @@ def _count(
     return counts, np.column_stack([(stratum + 1) * known, *outcomes])
 
 
-def _describe(counts: PassCounts, patterns: _Patterns, repeats: int) -> str:
+def _describe(counts: PassCounts, patterns: PassPatterns, repeats: int) -> str:
     had = patterns.had.sum(axis=1)
     kind = {
         "mark": "mark passes, with fish let go in between",

@@ -1,22 +1,31 @@
 """What users hold after an LSMR fit."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fishmark import _checks as check
+from fishmark._files import PathLike
 from fishmark.data.shapes.counts import LengthCounts, counts_until, first_bin_from
 from fishmark.errors import FitWarning, InputError
+from fishmark.inference.estimate import Progress
 from fishmark.inference.parameters import only_for
 from fishmark.inference.threads import available_cores
 from fishmark.models.lsmr.fitting import prepare, solve
+from fishmark.models.lsmr.planning.designs import list_designs
+from fishmark.models.lsmr.planning.plan import Planner, plan_table
+from fishmark.models.lsmr.planning.self_test import add_self_test
 from fishmark.models.lsmr.presentation import LSMRPresentation
 from fishmark.models.lsmr.setup.settings import build_settings, settings_until
 from fishmark.models.lsmr.setup.survey import Survey
 from fishmark.models.lsmr.solution import LSMRSolution
+from fishmark.results.checks import Checks
+from fishmark.results.kept import kept_replicates
+from fishmark.results.plan import Plan
 from fishmark.results.series_fit import SeriesFit
 
 
@@ -80,6 +89,23 @@ class LSMRFit(SeriesFit[LSMRSolution]):
             the steps are calendar steps, each one with sampling is a trip, and has no date.
         """
         return self._solution.trips(_bins(self._solution.survey, min_length, max_length))
+
+    def change(self, first: int, last: int) -> pd.DataFrame:
+        """Says how much the adults changed between two years. This is the test that `plan` makes.
+
+        Args:
+            first: The earlier year.
+            last: The later year.
+
+        Returns:
+            One row. `estimate` is the change as a share of the first year's adults, with its `se`
+            and its 95% limits `lower` and `upper`. `p_decline` is the one-sided p-value of a
+            decline. The errors allow for all that the two years' estimates have in common.
+
+        Raises:
+            InputError: If the fit has no such years, or did not converge.
+        """
+        return self._solution.change(first, last)
 
     def areas(
         self, min_length: float | None = None, max_length: float | None = None
@@ -217,6 +243,87 @@ class LSMRFit(SeriesFit[LSMRSolution]):
             main parameters. The fit's intervals take no account of them.
         """
         return self._solution.rivals()
+
+    def plan(
+        self,
+        years: int = 5,
+        effort: float | Sequence[float] | None = None,
+        every: int | Sequence[int] | None = None,
+        change: float = -0.3,
+        replicates: int = 40,
+        seed: int = 1,
+        *,
+        designs: Sequence[Mapping[str, Any]] = (),
+        power: float = 0.8,
+        cv: float | None = None,
+        out: PathLike | None = None,
+        jobs: int | None = None,
+        executor: Executor | None = None,
+        scheduler: str | None = None,
+        progress: Progress | None = None,
+    ) -> Plan:
+        """Says what precision, and what power to find a change, other ways of sampling would give.
+
+        It draws this fit's own fish, samples them on under each design, and fits the result.
+
+        Args:
+            years: How far ahead.
+            effort: One or more multiples of today's capture rates. The default is 0.5, 1 and 2.
+            every: One or more numbers of years between surveys. Each goes with each effort.
+            change: The change in the adults over those years that is to be found, as a share.
+            replicates: The simulated futures of each design.
+            seed: The seed of the random numbers, which alone decides the result.
+            designs: More designs. Each is a dictionary of any of `name`, `effort`, `every`,
+                `trips`, `passes`, `tagging_length` and `double_tagging`.
+            power: The least power that a design must have.
+            cv: The largest standard error, as a share of the last year's adults, that it may have.
+            out: A folder that keeps each replicate as it finishes, so that an interrupted plan
+                resumes. It also gets `plan.csv`.
+            jobs: The number of processes. By default it is one for each core.
+            executor: Any `concurrent.futures` executor to use instead.
+            scheduler: The address of a Dask cluster to use instead.
+            progress: Is called with the stage of the work, and the share that is done.
+
+        Returns:
+            A row for each design, and the cheapest that meets the aims.
+
+        Raises:
+            InputError: If the fit is unsound, or a design is impossible or gives no recaptures.
+        """
+        if self.verdict == "unsound":
+            raise InputError(f"A plan cannot rest on an unsound fit. {self.warnings[0]}")
+        settings = {
+            "replicates": check.whole("replicates", replicates, least=2, most=1e6),
+            "power": check.number("power", power, least=0, most=1),
+            "cv": None if cv is None else check.number("cv", cv, above=0),
+        }
+        chosen = list_designs(effort, every, designs)
+        planner = Planner.of(self._solution, chosen, years, change, seed)
+        folder = None if out is None else planner.folder_in(out)
+        records = kept_replicates(
+            planner.run,
+            replicates,
+            folder,
+            progress,
+            jobs=jobs,
+            executor=executor,
+            scheduler=scheduler,
+        )
+        settings |= {"years": years, "change": change, "seed": seed}
+        plan = Plan(self._presentation, settings, plan_table(planner, records), planner.notes())
+        if out is not None:
+            plan.save(out, report=False)
+        return plan
+
+    def _add_checks(self, checks: Checks, progress: Progress) -> None:
+        super()._add_checks(checks, lambda stage, share: progress(stage, share / 2))
+        if replicates := checks.settings["replicates"]:
+            add_self_test(
+                checks,
+                self._solution,
+                replicates,
+                lambda _, share: progress("Self-test", (1 + share) / 2),
+            )
 
     def _record(self, name: str, lack: str) -> pd.DataFrame:
         if (table := self._solution.record_tables().get(name)) is None:

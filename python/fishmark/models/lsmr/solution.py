@@ -6,9 +6,11 @@ from typing import Any, Final, Self
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr, ndtri
 
 from fishmark._arrays import Floats
 from fishmark.data.shapes.counts import counts_from_json, counts_to_json
+from fishmark.errors import InputError
 from fishmark.inference.estimate import Estimate
 from fishmark.inference.intervals import Columns, count_interval, delta_variance
 from fishmark.inference.optimum import Derived, Optimum
@@ -104,6 +106,26 @@ class LSMRSolution(SeriesSolution):
         table = table.iloc[np.flatnonzero(survey.sampled.any(axis=0))].reset_index(drop=True)
         table.insert(0, "trip", table.index + 1)
         return table
+
+    def change(self, first: int, last: int) -> pd.DataFrame:
+        steps = self.survey.yearly_steps
+        step_of: dict[int, int] = {}
+        for year, step in zip(self.survey.timeline.years[steps], steps, strict=True):
+            step_of.setdefault(int(year), int(step))
+        if first not in step_of or last not in step_of or first >= last:
+            raise InputError(
+                f"A change needs an earlier and a later year from {min(step_of)} to "
+                f"{max(step_of)}, not {first!r} and {last!r}."
+            )
+        if self.optimum.covariance is None:
+            raise InputError("The fit did not converge, so a change in it cannot be judged.")
+        _, log_ratio, error = self.quantities.change_in_adults(
+            step_of[first], step_of[last], self.optimum.inflation
+        )
+        lower, upper = np.expm1(log_ratio + ndtri([0.025, 0.975]) * error)
+        row = {"from": first, "to": last, "estimate": np.expm1(log_ratio)}
+        row |= {"se": np.exp(log_ratio) * error, "lower": lower, "upper": upper}
+        return pd.DataFrame([row | {"p_decline": ndtr(log_ratio / error)}])
 
     def areas(self, bins: slice | None = None) -> pd.DataFrame:
         bins, inflation = bins or self.adult_bins, self.optimum.inflation

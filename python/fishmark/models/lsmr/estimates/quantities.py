@@ -57,6 +57,7 @@ class Quantities:
     x: Floats
     covariance: Floats | None
     forms: tuple[Form, ...] = ()  # of hidden class, if the fit chose among some
+    only_adults: bool = False  # no other interval will be asked for, which saves time
 
     @cached_property
     def tables(self) -> Tables:
@@ -74,7 +75,7 @@ class Quantities:
         uncaught = np.maximum(forecast(self.tables)[:, :, bins].sum(axis=(0, 2)), 0)
         variance = self._uncaught_variance(bins, uncaught, inflation)
         present = whole = spanning(count_interval(caught, uncaught, variance), caught, self.forms)
-        if self.survey.has_reach:
+        if self.survey.has_reach and not self.only_adults:
             missed = missed_within_reach(self.tables)[:, bins].sum(axis=1)
             variance = self._variance("missed", bins) + missed
             present = count_interval(caught, missed, inflation * variance)
@@ -83,6 +84,21 @@ class Quantities:
             "present" if name == "estimate" else f"present_{name}": column
             for name, column in present.items()
         }
+
+    def change_in_adults(
+        self, first: int, last: int, inflation: float
+    ) -> tuple[float, float, float]:
+        """The last step's CV, the log of its adults over the first's, and that log's error."""
+        assert self.covariance is not None
+        bins = slice(self.survey.first_adult, self.survey.midpoints.size)
+        adults = self.abundance(bins, inflation)
+        fish, cv = (
+            adults["estimate"][[first, last]],
+            (adults["se"] / adults["estimate"])[[first, last]],
+        )
+        slopes = self._slopes.uncaught[[first, last], :, bins].sum(axis=(1, 2)) / fish[:, None]
+        variance = (cv**2).sum() - 2 * inflation * slopes[0] @ self.covariance @ slopes[1]
+        return float(cv[1]), float(np.log(fish[1] / fish[0])), float(np.sqrt(variance))
 
     @cached_property
     def share_away(self) -> float:
@@ -289,6 +305,8 @@ class Quantities:
 
         def results(tables: Tables) -> list[Floats]:
             by_area = with_hindsight(tables) if survey.histories else np.zeros(0)
+            if self.only_adults:
+                return [by_area, *[np.zeros(0)] * (len(fields(_Slopes)) - 1)]
             uncaught = by_area.sum(axis=1) if survey.histories else forecast(tables).sum(axis=0)
             young = tables.by_step("young_share") * (known + uncaught)
             return [

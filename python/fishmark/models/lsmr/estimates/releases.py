@@ -45,14 +45,14 @@ def releases_of(tables: Tables) -> Releases:
     through *= 1 - tables.raw["tagging_loss"].item() * (order == 0)
     swim_on = np.zeros((*shape[:2], classes.groups, shape[3]))
     cells = order[:, None], step[:, None], classes.caught_as(area), length[:, None]
-    np.add.at(swim_on, cells, (fish * through)[:, None] * _kinds_so_far(tables))
+    np.add.at(swim_on, cells, (fish * through)[:, None] * kinds_so_far(tables))
     by_gap, again = np.zeros((2, steps, steps)), np.flatnonzero(~chains.is_last)
     gaps = np.minimum(order[again], 1), step[again], step[again + 1] - step[again]
     np.add.at(by_gap, gaps, fish[again])
     return Releases(let_go, seen_again, swim_on, by_gap)
 
 
-def _kinds_so_far(tables: Tables) -> Floats:
+def kinds_so_far(tables: Tables) -> Floats:
     """By capture and kind: its chance, given the fish's history up to then."""
     survey = tables.survey
     chains, classes = survey.chains, survey.classes

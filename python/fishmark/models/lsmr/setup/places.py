@@ -59,6 +59,8 @@ def add_probes(s: Structure, survey: Survey) -> None:
         names += ["catchability_sd", "reach", "turnover", "capture_rate", "reach_deviation"]
     if survey.watches is not None:
         names += ["detection_rate", "capture_rate"]
+    if survey.has_stocking:
+        names += ["stocking_survival", "capture_rate", "mortality_deviation"]
     families = np.array([parameter.family for parameter in s.parameters])
     s.probes += [np.flatnonzero(families == name) for name in dict.fromkeys(names)]
 

@@ -24,7 +24,7 @@ def _stratum_visits(survey: Survey, passes: PassCounts) -> Integers:
     return passes.stratum_step * survey.classes.areas + passes.stratum_area
 
 
-def _distinct_passes(survey: Survey, passes: PassCounts) -> tuple[Integers, Integers, Integers]:
+def distinct_passes(survey: Survey, passes: PassCounts) -> tuple[Integers, Integers, Integers]:
     """The visit and the number of each pass, and the pass of each member."""
     pairs = np.array([_stratum_visits(survey, passes)[passes.member_stratum], passes.member_pass])
     (visit, number), of_member = np.unique(pairs, axis=1, return_inverse=True)
@@ -51,7 +51,7 @@ def passes_for_core(survey: Survey) -> dict[str, Any]:
     passes = survey.passes
     if passes is None:
         return {}
-    visit, _, of_member = _distinct_passes(survey, passes)
+    visit, _, of_member = distinct_passes(survey, passes)
     step, stratum_visit = visit // survey.classes.areas, _stratum_visits(survey, passes)
     caught, missed = np.zeros((2, step.size, survey.midpoints.size))
     np.add.at(caught, of_member, passes.member_caught)
@@ -81,7 +81,7 @@ def add_passes(s: Structure, survey: Survey) -> None:
     passes, labels = survey.passes, survey.timeline.labels
     if passes is None:
         return
-    visit, number, _ = _distinct_passes(survey, passes)
+    visit, number, _ = distinct_passes(survey, passes)
     later = np.flatnonzero(np.diff(visit, prepend=-1) == 0)
     pairs = np.array([visit // survey.classes.areas, number])[:, later]
     (step, number), own = np.unique(pairs, axis=1, return_inverse=True)

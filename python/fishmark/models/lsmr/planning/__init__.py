@@ -1,0 +1,1 @@
+"""Simulating from a fit: its own fish and trips, on into the future or over the past again."""

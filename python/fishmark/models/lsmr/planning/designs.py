@@ -1,0 +1,72 @@
+"""The designs that a plan compares. Each is the present programme with some things changed."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+from fishmark import _checks as check
+from fishmark.data.shapes.pass_counts import MOST_PASSES
+from fishmark.errors import InputError
+
+USUAL_EFFORTS = (0.5, 1.0, 2.0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Design:
+    """Whatever is None stays as it is now."""
+
+    name: str | None = None
+    effort: float = 1.0  # multiplies every capture rate
+    every: int = 1  # years from one survey to the next
+    trips: int | None = None  # in a year with a survey
+    passes: int | None = None
+    tagging_length: float | None = None
+    double_tagging: float = 0.0  # the share of newly tagged fish that get a second tag
+
+    def __post_init__(self) -> None:
+        check.number("effort", self.effort, least=0, most=100)
+        check.whole("every", self.every, least=1)
+        check.number("double_tagging", self.double_tagging, least=0, most=1)
+        for name, most in (("trips", 12), ("passes", MOST_PASSES)):
+            if getattr(self, name) is not None:
+                check.whole(name, getattr(self, name), least=1, most=most)
+        if self.tagging_length is not None:
+            check.number("tagging_length", self.tagging_length, least=0)
+
+    @property
+    def label(self) -> str:
+        parts = {
+            f"{self.effort:g} times the effort": self.effort != 1,
+            f"every {self.every} years": self.every != 1,
+            f"{self.trips} trip(s) a year": self.trips is not None,
+            f"{self.passes} pass(es)": self.passes is not None,
+            f"tagging from {self.tagging_length or 0:g} mm": self.tagging_length is not None,
+            f"{self.double_tagging:.0%} double-tagged": self.double_tagging > 0,
+        }
+        return str(self.name or ", ".join(text for text in parts if parts[text]) or "as now")
+
+
+def list_designs(
+    effort: float | Sequence[float] | None,
+    every: int | Sequence[int] | None,
+    others: Sequence[Mapping[str, Any]],
+) -> list[Design]:
+    """Each effort with each interval, and then the `others`, which may also stand alone."""
+
+    def several(name: str, value: Any) -> tuple[Any, ...]:
+        return (value,) if isinstance(value, int | float) else check.sequence(name, value)
+
+    designs = [
+        check.build(Design, check.table("A design", own), "setting of a design")
+        for own in check.sequence("designs", others)
+    ]
+    if effort is not None or every is not None or not designs:
+        usual = USUAL_EFFORTS if every is None else 1.0
+        efforts = several("effort", usual if effort is None else effort)
+        intervals = several("every", 1 if every is None else every)
+        designs[:0] = [Design(effort=a, every=b) for b, a in product(intervals, efforts)]
+    labels = [design.label for design in designs]
+    if not labels or len(set(labels)) < len(labels):
+        raise InputError("A plan needs at least one design, and each needs a name of its own.")
+    return designs

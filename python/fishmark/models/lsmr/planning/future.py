@@ -1,0 +1,195 @@
+"""A fit's model carried on for some years under a design, with trips like its recent ones."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fishmark._arrays import Floats, Integers
+from fishmark.data.shapes.pass_counts import PassCounts
+from fishmark.data.shapes.timeline import DAYS, Timeline, around_the_year
+from fishmark.errors import InputError
+from fishmark.inference.problem import Problem
+from fishmark.models.lsmr.estimates.tables import Tables
+from fishmark.models.lsmr.planning.designs import Design
+from fishmark.models.lsmr.planning.trips import Rows, counts_of, tagged_shares
+from fishmark.models.lsmr.setup.starts import guess
+from fishmark.models.lsmr.setup.structure import build_problem
+from fishmark.models.lsmr.setup.survey import Survey
+
+_RECENT_YEARS = 5
+_SAME_SEASON = 45  # days
+# The parameters that are named by a step: those of its sampling, and the others.
+_OF_SAMPLING = ("capture_rate", "selectivity_deviation", "pass_deviation", "reach_deviation")
+_OF_A_STEP = (*_OF_SAMPLING, "mortality_deviation", "stocking_deviation")
+_WITH_STEP = re.compile(r"(\w+)\[(.* )?(\d{4}(?:-\d\d-\d\d|\.\d+)?)( \d+)?\]")
+
+
+@dataclass(frozen=True, eq=False)
+class Future:
+    """In `survey`, each coming trip has the catch of a past one. That only gives it its samples."""
+
+    design: Design
+    past: Survey
+    survey: Survey
+    problem: Problem
+    like: Mapping[int, Integers]  # by coming trip: the recent ones of its season, the latest last
+    cost: float  # in effort over all the passes, relative to going on as now
+
+    @classmethod
+    def of(
+        cls, past: Survey, rows: Rows, design: Design, years: int, spreads: Mapping[str, float]
+    ) -> "Future":
+        timeline, is_trip, usual_trips = _timeline(past, design, years)
+        first = len(past.timeline)
+        like = {
+            int(step): _recent_like(past, timeline.times[step])
+            for step in first + np.flatnonzero(is_trip)
+        }
+        parts, taken = [rows], rows.history.max() + 1
+        for step, earlier in like.items():
+            own = rows.only((rows.step == earlier[-1]) & (rows.stocked == 0))
+            history = taken + np.arange(own.step.size)
+            parts.append(Rows.plain(history, own.gear, step, own.length_bin, history < 0))
+            taken += history.size
+        shell = replace(past.counts, trips=timeline if timeline.of_trips else None)
+        shell = replace(shell, unmarked=np.zeros((1, len(timeline), 1), dtype=np.int64))
+        passes = _passes(past, design, like)
+        grow = ((0, 0), (0, len(timeline) - first), (0, 0))
+        counts = replace(
+            counts_of(Survey(shell, past.settings), Rows.joined(parts)),
+            removed_unmarked=np.pad(past.counts.removed_unmarked, grow),
+            passes=passes,
+            tag_loss=past.counts.tag_loss,
+        )
+        settings = past.settings
+        if passes is not None and past.passes is None:
+            stays = settings.availability if settings.availability == "markov" else "always"
+            settings = replace(settings, pass_design=passes.design, availability=stays)
+        survey = Survey(counts, settings)
+        problem = build_problem(survey, guess(survey))
+        problem = problem.with_spreads({n: s for n, s in spreads.items() if n in problem.spreads})
+        cost = design.effort * len(like) / (years * usual_trips)
+        if design.passes is not None:
+            cost *= design.passes / _usual_passes(past, like)
+        return cls(design, past, survey, problem, like, cost)
+
+    def renamed(self, values: Mapping[str, float]) -> dict[str, float]:
+        """The past's parameters by their names here, where a year may have become a date."""
+        labels = dict(zip(self.past.timeline.labels, self.survey.timeline.labels, strict=False))
+        return {_relabelled(name, labels, _OF_A_STEP): value for name, value in values.items()}
+
+    def values(self, past: Mapping[str, float], random: np.random.Generator) -> dict[str, float]:
+        """All the parameters. Each trip fishes as a recent one did, and the fish vary as before."""
+        values, problem, labels = self.renamed(past), self.problem, self.survey.timeline.labels
+        new = [name for name in problem.names if name not in values]
+        for penalty in problem.structure.penalties:
+            for name in (problem.parameters[i].name for i in penalty.parameters):
+                if name not in values and name.partition("[")[0] in _VARYING:
+                    values[name] = random.normal(0, problem.spreads[penalty.name])
+        latest = {labels[step]: labels[own[-1]] for step, own in self.like.items()}
+        drawn = {labels[step]: labels[random.choice(own)] for step, own in self.like.items()}
+        for name in new:
+            models = (_relabelled(name, own, _OF_SAMPLING) for own in (drawn, latest))
+            if model := next((own for own in models if own != name and own in values), None):
+                is_rate = name.startswith("capture_rate")
+                values[name] = values[model] * (self.design.effort if is_rate else 1)
+        return values
+
+    def tables(self, values: Mapping[str, float]) -> Tables:
+        raw = self.problem.forward_tables(self.problem.coordinates(values))
+        return Tables(self.survey, {name: table.copy() for name, table in raw.items()})
+
+    def tagged_share(self) -> Floats:
+        """By bin, of the unmarked fish that are caught."""
+        if (length := self.design.tagging_length) is not None:
+            return (self.survey.counts.edges[:-1] >= length - 1e-9).astype(float)
+        return tagged_shares(self.past, np.concatenate(list(self.like.values())))
+
+
+_VARYING = (
+    "recruitment_deviation",
+    "recruit_length_deviation",
+    "area_recruit_deviation",
+    "mortality_deviation",
+    "growth_deviation",
+)
+
+
+def _relabelled(name: str, labels: Mapping[str, str], families: tuple[str, ...]) -> str:
+    found = _WITH_STEP.fullmatch(name)
+    if not found or found[1] not in families or found[3] not in labels:
+        return name
+    return f"{found[1]}[{found[2] or ''}{labels[found[3]]}{found[4] or ''}]"
+
+
+def _timeline(past: Survey, design: Design, years: int) -> tuple[Timeline, np.ndarray, int]:
+    """It goes on as the last twelve months went, and ends on the anniversary of the last trip.
+
+    Also gives which of the new steps are trips, and the trips of those twelve months.
+    """
+    old, is_sampled = past.timeline, np.asarray(past.sampled.any(axis=0))
+    slack = min(_SAME_SEASON / DAYS, float(np.median(old.durations)) / 2)
+    own = np.flatnonzero(old.times > old.times[-1] - 1 + slack)
+    if old.of_trips:
+        own = own[is_sampled[own] | old.census[own]]
+    times, labels, census = old.times[own], old.years[own], old.census[own]
+    is_trip = is_sampled[own]
+    usual_trips = int(is_trip.sum())
+    if design.trips is not None and design.trips <= usual_trips:
+        kept = np.flatnonzero(is_trip)[::-1][np.arange(design.trips) * usual_trips // design.trips]
+        is_trip = np.isin(np.arange(own.size), kept)
+    elif design.trips is not None:
+        if not old.of_trips:
+            raise InputError(
+                f"The design {design.label!r} adds trips, and this fit has calendar steps. Fit the "
+                "table by trips."
+            )
+        times = times[-1] - np.arange(design.trips)[::-1] / design.trips
+        labels = np.minimum(times // 1, labels[-1]).astype(np.int64).clip(labels[-1] - 1)
+        census = (
+            np.arange(design.trips)
+            == np.abs(around_the_year(times * DAYS - (old.census_day or 0))).argmin()
+        )
+        is_trip = np.ones(design.trips, dtype=bool)
+    ahead = np.repeat(np.arange(1, years + 1), times.size)
+    timeline = replace(
+        old,
+        times=np.append(old.times, np.tile(times, years) + ahead),
+        years=np.append(old.years, np.tile(labels, years) + ahead),
+        census=np.append(old.census, np.tile(census, years)),
+    )
+    return timeline, np.tile(is_trip, years) & ((years - ahead) % design.every == 0), usual_trips
+
+
+def _recent_like(past: Survey, time: float) -> Integers:
+    """The recent trips at the time of year nearest to this one."""
+    times, trips = past.timeline.times, np.flatnonzero(past.sampled.any(axis=0))
+    trips = trips[times[trips] > times[-1] - _RECENT_YEARS + 0.1]
+    days = np.abs(around_the_year((times[trips] - time) * DAYS))
+    return trips[days <= days.min() + _SAME_SEASON]
+
+
+def _passes(past: Survey, design: Design, like: Mapping[int, Integers]) -> PassCounts | None:
+    passes = past.passes
+    if passes is None and (design.passes or 1) == 1:
+        return None
+    catch = past.by_area(past.counts.unmarked + past.counts.recaptures).astype(np.int64)
+    if passes is None:
+        passes = PassCounts.even("mark", catch, 1)
+    for step, earlier in like.items():
+        own = passes.of_step(earlier[-1])
+        if design.passes is not None:
+            own = PassCounts.even(passes.design, catch[earlier[-1:]], design.passes)
+        passes = passes.followed_by(replace(own, stratum_step=0 * own.stratum_step + step))
+    return passes
+
+
+def _usual_passes(past: Survey, like: Mapping[int, Integers]) -> float:
+    """The mean over the catch of the latest trips."""
+    if (passes := past.passes) is None:
+        return 1.0
+    own = np.isin(passes.stratum_step, [earlier[-1] for earlier in like.values()])
+    number = np.bincount(passes.member_stratum)
+    return float(np.average(number[own], weights=passes.stratum_catch[own].sum(axis=1)))

@@ -1,0 +1,233 @@
+"""Planning: the precision of each design, and its power to find a change in the adults."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
+from hashlib import sha256
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy import linalg, optimize
+
+from fishmark import _checks as check
+from fishmark._arrays import Floats
+from fishmark._files import PathLike
+from fishmark._version import VERSION
+from fishmark.data.shapes.counts import LengthCounts
+from fishmark.errors import InputError
+from fishmark.inference.optimum import Optimum
+from fishmark.inference.threads import one_blas_thread
+from fishmark.models.lsmr.estimates.tables import Tables
+from fishmark.models.lsmr.planning.designs import Design
+from fishmark.models.lsmr.planning.fish import Life, fish_after_last_step, new_fish
+from fishmark.models.lsmr.planning.future import Future
+from fishmark.models.lsmr.planning.refit import Known, refit, without_antennas
+from fishmark.models.lsmr.planning.trips import Crew, Rows, expand, from_outside
+from fishmark.models.lsmr.setup.survey import Survey
+from fishmark.models.lsmr.solution import LSMRSolution
+from fishmark.output.folder import check_folder
+from fishmark.output.names import PLAN_FILES
+from fishmark.results.kept import Record
+
+ONE_SIDED = 1.6448536269514722  # standard errors, for a test at 5%
+_FEWEST_RECAPTURES = 5
+_FOR_PRECISION = 4  # precision varies little, and is measured in one replicate of so many
+
+
+@dataclass(frozen=True, eq=False)
+class Planner:
+    """All that a replicate needs. It is sent to each worker."""
+
+    past: Survey
+    optimum: Optimum
+    rows: Rows
+    futures: list[Future]
+    change: float
+    seed: int
+
+    @classmethod
+    def of(
+        cls, solution: LSMRSolution, designs: Sequence[Design], years: int, change: float, seed: int
+    ) -> "Planner":
+        past, optimum = without_antennas(solution, "A plan"), solution.optimum
+        years = check.whole("years", years, least=1, most=50)
+        change = check.number("change", change, above=-1, most=10)
+        for design in designs:
+            if design.effort == 0 or design.every > years:
+                raise _no_recaptures(design, years)
+        rows = expand(past)
+        futures = [Future.of(past, rows, own, years, optimum.problem.spreads) for own in designs]
+        planner = cls(past, optimum, rows, futures, change, check.whole("seed", seed))
+        random = np.random.default_rng(0)
+        values, now = optimum.problem.natural(optimum.x), planner._now(optimum.x, random)
+        for future in futures:
+            counts = planner._sample_on(future, values, *now, 0.0, random)[0]
+            if counts.recaptures[:, len(past.timeline) :].sum() < _FEWEST_RECAPTURES:
+                raise _no_recaptures(future.design, years)
+        return planner
+
+    def folder_in(self, out: PathLike) -> Path:
+        """The folder for the replicates. Its name stands for all that they depend on."""
+        check_folder(out, PLAN_FILES)
+        designs = [(asdict(own.design), len(own.survey.timeline)) for own in self.futures]
+        definition = repr((VERSION, self.optimum.x.tolist(), designs, self.change, self.seed))
+        return Path(out) / "replicates" / f"plan-{sha256(definition.encode()).hexdigest()[:16]}"
+
+    def notes(self) -> list[str]:
+        past, counts = self.past, self.past.counts
+        notes = [
+            f"The change is from {past.timeline.labels[-1]} to the same time of year at the end, "
+            "and is tested one-sided at 5%. It comes of both mortality and recruitment. Now is "
+            "the sampling of the last five years, and cost counts effort over all trips and passes."
+        ]
+        ended = {
+            "antennas": counts.watches is not None,
+            "stocking": past.has_stocking,
+            "double-tagging, unless a design has it": counts.tag_loss is not None,
+        }
+        if names := [name for name in ended if ended[name]]:
+            notes.append(f"The coming years are taken to have no {', and no '.join(names)}.")
+        if self.optimum.inflation > 1:
+            notes.append("The errors are widened by the fit's overdispersion, as its own are.")
+        return notes
+
+    def run(self, index: int) -> Record:
+        """Every design samples the same fish of today, drawn with the parameters' uncertainty."""
+        assert self.optimum.covariance is not None
+        with one_blas_thread():
+            random = np.random.default_rng([self.seed, index])
+            root = linalg.cholesky(self.optimum.covariance, lower=True)
+            x = self._plausible(root @ random.normal(size=len(root)))
+            values, now = self.optimum.problem.natural(x), self._now(x, random)
+            changes = {"change": self.change}
+            if index % _FOR_PRECISION == 0 and self.change:
+                changes["steady"] = 0.0
+            return {
+                name: [self._outcome(future, values, now, change, index) for future in self.futures]
+                for name, change in changes.items()
+            }
+
+    def _plausible(self, offset: Floats) -> Floats:
+        """A draw of the parameters. One that has run off a curved ridge is brought nearer."""
+        optimum = self.optimum
+        most = optimum.estimate.objective + 10 * optimum.inflation * offset.size
+        while not optimum.problem.value(optimum.x + offset) < most:
+            offset = 0.8 * offset
+        return optimum.x + offset
+
+    def _now(self, x: Floats, random: np.random.Generator) -> tuple[np.ndarray, int]:
+        whole = Survey(self.past.counts, replace(self.past.settings, antennas=True))
+        return fish_after_last_step(Tables(whole, self.optimum.problem.forward_tables(x)), random)
+
+    def _outcome(
+        self,
+        future: Future,
+        past: Mapping[str, float],
+        now: tuple[np.ndarray, int],
+        change: float,
+        index: int,
+    ) -> dict[str, float] | None:
+        """The last year's `cv`, and the change in standard errors. None if the fit fails."""
+        optimum, random = self.optimum, np.random.default_rng([self.seed, index, 1])
+        counts, values = self._sample_on(future, past, *now, change, random)
+        assert optimum.estimate.covariance is not None
+        names = list(future.renamed(dict.fromkeys(optimum.problem.names, 0.0)))
+        known = Known(names, optimum.estimate.covariance, optimum.problem.spreads)
+        start = values | future.renamed(optimum.problem.natural(optimum.x))
+        if (fit := refit(counts, future.survey.settings, start, known)) is None:
+            return None
+        steps = len(self.past.timeline) - 1, len(future.survey.timeline) - 1
+        cv, log_ratio, error = fit.change_in_adults(*steps, optimum.inflation)
+        return {"cv": cv, "score": log_ratio / error, "change": float(np.expm1(log_ratio))}
+
+    def _sample_on(
+        self,
+        future: Future,
+        past: Mapping[str, float],
+        fish: np.ndarray,
+        adults: int,
+        change: float,
+        random: np.random.Generator,
+    ) -> tuple[LengthCounts, dict[str, float]]:
+        """The counts of all the years, if the adults change as stated, and the parameters drawn."""
+        values, first = future.values(past, random), len(self.past.timeline)
+        tables, last = future.tables(values), len(future.survey.timeline) - 1
+        wanted = max(round(adults * (1 + change)), 1)
+        life = Life(tables, random, _strain_for(tables, fish, first - 1, wanted))
+        crew = Crew(life, int(self.rows.history.max()) + 1, future.design.double_tagging)
+        share = future.tagged_share()
+        for step in range(first, last + 1):
+            fish = life.advance(fish, step - 1)
+            if step == last:
+                fish = _with_adults(fish, future.survey.first_adult, wanted, random)
+            if step in future.like:
+                fish = crew.sample(fish, step, share)
+                small = from_outside(self.past, self.rows, future.like[step][-1])
+                kept = random.random(small.step.size) < future.design.effort
+                small = small.only(kept & (small.stocked == 0) & (share[small.length_bin] > 0))
+                fish = np.concatenate([fish, crew.release(small, step)])
+        return crew.counts(self.rows, first), values
+
+
+def _no_recaptures(design: Design, years: int) -> InputError:
+    return InputError(
+        f"The design {design.label!r} would give no recaptures, or almost none, in {years} "
+        "year(s), so nothing could be estimated from it. Raise its effort, or survey more often."
+    )
+
+
+def _strain_for(tables: Tables, fish: np.ndarray, first: int, wanted: int) -> float:
+    """The rise in mortality, and fall in recruitment, that is expected to leave so many adults."""
+    survey = tables.survey
+    numbers = np.zeros(tables.fish.shape[1:])
+    np.add.at(numbers, (fish["group"], fish["bin"]), 1)
+
+    def excess(strain: float) -> float:
+        life, expected = Life(tables, np.random.default_rng(0), strain), numbers
+        for step in range(first, len(survey.timeline) - 1):
+            expected = life.expected(expected, step)
+        return float(np.log(expected[:, survey.first_adult :].sum() / wanted + 1e-9))
+
+    least, most = -2.0, 3.0
+    if excess(least) <= 0 or excess(most) >= 0:
+        return least if excess(least) <= 0 else most
+    return float(optimize.brentq(excess, least, most, xtol=0.005))
+
+
+def _with_adults(
+    fish: np.ndarray, first_adult: int, wanted: int, random: np.random.Generator
+) -> np.ndarray:
+    """Takes away the few adults that chance has left over, or adds those that are lacking."""
+    adults = np.flatnonzero(fish["bin"] >= first_adult)
+    if adults.size >= wanted or not adults.size:
+        return np.delete(fish, random.permutation(adults)[wanted:])
+    copies = fish[random.choice(adults, wanted - adults.size)]
+    return np.concatenate([fish, new_fish(copies["group"], copies["bin"])])
+
+
+def plan_table(planner: Planner, records: Sequence[Record]) -> pd.DataFrame:
+    """A fit that failed has found no change. With no change, the power is of a false alarm."""
+    rows, direction = [], 1 if planner.change > 0 else -1
+    steady = "steady" if planner.change else "change"
+    for i, future in enumerate(planner.futures):
+        outcomes = [record["change"][i] for record in records]
+        found = np.array([bool(own and direction * own["score"] > ONE_SIDED) for own in outcomes])
+        cvs = pd.Series(
+            [r[steady][i]["cv"] for r in records if steady in r and r[steady][i]], dtype=float
+        )
+        smoothed = (found.sum() + 1) / (found.size + 2)  # so that the error is never zero
+        design = asdict(future.design)
+        rows.append(
+            {
+                "design": future.design.label,
+                "effort": design.pop("effort"),
+                "cv": cvs.mean(),
+                "cv_se": cvs.sem(),
+                "power": found.mean(),
+                "power_se": np.sqrt(smoothed * (1 - smoothed) / found.size),
+                "cost": future.cost,
+                "failed": np.mean([own is None for own in outcomes]),
+            }
+            | {name: value for name, value in design.items() if name != "name"}
+        )
+    return pd.DataFrame(rows)

@@ -1,0 +1,77 @@
+"""Fitting simulated data quickly: in the fit's form, at its spreads, and from near the truth."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fishmark._arrays import Floats
+from fishmark.data.shapes.counts import LengthCounts
+from fishmark.errors import InputError
+from fishmark.inference.optimise import examine, minimise, polish
+from fishmark.models.lsmr.estimates.quantities import Quantities
+from fishmark.models.lsmr.setup.admission import admit
+from fishmark.models.lsmr.setup.settings import Settings
+from fishmark.models.lsmr.setup.starts import guess
+from fishmark.models.lsmr.setup.structure import build_problem
+from fishmark.models.lsmr.setup.survey import Survey
+from fishmark.models.lsmr.solution import LSMRSolution
+
+_NEAR = 0.1  # standard errors
+_NEW_VARIANCE = 0.03  # a guess, for a parameter that the fit does not have
+
+
+@dataclass(frozen=True, eq=False)
+class Known:
+    """What a refit takes from the fit."""
+
+    names: list[str]
+    covariance: Floats
+    spreads: Mapping[str, float]
+
+
+def without_antennas(solution: LSMRSolution, purpose: str) -> Survey:
+    """The fit's survey, with all that it held fixed as settings. Refuses what cannot be drawn."""
+    survey, settings = solution.survey, solution.survey.settings
+    if not survey.is_chained:
+        raise InputError(f"{purpose} needs the default model of a capture table, with histories.")
+    for name, is_used in {
+        "capture_rates": settings.capture_rates != "free",
+        "recruitment_formula": settings.recruitment_formula is not None,
+    }.items():
+        if is_used:
+            raise InputError(f"{purpose} does not go with the setting {name}. Fit without it.")
+    held = ("immigration_rate", "immigration_slope", "early_tag_loss")
+    fixed = {
+        p.name: p.start for p in solution.optimum.problem.parameters if p.fixed and p.family in held
+    }
+    of_antennas = {
+        name.partition("[")[0] for name in settings.named_parameters if "detection" in name
+    }
+    settings = settings.without_parameters({"detection", *of_antennas})
+    return Survey(
+        survey.counts, replace(settings, antennas=False, fixed={**settings.fixed, **fixed})
+    )
+
+
+def refit(
+    counts: LengthCounts, settings: Settings, start: Mapping[str, float], known: Known
+) -> Quantities | None:
+    """None if the data cannot be fitted, or the fit does not converge."""
+    try:
+        survey = admit(counts, settings)
+        problem = build_problem(survey, guess(survey))
+    except InputError:
+        return None
+    problem = problem.with_spreads({n: s for n, s in known.spreads.items() if n in problem.spreads})
+    place = {name: i for i, name in enumerate(known.names)}
+    old = np.array([place.get(name, -1) for name in problem.names])
+    inverse = known.covariance[np.ix_(old, old)] * np.outer(old >= 0, old >= 0)
+    inverse += np.diag(_NEW_VARIANCE * (old < 0))
+    point = minimise(problem, problem.coordinates(start), inverse, None, _NEAR)
+    minimum = examine(problem, point.x, None)
+    if minimum.distance > 5 * _NEAR:
+        minimum = polish(problem, minimum, None)
+    if minimum.root is None or not minimum.distance <= 5 * _NEAR:
+        return None
+    return Quantities(survey, problem, minimum.x, minimum.root @ minimum.root.T, only_adults=True)

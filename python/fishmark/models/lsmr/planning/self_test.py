@@ -1,0 +1,95 @@
+"""The self-test: data are drawn from a fit over its own trips, and fitted again."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from fishmark.errors import InputError
+from fishmark.inference.estimate import Progress
+from fishmark.inference.optimum import Optimum
+from fishmark.inference.threads import one_blas_thread
+from fishmark.models.lsmr.estimates.tables import Tables
+from fishmark.models.lsmr.planning.fish import Life, unmarked_fish
+from fishmark.models.lsmr.planning.refit import Known, refit, without_antennas
+from fishmark.models.lsmr.planning.trips import Crew, expand, from_outside, tagged_shares
+from fishmark.models.lsmr.setup.survey import Survey
+from fishmark.models.lsmr.solution import LSMRSolution
+from fishmark.results.checks import Checks
+from fishmark.results.kept import Record, kept_replicates
+
+_LARGE_BIAS, _POOR_COVERAGE = 0.05, 0.85
+_STANDARD_ERRORS = 2.0  # a fault must also be this far beyond chance
+
+
+@dataclass(frozen=True, eq=False)
+class _Tester:
+    survey: Survey
+    tables: Tables
+    optimum: Optimum
+    seed: int
+
+    def run(self, index: int) -> Record:
+        with one_blas_thread():
+            return self._run(np.random.default_rng([self.seed, index, 2]))
+
+    def _run(self, random: np.random.Generator) -> Record:
+        survey, optimum, rows = self.survey, self.optimum, expand(self.survey)
+        life, evidence = Life(self.tables, random), survey.counts.tag_loss
+        crew = Crew(life, 0)
+        fish, truth = unmarked_fish(self.tables.by_group("unmarked")[0], random), []
+        for step in range(len(survey.timeline)):
+            fish = life.advance(fish, step - 1) if step else fish
+            truth.append(int((fish["bin"] >= survey.first_adult).sum()))
+            fish = crew.sample(fish, step, tagged_shares(survey, np.array([step])))
+            fish = np.concatenate([fish, crew.release(from_outside(survey, rows, step), step)])
+        # The real evidence on tag loss stays, since the estimates that it gave are the truth here.
+        counts = replace(crew.counts(rows.only(rows.step < 0), 0), tag_loss=evidence)
+        assert optimum.estimate.covariance is not None
+        known = Known(optimum.problem.names, optimum.estimate.covariance, optimum.problem.spreads)
+        if (fit := refit(counts, survey.settings, optimum.natural(), known)) is None:
+            return {}
+        adults = fit.abundance(slice(survey.first_adult, survey.midpoints.size), 1.0)
+        return {"truth": truth} | {n: adults[n].tolist() for n in ("estimate", "lower", "upper")}
+
+
+def add_self_test(
+    checks: Checks, solution: LSMRSolution, replicates: int, progress: Progress
+) -> None:
+    try:
+        survey = without_antennas(solution, "The self-test")
+        tables = Tables(solution.survey, solution.quantities.tables.raw)
+        tester = _Tester(survey, tables, solution.optimum, checks.settings["seed"])
+        records = kept_replicates(tester.run, replicates, None, progress)
+    except InputError as refusal:
+        checks.notes.append(f"There is no self-test. {refusal}")
+        return
+    steps = survey.yearly_steps
+    fits = [pd.DataFrame(own).iloc[steps].assign(fit=i) for i, own in enumerate(records) if own]
+    if len(fits) < max(replicates / 2, 2):
+        checks.warnings.append(
+            f"Only {len(fits)} of {replicates} sets of data that were drawn from the fit could be "
+            "fitted again. The data may be too few for this model."
+        )
+        return
+    rows = pd.concat(fits).rename_axis("step").reset_index().query("truth > 0")
+    rows["bias"] = rows["estimate"] / rows["truth"] - 1
+    rows["coverage"] = 1.0 * rows["truth"].between(rows["lower"], rows["upper"])
+    by_step = rows.groupby("step")[["bias", "coverage"]].agg(["mean", "sem"])
+    by_step.columns = pd.Index(["bias", "bias_se", "coverage", "coverage_se"])
+    years = pd.DataFrame({"year": survey.timeline.years[by_step.index]})
+    checks.tables["self_test"] = years.join(by_step.reset_index(drop=True))
+
+    pooled = rows.groupby("fit")[["bias", "coverage"]].mean()
+    mean, error = pooled.mean(), pooled.sem()
+    found = (
+        f"In {len(fits)} sets of data that were drawn from the fit and fitted again, adults are "
+        f"biased by {mean['bias']:+.1%} (± {100 * error['bias']:.1f}), and their 95% intervals "
+        f"hold the truth {mean['coverage']:.0%} (± {100 * error['coverage']:.0f}) of the time."
+    )
+    margin = _STANDARD_ERRORS * error
+    is_biased = abs(mean["bias"]) > max(_LARGE_BIAS, margin["bias"])
+    if is_biased or mean["coverage"] < min(_POOR_COVERAGE, 0.95 - margin["coverage"]):
+        checks.warnings.append(f"{found} Even where the model is true, these data mislead it.")
+    else:
+        checks.notes.append(f"{found} That tests the method on this programme, and not the model.")
