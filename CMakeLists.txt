@@ -2,6 +2,7 @@ cmake_minimum_required(VERSION 3.18...4.0)
 project(fishmark LANGUAGES CXX)
 
 option(FISHMARK_WERROR "Treat compiler warnings as errors" OFF)
+option(FISHMARK_ALL_LEVELS "Build for every processor, and not only for this one" OFF)
 option(FISHMARK_SANITIZE "Build the portable core alone, with sanitizers and assertions" OFF)
 
 set(CMAKE_CXX_STANDARD 17)
@@ -47,10 +48,30 @@ check_cxx_source_compiles("
   #error
   #endif
   int main() {}" FISHMARK_X86_64)
-if(FISHMARK_X86_64 AND MSVC)
-  add_core(avx2 /arch:AVX2)
-  add_core(avx512 /arch:AVX512)
-elseif(FISHMARK_X86_64)
-  add_core(avx2 -mavx2 -mfma)
-  add_core(avx512 -mavx2 -mfma -mavx512f -mavx512dq -mavx512vl)
+if(NOT FISHMARK_X86_64)
+  return()
 endif()
+
+if(MSVC)
+  set(flags_avx2 /arch:AVX2)
+  set(flags_avx512 /arch:AVX512)
+else()
+  set(flags_avx2 -mavx2 -mfma)
+  set(flags_avx512 -mavx2 -mfma -mavx512f -mavx512dq -mavx512vl)
+endif()
+
+# Two levels compile side by side on two cores, so a build for this machine takes only its best.
+set(levels avx2 avx512)
+if(NOT (FISHMARK_ALL_LEVELS OR MSVC OR CMAKE_CROSSCOMPILING))
+  include(CheckCXXSourceRuns)
+  check_cxx_source_runs("int main() { return !__builtin_cpu_supports(\"avx512vl\"); }"
+                        FISHMARK_RUNS_AVX512)
+  if(FISHMARK_RUNS_AVX512)
+    set(levels avx512)
+  else()
+    set(levels avx2)
+  endif()
+endif()
+foreach(level IN LISTS levels)
+  add_core(${level} ${flags_${level}})
+endforeach()

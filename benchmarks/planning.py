@@ -21,7 +21,7 @@ from fishmark.results.kept import kept_replicates
 NOW, END = 2007, 2011
 _CHANCE = 0.5  # of capture
 _GEAR = {"name": "shocker", "effort_low": _CHANCE, "effort_high": _CHANCE, "l50": 60, "spread": 8}
-_FORM = {"adult_length": 120, "catchability": "even", "availability": "always"}
+FORM = {"adult_length": 120, "catchability": "even", "availability": "always"}
 DESIGNS: list[dict[str, Any]] = [{}, {"effort": 0.5}, {"every": 2}]
 _MACK = "species == 'Cutthroat trout' and year >= 2008"
 
@@ -52,7 +52,7 @@ def sampled_on(captures: pd.DataFrame, design: dict[str, Any], seed: int) -> pd.
 
 def fit_until_now(simulation: fm.Simulation) -> fm.LSMRFit:
     captures = fm.Captures(simulation.captures, where=f"year <= {NOW}")
-    return fm.LSMR(captures, **_FORM).fit()
+    return fm.LSMR(captures, **FORM).fit()
 
 
 def _replicate(seed: int) -> dict[str, Any]:
@@ -64,7 +64,7 @@ def _replicate(seed: int) -> dict[str, Any]:
     )
     found = []
     for design, planned in zip(DESIGNS, plan.table.itertuples(), strict=True):
-        fit = fm.LSMR(sampled_on(simulation.captures, design, seed), **_FORM).fit()
+        fit = fm.LSMR(sampled_on(simulation.captures, design, seed), **FORM).fit()
         last, test = fit.abundance().iloc[-1], fit.change(NOW, END).iloc[0]
         error = test["se"] / (1 + test["estimate"])
         found.append(

@@ -36,6 +36,8 @@ DESCRIBED = [
         ("open_studies.md", "Movement"),
         ("classes.md", "Adults by area"),
         ("checks.md", "Mohn"),
+        ("records.md", "Antennas: they ran"),
+        ("planning.md", "The designs"),
     ],
 )
 def test_python_examples(page, shown, tmp_path, monkeypatch, capsys):
@@ -60,7 +62,10 @@ def test_toml_examples(cli, tmp_path):
 @pytest.mark.parametrize(
     ("page", "names"),
     [
-        ("reference.md options.md classes.md", [field.name for field in fields(Settings)]),
+        (
+            "reference.md options.md classes.md records.md",
+            [field.name for field in fields(Settings)],
+        ),
         ("growth.md", [field.name for field in fields(GrowthSettings) if field.name != "spreads"]),
         ("asmr.md", [field.name for field in fields(ASMRSettings)]),
         (

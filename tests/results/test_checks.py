@@ -17,7 +17,7 @@ def fit(small):
 
 @pytest.fixture(scope="module")
 def checks(fit):
-    return fit.check(peels=2, jitters=3)
+    return fit.check(peels=2, jitters=3, replicates=0)
 
 
 def test_a_profile_is_the_fit_with_that_parameter_fixed(fit, checks):
@@ -48,7 +48,9 @@ def test_the_profile_of_a_derived_value_is_that_of_the_same_value_as_a_parameter
     fixed = {"linf": 400, "mortality_slope": -1}
     fit = fm.LSMR(small.captures, **QUICK, mortality_curve="power", fixed=fixed).fit()
     names = ["adult_mortality", "mortality"]
-    found = fit.check(peels=0, profiles=names, jitters=0, forms=False).tables["profile_intervals"]
+    found = fit.check(peels=0, profiles=names, jitters=0, forms=False, replicates=0).tables[
+        "profile_intervals"
+    ]
     adult, derived = found[["estimate", "lower", "upper"]].to_numpy()
     np.testing.assert_allclose(derived, adult * 200 / 400, rtol=2e-3)
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from fishmark._files import PathLike, write_csv
@@ -76,7 +77,12 @@ class Plan(Shown):
         lead = f"The cheapest design that {aim} is"
         if name is None:
             name = str(table.sort_values(["power", "cv"], ascending=[False, True]).index[0])
-            lead = f"No design {aim}. The best is"
+            lead = f"No design {aim}. The one with the most power is"
+            if len(table) > 1 and np.ptp(table["power"]) < 2 * np.hypot(
+                *table["power_se"].nlargest(2)
+            ):
+                name = str(table["cost"].idxmin())
+                lead = f"No design {aim}, and their powers cannot be told apart. The cheapest is"
         row = table.loc[name]
         return (
             f"{lead} {name!r}, at {row['cost']:.2g} times today's cost. Its power is "

@@ -199,6 +199,22 @@ def test_no_antenna_counts_while_it_is_off(everything):
     assert len(model.data.watches.step) < len(fit.data.watches.step)
 
 
+def test_a_running_time_that_names_no_place_holds_in_every_area():
+    drawn = fm.simulate("trout", last_year=2003, area_effort=[1, 0.5], antenna_chance=0.5)
+    always = pd.DataFrame({"start": ["1999-01-01"], "end": [None]})
+    model = fm.LSMR(
+        drawn.captures, detections=drawn.detections, antenna_times=always, areas="area", **QUICK
+    )
+    np.testing.assert_allclose(model.data.watches.years, np.ones(6), rtol=0.01)
+
+
+def test_only_the_models_that_take_stockings_for_captures_warn(everything):
+    simulation, fit = everything
+    captures = fm.Captures(simulation.captures)
+    assert "releases from a hatchery" in " ".join(fm.CJS(captures).fit().warnings)
+    assert "hatchery" not in " ".join(fit.warnings)
+
+
 def test_the_records_are_saved_drawn_and_peeled(everything, tmp_path):
     fit = everything[1]
     fit.save(tmp_path)

@@ -71,6 +71,16 @@ def test_passes_give_the_fish_present_beside_all_the_fish(design, removal):
     assert simple["Jolly-Seber"] == pytest.approx(truth["adults"][1:-1].mean(), rel=0.12)
 
 
+def test_jolly_seber_needs_a_tag_that_is_known_to_have_been_missed():
+    captures = fm.simulate("trout", last_year=2005).captures
+    year = captures["date"].dt.year
+    seen_then = captures["tag"].isin(captures["tag"][year == 2003])
+    seen_before = captures["tag"].isin(captures["tag"][year < 2003])
+    kept = captures[~((year > 2003) & seen_before & ~seen_then)]
+    fit = fm.LSMR(kept, adult_length=120, bin_width=20, preset="classic", growth_groups=1).fit()
+    assert fit.simple_estimates()["year"].tolist() == [2001, 2002, 2004]
+
+
 def test_without_passes_the_two_answers_are_one(small_fit):
     adults = small_fit.abundance()
     assert adults["present"].equals(adults["estimate"])

@@ -79,8 +79,9 @@ def match(
     warnings += _warnings(found, table, believed)
     notes = [
         *([] if given is None else given.notes),
-        f"Detections: {kept['detections'].sum():,} of {kept['fish'].nunique():,} tagged fish are "
-        "believed. The audit has the first row of each tag, or each tag and day, that is not.",
+        f"Detections: {kept['detections'].sum():,} are believed, and they come from "
+        f"{kept['fish'].nunique():,} tagged fish. The audit has the first row of each tag, or each "
+        "tag and day, that is not believed.",
         *(f"- {line}" for line in describe(found, several_files=len(tables) > 1)),
     ]
     if times is None:

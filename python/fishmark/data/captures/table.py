@@ -86,11 +86,12 @@ class Captures(Shown):
         self.table = table[first + rest]
         self._extras = _extras(table, records)
         self._of_unmeasured = records.of_unmeasured
+        self._of_stocking = _stocking_warnings(self._extras)
         self._notes = records.notes
         self._aliases = records.aliases
         self.warnings = (
             records.warnings + self._audit_warnings() + table_warnings(table, self.audit)
-        )
+        ) + self._of_stocking
         told = any("--length-unit" in warning for warning in self.warnings)
         if records.unit_assumed and not told and (doubt := centimetres_warning(table)):
             self.warnings.append(doubt)
@@ -164,6 +165,16 @@ def _extras(table: pd.DataFrame, records: Records) -> pd.DataFrame:
     return extras
 
 
+def _stocking_warnings(extras: pd.DataFrame) -> list[str]:
+    if "stocked" not in extras or not extras["stocked"].any():
+        return []
+    return [
+        f"{extras['stocked'].sum():,} row(s) are releases from a hatchery. Only LSMR's default "
+        "model tells those from captures. For any other estimate of abundance or of capture, leave "
+        "them out with --where."
+    ]
+
+
 def extras_of(captures: Captures) -> pd.DataFrame:
     """By row: the tags as they were read, `scar` as 1, 0 or missing, `stocked` and `detection`."""
     table, own = captures.table, captures._extras  # noqa: SLF001
@@ -173,9 +184,10 @@ def extras_of(captures: Captures) -> pd.DataFrame:
     return own.assign(stocked=own["stocked"].eq(1), detection=own["detection"].eq(1))
 
 
-def warnings_beside_unmeasured(captures: Captures) -> list[str]:
-    """The table's warnings, for a model that uses the rows without a length."""
-    return [text for text in captures.warnings if text not in captures._of_unmeasured]  # noqa: SLF001
+def warnings_for_histories(captures: Captures, uses_unmeasured: bool) -> list[str]:
+    """The table's warnings, for a model that uses stockings and perhaps rows without a length."""
+    met = [*captures._of_stocking, *(captures._of_unmeasured if uses_unmeasured else [])]  # noqa: SLF001
+    return [text for text in captures.warnings if text not in met]
 
 
 def with_table(captures: Captures, table: pd.DataFrame) -> Captures:

@@ -144,10 +144,12 @@ def _area_numbers(labels: "pd.Series[Any]", areas: tuple[str, ...] | None) -> In
 
 
 def _running_years(runs: pd.DataFrame, step_days: Floats, areas: tuple[str, ...] | None) -> Floats:
-    """By interval and area, flat. A run in no known area counts for none."""
+    """By interval and area, flat. A run that names no area and no antenna counts for all."""
     years = np.zeros((step_days.size - 1, len(areas or "a")))
+    is_general = (runs["area"].isna() & runs["antenna"].isna()).to_numpy() | (not areas)
     for area, name in enumerate(areas or [""]):
-        own = runs[[not areas or plain_label(str(a)) == plain_label(name) for a in runs["area"]]]
+        is_there = [plain_label(str(own)) == plain_label(name) for own in runs["area"]]
+        own = runs[is_general | np.array(is_there, dtype=bool)]
         starts, ends = own["start"].to_numpy()[:, None], own["end"].to_numpy()[:, None] + 1
         days = (np.minimum(ends, step_days[1:]) - np.maximum(starts, step_days[:-1])).clip(0)
         antennas = len(own[["area", "antenna"]].drop_duplicates())

@@ -27,6 +27,7 @@ T = TypeVar("T")
 _SPACE = " \t\n\r\x0b\x0c\xa0\u2007\u2009\u200b\u202f\u3000\ufeff"
 _TOTAL = re.compile(r"(?i)(?:grand )?(?:totals?|sum):?")
 _UNTRIMMED = r"^[\x00- =]|[\x00- ]$|[^\x00-\x7f]"
+_R_MISSING = -(2**31)  # R's missing integer, as reticulate passes it on
 MISSING = frozenset(
     {"", "-", "--", "---", "\u2013", "\u2014", ".", "?", "\\n"}
     | {"na", "n/a", "n.a.", "<na>", "nan", "nat", "none", "nil", "missing"}
@@ -82,7 +83,7 @@ class Cells:
             codes, values = pd.factorize(column)
         except TypeError:  # lists and the like
             codes, values = pd.factorize(column.map(str))
-        listed = values.tolist()
+        listed = ["NA" if type(v) is int and v == _R_MISSING else v for v in values.tolist()]
         dated = [as_text(value) for value in listed if isinstance(value, datetime.date)]
         texts = [v if type(v) is str and v.isascii() else _encodable(as_text(v)) for v in listed]
         cells = cls(codes, texts, dated)

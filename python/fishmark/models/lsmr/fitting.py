@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from fishmark._summary import Summary, summary_of
 from fishmark.data.antennas.matching import Sightings
 from fishmark.data.captures.populations import split_populations
-from fishmark.data.captures.table import Captures, warnings_beside_unmeasured
+from fishmark.data.captures.table import Captures, warnings_for_histories
 from fishmark.data.shapes.counts import LengthCounts
 from fishmark.errors import InputError
 from fishmark.inference.estimate import Progress
@@ -63,8 +63,8 @@ def _audit(data: Captures | LengthCounts, survey: Survey, sightings: Sightings |
     if not isinstance(data, Captures):
         return Summary("")
     own = summary_of(data)
-    if survey.is_chained and survey.settings.unmeasured:
-        own = replace(own, warnings=warnings_beside_unmeasured(data))
+    if survey.is_chained:
+        own = replace(own, warnings=warnings_for_histories(data, bool(survey.settings.unmeasured)))
     if sightings is None:
         return own
     return Summary(

@@ -30,7 +30,7 @@ def antenna_table(survey: Survey, optimum: Optimum) -> pd.DataFrame:
         "from": labels[watches.step],
         "to": labels[watches.step + 1],
         "area": np.array(survey.area_names)[watches.area],
-        "running": watches.years / survey.timeline.durations[watches.step],
+        "running": np.minimum(watches.years / survey.timeline.durations[watches.step], 1),
         "detected": np.bincount(watch, survey.chains.fish[after], watches.step.size).astype(int),
     }
     return pd.DataFrame(when).join(pd.DataFrame(chances))

@@ -47,7 +47,9 @@ def _jolly_seber(survey: Survey) -> list[tuple[int, str, float, float]]:
     caught = survey.caught[:, :, adult].sum(axis=(0, 2))
     released = survey.releases[:, :, adult].sum(axis=(0, 2))
     rows = []
-    for step in np.flatnonzero(np.minimum(marked, seen_again) >= _FEWEST_RECAPTURES):
+    # With no tag known to have been missed, the estimate would be the catch, and have no error.
+    is_told = (np.minimum(marked, seen_again) >= _FEWEST_RECAPTURES) & (missed > 0)
+    for step in np.flatnonzero(is_told):
         n, m, let_go, r = caught[step], marked[step], released[step], seen_again[step]
         at_large = m + missed[step] * (let_go + 1) / (r + 1)
         estimate = max(at_large * (n + 1) / (m + 1), n)

@@ -89,6 +89,11 @@ class Planner:
             notes.append(f"The coming years are taken to have no {', and no '.join(names)}.")
         if self.optimum.inflation > 1:
             notes.append("The errors are widened by the fit's overdispersion, as its own are.")
+        if past.has_reach:
+            notes.append(
+                "The adults include those that are out of a trip's reach. More effort on a trip "
+                "cannot count those, so it may gain little; more trips can."
+            )
         return notes
 
     def run(self, index: int) -> Record:
@@ -138,6 +143,8 @@ class Planner:
             return None
         steps = len(self.past.timeline) - 1, len(future.survey.timeline) - 1
         cv, log_ratio, error = fit.change_in_adults(*steps, optimum.inflation)
+        # The drawn data lack the real ones' overdispersion, so its share of the scatter is added.
+        log_ratio += error * np.sqrt(max(1 - 1 / optimum.inflation, 0)) * random.normal()
         return {"cv": cv, "score": log_ratio / error, "change": float(np.expm1(log_ratio))}
 
     def _sample_on(

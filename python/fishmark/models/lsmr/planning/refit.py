@@ -1,4 +1,4 @@
-"""Fitting simulated data quickly: in the fit's form, at its spreads, and from near the truth."""
+"""Fitting simulated data quickly: in the fit's own form, and from one start near the truth."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -8,7 +8,9 @@ import numpy as np
 from fishmark._arrays import Floats
 from fishmark.data.shapes.counts import LengthCounts
 from fishmark.errors import InputError
+from fishmark.inference.curvature import inverse_root
 from fishmark.inference.optimise import examine, minimise, polish
+from fishmark.inference.spreads import update_spreads
 from fishmark.models.lsmr.estimates.quantities import Quantities
 from fishmark.models.lsmr.setup.admission import admit
 from fishmark.models.lsmr.setup.settings import Settings
@@ -17,6 +19,7 @@ from fishmark.models.lsmr.setup.structure import build_problem
 from fishmark.models.lsmr.setup.survey import Survey
 from fishmark.models.lsmr.solution import LSMRSolution
 
+_SPREAD_UPDATES = 2
 _NEAR = 0.1  # standard errors
 _NEW_VARIANCE = 0.03  # a guess, for a parameter that the fit does not have
 
@@ -68,8 +71,15 @@ def refit(
     old = np.array([place.get(name, -1) for name in problem.names])
     inverse = known.covariance[np.ix_(old, old)] * np.outer(old >= 0, old >= 0)
     inverse += np.diag(_NEW_VARIANCE * (old < 0))
-    point = minimise(problem, problem.coordinates(start), inverse, None, _NEAR)
-    minimum = examine(problem, point.x, None)
+    minimum = examine(
+        problem, minimise(problem, problem.coordinates(start), inverse, None, _NEAR).x, None
+    )
+    for _ in range(_SPREAD_UPDATES):  # a real change widens the spreads, and is then shrunk less
+        update = update_spreads(problem, minimum)
+        if not update.matters or (root := inverse_root(update.curvature)) is None:
+            break
+        problem = problem.with_spreads(update.spreads)
+        minimum = examine(problem, minimise(problem, minimum.x, root @ root.T, None, _NEAR).x, None)
     if minimum.distance > 5 * _NEAR:
         minimum = polish(problem, minimum, None)
     if minimum.root is None or not minimum.distance <= 5 * _NEAR:
