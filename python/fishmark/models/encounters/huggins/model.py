@@ -54,7 +54,7 @@ class Huggins(Model[HugginsFit]):
     Example:
         >>> import pandas as pd, fishmark as fm
         >>> table = pd.DataFrame({"ch": ["11", "10", "01"], "freq": [20, 30, 20]})
-        >>> round(fm.Huggins(table, "pass").fit().abundance()["estimate"][0])
+        >>> round(fm.Huggins(table, "pass").fit().abundance()["estimate"].item())
         100
     """
 

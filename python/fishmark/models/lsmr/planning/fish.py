@@ -46,11 +46,17 @@ def unmarked_fish(expected: Floats, random: np.random.Generator) -> np.ndarray:
 
 
 class Life:
-    """The moves from step to step. `strain` is added to the log of mortality, and taken from that
-    of recruitment."""
+    """The moves from step to step.
 
-    def __init__(self, tables: Tables, random: np.random.Generator, strain: float = 0.0) -> None:
-        self.tables, self.survey, self.random, self.strain = tables, tables.survey, random, strain
+    The two rows of `shift` are added to the logs of mortality and of recruitment after each step.
+    """
+
+    def __init__(
+        self, tables: Tables, random: np.random.Generator, shift: Floats | None = None
+    ) -> None:
+        self.tables, self.survey, self.random = tables, tables.survey, random
+        steps = len(self.survey.timeline)
+        self._dying, self._recruiting = np.zeros((2, steps)) if shift is None else shift
         self.handled = 1 - tables.raw["handling_mortality"].item()
         self.early_shedding = tables.raw["early_shedding"].item()
         self.tagging_deaths = tables.raw["tagging_loss"].item() - self.early_shedding
@@ -62,7 +68,7 @@ class Life:
         """By group and bin: those expected after a step."""
         survey, tables, classes = self.survey, self.tables, self.survey.classes
         season = tables.raw["recruit_season"][0, survey.periods.of_step[step]]
-        number = np.exp(tables.raw["log_recruits"][0, step] - self.strain) * season
+        number = np.exp(tables.raw["log_recruits"][0, step] + self._recruiting[step]) * season
         curves = survey.step_recruits[step] * survey.curve_scores.size + classes.curve_of
         places = np.tile(tables.by_group("entry_share")[step + 1], (classes.kinds, 1))
         shares = classes.catchability[1][classes.catchability_of, None] * places
@@ -75,7 +81,7 @@ class Life:
 
     def expected(self, fish: Floats, step: int) -> Floats:
         """From the fish of each group and bin after a step, to those expected at the next."""
-        fish = fish * np.maximum(self._survival(step), 1e-100) ** np.expm1(self.strain)
+        fish = fish * np.maximum(self._survival(step), 1e-100) ** np.expm1(self._dying[step])
         moved = self.tables.forward(fish, self.tables.leg_after(step))
         return moved * (1 + self._immigrants(step)) + self._recruits(step)
 
@@ -90,7 +96,7 @@ class Life:
         """The fish that live to the next step, once they have moved, grown and shed tags."""
         survey, random, classes = self.survey, self.random, self.survey.classes
         period, bins, fish = survey.periods.of_step[step], survey.midpoints.size, fish.copy()
-        lives = self._survival(step)[fish["bin"]] ** np.exp(self.strain)
+        lives = self._survival(step)[fish["bin"]] ** np.exp(self._dying[step])
         if (places := classes.places) > 1:
             switches = self.tables.by_step("switching").reshape(-1, places, places, bins)[period]
             switches = switches.transpose(0, 2, 1).reshape(-1, places)

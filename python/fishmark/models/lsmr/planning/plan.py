@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from scipy import linalg, optimize
+from scipy import linalg
 
 from fishmark import _checks as check
 from fishmark._arrays import Floats
@@ -18,8 +18,9 @@ from fishmark.errors import InputError
 from fishmark.inference.optimum import Optimum
 from fishmark.inference.threads import one_blas_thread
 from fishmark.models.lsmr.estimates.tables import Tables
+from fishmark.models.lsmr.planning.change import likeliest_shift, with_adults
 from fishmark.models.lsmr.planning.designs import Design
-from fishmark.models.lsmr.planning.fish import Life, fish_after_last_step, new_fish
+from fishmark.models.lsmr.planning.fish import Life, fish_after_last_step
 from fishmark.models.lsmr.planning.future import Future
 from fishmark.models.lsmr.planning.refit import Known, refit, without_antennas
 from fishmark.models.lsmr.planning.trips import Crew, Rows, expand, from_outside
@@ -77,8 +78,9 @@ class Planner:
         past, counts = self.past, self.past.counts
         notes = [
             f"The change is from {past.timeline.labels[-1]} to the same time of year at the end, "
-            "and is tested one-sided at 5%. It comes of both mortality and recruitment. Now is "
-            "the sampling of the last five years, and cost counts effort over all trips and passes."
+            "and is tested one-sided at 5%. It comes of recruitment and mortality, in the measure "
+            "that each has varied. Now is the sampling of the last five years, and cost counts "
+            "effort over all trips and passes."
         ]
         ended = {
             "antennas": counts.watches is not None,
@@ -159,14 +161,14 @@ class Planner:
         """The counts of all the years, if the adults change as stated, and the parameters drawn."""
         values, first = future.values(past, random), len(self.past.timeline)
         tables, last = future.tables(values), len(future.survey.timeline) - 1
-        wanted = max(round(adults * (1 + change)), 1)
-        life = Life(tables, random, _strain_for(tables, fish, first - 1, wanted))
+        wanted, spreads = max(round(adults * (1 + change)), 1), future.problem.spreads
+        life = Life(tables, random, likeliest_shift(tables, spreads, fish, first - 1, wanted))
         crew = Crew(life, int(self.rows.history.max()) + 1, future.design.double_tagging)
         share = future.tagged_share()
         for step in range(first, last + 1):
             fish = life.advance(fish, step - 1)
             if step == last:
-                fish = _with_adults(fish, future.survey.first_adult, wanted, random)
+                fish = with_adults(fish, future.survey.first_adult, wanted, random)
             if step in future.like:
                 fish = crew.sample(fish, step, share)
                 small = from_outside(self.past, self.rows, future.like[step][-1])
@@ -181,35 +183,6 @@ def _no_recaptures(design: Design, years: int) -> InputError:
         f"The design {design.label!r} would give no recaptures, or almost none, in {years} "
         "year(s), so nothing could be estimated from it. Raise its effort, or survey more often."
     )
-
-
-def _strain_for(tables: Tables, fish: np.ndarray, first: int, wanted: int) -> float:
-    """The rise in mortality, and fall in recruitment, that is expected to leave so many adults."""
-    survey = tables.survey
-    numbers = np.zeros(tables.fish.shape[1:])
-    np.add.at(numbers, (fish["group"], fish["bin"]), 1)
-
-    def excess(strain: float) -> float:
-        life, expected = Life(tables, np.random.default_rng(0), strain), numbers
-        for step in range(first, len(survey.timeline) - 1):
-            expected = life.expected(expected, step)
-        return float(np.log(expected[:, survey.first_adult :].sum() / wanted + 1e-9))
-
-    least, most = -2.0, 3.0
-    if excess(least) <= 0 or excess(most) >= 0:
-        return least if excess(least) <= 0 else most
-    return float(optimize.brentq(excess, least, most, xtol=0.005))
-
-
-def _with_adults(
-    fish: np.ndarray, first_adult: int, wanted: int, random: np.random.Generator
-) -> np.ndarray:
-    """Takes away the few adults that chance has left over, or adds those that are lacking."""
-    adults = np.flatnonzero(fish["bin"] >= first_adult)
-    if adults.size >= wanted or not adults.size:
-        return np.delete(fish, random.permutation(adults)[wanted:])
-    copies = fish[random.choice(adults, wanted - adults.size)]
-    return np.concatenate([fish, new_fish(copies["group"], copies["bin"])])
 
 
 def plan_table(planner: Planner, records: Sequence[Record]) -> pd.DataFrame:
