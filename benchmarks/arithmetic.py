@@ -66,6 +66,7 @@ def work_by_stage(problem: Problem) -> dict[str, Work]:
         "measurement": Work(4 * band, 2 * band),
         "measured_catch": Work(3 * samples * band * fitted / bins),
         "returns": Work(3 * (steps - 1) * (matrix + groups * band)),
+        "passages": Work(6 * numbers),
         "paths": Work(3 * (groups * (carried + ended) + steps * matrix)),
         "histories": Work(3 * groups * (paths + releases), fates + releases),
     }

@@ -10,13 +10,13 @@ import pandas as pd
 from scipy.special import expit
 
 import fishmark as fm
-from benchmarks.bass import EDGES, FULL, LACKING, PER_MM, SHYNESS, simulate
 from benchmarks.measure import Row, in_new_process, seconds, show
+from benchmarks.simulated.bass import EDGES, FULL, LACKING, PER_MM, SHYNESS, simulate
 from fishmark.inference.replicates import run_replicates
 
 REPLICATES = 200
 _CODE = """
-from benchmarks.bass import EDGES, FULL, simulate
+from benchmarks.simulated.bass import EDGES, FULL, simulate
 table = fm.Captures(simulate(0, fish=10_900)[0])
 work = lambda: fm.Huggins(table, FULL, edges=EDGES).fit().length_frequency()
 groups = work()

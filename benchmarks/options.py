@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 import fishmark as fm
-from benchmarks.programmes import ADULT_LENGTH, FIRST_YEAR, LINF, YEARS, Programme
+from benchmarks.simulated.programmes import ADULT_LENGTH, FIRST_YEAR, LINF, YEARS, Programme
 from fishmark.inference.replicates import run_replicates
 
 REPLICATES = 60

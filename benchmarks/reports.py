@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks import bass
 from benchmarks.measure import CHUB, NO_DATA, Row, command_seconds, have_real_data
+from benchmarks.simulated import bass
 
 _ROUNDS = 3
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import pandas as pd
 
 import fishmark as fm
-from benchmarks.exact import recover
+from benchmarks.simulated.exact import recover
 
 STANDARD = ("small", "martell", "minnow", "dome", "sturgeon", "chub")
 _TROUT = {"base": "trout"}

@@ -74,7 +74,9 @@ def test_a_census_far_from_every_trip_has_steps_of_its_own(census, steps):
 )
 def test_any_dates_give_one_census_a_year_and_lose_no_capture(days, census):
     first = np.datetime64("2000-01-01")
-    captures = fm.Captures(table(*[(first + day, 1, fish) for day, fish in days]))
+    captures = fm.Captures(
+        table(*[(first + np.timedelta64(day, "D"), 1, fish) for day, fish in days])
+    )
     found = find_trips(captures, census)
     timeline = found.timeline
     assert (timeline.durations > 0).all()

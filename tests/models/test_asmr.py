@@ -293,7 +293,9 @@ def test_lsmr_peels_its_histories_and_settings(small):
     settings |= {name: fit.settings[name] for name in ("catchability", "availability")}
     shorter = fm.LSMR(small.captures[small.captures["date"] < "2011"], **settings).fit()
     peeled = fit.retrospective(1).table.query("last_year == 2010 and quantity == 'adults'")
-    np.testing.assert_allclose(peeled["estimate"], shorter.abundance()["estimate"], rtol=1e-5)
+    # A peel starts from the whole fit. Each of the two stops within 0.001 standard errors.
+    adults = shorter.abundance()
+    assert (np.abs(peeled["estimate"].to_numpy() - adults["estimate"]) < 0.002 * adults["se"]).all()
 
 
 def test_asmr_and_lsmr_side_by_side(cli, small, small_fit, tmp_path):

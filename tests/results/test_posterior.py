@@ -6,10 +6,10 @@ import pytest
 from scipy import special
 
 import fishmark as fm
-from fishmark.inference.diagnostics import effective_size, r_hat
 from fishmark.inference.intervals import jacobian
-from fishmark.inference.samplers import import_extra
-from fishmark.inference.target import Target
+from fishmark.inference.posterior.diagnostics import effective_size, r_hat
+from fishmark.inference.posterior.samplers import import_extra
+from fishmark.inference.posterior.target import Target
 from helpers.adjoints import slope
 from helpers.encounters import histories
 

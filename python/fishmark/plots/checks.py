@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from functools import partial
 from itertools import cycle
+from textwrap import fill
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -73,7 +74,7 @@ def _self_test(table: pd.DataFrame) -> Figure:
 def plot_plan(table: pd.DataFrame, power: float, cv: float | None) -> Figure:
     """The designs by rising cost, with twice their Monte Carlo errors, and any aims."""
     table = table.sort_values("cost", kind="stable")
-    figure, places = new_figure(height=1.3 + 0.35 * len(table)), np.arange(len(table))
+    figure, places = new_figure(height=1.3 + 0.45 * len(table)), np.arange(len(table))
     left, right = figure.subplots(1, 2, sharey=True)
     for axes, name, aim, label in (
         (left, "power", power, "Power (%)"),
@@ -86,7 +87,8 @@ def plot_plan(table: pd.DataFrame, power: float, cv: float | None) -> Figure:
         axes.set(xlabel=label, xlim=(0, 103 if name == "power" else None))
         axes.spines[["top", "right"]].set_visible(False)
     labels = [
-        f"{plain(name)} (cost {cost:.2g})" for name, cost in table[["design", "cost"]].to_numpy()
+        fill(f"{plain(name)} (cost {cost:.2g})", 28)
+        for name, cost in table[["design", "cost"]].to_numpy()
     ]
     left.set_yticks(places, labels)
     left.set_ylim(len(table) - 0.5, -0.5)

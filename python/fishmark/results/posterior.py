@@ -9,8 +9,8 @@ from fishmark._arrays import Flags, Floats
 from fishmark._files import PathLike, write_csv
 from fishmark._summary import Shown, Summary, show_number
 from fishmark.errors import InputError
-from fishmark.inference.diagnostics import effective_size, r_hat
-from fishmark.inference.samplers import import_extra
+from fishmark.inference.posterior.diagnostics import effective_size, r_hat
+from fishmark.inference.posterior.samplers import import_extra
 from fishmark.output.folder import output_folder
 from fishmark.output.names import POSTERIOR_FILES, REPORT_FILE
 from fishmark.plots.checks import plot_traces

@@ -8,13 +8,13 @@ import pandas as pd
 from fishmark import _checks as check
 from fishmark._arrays import Floats
 from fishmark.errors import InputError
-from fishmark.inference.diagnostics import r_hat
 from fishmark.inference.estimate import Progress
 from fishmark.inference.optimise import ROUGH, minimise
 from fishmark.inference.optimum import Optimum
 from fishmark.inference.parameters import to_natural
-from fishmark.inference.samplers import import_extra, metropolis, nuts, run_chains
-from fishmark.inference.target import Target
+from fishmark.inference.posterior.diagnostics import r_hat
+from fishmark.inference.posterior.samplers import import_extra, metropolis, nuts, run_chains
+from fishmark.inference.posterior.target import Target
 from fishmark.inference.threads import available_cores, one_blas_thread
 from fishmark.results.posterior import Posterior
 from fishmark.results.presentation import Presentation

@@ -12,8 +12,8 @@ from fishmark._arrays import Floats
 from fishmark.errors import InputError
 from fishmark.inference.optimum import Optimum
 from fishmark.inference.parameters import ParameterSettings
-from fishmark.inference.ridge import Mixture
-from fishmark.inference.target import LogPrior
+from fishmark.inference.posterior.ridge import Mixture
+from fishmark.inference.posterior.target import LogPrior
 
 # From a point of the posterior to the values of all the quantities that are reported.
 Draw = Callable[[Floats, np.random.Generator], Floats]

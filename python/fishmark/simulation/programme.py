@@ -51,7 +51,7 @@ class Programme:
             if number > 1:
                 caught &= ~aside
             seen |= caught
-            day = date + (number - 1) * _DAYS_BETWEEN_PASSES
+            day = date + np.timedelta64((number - 1) * _DAYS_BETWEEN_PASSES, "D")
             alive[caught] = self._handle(caught, by_gear, aside, day, number, passes - number)
         fish.keep(alive)
         return within_reach

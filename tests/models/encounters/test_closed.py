@@ -4,8 +4,8 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
-from benchmarks import bass
 from benchmarks.closed import replicate
+from benchmarks.simulated import bass
 from scipy.special import expit
 
 import fishmark as fm

@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 import pytest
-from benchmarks.exact import recover
+from benchmarks.simulated.exact import recover
 from scipy import stats
 
 import fishmark as fm

@@ -33,7 +33,7 @@ def day_numbers(dates: Dates) -> Integers:
 
 def month_and_day(day_number: int) -> str:
     """A day of the year, as MM-DD."""
-    return str(_PLAIN_YEAR + day_number % DAYS)[5:]
+    return str(_PLAIN_YEAR + np.timedelta64(int(day_number % DAYS), "D"))[5:]
 
 
 def iso_date(day_number: int) -> str:

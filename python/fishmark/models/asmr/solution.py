@@ -14,8 +14,8 @@ from fishmark.data.formats.asmr_file import ages_from_json, ages_to_json
 from fishmark.data.shapes.tagged_fish import TaggedFish
 from fishmark.inference.optimum import Optimum
 from fishmark.inference.parameters import fold
+from fishmark.inference.posterior.target import LogPrior
 from fishmark.inference.residuals import with_quantile_residuals
-from fishmark.inference.target import LogPrior
 from fishmark.models.asmr.assessment import Assessment
 from fishmark.models.asmr.sensitivity import curve_sensitivity
 from fishmark.models.asmr.settings import Settings, other_forms

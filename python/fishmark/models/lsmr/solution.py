@@ -14,9 +14,9 @@ from fishmark.errors import InputError
 from fishmark.inference.estimate import Estimate
 from fishmark.inference.intervals import Columns, count_interval, delta_variance
 from fishmark.inference.optimum import Derived, Optimum
+from fishmark.inference.posterior.ridge import Mixture
 from fishmark.inference.problem import Problem
 from fishmark.inference.residuals import with_quantile_residuals
-from fishmark.inference.ridge import Mixture
 from fishmark.models.lsmr.estimates.forms import Form
 from fishmark.models.lsmr.estimates.outlook import outlook, survival_shocks
 from fishmark.models.lsmr.estimates.quantities import Quantities

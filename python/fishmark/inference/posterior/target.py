@@ -9,8 +9,8 @@ from scipy import linalg
 from scipy.linalg.blas import dtrmv
 
 from fishmark._arrays import Floats
+from fishmark.inference.posterior.ridge import Mixture, find_ridge
 from fishmark.inference.problem import Problem
-from fishmark.inference.ridge import Mixture, find_ridge
 
 # From the optimiser's coordinates to a log density, and its gradient in them.
 LogPrior = Callable[[Floats], tuple[float, Floats]]

@@ -10,7 +10,7 @@ import numpy as np
 
 from fishmark._arrays import Flags, Floats
 from fishmark.errors import InputError
-from fishmark.inference.target import Target
+from fishmark.inference.posterior.target import Target
 
 _TARGET_ACCEPTANCE = 0.234
 _NUTS_OPTIONS = {"target_accept": 0.8, "maxdepth": 7}

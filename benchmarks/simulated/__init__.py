@@ -1,0 +1,1 @@
+"""Simulated data that the studies and the tests share."""
