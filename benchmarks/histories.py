@@ -6,11 +6,16 @@ from benchmarks.measure import CHUB, DATA, NO_DATA, Row, duration, have_real_dat
 
 _CODE = """
 table = fm.read_captures({path!r}, **{reading})
-fit = fm.LSMR(table, **{settings}).fit()
+fits = []
+whole = lambda: (fits.append(fm.LSMR(table, **{settings}).fit()), fits[0].abundance())
+took = seconds(whole, repeats=1)
+fit = fits[0]
 optimum = fit._solution.optimum
 result = dict(
     gradient=seconds(lambda: optimum.problem.evaluate(optimum.x), calls=10),
-    fit=seconds(lambda: fm.LSMR(table, **{settings}).fit().abundance(), repeats=1),
+    fit=took,
+    adults=fit.abundance().set_index("year").loc[2008, ["estimate", "lower", "upper"]].tolist(),
+    overdispersion=fit.overdispersion,
 )
 """
 _CHUB = str(CHUB / "GCMRC_ASMR_TAG_HISTORY_ALL.csv"), {}
@@ -34,3 +39,9 @@ def rows() -> Iterator[Row]:
         found = in_new_process(_CODE.format(path=path, reading=reading, settings=settings))
         yield f"value and gradient, {name}", duration(found["gradient"]), targets[0]
         yield f"whole fit, {name}", f"{duration(found['fit'])}, {found['mb']:.0f} MB", targets[1]
+        adults = "{:,.0f} ({:,.0f} to {:,.0f})".format(*found["adults"])
+        yield (
+            f"adults in 2008, {name}",
+            f"{adults}, overdispersion {found['overdispersion']:.1f}",
+            "",
+        )

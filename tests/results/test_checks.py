@@ -66,6 +66,8 @@ def test_a_sound_fit_passes(checks):
     assert checks.warnings == []
     # There is an optimum for each age that might be called recruitment, and none is better.
     excess = checks.tables["jitter"]["objective_excess"]
+    same = checks.tables["jitter"]["final_adults"][excess.abs() < 0.05]
+    np.testing.assert_allclose(same, checks._fit.solution.abundance()["estimate"].iloc[-1], 0.01)
     assert excess.min() == pytest.approx(0, abs=0.01)
     assert f"{(excess < 0.05).sum()} of 3 jittered starts came back" in str(checks)
     assert checks.tables["retrospective"]["last_year"].unique().tolist() == [2011, 2010, 2009]

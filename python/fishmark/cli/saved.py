@@ -152,7 +152,8 @@ def plan(
     """Say what effort a programme needs: each design's precision, and power to find a change.
 
     A config file can list designs with other trips, passes, tagging lengths or double-tagging. An
-    interrupted plan resumes when the command is given again.
+    interrupted plan resumes when the command is given again. Every replicate of every design is a
+    short fit, so a large programme takes many minutes; begin with one --effort.
     """
     claim_output(out, no_report, names.PLAN_FILES, config)
     settings = merge_settings(

@@ -148,8 +148,8 @@ def _add_profiles(checks: Checks, solution: Solution, covariance: Floats) -> Non
         if table["total"].min() < -_CLEARLY_BETTER:
             checks.warnings.append(
                 f"The profile of {name} found a better fit, at "
-                f"{table['value'].iloc[table['total'].argmin()]:.4g}. Start from there with "
-                "`initial`."
+                f"{table['value'].iloc[table['total'].argmin()]:.4g}. To start from there, set "
+                "`initial` in a --config file."
             )
         elif np.isnan(rows[-1][2:4]).any():
             checks.warnings.append(
@@ -197,6 +197,7 @@ def _add_jitter(checks: Checks, solution: Solution, covariance: Floats) -> None:
                 "settled": end.settled,
             }
             | {n: natural[n] for n in shown}
+            | solution.answers_at(end.x)
         )
     if not rows:
         return
@@ -207,7 +208,12 @@ def _add_jitter(checks: Checks, solution: Solution, covariance: Floats) -> None:
         "fit."
     )
     if excess.min() < -_CLEARLY_BETTER:
+        changes = "".join(
+            f" Its {name} is {table[name].iloc[excess.argmin()]:,.0f}, against {own:,.0f} here."
+            for name, own in solution.answers_at(best.x).items()
+        )
         checks.warnings.append(
-            f"A jittered start found a fit that is {-excess.min():.1f} units better. Its "
-            "values, for the setting initial, are in jitter.csv."
+            f"A jittered start found a fit that is {-excess.min():.1f} units of log-likelihood "
+            f"better.{changes} Its main values are in jitter.csv. To look for it, raise `starts` "
+            "or set `initial` in a --config file."
         )

@@ -77,12 +77,16 @@ class Plan(Shown):
         lead = f"The cheapest design that {aim} is"
         if name is None:
             name = str(table.sort_values(["power", "cv"], ascending=[False, True]).index[0])
-            lead = f"No design {aim}. The one with the most power is"
+            which = "The one with the most power" if len(table) > 1 else "The only one tried"
+            lead = f"No design is shown to be one that {aim}. {which} is"
             if len(table) > 1 and np.ptp(table["power"]) < 2 * np.hypot(
                 *table["power_se"].nlargest(2)
             ):
                 name = str(table["cost"].idxmin())
-                lead = f"No design {aim}, and their powers cannot be told apart. The cheapest is"
+                lead = (
+                    f"No design is shown to be one that {aim}, and their powers cannot be told "
+                    "apart. The cheapest is"
+                )
         row = table.loc[name]
         return (
             f"{lead} {name!r}, at {row['cost']:.2g} times today's cost. Its power is "

@@ -52,6 +52,10 @@ class Solution(ABC):
         """The parameters that a posterior must settle before its results can be trusted."""
         return self.key_parameters()
 
+    def answers_at(self, x: Floats) -> dict[str, float]:
+        """The main results at other coordinates than the optimum's, if they are quick to find."""
+        return {}
+
     def usual_profiles(self) -> list[str]:
         """The parameters that `check` profiles by default."""
         free = set(self.optimum.problem.names) - set(self.optimum.on_bounds())

@@ -14,6 +14,7 @@ from fishmark.data.captures.table import (
     require_clear_dates,
     value_names,
 )
+from fishmark.data.shapes.areas import USUAL_CATCH
 from fishmark.data.shapes.counts import STEPS_PER_YEAR
 from fishmark.data.shapes.survey_years import survey_years
 from fishmark.data.shapes.timeline import DAYS, day_numbers, iso_date
@@ -21,7 +22,6 @@ from fishmark.data.shapes.trips import trip_of_each
 from fishmark.errors import InputError
 
 _FEWEST_TRIPS = 2  # with fewer, the study is taken as a short one
-_USUAL_CATCH = 5  # where as many are usually caught, a catch of none has a chance under 1%
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +58,7 @@ def refuse_missing(table: pd.DataFrame, name: str) -> None:
 def unvisited(catch: Floats, places: list[str], labels: list[str]) -> tuple[Flags, list[str]]:
     """By place and occasion, where a catch of nothing is too unlikely, and a note that says so."""
     usual = catch.sum(axis=1) / np.maximum((catch > 0).sum(axis=1), 1)
-    missed = (catch == 0) & (usual >= _USUAL_CATCH)[:, None]
+    missed = (catch == 0) & (usual >= USUAL_CATCH)[:, None]
     if not missed.any():
         return missed, []
     listed = list_names([f"{places[i]} in {labels[j]}" for i, j in np.argwhere(missed)])

@@ -13,7 +13,7 @@ from fishmark.data.captures.table import Captures, column_named, column_values
 from fishmark.data.limits import check_limit
 from fishmark.data.saved import saved_integers
 
-_USUAL_CATCH = 5  # where as many are usually caught, a catch of none has a chance under 1%
+USUAL_CATCH = 5  # where as many are usually caught, a catch of none has a chance under 1%
 _LEAST_COVERAGE = 0.8  # of the usual catch, from the sites that a trip visited
 _SOME_TRIPS = 0.1
 
@@ -60,7 +60,7 @@ def changing_coverage(
         return []
     catch = pd.crosstab(captures.table["site"].iloc[rows].to_numpy(), step)
     usual = catch.where(catch > 0).median(axis=1)
-    usual = usual[(usual >= _USUAL_CATCH) & ((catch > 0).sum(axis=1) > 1)]
+    usual = usual[(usual >= USUAL_CATCH) & ((catch > 0).sum(axis=1) > 1)]
     if len(usual) < 2:
         return []
     missed = catch.loc[usual.index] == 0

@@ -134,7 +134,7 @@ def _describe(again: int, first: int, untagged: int, lost: int) -> list[str]:
         "used, with their lengths unknown (set unmeasured)."
     )
     if untagged:
-        note += f" {untagged:,} fish with no tag either are taken to be too small, and left out."
+        note += f" {untagged:,} row(s) have no tag and no length; they count as too small."
     if lost:
         note += f" {lost:,} are left out, because their gear measured no fish at that time."
     return [note]

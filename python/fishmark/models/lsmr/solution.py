@@ -229,14 +229,15 @@ class LSMRSolution(SeriesSolution):
         return with_quantile_residuals(table, dispersion, seed)
 
     def rivals(self) -> pd.DataFrame:
-        last = self.survey.yearly_steps[-1]
         rows = [
-            {"objective_excess": rival.excess, "final_adults": self.adults_at(rival.x)[last]}
-            | self.key_values(rival.x)
+            {"objective_excess": rival.excess} | self.answers_at(rival.x) | self.key_values(rival.x)
             for rival in self.optimum.estimate.rivals
             if rival.excess > 0
         ]
         return pd.DataFrame(rows, columns=["objective_excess", "final_adults", *KEY_PARAMETERS])
+
+    def answers_at(self, x: Floats) -> dict[str, float]:
+        return {"final_adults": float(self.adults_at(x)[self.survey.yearly_steps[-1]])}
 
     def adults_at(self, x: Floats) -> Floats:
         """The adults of every step, at other coordinates than the optimum's."""

@@ -77,10 +77,11 @@ class Planner:
     def notes(self) -> list[str]:
         past, counts = self.past, self.past.counts
         notes = [
-            f"The change is from {past.timeline.labels[-1]} to the same time of year at the end, "
-            "and is tested one-sided at 5%. It comes of recruitment and mortality, in the measure "
-            "that each has varied. Now is the sampling of the last five years, and cost counts "
-            "effort over all trips and passes."
+            f"The change is counted from the last trip, in {past.timeline.labels[-1]}, to the same "
+            "time of year at the end. It is found if a one-sided test at 5% shows it. It is "
+            "brought about by recruitment and mortality, and more by the one that has varied more.",
+            "The design 'as now' repeats recent trips, of up to five years ago. The cost is the "
+            "effort over all trips and passes, as a multiple of that design's.",
         ]
         ended = {
             "antennas": counts.watches is not None,

@@ -249,9 +249,12 @@ class Settings(ParameterSettings):
 
     def _check_mortality(self) -> None:
         """The level of mortality is a parameter at one length, and is derived at the other."""
-        if self.names_family("adult_mortality") and (
-            self.mortality_curve == "lorenzen" or self.names_family("mortality")
-        ):
+        if self.names_family("adult_mortality") and self.names_family("mortality"):
+            raise InputError(
+                "The settings name both adult_mortality and mortality, which is the rate at linf, "
+                "and one is derived from the other. For the default model, keep adult_mortality."
+            )
+        if self.names_family("adult_mortality") and self.mortality_curve == "lorenzen":
             raise InputError(
                 "With mortality_curve = 'lorenzen', adult_mortality is derived, as mortality × "
                 "linf / adult_length. Set mortality alone, or set adult_mortality alone with "
