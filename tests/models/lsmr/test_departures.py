@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import fishmark as fm
+from fishmark.models.lsmr.planning.self_test import drawn_again
 from helpers.surveys import projection, random_survey, set_inputs
 
 QUICK = {"adult_length": 120, "growth_groups": 3, "bin_width": 10}
@@ -187,10 +188,16 @@ def test_west_brook_is_near_its_catch_and_its_increments(shared):
     june = fit.trips().query("'2010-06' < date < '2010-07'").iloc[0]
     assert june["caught"] == 501
     assert 540 < june["estimate"] < 900
-    fish, length, gain, _ = fit.data.increments.T
-    direct = np.polyval(np.polyfit(length, gain, 1, w=np.sqrt(fish)), [70, 100, 130, 160])
-    own = np.interp([70, 100, 130, 160], *fit.growth()[["length", "estimate"]].T.to_numpy())
-    np.testing.assert_allclose(own[:3], direct[:3], rtol=0.15)
-    if (excess := own[3] / direct[3] - 1) > 0.15:
-        pytest.xfail(f"Growth at 160 mm is {excess:.1%} above the direct fit, and the aim is 15%.")
-    assert excess > -0.15
+    lengths = [70, 100, 130, 160]
+
+    def line(counts):
+        fish, length, gain, _ = counts.increments.T
+        return np.polyval(np.polyfit(length, gain, 1, w=np.sqrt(fish)), lengths)
+
+    own = np.interp(lengths, *fit.growth()[["length", "estimate"]].T.to_numpy())
+    np.testing.assert_allclose(own[:3], line(fit.data)[:3], rtol=0.15)
+    # The line is straight, and has only fish that lived and were caught again. At 160 mm that
+    # puts it below the growth of all fish, so it is set beside the same line of the model's data.
+    tables, random = fit._solution.quantities.tables, np.random.default_rng(0)
+    drawn = np.mean([line(drawn_again(tables, random)[0]) for _ in range(3)], axis=0)
+    np.testing.assert_allclose(drawn, line(fit.data), rtol=0.05)

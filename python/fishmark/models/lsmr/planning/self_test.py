@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from fishmark.data.shapes.counts import LengthCounts
 from fishmark.errors import InputError
 from fishmark.inference.estimate import Progress
 from fishmark.inference.optimum import Optimum
@@ -22,6 +23,21 @@ _LARGE_BIAS, _POOR_COVERAGE = 0.05, 0.85
 _STANDARD_ERRORS = 2.0  # a fault must also be this far beyond chance
 
 
+def drawn_again(tables: Tables, random: np.random.Generator) -> tuple[LengthCounts, list[int]]:
+    """New captures over a fit's own trips, and the adults that there were at each step."""
+    survey, life = tables.survey, Life(tables, random)
+    rows, crew = expand(survey), Crew(life, 0)
+    fish, truth = unmarked_fish(tables.by_group("unmarked")[0], random), []
+    for step in range(len(survey.timeline)):
+        fish = life.advance(fish, step - 1) if step else fish
+        truth.append(int((fish["bin"] >= survey.first_adult).sum()))
+        fish = crew.sample(fish, step, tagged_shares(survey, np.array([step])))
+        fish = np.concatenate([fish, crew.release(from_outside(survey, rows, step), step)])
+    # The real evidence on tag loss stays, since the estimates that it gave are the truth here.
+    counts = crew.counts(rows.only(rows.step < 0), 0)
+    return replace(counts, tag_loss=survey.counts.tag_loss), truth
+
+
 @dataclass(frozen=True, eq=False)
 class _Tester:
     survey: Survey
@@ -34,17 +50,8 @@ class _Tester:
             return self._run(np.random.default_rng([self.seed, index, 2]))
 
     def _run(self, random: np.random.Generator) -> Record:
-        survey, optimum, rows = self.survey, self.optimum, expand(self.survey)
-        life, evidence = Life(self.tables, random), survey.counts.tag_loss
-        crew = Crew(life, 0)
-        fish, truth = unmarked_fish(self.tables.by_group("unmarked")[0], random), []
-        for step in range(len(survey.timeline)):
-            fish = life.advance(fish, step - 1) if step else fish
-            truth.append(int((fish["bin"] >= survey.first_adult).sum()))
-            fish = crew.sample(fish, step, tagged_shares(survey, np.array([step])))
-            fish = np.concatenate([fish, crew.release(from_outside(survey, rows, step), step)])
-        # The real evidence on tag loss stays, since the estimates that it gave are the truth here.
-        counts = replace(crew.counts(rows.only(rows.step < 0), 0), tag_loss=evidence)
+        survey, optimum = self.survey, self.optimum
+        counts, truth = drawn_again(self.tables, random)
         assert optimum.estimate.covariance is not None
         known = Known(optimum.problem.names, optimum.estimate.covariance, optimum.problem.spreads)
         if (fit := refit(counts, survey.settings, optimum.natural(), known)) is None:
