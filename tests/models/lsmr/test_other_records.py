@@ -259,7 +259,7 @@ def test_small_fish_that_were_only_counted_are_not_taken_for_adults():
     fry = table.drop_duplicates("date").assign(tag=None, length=np.nan, count=500)
     plain, with_fry = (fm.LSMR(own, **QUICK) for own in (table, pd.concat([table, fry])))
     np.testing.assert_array_equal(with_fry.data.unmarked, plain.data.unmarked)
-    assert "6,000 fish with no tag either" in repr(with_fry)
+    assert "6,000 row(s) have no tag and no length" in repr(with_fry)
 
 
 def test_fish_that_were_scanned_but_neither_measured_nor_tagged_still_count():
