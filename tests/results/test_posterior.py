@@ -94,7 +94,8 @@ def test_the_diagnostics_are_arvizs():
 
 @pytest.mark.floors
 def test_lsmr_by_the_command(cli, small, tmp_path):
-    fit = fm.LSMR(small.captures, **QUICK).fit()
+    """A fit that chooses its classes spans several forms, while a posterior is of one alone."""
+    fit = fm.LSMR(small.captures, **QUICK, catchability="even", availability="always").fit()
     fit.save(tmp_path / "fishmark-out", report=False)
     assert cli("sample", "fishmark-out", "--chains", 2, "--draws", 300, "--warmup", 150)[0] == 0
     found, own = pd.read_csv(tmp_path / "fishmark-out" / "posterior_abundance.csv"), fit.abundance()
