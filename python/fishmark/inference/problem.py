@@ -1,7 +1,7 @@
 """A model's objective over its free parameters, ready for an optimiser or a sampler."""
 
 import threading
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from types import SimpleNamespace
@@ -72,6 +72,15 @@ class Problem:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, _local=threading.local())
+
+    def places_among(self, names: Sequence[str]) -> Integers:
+        """Where each free parameter stands among another problem's, or -1 if it is not there."""
+        place = {name: i for i, name in enumerate(names)}
+        return np.array([place.get(name, -1) for name in self.names])
+
+    def with_shared_spreads(self, spreads: Mapping[str, float]) -> "Problem":
+        """Takes those of another problem's spreads that this one has too."""
+        return self.with_spreads({n: own for n, own in spreads.items() if n in self.spreads})
 
     def with_spreads(self, spreads: Mapping[str, float]) -> "Problem":
         """The same problem at other spreads. It shares this one's workspaces."""

@@ -43,11 +43,8 @@ def _come_near(
 
 def refit(near: Near, problem: Problem, pool: Executor | None) -> Near:
     """Fits another form of the model, at the same spreads. Parameters are matched by name."""
-    problem = problem.with_spreads(
-        {name: own for name, own in near.problem.spreads.items() if name in problem.spreads}
-    )
-    place = {name: i for i, name in enumerate(near.problem.names)}
-    old = np.array([place.get(name, -1) for name in problem.names])
+    problem = problem.with_shared_spreads(near.problem.spreads)
+    old = problem.places_among(near.problem.names)
     x = np.where(old >= 0, near.x[old], problem.coordinates())
     inverse = holding(near.inverse, np.setdiff1d(np.arange(near.x.size), old))[np.ix_(old, old)]
     if (new := np.flatnonzero(old < 0)).size:

@@ -68,8 +68,7 @@ class Future:
             stays = settings.availability if settings.availability == "markov" else "always"
             settings = replace(settings, pass_design=passes.design, availability=stays)
         survey = Survey(counts, settings)
-        problem = build_problem(survey, guess(survey))
-        problem = problem.with_spreads({n: s for n, s in spreads.items() if n in problem.spreads})
+        problem = build_problem(survey, guess(survey)).with_shared_spreads(spreads)
         cost = design.effort * len(like) / (years * usual_trips)
         if design.passes is not None:
             cost *= design.passes / _usual_passes(past, like)

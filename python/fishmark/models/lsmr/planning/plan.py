@@ -148,7 +148,7 @@ class Planner:
         cv, log_ratio, error = fit.change_in_adults(*steps, optimum.inflation)
         # The drawn data lack the real ones' overdispersion, so its share of the scatter is added.
         log_ratio += error * np.sqrt(max(1 - 1 / optimum.inflation, 0)) * random.normal()
-        return {"cv": cv, "score": log_ratio / error, "change": float(np.expm1(log_ratio))}
+        return {"cv": cv, "score": log_ratio / error}
 
     def _sample_on(
         self,

@@ -66,9 +66,8 @@ def refit(
         problem = build_problem(survey, guess(survey))
     except InputError:
         return None
-    problem = problem.with_spreads({n: s for n, s in known.spreads.items() if n in problem.spreads})
-    place = {name: i for i, name in enumerate(known.names)}
-    old = np.array([place.get(name, -1) for name in problem.names])
+    problem = problem.with_shared_spreads(known.spreads)
+    old = problem.places_among(known.names)
     inverse = known.covariance[np.ix_(old, old)] * np.outer(old >= 0, old >= 0)
     inverse += np.diag(_NEW_VARIANCE * (old < 0))
     minimum = examine(
