@@ -19,9 +19,10 @@ inline Objective make_objective(std::shared_ptr<Model> model, const py::dict& so
                       to_choice<Family>(p[2], {"normal", "lognormal", "beta", "gamma", "uniform"}),
                       p[3].cast<double>(), p[4].cast<double>()});
   }
-  return Objective(std::move(model), to_row(source, "lower"), to_row(source, "upper"),
-                   to_row(source, "units"), to_affine_map(source["design"]),
-                   to_affine_map(source["penalty"]), std::move(priors));
+  return Objective(
+      std::move(model), source.contains("weight") ? source["weight"].cast<double>() : 1,
+      to_row(source, "lower"), to_row(source, "upper"), to_row(source, "units"),
+      to_affine_map(source["design"]), to_affine_map(source["penalty"]), std::move(priors));
 }
 
 // Copies tables into the fields of the same names.
@@ -36,6 +37,10 @@ inline void fill(Fields& fields, const py::dict& tables) {
   require(found == tables.size(), "a table is unknown to this model");
 }
 
+inline py::array_t<double> view(Row& row, const py::object& owner) {
+  return py::array_t<double>(row.size(), row.data(), owner);
+}
+
 inline void bind_objective(py::module_& module) {
   using Vector = py::array_t<double, py::array::c_style>;
   static constexpr auto check = [](const Objective& objective, const Vector& vector) {
@@ -45,6 +50,10 @@ inline void bind_objective(py::module_& module) {
   };
   py::class_<Objective>(module, "Objective", py::module_local())
       .def(py::init(&make_objective))
+      .def("residuals",
+           [](py::object self) { return view(self.cast<Objective&>().residuals(), self); })
+      .def("residual_scales",
+           [](py::object self) { return view(self.cast<Objective&>().residual_scales(), self); })
       .def("place",
            [](Objective& objective, const Vector& x) {
              check(objective, x);
@@ -62,20 +71,22 @@ inline void bind_objective(py::module_& module) {
              objective.pull_back([&](Fields& d) { fill(d, weights); }, gradient.mutable_data());
              return gradient;
            })
-      .def(
-          "hessian_rows",
-          [](Objective& objective, const Vector& x, const Vector& gradient, const Indices& rows,
-             bool held, double step, Vector& hessian) {
-            check(objective, x), check(objective, gradient);
-            require(hessian.size() == objective.size() * objective.size(),
-                    "the Hessian has the wrong shape");
-            require_indices(rows, 0, objective.size(), "a row of the Hessian");
-            double* result = hessian.mutable_data();
-            const py::gil_scoped_release release;
-            objective.hessian_rows(x.data(), gradient.data(), rows, held, step, result);
-          },
-          py::arg("x"), py::arg("gradient"), py::arg("rows"), py::arg("held"), py::arg("step"),
-          py::arg("hessian").noconvert())
+      .def("hessian_products",
+           [](Objective& objective, const Vector& x, const Vector& gradient,
+              const Vector& directions, bool held, double step) {
+             check(objective, x), check(objective, gradient);
+             require(directions.ndim() == 2 && directions.shape(1) == objective.size(),
+                     "the directions have the wrong shape");
+             const Index rows = directions.shape(0), size = objective.size();
+             Vector products({rows, size});
+             const Eigen::Map<Table> result(products.mutable_data(), rows, size);
+             {
+               const py::gil_scoped_release release;
+               objective.hessian_products(x.data(), gradient.data(),
+                                          {directions.data(), rows, size}, held, step, result);
+             }
+             return products;
+           })
       .def(
           "evaluate",
           [](Objective& objective, const Vector& x, Vector& gradient, bool held) {

@@ -51,6 +51,7 @@ inline void bind_workspace(py::module_& module) {
       .def("evaluate", &Model::evaluate, py::arg("held") = false,
            py::call_guard<py::gil_scoped_release>())
       .def("report", &Model::report, py::call_guard<py::gil_scoped_release>())
+      .def("report_anew", &Model::report_anew, py::call_guard<py::gil_scoped_release>())
       .def("forward",
            [](Model& model, Name name) { model.stages()[find_stage(model, name)].forward(); })
       .def("adjoint",

@@ -1,11 +1,13 @@
 import json
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
 
 import fishmark as fm
+from fishmark.cli.common import progress_bar
 from helpers.legacy import LSMR_FILE
 
 pytestmark = pytest.mark.floors
@@ -101,3 +103,12 @@ def test_help_loads_no_heavy_library():
 
 def test_every_public_name_exists():
     assert all(getattr(fm, name).__doc__ for name in fm.__all__)
+
+
+def test_a_log_gets_a_line_of_progress_now_and_then(monkeypatch, capsys):
+    clock = iter([0, 10, 40, 40, 50])
+    monkeypatch.setattr("fishmark.cli.common.time", SimpleNamespace(monotonic=lambda: next(clock)))
+    with progress_bar() as report:
+        for done in (1, 2, 3):
+            report(f"Replicate {done} of 4", done / 4)
+    assert capsys.readouterr().err == "Replicate 2 of 4 (50% done)\n"

@@ -105,13 +105,8 @@ def test_classes_areas_and_other_records_with_each_other_option(level, seed):
     check_stages(workspace, random)
 
 
-@pytest.mark.parametrize(
-    "case", ["plain", "periods of quarters", "external quarters", "all at once"]
-)
-@pytest.mark.parametrize("form", ["counts", "cohorts"])
-def test_a_held_gradient_is_exact_in_the_other_inputs(level, form, case):
-    random = np.random.default_rng(0)
-    survey = random_survey(random, **dict.fromkeys(FORMS[form], True), **CASES[case][0])
+def of_the_inputs(level, survey, random, weight=1.0):
+    """An objective whose coordinates are the inputs, a point, and those that may move when held."""
     workspace = level.lsmr(survey)
     set_inputs(workspace, survey, random)
     values, size = workspace.values(), workspace.input_size()
@@ -128,14 +123,64 @@ def test_a_held_gradient_is_exact_in_the_other_inputs(level, form, case):
         "design": {"rows": each, "columns": each, "entries": np.ones(size), "offset": 0 * x},
         "penalty": dict.fromkeys(["rows", "columns", "entries", "offset"], none),
         "priors": [],
+        "weight": weight,
     }
-    objective, (before, held, full) = level.Objective(workspace, description), np.zeros((3, size))
+    return level.Objective(workspace, description), x, free
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_held_paths_touch_the_full_ones_and_have_their_own_adjoint(level, seed):
+    random = np.random.default_rng(seed)
+    classes = {
+        "catchabilities": [1, 3, 5][seed % 3],
+        "reaches": 1 + seed // 3 % 2,
+        "areas": 1 + seed // 6,
+    }
+    survey = random_survey(random, histories=True, chained=True, groups=2, passes=True, **classes)
+    if seed % 2:
+        survey = with_records(random, survey, antennas=True, stocking=True, tag_loss=True)
+    objective, x, free = of_the_inputs(level, survey, random, weight=0.4)
+    full, held = np.zeros((2, x.size))
+    value = objective.evaluate(x, full)
+    assert objective.evaluate(x, held, held=True) == pytest.approx(value, rel=1e-12)
+    np.testing.assert_allclose(held[free], full[free], rtol=1e-7, atol=1e-7)
+    moved, direction = x + free * random.uniform(0, 0.05, x.size), free * random.normal(size=x.size)
+    numeric = slope(lambda h: objective.evaluate(moved + h * direction, held, held=True), 1e-4)
+    objective.evaluate(moved, held, held=True)
+    assert held @ direction == pytest.approx(numeric, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    "case", ["plain", "periods of quarters", "external quarters", "all at once"]
+)
+@pytest.mark.parametrize("form", ["counts", "cohorts"])
+def test_a_held_gradient_is_exact_in_the_other_inputs(level, form, case):
+    random = np.random.default_rng(0)
+    survey = random_survey(random, **dict.fromkeys(FORMS[form], True), **CASES[case][0])
+    objective, x, free = of_the_inputs(level, survey, random)
+    before, held, full = np.zeros((3, x.size))
     objective.evaluate(x, before)
-    x += free * random.uniform(0, 0.01, size)
+    x += free * random.uniform(0, 0.01, x.size)
     objective.evaluate(x, held, held=True)
     objective.evaluate(x, full)
     assert np.abs(full - before)[free].max() > 0.01
     np.testing.assert_allclose(held[free], full[free], rtol=1e-9, atol=1e-9)
+
+
+def test_a_long_chain_of_unlikely_paths_does_not_underflow(level):
+    random = np.random.default_rng(0)
+    survey = random_survey(random, histories=True, chained=True, groups=2, catchabilities=3)
+    workspace = level.lsmr(survey)
+    values = set_inputs(workspace, survey, random)
+    paths = np.diff(survey["chain_path_starts"])
+    assert paths.max() >= 3
+    found = []
+    for factor in (1, 1e-120):
+        values["path_chance"][:] = factor * np.linspace(0.1, 0.9, 6)
+        workspace.forward("histories")
+        found.append((values["likelihood"][0, 1], values["unseen_releases"].copy()))
+    assert found[1][0] - found[0][0] == pytest.approx(paths @ survey["chain_fish"] * np.log(1e120))
+    np.testing.assert_allclose(found[1][1], found[0][1])
 
 
 def test_the_checker_notices_a_wrong_adjoint(level):
@@ -180,7 +225,7 @@ def test_the_held_inputs_follow_from_the_declarations(level):
         for own in (False, True)
     )
     growth = {"log_linf", "log_k", "log_softness", "log_growth_scale", "growth_pattern"}
-    assert counts == growth | {"log_mortality_length", "mortality_shape", "log_dispersion"}
+    assert counts == growth | {"log_mortality_length", "mortality_shape"}
     assert histories == counts | {"log_measurement_sd", "logit_outlier_share", "tag_shedding"}
 
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import optimize, stats
 
 import fishmark as fm
-from fishmark.inference.curvature import hessian
+from fishmark.inference.hessian import hessian
 from fishmark.inference.intervals import count_interval, delta_variance, jacobian
 from fishmark.models.lsmr.estimates.tables import Tables
 from fishmark.models.lsmr.estimates.uncaught import forecast
@@ -54,7 +54,7 @@ def test_the_spread_maximises_the_marginal_likelihood(small, simple_fit):
         fit = fm.LSMR(small.captures, **SIMPLE, spreads=spreads).fit()
         deviations = fit.parameters["name"].str.contains("recruitment_deviation").sum()
         determinant = np.linalg.slogdet(
-            hessian(fit._solution.optimum.problem, fit._solution.optimum.x)
+            hessian(fit._solution.optimum.problem, fit._solution.optimum.x).shared
         )[1]
         prior = stats.gamma(2, scale=0.6).logpdf(spread)
         return (

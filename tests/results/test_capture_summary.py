@@ -94,3 +94,9 @@ def test_fit_shows_the_audit_and_takes_reading_options_from_a_config(cli, small,
     assert code == 0
     assert f"repeating an earlier row's tag and time (kept): row {len(table) + 2}" in out
     assert pd.read_csv(tmp_path / "fishmark-out" / "audit.csv")["row"].tolist() == [len(table) + 2]
+
+
+def test_a_catch_that_is_more_than_marks_and_recaptures_is_explained(captures):
+    assert "The catch includes 1 fish that are neither" in " ".join(
+        str(fm.summarize(captures)).split()
+    )

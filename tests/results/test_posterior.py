@@ -3,7 +3,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import special
+from scipy import special, stats
 
 import fishmark as fm
 from fishmark.inference.intervals import jacobian
@@ -40,18 +40,11 @@ def test_a_known_posterior(method, bounds):
 
 def test_the_targets_gradient(small):
     fit = fm.LSMR(small.captures, **QUICK, bounds={"k": (0.05, 0.9), "recruits": (None, 1e4)}).fit()
-    target, random = (
-        Target(
-            fit._solution.optimum.problem,
-            fit._solution.optimum.x,
-            fit._solution.optimum.estimate.covariance,
-            1.7,
-            (),
-            fit._solution.mixture,
-        ),
-        np.random.default_rng(0),
-    )
-    z = random.normal(0, 0.3, fit._solution.optimum.x.size)
+    solution, optimum = fit._solution, fit._solution.optimum
+    given = optimum.problem.tempered(1.7), optimum.x, optimum.estimate.covariance
+    target = Target(*given, None, solution.mixture, solution.exponents)
+    assert "recruitment" in target.spread_names
+    z = np.random.default_rng(0).normal(0, 0.3, optimum.x.size + len(target.spread_names))
     numeric = [
         slope(lambda h, u=u: target.density(z + h * u, False)[0], 1e-3) for u in np.eye(z.size)
     ]
@@ -59,14 +52,42 @@ def test_the_targets_gradient(small):
     np.testing.assert_allclose(target.whiten(target.coordinates(0 * z)), 0, atol=1e-8)
 
 
+def test_the_target_is_the_posterior_of_parameters_and_spreads(small):
+    """Its density is checked against the plain formula and a numerical Jacobian of its maps."""
+    solution = fm.LSMR(small.captures, **QUICK).fit()._solution
+    optimum, inflation = solution.optimum, 2.0
+    problem, penalties = optimum.problem, {p.name: p for p in optimum.problem.structure.penalties}
+    given = problem.tempered(inflation), optimum.x, optimum.estimate.covariance
+    target = Target(*given, None, solution.mixture, solution.exponents)
+
+    def values(z):
+        return np.append(problem.working(target.coordinates(z))[problem.free], target.spreads(z))
+
+    def plain(z):
+        x, spreads = (
+            target.coordinates(z),
+            dict(zip(target.spread_names, target.spreads(z), strict=True)),
+        )
+        total = -problem.with_spreads(spreads).value(x) - problem.log_likelihood(x) * (
+            1 - 1 / inflation
+        )
+        for name, spread in spreads.items():
+            total += stats.gamma(2, scale=penalties[name].typical_spread).logpdf(spread)
+            total -= penalties[name].size * np.log(spread)
+        return total + np.linalg.slogdet(jacobian(values, z))[1]
+
+    points = np.random.default_rng(0).normal(size=(3, optimum.x.size + len(target.spread_names)))
+    differences = [target.density(z)[0] - plain(z) for z in points]
+    assert np.ptp(differences) < 1e-3 < np.ptp([plain(z) for z in points]) / 1000
+
+
 def test_following_the_ridge_keeps_the_posterior_and_flattens_it(chub):
-    fit = fm.LSMR(fm.read_lsmr(chub / "HBC2011_ANNUAL.dat"), starts=1).fit()
-    given = (
-        fit._solution.optimum.problem,
-        fit._solution.optimum.x,
-        fit._solution.optimum.estimate.covariance,
-        1.0,
-    )
+    optimum = (
+        fit := fm.LSMR(fm.read_lsmr(chub / "HBC2011_ANNUAL.dat"), starts=1).fit()
+    )._solution.optimum
+    problem = optimum.problem.private()
+    problem.fixed_spreads = frozenset(problem.spreads)
+    given = problem, optimum.x, optimum.estimate.covariance
     plain, bent = Target(*given), Target(*given, mixture=fit._solution.mixture)
     points = np.random.default_rng(0).normal(size=(40, fit._solution.optimum.x.size))
     z = 0.5 * points[0]
@@ -150,7 +171,6 @@ def test_asmrs_posterior_stays_with_its_fit(small):
         fit._solution.optimum.problem,
         fit._solution.optimum.x,
         fit._solution.optimum.estimate.covariance,
-        1.0,
         fit._solution.sampling_prior(),
     )
     z = np.full(fit._solution.optimum.x.size, 0.2)

@@ -110,3 +110,13 @@ def test_the_other_commands(browser, cli, table, tmp_path, command, figures):
     report = tmp_path / "fishmark-out" / "report.html"
     assert (TAG in read(browser, report)[1]) == ("captures.csv" in command)
     assert report.read_text("utf-8").count("<figure>") == figures
+
+
+def test_a_trend_does_not_start_from_a_year_that_is_hardly_known(small_fit, monkeypatch):
+    adults = small_fit.abundance()
+    adults.loc[0, ["estimate", "se"]] = 1e5, 9e4
+    monkeypatch.setattr(small_fit._solution, "abundance", lambda: adults)
+    (trend,) = small_fit._presentation.facts()
+    assert "since 1999" in trend
+    assert "most in 1998" not in trend
+    assert "leaves out 1998" in trend

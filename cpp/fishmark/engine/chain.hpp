@@ -14,8 +14,8 @@ namespace fishmark {
 //
 // Most parameters leave the costliest stages unchanged, or nearly so. A held evaluation skips
 // those stages, or takes a cheap form of them, which makes the Hessian's columns for such
-// parameters cheap. It must follow a full gradient with the same held inputs. Its value, and its
-// derivatives in those inputs, mean nothing.
+// parameters cheap. It must follow a full gradient with the same held inputs. Its derivatives in
+// those inputs mean nothing.
 class Model {
  public:
   using Work = std::function<void()>;
@@ -63,10 +63,10 @@ class Model {
     return total;
   }
 
-  // After evaluate(), leaves the gradient in derivatives().inputs().
-  void differentiate(bool held) {
+  // After evaluate(), leaves `weight` times the gradient in derivatives().inputs().
+  void differentiate(bool held, double weight) {
     held ? derivatives().clear_unheld() : derivatives().clear();
-    for (Field* term : derivatives().terms()) term->setOnes();
+    for (Field* term : derivatives().terms()) term->setConstant(weight);
     pull_back(held);
   }
 
@@ -81,6 +81,14 @@ class Model {
   void report() {
     [[maybe_unused]] const FlushSubnormals flush;
     for (const Work& work : reports_) work();
+  }
+
+  // The same after a change of the inputs. What comes from the gradient stays as it was.
+  void report_anew(bool held) {
+    values().results_only = true;
+    evaluate(held);
+    values().results_only = false;
+    report();
   }
 
  protected:

@@ -27,7 +27,8 @@ class Fields {
   Fields(const Fields&) = delete;
   Fields& operator=(const Fields&) = delete;
 
-  Index threads = 1;  // that a stage may use
+  Index threads = 1;          // that a stage may use
+  bool results_only = false;  // a held stage may skip what only the objective needs
 
   const std::vector<Entry>& entries() const { return entries_; }
   const std::vector<Field*>& terms() const { return terms_; }

@@ -39,9 +39,11 @@ class Objective {
  public:
   // The bounds are in `units`, which keep the coordinates of order 1.
   // `penalty` gives standardised residuals, and half their sum of squares joins the objective.
-  Objective(std::shared_ptr<Model> model, Row lower, Row upper, Row units, AffineMap design,
-            AffineMap penalty, std::vector<Prior> priors)
+  // `weight` multiplies the model's own terms.
+  Objective(std::shared_ptr<Model> model, double weight, Row lower, Row upper, Row units,
+            AffineMap design, AffineMap penalty, std::vector<Prior> priors)
       : model_(std::move(model)),
+        weight_(weight),
         lower_(std::move(lower)),
         upper_(std::move(upper)),
         units_(std::move(units)),
@@ -52,7 +54,9 @@ class Objective {
         stretch_(size()),
         slope_(size()),
         moved_(size()),
-        residuals_(penalty_.offset.size()) {
+        residuals_(penalty_.offset.size()),
+        d_residuals_(residuals_.size()),
+        residual_scales_(Row::Ones(residuals_.size())) {
     require(upper_.size() == size() && units_.size() == size(),
             "bounds and units differ in number");
     require(design_.offset.size() == model_->values().inputs().size(),
@@ -63,6 +67,10 @@ class Objective {
   }
 
   Index size() const { return lower_.size(); }
+
+  // The residuals of the last evaluation, and factors for them that a caller may set.
+  Row& residuals() { return residuals_; }
+  Row& residual_scales() { return residual_scales_; }
 
   // Writes the model's inputs, and says whether they are all finite.
   bool place(const double* coordinates) {
@@ -80,7 +88,8 @@ class Objective {
     [[maybe_unused]] const FlushSubnormals flush;
     if (!place(coordinates)) return refuse(gradient);
     penalty_.apply(working_.data(), residuals_.data());
-    double value = model_->evaluate(held) + residuals_.square().sum() / 2;
+    residuals_ *= residual_scales_;
+    double value = weight_ * model_->evaluate(held) + residuals_.square().sum() / 2;
     slope_.setZero();
     for (const Prior& prior : priors_) {
       const Differentiated term = prior.penalty(working_[prior.parameter]);
@@ -89,9 +98,10 @@ class Objective {
     if (!std::isfinite(value)) return refuse(gradient);
     if (!gradient) return value;
 
-    model_->differentiate(held);
+    model_->differentiate(held, weight_);
     design_.apply_adjoint(model_->derivatives().inputs().data(), slope_.data());
-    penalty_.apply_adjoint(residuals_.data(), slope_.data());
+    d_residuals_ = residuals_ * residual_scales_;
+    penalty_.apply_adjoint(d_residuals_.data(), slope_.data());
     Eigen::Map<Row>(gradient, size()) = slope_ * stretch_;
     return std::isfinite(slope_.sum()) ? value : refuse(gradient);
   }
@@ -108,17 +118,17 @@ class Objective {
     Eigen::Map<Row>(gradient, size()) = slope_ * stretch_;
   }
 
-  // Rows of the Hessian, by forward differences from `gradient`, the gradient at `coordinates`.
-  void hessian_rows(const double* coordinates, const double* gradient, const Indices& rows,
-                    bool held, double step, double* hessian) {
-    moved_ = Eigen::Map<const Row>(coordinates, size());
-    if (held && !rows.empty()) evaluate(coordinates, hessian + rows[0] * size());
-    for (Index i : rows) {
-      Eigen::Map<Row> row(hessian + i * size(), size());
-      moved_[i] += step;
-      evaluate(moved_.data(), row.data(), held);
-      row = (row - Eigen::Map<const Row>(gradient, size())) / (moved_[i] - coordinates[i]);
-      moved_[i] = coordinates[i];
+  // The Hessian's product with each row of `directions`, by forward differences from `gradient`,
+  // which is the one at `coordinates`. No coordinate moves by more than `step`.
+  void hessian_products(const double* coordinates, const double* gradient,
+                        const Eigen::Map<const Table>& directions, bool held, double step,
+                        Eigen::Map<Table> products) {
+    const Eigen::Map<const Row> centre(coordinates, size());
+    for (Index i = 0; i < directions.rows(); ++i) {
+      const double length = step / directions.row(i).abs().maxCoeff();
+      moved_ = centre + length * directions.row(i);
+      evaluate(moved_.data(), &products(i, 0), held);
+      products.row(i) = (products.row(i) - Eigen::Map<const Row>(gradient, size())) / length;
     }
   }
 
@@ -129,10 +139,11 @@ class Objective {
   }
 
   std::shared_ptr<Model> model_;
+  double weight_;
   Row lower_, upper_, units_;
   AffineMap design_, penalty_;
   std::vector<Prior> priors_;
-  Row working_, stretch_, slope_, moved_, residuals_;
+  Row working_, stretch_, slope_, moved_, residuals_, d_residuals_, residual_scales_;
 };
 
 }  // namespace fishmark

@@ -80,16 +80,16 @@ class Lsmr final : public Chain<Survey, State> {
       add<ExpectedCatch>("tagged_catch", &State::tags_at_large, &State::expected_recaptures);
       add<CompositionLikelihood>("composition");
     } else {
-      add_counts("unmarked_counts", s_.unmarked_catch, s_.fitted, &State::expected_unmarked,
-                 kUnmarkedTerm);
+      add<CountLikelihood>("unmarked_counts", s_.unmarked_catch, s_.fitted,
+                           &State::expected_unmarked, kUnmarkedTerm);
       if (s_.cohorts) {
         add<Cohorts>("cohorts");
-        add_counts("cohort_counts", s_.cell_recaptures, Cohorts::fitted(s_),
-                   &State::expected_by_cohort, kRecaptureTerm);
+        add<CountLikelihood>("cohort_counts", s_.cell_recaptures, Cohorts::fitted(s_),
+                             &State::expected_by_cohort, kRecaptureTerm);
       } else {
         add<ExpectedCatch>("tagged_catch", &State::tags_at_large, &State::expected_recaptures);
-        add_counts("recapture_counts", s_.recaptures, s_.fitted, &State::expected_recaptures,
-                   kRecaptureTerm);
+        add<CountLikelihood>("recapture_counts", s_.recaptures, s_.fitted,
+                             &State::expected_recaptures, kRecaptureTerm);
       }
     }
   }
@@ -99,18 +99,17 @@ class Lsmr final : public Chain<Survey, State> {
     add<Measurement>("measurement");
     skip_when_held();
     add<MeasuredCatch>("measured_catch");
-    add_counts("measured_counts", s_.unmarked_catch, s_.fitted, &State::measured_unmarked,
-               kUnmarkedTerm);
+    add<CountLikelihood>("measured_counts", s_.unmarked_catch, s_.fitted, &State::measured_unmarked,
+                         kUnmarkedTerm);
     if (s_.has_antennas()) add<Antennas>("antennas");
     const auto returns = add_projecting<Returns>("returns");
     hold_forward([this, returns] { returns->held_forward(values_); });
     add<Passages>("passages");
     if (!s_.routes.farewells.empty()) add<Farewells>("farewells");
     const auto paths = add<Paths>("paths");
-    skip_when_held([this, paths] { paths->held_adjoint(values_, derivatives_); });
-    const auto histories = add<HistoryLikelihood>("histories");
-    hold_forward([this, histories] { histories->held_forward(values_); });
-    hold_adjoint([this, histories] { histories->held_adjoint(values_, derivatives_); });
+    hold_forward([this, paths] { paths->held().forward(values_); });
+    hold_adjoint([this, paths] { paths->held().adjoint(derivatives_); });
+    add<HistoryLikelihood>("histories");
     if (s_.tag_evidence.kinds) {
       add<TagLoss>("tag_loss");
       skip_when_held();
@@ -152,13 +151,6 @@ class Lsmr final : public Chain<Survey, State> {
     const auto stage = add<Kind>(name);
     hold_adjoint([this, stage] { stage->held_adjoint(values_, derivatives_); });
     return stage;
-  }
-
-  // Of a likelihood of counts, a held evaluation needs only its slopes in the means.
-  void add_counts(const char* name, const Table& observed, const Table& counted, Member expected,
-                  Term term) {
-    const auto stage = add<CountLikelihood>(name, observed, counted, expected, term);
-    hold_forward([this, stage] { stage->held_forward(values_); });
   }
 };
 

@@ -102,7 +102,8 @@ struct State : Fields, Rates {
   Field path_escapes = unplaced();      // by visit: fish that escaped, and are known to have lived
   Field unseen_farewells = unplaced();  // by tier, step and group, as they set out for the next
   Field penalty = unplaced(), growth_penalty = unplaced();
-  Field likelihood = unplaced();  // by Term
+  Field held_change = unplaced();  // of the paths' part of the objective; 0 in a full evaluation
+  Field likelihood = unplaced();   // by Term
 
   explicit State(const Survey& s) {
     FISHMARK_ADD(log_linf, s.growth_periods, s.curves);
@@ -197,6 +198,8 @@ struct State : Fields, Rates {
       FISHMARK_ADD(onward, s.by_tier_and_group().rows, s.width);
       FISHMARK_ADD(passage, s.by_passage().rows, s.width);
       FISHMARK_ADD(farewell, s.by_farewell().rows, s.width);
+      FISHMARK_ADD(path_chance, s.routes.size(), s.kinds);
+      add_term("held_change", held_change, 1);
     } else if (s.cohorts) {
       FISHMARK_ADD(expected_by_cohort, count(s.cell_cohort), s.window);
     } else {
@@ -213,7 +216,6 @@ struct State : Fields, Rates {
     FISHMARK_ADD(young_share, s.steps, s.width);
     if (s.has_stocking()) FISHMARK_ADD(stocked_unseen, s.steps, s.width);
     if (s.histories) {
-      FISHMARK_ADD(path_chance, s.routes.size(), s.kinds);
       FISHMARK_ADD(later_capture, s.by_tier_and_group().rows, s.width);
       FISHMARK_ADD(passage_fish, s.by_passage().rows, s.width);
       FISHMARK_ADD(farewell_fish, s.by_farewell().rows, s.width);

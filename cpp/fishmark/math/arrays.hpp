@@ -24,6 +24,15 @@ constexpr Index padded(Index size) { return block_start(size + kLanes - 1); }
 inline Eigen::Map<Lanes> lanes(double* data) { return Eigen::Map<Lanes>(data); }
 inline Eigen::Map<const Lanes> lanes(const double* data) { return Eigen::Map<const Lanes>(data); }
 
+// For short rows, such as those that have a value for each kind of fish.
+constexpr Index kQuad = 4;
+using Quad = Eigen::Array<double, 1, kQuad>;
+
+constexpr Index in_quads(Index size) { return (size + kQuad - 1) / kQuad * kQuad; }
+
+inline Eigen::Map<Quad> quad(double* data) { return Eigen::Map<Quad>(data); }
+inline Eigen::Map<const Quad> quad(const double* data) { return Eigen::Map<const Quad>(data); }
+
 // Over whole blocks from `begin` to `end`.
 EIGEN_ALWAYS_INLINE double dot(const double* a, const double* b, Index begin, Index end) {
   Lanes sum = Lanes::Zero();

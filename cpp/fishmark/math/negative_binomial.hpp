@@ -64,16 +64,6 @@ class NegativeBinomial {
     return constant_ + total.sum() - rising_factorials(dispersion);
   }
 
-  // Alone, it needs no logarithm.
-  void find_mean_slope(const double* expected, double dispersion) {
-    const double inverse = 1 / dispersion;
-    for (Index i = 0; i < observed_.size(); i += kLanes) {
-      const Lanes mean = lanes(expected + i) + kFloor;
-      lanes(mean_slope.data() + i) = (mean - lanes(observed_.data() + i)) *
-                                     lanes(counted_.data() + i) / (mean * (1 + mean * inverse));
-    }
-  }
-
  private:
   static constexpr Index kBlocksPerLog = 8;
 

@@ -2,6 +2,7 @@
 
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 
 BAD_INPUT = 2
 NO_FIT = 3
+_SECONDS_BETWEEN_LINES = 30
 _FILE_SETTINGS = (
     "antenna_times",
     "covariates",
@@ -93,11 +95,23 @@ def exit_unless_converged(result: "Fit[Any] | Posterior") -> None:
         raise typer.Exit(NO_FIT)
 
 
+def _progress_lines() -> Callable[[str, float], None]:
+    last = time.monotonic()
+
+    def report(stage: str, share: float) -> None:
+        nonlocal last
+        if time.monotonic() - last > _SECONDS_BETWEEN_LINES:
+            last = time.monotonic()
+            typer.echo(f"{stage} ({share:.0%} done)", err=True)
+
+    return report
+
+
 @contextmanager
-def progress_bar(title: str = "Working") -> Iterator[Callable[[str, float], None] | None]:
-    """A bar that appears on a terminal once the work has taken a second."""
+def progress_bar(title: str = "Working") -> Iterator[Callable[[str, float], None]]:
+    """A bar that appears on a terminal once the work has taken a second. A log gets lines."""
     if not sys.stderr.isatty():
-        yield None
+        yield _progress_lines()
         return
     from rich.console import Console
     from rich.progress import Progress

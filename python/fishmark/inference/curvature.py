@@ -1,110 +1,161 @@
-"""The Hessian, from differences of the exact gradient, and what is made from it."""
+"""A Hessian in the shape of an arrow, and its algebra.
 
-import math
-import time
-from concurrent.futures import Executor
+Most parameters of a large model belong to one sample. They form a small block that interacts with
+the shared parameters, and only weakly with the other blocks. So the Hessian is kept as
+
+    [ A  Bᵀ ]
+    [ B  D  ]      with D block-diagonal,
+
+and is inverted through the Schur complement A − Bᵀ D⁻¹ B. The work is then linear in the blocks.
+That is good enough to find the minimum, but not for standard errors. The last Hessian of a fit
+has no blocks, and A is the whole of it; so has every Hessian of a small model.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 from fishmark._arrays import Floats, Integers
-from fishmark.inference.problem import Problem
-from fishmark.inference.threads import CORE_THREADS, on_threads
+from fishmark.inference.inverse import Inverse
 
-# Working values are of order 1 and gradients are good to about 1e-10, so this balances
-# truncation against rounding.
-_STEP = 3e-7
 # A curvature below this, a standard error over 100, cannot be told from rounding.
 FLAT = 1e-4
-_ROUNDS, _SMALL_ERROR = 3, 0.01  # of refining a Hessian
-_SECONDS_WORTH_THREADS = 2e-3  # for a whole Hessian
-_BATCH_SECONDS = 0.5  # roughly, between two chances to notice Ctrl-C
 
 
-def hessian(problem: Problem, x: Floats, pool: Executor | None = None) -> Floats:
-    """The costly coordinates' columns take a full gradient each, and the others a held one.
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Where each coordinate stands: the shared ones first, and then the blocks, padded alike."""
 
-    The result is the same with or without a pool of threads.
-    """
-    began = time.perf_counter()
-    gradient = problem.evaluate(x)[1]
-    seconds = time.perf_counter() - began
-    costly, cheap = np.flatnonzero(problem.costly), np.flatnonzero(~problem.costly)
-    result = np.empty((x.size, x.size))
-    pool = pool if seconds * x.size > _SECONDS_WORTH_THREADS else None
-    batches = []
-    # A batch of cheap rows begins with a full gradient, and must be long enough to repay it.
-    shares = seconds / _BATCH_SECONDS, problem.held_cost * min(seconds / _BATCH_SECONDS, 0.25)
-    for rows, share in zip((costly, cheap), shares, strict=True):
-        parts = (CORE_THREADS.get() if pool else 1) * math.ceil(share * rows.size)
-        batches += np.array_split(rows, min(max(parts, 1), rows.size)) if rows.size else []
-    list(
-        (pool.map if pool else map)(
-            lambda rows: problem.fill_hessian(x, gradient, rows, _STEP, result), batches
+    places: Integers  # by coordinate
+    shared: int
+    blocks: int
+    block_size: int
+
+    @classmethod
+    def of(cls, size: int, blocks: list[Integers]) -> "Layout":
+        block_size = max(map(len, blocks), default=1)
+        places, shared = np.full(size, -1), size - sum(map(len, blocks))
+        for i, block in enumerate(blocks):
+            places[block] = shared + i * block_size + np.arange(block.size)
+        places[places < 0] = np.arange(shared)
+        return cls(places, shared, len(blocks), block_size)
+
+    @cached_property
+    def coordinates(self) -> Integers:
+        """By place, with -1 for padding."""
+        result = np.full(self.shared + self.blocks * self.block_size, -1)
+        result[self.places] = np.arange(self.places.size)
+        return result
+
+    @property
+    def in_blocks(self) -> Integers:
+        """The same for the places in the blocks, a row for each."""
+        return self.coordinates[self.shared :].reshape(self.blocks, self.block_size)
+
+
+@dataclass(frozen=True, eq=False)
+class Curvature:
+    layout: Layout
+    shared: Floats  # A
+    between: Floats  # B, by block, place in it, and shared coordinate
+    blocks: Floats  # D; padding has 1 on the diagonal
+
+    @property
+    def is_finite(self) -> bool:
+        return all(np.isfinite(part).all() for part in (self.shared, self.between, self.blocks))
+
+    def diagonal(self) -> Floats:
+        own = np.diagonal(self.blocks, axis1=1, axis2=2)
+        return np.append(self.shared.diagonal(), own)[self.layout.places]
+
+    def plus(self, rows: Integers, columns: Integers, values: Floats) -> "Curvature":
+        """Adds the entries of a symmetric matrix, which must not join two blocks."""
+        first, size = self.layout.shared, self.layout.block_size
+        rows, columns = self.layout.places[rows], self.layout.places[columns]
+        shared, between, blocks = self.shared.copy(), self.between.copy(), self.blocks.copy()
+        own = (rows < first) & (columns < first)
+        np.add.at(shared, (rows[own], columns[own]), values[own])
+        own = (rows >= first) & (columns < first)
+        np.add.at(between, (*np.divmod(rows[own] - first, size), columns[own]), values[own])
+        own = (rows >= first) & (columns >= first)
+        cells = *np.divmod(rows[own] - first, size), (columns[own] - first) % size
+        np.add.at(blocks, cells, values[own])
+        return Curvature(self.layout, shared, between, blocks)
+
+    def plus_diagonal(self, values: Floats) -> "Curvature":
+        return self.plus(np.arange(values.size), np.arange(values.size), values)
+
+    @cached_property
+    def following(self) -> Floats:
+        """−D⁻¹ B: how the best coordinates of the blocks move with each shared one."""
+        moves = -np.linalg.inv(self.blocks) @ self.between
+        return moves.reshape(self.layout.in_blocks.size, self.layout.shared)
+
+    @cached_property
+    def schur(self) -> Floats:
+        """The Hessian of the shared coordinates, when the blocks follow them."""
+        if not self.layout.blocks:
+            return self.shared
+        return self.shared + self.between.reshape(self.following.shape).T @ self.following
+
+    @cached_property
+    def moves(self) -> Floats:
+        """A row for each shared coordinate: the whole move in which the blocks follow it."""
+        return np.vstack([np.eye(self.layout.shared), self.following])[self.layout.places].T
+
+    def inverse(self) -> Inverse | None:
+        """None unless the Hessian is positive definite."""
+        if not self.layout.places.size:
+            return Inverse.of(self.shared)
+        try:
+            np.linalg.cholesky(self.blocks)
+            factor = linalg.cholesky(self.schur.T)  # which is in LAPACK's order
+        except (linalg.LinAlgError, ValueError):
+            return None
+        if not self.layout.blocks:
+            upper = linalg.lapack.dpotri(factor, overwrite_c=True)[0]
+            whole = upper.T + upper
+            np.fill_diagonal(whole, upper.diagonal())
+            return Inverse.of(whole)
+        rows, columns = np.broadcast_arrays(
+            self.layout.in_blocks[:, :, None], self.layout.in_blocks[:, None, :]
         )
-    )
-    result[np.ix_(cheap, costly)] = result[np.ix_(costly, cheap)].T
-    return (result + result.T) / 2
+        real, size = (rows >= 0) & (columns >= 0), self.layout.places.size
+        entries = np.linalg.inv(self.blocks)[real], (rows[real], columns[real])
+        within = Inverse.of(sparse.csr_array(entries, shape=(size, size)))
+        return within.plus((self.moves.T @ linalg.lapack.dtrtri(factor)[0]).T)
+
+    def mended(self, rule: Callable[[Floats], Floats]) -> "Curvature":
+        """With the eigenvalues of the blocks and of the Schur complement changed by `rule`."""
+
+        def mend(matrices: Floats) -> Floats:
+            values, vectors = np.linalg.eigh(matrices)
+            return np.asarray((vectors * rule(values)[..., None, :]) @ vectors.swapaxes(-1, -2))
+
+        blocks = mend(self.blocks)
+        # The blocks go on following the shared coordinates as they did.
+        between = -blocks @ self.following.reshape(self.between.shape)
+        alone = Curvature(self.layout, np.zeros(self.shared.shape), between, blocks)
+        return replace(alone, shared=mend(self.schur) - alone.schur)
+
+    def positive_inverse(self) -> Inverse:
+        """For a descent, whether the Hessian is sound or not. It allows no step much above 1."""
+        size = self.layout.places.size
+        inverse = self.plus_diagonal(np.full(size, 0.05)).inverse()
+        if inverse is None and self.is_finite:
+            inverse = self.mended(lambda values: np.abs(values) + 1).inverse()
+        return inverse or cautious_inverse(size)
+
+    def flat_directions(self) -> Floats:
+        """Rows of length 1 along which there is no upward curvature, or else the least of it."""
+        values, vectors = linalg.eigh(self.schur)
+        moves = vectors.T[values <= max(values[0], FLAT)] @ self.moves
+        return np.asarray(moves / np.linalg.norm(moves, axis=1, keepdims=True))
 
 
-def exact_columns(problem: Problem, x: Floats, columns: Integers) -> Floats:
-    """A few columns of the Hessian, at one full gradient each."""
-    gradient = problem.evaluate(x)[1]
-    moved = x + _STEP * (np.arange(x.size) == columns[:, None])
-    slopes = [(problem.evaluate(point)[1] - gradient) / _STEP for point in moved]
-    return np.reshape(slopes, (columns.size, x.size)).T
-
-
-def refined(problem: Problem, x: Floats, matrix: Floats) -> Floats:
-    """Makes a Hessian exact in the few directions that decide the variances of some probes.
-
-    Those are the probes' own responses, and then the responses to the errors that were found in
-    them, as in Lanczos's method. Each direction costs one full gradient.
-    """
-    probes = [np.isin(problem.free, own) for own in problem.structure.probes]
-    if not any(own.any() for own in probes) or (root := inverse_root(matrix)) is None:
-        return matrix
-    gradient = problem.evaluate(x)[1]
-
-    def product(direction: Floats) -> Floats:
-        step = _STEP / np.abs(direction).max()
-        return (problem.evaluate(x + step * direction)[1] - gradient) / step
-
-    # In whitened coordinates the Hessian so far is the identity.
-    wanted = root.T @ np.transpose([own for own in probes if own.any()])
-    wanted /= np.linalg.norm(wanted, axis=0)
-    known, exact = np.zeros((2, x.size, 0))
-    for _ in range(_ROUNDS):
-        new, sizes, _ = np.linalg.svd(wanted - known @ (known.T @ wanted), full_matrices=False)
-        if not (new := new[:, sizes > _SMALL_ERROR]).size:
-            break
-        found = np.transpose(on_threads(product, (root @ new).T))
-        known, exact, wanted = np.hstack([known, new]), np.hstack([exact, found]), root.T @ found
-    held, inner = matrix @ (root @ known), (root @ known).T @ exact
-    return matrix - held @ held.T + exact @ np.linalg.solve((inner + inner.T) / 2, exact.T)
-
-
-def inverse_root(matrix: Floats) -> Floats | None:
-    """R with R Rᵀ = matrix⁻¹, or None if the matrix is not positive definite."""
-    if not matrix.size:
-        return matrix
-    try:
-        factor = linalg.cholesky(matrix)
-    except (linalg.LinAlgError, ValueError):
-        return None
-    return np.asarray(linalg.lapack.dtrtri(factor)[0], dtype=float)
-
-
-def positive_inverse(matrix: Floats) -> Floats:
-    """The inverse of a Hessian, sound or not, for a descent. It allows no step much above 1."""
-    root = inverse_root(matrix + 0.05 * np.eye(len(matrix)))
-    if root is None:
-        values, vectors = linalg.eigh(matrix, driver="evd")
-        root = vectors / np.sqrt(np.abs(values) + 1)
-    return root @ root.T
-
-
-def flat_directions(matrix: Floats) -> Floats:
-    """How much each parameter takes part in the directions that have no upward curvature."""
-    values, vectors = linalg.eigh(matrix)
-    return np.sum(vectors[:, values <= max(values[0], FLAT)] ** 2, axis=1)
+def cautious_inverse(size: int) -> Inverse:
+    """For a descent that knows nothing yet."""
+    return Inverse.of(sparse.csr_array(0.01 * sparse.identity(size)))

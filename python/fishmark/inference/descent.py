@@ -1,4 +1,4 @@
-"""BFGS with a full matrix.
+"""BFGS that forgets nothing, and starts from any guess at the inverse Hessian.
 
 SciPy's BFGS multiplies whole matrices in each step, which takes far longer than a gradient here.
 Its L-BFGS forgets too much, and needs the Hessian renewed several times on the way.
@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
-from scipy.linalg.blas import dsymv, dsyr2
 
 from fishmark._arrays import Floats
+from fishmark.inference.inverse import Inverse
 
 _TRIALS = 30  # in one line search
 
@@ -25,13 +25,13 @@ class Point:
     x: Floats
     value: float
     settled: bool  # the descent stopped of its own accord
-    inverse: Floats  # what the descent learnt of the inverse Hessian
+    inverse: Inverse  # what the descent learnt of the inverse Hessian
 
 
 def descend(
     problem: Objective,
     x: Floats,
-    inverse: Floats,
+    inverse: Inverse,
     budget: int,
     tolerance: float,
     least_gain: float = 0.0,
@@ -44,8 +44,11 @@ def descend(
     value, gradient = problem.evaluate(x)
     if not np.isfinite(value) or not x.size:
         return Point(x, value, True, inverse)
-    upper = np.array(inverse.T, order="F")  # BLAS keeps one triangle up to date
-    pull, gain, settled = dsymv(1.0, upper, gradient), np.inf, False
+    known = inverse.weights.size
+    weights = np.append(inverse.weights, np.tile([0.5, -0.5], budget))
+    rows = np.empty((weights.size, x.size))
+    rows[:known] = inverse.rows
+    pull, gain, settled = inverse @ gradient, np.inf, False
     values = []
     for _ in range(budget):
         values.append(value)
@@ -60,13 +63,18 @@ def descend(
             break
         step, change, old_pull = found[0] - x, found[2] - gradient, pull
         gain, (x, value, gradient) = value - found[1], found
-        pull = dsymv(1.0, upper, gradient)
+        pull = inverse @ gradient
         if (bend := step @ change) > 1e-3 * (step @ (change - gradient)):
             expected = pull - old_pull
             mend = ((1 + change @ expected / bend) / 2 * step - expected) / bend
-            upper = dsyr2(1.0, step, mend, a=upper, overwrite_a=True)
+            # The update is step · mendᵀ + mend · stepᵀ, which is a difference of two squares.
+            balance = np.sqrt(np.sqrt((mend @ mend + 1e-300) / (step @ step)))
+            rows[known] = step * balance + mend / balance
+            rows[known + 1] = step * balance - mend / balance
+            known += 2
+            inverse = Inverse(inverse.base, rows[:known], weights[:known])
             pull += step * (mend @ gradient) + mend * (step @ gradient)
-    return Point(x, value, settled, np.where(np.tri(x.size, dtype=bool), upper.T, upper))
+    return Point(x, value, settled, inverse)
 
 
 def _line_search(

@@ -1,15 +1,14 @@
 """A whole estimation: several starts, the spreads, and a verdict on the best minimum."""
 
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
 
 from fishmark._arrays import Floats, Integers
-from fishmark.inference.curvature import flat_directions, positive_inverse
 from fishmark.inference.descent import Point
+from fishmark.inference.inverse import Inverse
 from fishmark.inference.optimise import (
     FINE,
     ROUGH,
@@ -17,6 +16,7 @@ from fishmark.inference.optimise import (
     Minimum,
     adapt,
     as_if_settled,
+    by_turns,
     examine,
     first_inverse,
     minimise,
@@ -58,14 +58,14 @@ class Estimate:
 
 def approach(
     problem: Problem, start: Floats, threads: int, held: Integers, *, further: bool
-) -> tuple[Floats, Floats]:
+) -> tuple[Floats, Inverse]:
     """A better start, with its inverse Hessian: adapted to `held`, and perhaps near a minimum."""
-    with using_threads(threads) as pool:
-        x, inverse = adapt(problem, start, first_inverse(problem, start, pool), held)
+    with using_threads(threads):
+        x, inverse = adapt(problem, start, first_inverse(problem, start), held)
         if not further:
             return x, inverse
         # Standard errors shrink as the data grow, and what counts as near does not.
-        point = minimise(problem, x, inverse, pool, max(1.0, 0.005 * abs(problem.value(x)) ** 0.5))
+        point = minimise(problem, x, inverse, max(1.0, 0.005 * abs(problem.value(x)) ** 0.5))
     return point.x, point.inverse
 
 
@@ -75,7 +75,7 @@ def estimate(
     restarts: Sequence[Mapping[str, float]] = (),
     *,
     elsewhere: Sequence[Floats] = (),
-    inverse: Floats | None = None,
+    inverse: Inverse | None = None,
     is_near: bool = False,
     threads: int = 1,
     progress: Progress | None = None,
@@ -87,80 +87,82 @@ def estimate(
     spreads are roughly right already, and are changed only if that matters.
     """
     report = progress or (lambda _stage, _share: None)
-    with using_threads(threads) as pool:
+    with using_threads(threads):
         report("Fitting", 0.15)
-        if not is_near:
-            inverse = first_inverse(problem, start, pool) if inverse is None else inverse
-            start = minimise(problem, start, inverse, pool, FINE).x
+        inverse = first_inverse(problem, start) if inverse is None else inverse
+        if is_near:  # A few more steps often save a second Hessian.
+            steps = round(problem.hessian_cost / 4)
+            start = by_turns(problem, start, inverse, steps, ROUGH / 5, 0.0).x
+        else:
+            start = minimise(problem, start, inverse, FINE).x
         report("Estimating spreads", 0.4)
-        problem, best = _settle(problem, start, pool, is_near)
+        problem, best = _settle(problem, start, is_near)
 
         others = []
         for i, changes in enumerate(restarts):
             report("Trying other starts", 0.7 + 0.2 * i / len(restarts))
             moved = problem.coordinates(changes, base=best.x)
             adapted = adapt(problem, moved, best.inverse, np.flatnonzero(moved != best.x))
-            others.append(minimise(problem, *adapted, pool, ROUGH))
+            others.append(minimise(problem, *adapted, ROUGH))
         for other in elsewhere:
             report("Trying other starts", 0.8)
-            others.append(minimise(problem, other, best.inverse, pool, ROUGH))
+            others.append(minimise(problem, other, best.inverse, ROUGH))
         report("Checking the fit", 0.9)
         margin = _CLEARLY_BETTER if restarts else TOLERANCE
-        problem, best, others = _promote(problem, best, others, pool, margin)
-        rivals = _rivals(problem, best, others, pool) if best.converged else ()
-        root = best.root if best.converged else None
+        problem, best, others = _promote(problem, best, others, margin)
+        rivals = _rivals(problem, best, others) if best.converged else ()
+        covariance = best.covariance if best.converged else None
         return Estimate(
             x=best.x,
             spreads=problem.spreads,
             objective=best.value,
             log_likelihood=problem.log_likelihood(best.x),
-            covariance=None if root is None else root @ root.T,
+            covariance=None if covariance is None else covariance.dense(),
             failure=None if best.converged else _explain(problem, best),
             rivals=rivals,
         )
 
 
-def _settle(
-    problem: Problem, x: Floats, pool: Executor | None, is_near: bool = False
-) -> tuple[Problem, Minimum]:
+def _settle(problem: Problem, x: Floats, is_near: bool = False) -> tuple[Problem, Minimum]:
     """Alternates between the spreads and the parameters, and ends at a checked minimum."""
-    minimum = examine(problem, x, pool)
+    minimum = examine(problem, x)
     before = problem.spreads
     for updates in range(_SPREAD_UPDATES):
         if minimum.distance > 1 and (updates or not is_near):
-            minimum = polish(problem, minimum, pool)
-        update = update_spreads(problem, as_if_settled(minimum) if is_near else minimum)
+            minimum = polish(problem, minimum)
+        basis = as_if_settled(minimum) if is_near else minimum
+        update = update_spreads(problem, basis, is_rough=is_near and minimum.distance > ROUGH)
         spreads = damp(before, problem.spreads, update.spreads)
         before = problem.spreads
         if largest_change(problem.spreads, spreads) < SETTLED or (is_near and not update.matters):
             break
         problem = problem.with_spreads(spreads)
-        point = minimise(problem, minimum.x, positive_inverse(update.curvature), pool, FINE)
-        minimum = examine(problem, point.x, pool)
-    return problem, polish(problem, minimum, pool)
+        point = minimise(problem, minimum.x, update.curvature.positive_inverse(), FINE)
+        minimum = examine(problem, point.x)
+    return problem, polish(problem, minimum)
 
 
 def _promote(
-    problem: Problem, best: Minimum, others: list[Point], pool: Executor | None, margin: float
+    problem: Problem, best: Minimum, others: list[Point], margin: float
 ) -> tuple[Problem, Minimum, list[Point]]:
     """While another start gains `margin`, settles there and refits the rest at its spreads."""
     for _ in range(3):
         others = _distinct(problem, best, others)
         if not others or (best.converged and others[0].value > best.value - margin):
             break
-        new_problem, challenger = _settle(problem, others[0].x, pool)
+        new_problem, challenger = _settle(problem, others[0].x)
         if best.converged and not challenger.converged:
             others = others[1:]
             continue
         rest = [best.x, *(point.x for point in others[1:])]
         problem, best = new_problem, challenger
-        others = [minimise(problem, x, best.inverse, pool, ROUGH) for x in rest]
+        others = [minimise(problem, x, best.inverse, ROUGH) for x in rest]
     return problem, best, _distinct(problem, best, others)
 
 
 def _distinct(problem: Problem, best: Minimum, points: list[_Found]) -> list[_Found]:
     """The points that differ from the best and from each other, lowest first."""
-    error = np.full(best.x.size, 0.05) if best.root is None else np.linalg.norm(best.root, axis=1)
+    error = 0.05 if best.covariance is None else np.sqrt(best.covariance.diagonal())
     # Folding maps several coordinates to one working value, so those are what is compared.
     error = np.maximum(error * np.abs(problem.stretch(best.x)), 1e-3 * problem.units)
     seen, kept = [problem.working(best.x)[problem.free]], []
@@ -172,11 +174,9 @@ def _distinct(problem: Problem, best: Minimum, points: list[_Found]) -> list[_Fo
     return kept
 
 
-def _rivals(
-    problem: Problem, best: Minimum, others: list[Point], pool: Executor | None
-) -> tuple[Rival, ...]:
+def _rivals(problem: Problem, best: Minimum, others: list[Point]) -> tuple[Rival, ...]:
     near = [point for point in others if point.value - best.value < RIVAL_WITHIN]
-    checked = [polish(problem, examine(problem, point.x, pool), pool) for point in near]
+    checked = [polish(problem, examine(problem, point.x)) for point in near]
     minima = [minimum for minimum in checked if minimum.converged]
     rivals = (Rival(p.x, p.value - best.value) for p in _distinct(problem, best, minima))
     return tuple(sorted(rivals, key=lambda rival: rival.excess <= 0))  # near ties come last
@@ -187,11 +187,12 @@ def _explain(problem: Problem, minimum: Minimum) -> str:
         return (
             "The model cannot be evaluated at its start values. Check the fixed and initial values."
         )
-    if minimum.root is None:
-        blame, fault = flat_directions(minimum.hessian), "the data do not determine"
+    if minimum.covariance is None:
+        blame = (minimum.hessian.flat_directions() ** 2).sum(axis=0)
+        fault = "the data do not determine"
     else:
-        step = minimum.root @ (minimum.gradient @ minimum.root)
-        blame, fault = step**2 / (minimum.root**2).sum(axis=1), "the optimiser was still moving"
+        blame = (minimum.covariance @ minimum.gradient) ** 2 / minimum.covariance.diagonal()
+        fault = "the optimiser was still moving"
     worst = [i for i in np.argsort(-blame)[:4] if blame[i] >= 0.2 * blame.max()]
     return (
         f"The fit did not converge: {fault} {', '.join(problem.names[i] for i in worst)}. "

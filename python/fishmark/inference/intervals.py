@@ -10,6 +10,7 @@ from fishmark.inference.problem import Problem
 from fishmark.inference.threads import CORE_THREADS, on_threads, one_blas_thread
 
 Z95 = 1.959963984540054
+_STEP = 1e-7
 Columns = dict[str, Floats]
 
 
@@ -19,7 +20,7 @@ def jacobian(function: Callable[[Floats], Floats], x: Floats) -> Floats:
     result = np.empty((x.size, *centre.shape))
     for i in range(x.size):
         moved = x.copy()
-        moved[i] += 1e-7
+        moved[i] += _STEP
         result[i] = (function(moved) - centre) / (moved[i] - x[i])
     return np.ascontiguousarray(np.moveaxis(result, 0, -1))
 
@@ -29,26 +30,22 @@ def table_jacobian(
 ) -> Floats:
     """The same for a function of the core's tables, with held evaluations where they serve."""
 
-    def slopes(columns: Integers) -> list[Floats]:
+    centre = quantity(problem.tables(x))
+    result = np.empty((x.size, *centre.shape))
+
+    def fill(columns: Integers) -> None:
         problem.tables(x)
-        found = []
-        for chosen, held in ((~problem.costly[columns], True), (problem.costly[columns], False)):
-
-            def at(values: Floats, own: Integers = columns[chosen], held: bool = held) -> Floats:
+        for held in (True, False):
+            own = quantity(problem.tables_nearby(x, held=held))
+            for i in columns[problem.costly[columns] != held]:
                 moved = x.copy()
-                moved[own] = values
-                return quantity(problem.tables_nearby(moved, held=held))
+                moved[i] += _STEP
+                change = quantity(problem.tables_nearby(moved, held=held)) - own
+                result[i] = change / (moved[i] - x[i])
 
-            found.append(jacobian(at, x[columns[chosen]]))
-        return found
-
-    parts = [np.arange(first, x.size, CORE_THREADS.get()) for first in range(CORE_THREADS.get())]
-    found = on_threads(slopes, parts)
-    result = np.empty((*found[0][0].shape[:-1], x.size))
-    for columns, (cheap, costly) in zip(parts, found, strict=True):
-        result[..., columns[~problem.costly[columns]]] = cheap
-        result[..., columns[problem.costly[columns]]] = costly
-    return result
+    threads = CORE_THREADS.get()
+    on_threads(fill, [np.arange(first, x.size, threads) for first in range(threads)])
+    return np.moveaxis(result, 0, -1)
 
 
 def delta_variance(slopes: Floats, covariance: Floats | None) -> Floats:

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from fishmark import _core
 from fishmark._arrays import Flags, Floats, Integers
 from fishmark.errors import InputError, unknown_name
+from fishmark.inference.curvature import Layout
 from fishmark.inference.parameters import fold, one_natural, to_working, unfold
 from fishmark.inference.priors import for_core
 from fishmark.inference.structure import Structure
@@ -20,6 +21,10 @@ from fishmark.inference.threads import CORE_THREADS
 
 if TYPE_CHECKING:
     from fishmark._core._portable import Objective, Workspace
+
+# With fewer parameters than this in blocks, the whole Hessian is cheap enough to keep.
+_MANY_IN_BLOCKS = 800
+_COLOURS = 24
 
 
 @dataclass(frozen=True)
@@ -43,6 +48,7 @@ class Problem:
     ) -> None:
         """`held_cost` is roughly that of a held gradient, as a share of an optimiser's step."""
         self.held_cost = held_cost
+        self._weight = 1.0  # of the likelihood
         self._core, self._data, self._local = core, data, threading.local()
         self.structure = structure
         self.parameters = parameters = structure.parameters
@@ -88,6 +94,12 @@ class Problem:
         merged = {**self.spreads, **spreads}
         # An objective is described anew for each new mapping.
         vars(other).update(vars(self), spreads=self.spreads if merged == self.spreads else merged)
+        return other
+
+    def tempered(self, inflation: float) -> "Problem":
+        """With the log-likelihood divided by an overdispersion. Only its objective is of use."""
+        other = object.__new__(Problem)
+        vars(other).update(vars(self), _local=threading.local(), _weight=1 / inflation)
         return other
 
     def private(self) -> "Problem":
@@ -153,6 +165,11 @@ class Problem:
         gradient = np.empty(x.size)
         return self._threaded().evaluate(x, gradient), gradient
 
+    def residuals(self) -> tuple[Floats, Floats]:
+        """Views of this thread's last residuals of the penalties, and of factors for them."""
+        objective = self._evaluator().objective
+        return objective.residuals(), objective.residual_scales()
+
     def gradient_slopes(self, target: str, x: Floats) -> Floats:
         """Of the gradient, in each entry of one of the core's inputs."""
         evaluator, step = self._evaluator(), 1e-6
@@ -182,23 +199,43 @@ class Problem:
             costly[link.parameters] |= link.target in held
         return costly[self.free]
 
+    @cached_property
+    def needs_full(self) -> Flags:
+        """The coordinates that a held gradient cannot stand in for."""
+        return self.costly | np.isin(self.free, self.structure.sensitive)
+
+    @cached_property
+    def layout(self) -> Layout:
+        """Of the Hessian."""
+        columns = [self.column[block] for block in self.structure.blocks]
+        blocks = [own[own >= 0] for own in columns if (own >= 0).any()]
+        return Layout.of(self.free.size, blocks if sum(map(len, blocks)) > _MANY_IN_BLOCKS else [])
+
+    @property
+    def colours(self) -> int:
+        """Blocks that are this many apart can be moved at once."""
+        return min(_COLOURS, self.layout.blocks)
+
     @property
     def hessian_cost(self) -> float:
         """In steps of the optimiser. It is not timed, so that a fit is reproducible."""
-        return float(np.where(self.costly, 1, self.held_cost).sum())
+        layout, costly = self.layout, self.needs_full.sum()
+        shared = costly + self.held_cost * (layout.shared - costly)
+        of_blocks = self.held_cost * self.colours * layout.block_size
+        return float(2 * shared + of_blocks if layout.blocks else shared)
 
-    def held_gradient(self, x: Floats) -> Floats:
-        """A cheap gradient near this thread's last `evaluate`, if no costly coordinate differs."""
+    def evaluate_held(self, x: Floats) -> tuple[float, Floats]:
+        """A cheap likeness of this thread's last `evaluate`, for moves that need no full one."""
         gradient = np.empty(x.size)
-        self._evaluator().objective.evaluate(x, gradient, held=True)
-        return gradient
+        return self._evaluator().objective.evaluate(x, gradient, held=True), gradient
 
-    def fill_hessian(
-        self, x: Floats, gradient: Floats, rows: Integers, step: float, hessian: Floats
-    ) -> None:
-        """The rows must all be costly, or none. In a cheap row, the costly entries mean nothing."""
-        held = not self.costly[rows[0]]
-        self._threaded().hessian_rows(x, gradient, rows.tolist(), held, step, hessian)
+    def hessian_products(
+        self, x: Floats, gradient: Floats, directions: Floats, held: bool, step: float
+    ) -> Floats:
+        """By differences from `gradient`, which is the one at `x`."""
+        if held:
+            self.evaluate(x)
+        return self._threaded().hessian_products(x, gradient, directions, held, step)
 
     def tables(self, x: Floats) -> dict[str, Floats]:
         """Views of the core's tables at `x`, good until this thread's next evaluation."""
@@ -210,8 +247,7 @@ class Problem:
         """The same, but what comes from the gradient stays as this thread's last one left it."""
         evaluator = self._evaluator()
         self._threaded().place(x)
-        evaluator.workspace.evaluate(held)
-        evaluator.workspace.report()
+        evaluator.workspace.report_anew(held)
         return evaluator.values
 
     def forward_tables(self, x: Floats) -> dict[str, Floats]:
@@ -246,11 +282,12 @@ class Problem:
             (offsets[link.target] + link.positions, link.parameters, link.weights)
             for link in self.structure.links
         ]
-        residuals = sum(len(penalty.contrasts) for penalty in self.structure.penalties)
+        residuals = sum(penalty.size for penalty in self.structure.penalties)
         design = self._affine_map(links, workspace.input_size())
         for target, position, constant in self.structure.shifts:
             design["offset"][offsets[target] + position] += constant
         return {
+            "weight": self._weight,
             "lower": self.lower,
             "upper": self.upper,
             "units": self.units,
@@ -266,10 +303,9 @@ class Problem:
     def _penalty_entries(self) -> Iterator[tuple[Integers, Integers, Floats]]:
         top = 0
         for penalty in self.structure.penalties:
-            rows, columns = np.nonzero(penalty.contrasts)
-            weights = penalty.contrasts[rows, columns] / self.spreads[penalty.name]
-            yield top + rows, penalty.parameters[columns], weights
-            top += len(penalty.contrasts)
+            weights = penalty.weights / self.spreads[penalty.name]
+            yield top + penalty.rows, penalty.parameters, weights
+            top += penalty.size
 
     def _affine_map(
         self, blocks: list[tuple[Integers, Integers, Floats]], size: int

@@ -9,7 +9,8 @@ from scipy.optimize import minimize
 from fishmark._arrays import Floats
 from fishmark.inference.descent import descend
 from fishmark.inference.intervals import Z95, jacobian
-from fishmark.inference.optimise import ROUGH, holding
+from fishmark.inference.inverse import Inverse
+from fishmark.inference.optimise import ROUGH
 from fishmark.inference.problem import Problem
 
 LogQuantity = Callable[[Floats], tuple[float, Floats]]  # its log, and that log's slopes
@@ -63,7 +64,7 @@ def profile(
     column = int(problem.column[problem.index[name]])
     others, error = np.arange(x.size) != column, np.sqrt(covariance[column, column] * inflation)
     follow = covariance[column] / covariance[column, column]
-    inverse = holding(covariance, np.array([column]))
+    inverse = Inverse.of(covariance).holding(np.array([column]))
 
     def row(at: Floats) -> list[float]:
         return _row(problem, at, problem.natural(at)[name])
@@ -117,7 +118,7 @@ def profile_derived(
     follow = covariance @ slopes
     variance = max(float(slopes @ follow), 1e-12)
     give, stride = np.sqrt(variance) / 3, 0.75 * np.sqrt(variance * inflation)
-    inverse = covariance - np.outer(follow, follow) / (variance + give**2)
+    inverse = Inverse.of(covariance).plus(follow[None], -1 / (variance + give**2))
     rows = [_row(problem, x, np.exp(centre))]
     for side in (-1, 1):
         point = x

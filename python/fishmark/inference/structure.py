@@ -24,13 +24,21 @@ class Link:
 
 @dataclass(frozen=True)
 class Penalty:
-    """Each row of `contrasts · working values` is normal about zero, with one common spread."""
+    """Contrasts of working values that are normal about zero, with one common spread.
+
+    They are a sparse matrix, whose entries are given in the order of its rows.
+    """
 
     name: str
+    rows: Integers
     parameters: Integers
-    contrasts: Floats
+    weights: Floats
     typical_spread: float  # the start value, and the scale of the spread's weak prior
     largest_spread: float = math.inf  # that may be estimated
+
+    @property
+    def size(self) -> int:
+        return int(self.rows[-1]) + 1
 
 
 @dataclass
@@ -39,8 +47,13 @@ class Structure:
     links: list[Link] = field(default_factory=list)
     shifts: list[tuple[str, Integers, Floats]] = field(default_factory=list)
     penalties: list[Penalty] = field(default_factory=list)
-    # Sets of parameters whose sums would get too small a variance from held evaluations alone.
+    # Parameters that held evaluations follow, but too roughly for their columns of the Hessian.
+    sensitive: list[int] = field(default_factory=list)
+    # Sets of parameters whose sums would get the wrong variance from held evaluations alone.
     probes: list[Integers] = field(default_factory=list)
+    # Sets of parameters, in order of time, each of which interacts only weakly with the others.
+    # They must be cheap to move, and no penalty may join two of them.
+    blocks: list[Integers] = field(default_factory=list)
 
     def add(self, parameter: Parameter) -> int:
         self.parameters.append(parameter)
@@ -90,6 +103,10 @@ class Structure:
         largest: float = math.inf,
     ) -> None:
         """By default the parameters themselves are the normal deviations."""
-        contrasts = np.eye(parameters.size) if contrasts is None else contrasts
-        if contrasts.size:
-            self.penalties.append(Penalty(name, parameters.ravel(), contrasts, spread, largest))
+        parameters = parameters.ravel()
+        rows, weights = np.arange(parameters.size), np.ones(parameters.size)
+        if contrasts is not None:
+            rows, columns = np.nonzero(contrasts)
+            parameters, weights = parameters[columns], contrasts[rows, columns]
+        if rows.size:
+            self.penalties.append(Penalty(name, rows, parameters, weights, spread, largest))

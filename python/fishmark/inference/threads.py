@@ -37,16 +37,16 @@ def one_blas_thread() -> AbstractContextManager[object]:
 
 
 @contextmanager
-def using_threads(threads: int) -> Iterator[Executor | None]:
-    """Gives the pool. A block inside another has the same one, with its threads' workspaces."""
-    if (outer := _POOL.get()) is not None:
-        yield outer
+def using_threads(threads: int) -> Iterator[None]:
+    """Opens a pool. A block inside another has the same one, with its threads' workspaces."""
+    if _POOL.get() is not None:
+        yield
         return
     with one_blas_thread():
         pool = ThreadPoolExecutor(threads) if threads > 1 else None
         tokens = _POOL.set(pool), CORE_THREADS.set(threads)
         try:
-            yield pool
+            yield
         finally:
             _POOL.reset(tokens[0])
             CORE_THREADS.reset(tokens[1])

@@ -69,6 +69,12 @@ class CaptureSummary(Shown):
     def _summary(self) -> Summary:
         own, by_year = summary_of(self._captures), self.tables["by_year"].dropna(axis=1, how="all")
         notes = [*own.notes, SETS_CAUTION] if "sets" in by_year else own.notes
+        if others := (by_year["catch"] - by_year["new_marks"] - by_year["recaptures"]).sum():
+            notes = [
+                *notes,
+                f"The catch includes {others:,} fish that are neither new marks nor recaptures, "
+                "because they were not tagged, or were not let go again.",
+            ]
         title = (
             f"By year, counting {'each fish once a year' if self._once_a_year else 'every capture'}"
         )

@@ -12,6 +12,7 @@ from fishmark._files import PathLike, write_csv
 from fishmark._summary import Shown, Summary
 from fishmark.errors import unknown_name
 from fishmark.inference.estimate import Progress
+from fishmark.inference.inverse import Inverse
 from fishmark.inference.optimise import ROUGH, minimise
 from fishmark.inference.profiles import RISE_95, profile, profile_derived, profile_interval
 from fishmark.inference.threads import one_blas_thread
@@ -188,7 +189,7 @@ def _add_jitter(checks: Checks, solution: Solution, covariance: Floats) -> None:
         move = random.normal(0, _JITTER, best.x.size)
         while not np.isfinite(problem.value(best.x + move)):
             move /= 2
-        end = minimise(problem, best.x + move, covariance, None, ROUGH)
+        end = minimise(problem, best.x + move, Inverse.of(covariance), ROUGH)
         natural = optimum.natural(end.x)
         rows.append(
             {

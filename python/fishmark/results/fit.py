@@ -102,7 +102,7 @@ class Fit(Shown, Generic[Solved]):
         jobs: int | None = None,
         progress: Progress | None = None,
     ) -> Posterior:
-        """Draws from the posterior. The spreads of deviations stay at their estimates.
+        """Draws from the posterior. The spreads of deviations are drawn too, unless they are fixed.
 
         Args:
             chains: The number of chains.

@@ -108,8 +108,8 @@ class Page:
 
 
 def _audit_examples(audit: pd.DataFrame | None) -> dict[str, Any] | None:
-    """A few rows of every finding, as a table for the page."""
-    if audit is None or audit.empty:
+    """A few rows of every finding but the filter, as a table for the page."""
+    if audit is None or (audit := audit[audit["finding"] != "filtered"]).empty:
         return None
     rows_each = _MOST_AUDIT_ROWS // audit["finding"].nunique() + 1
     examples = audit.groupby("finding", observed=True).head(rows_each)

@@ -8,14 +8,16 @@ import pandas as pd
 from fishmark import _checks as check
 from fishmark._arrays import Floats
 from fishmark.errors import InputError
-from fishmark.inference.estimate import Progress
+from fishmark.inference.estimate import Progress, estimate
+from fishmark.inference.inverse import Inverse
 from fishmark.inference.optimise import ROUGH, minimise
 from fishmark.inference.optimum import Optimum
 from fishmark.inference.parameters import to_natural
 from fishmark.inference.posterior.diagnostics import r_hat
 from fishmark.inference.posterior.samplers import import_extra, metropolis, nuts, run_chains
 from fishmark.inference.posterior.target import Target
-from fishmark.inference.threads import available_cores, one_blas_thread
+from fishmark.inference.problem import Problem
+from fishmark.inference.threads import available_cores, on_threads, using_threads
 from fishmark.results.posterior import Posterior
 from fishmark.results.presentation import Presentation
 from fishmark.results.solution import Solution
@@ -58,10 +60,12 @@ def sample(
         import_extra("nutpie")
     report = progress or (lambda _stage, _share: None)
 
-    with one_blas_thread():
-        prior, mixture = solution.sampling_prior(), solution.mixture
-        target = Target(problem, found.x, covariance, optimum.inflation, prior, mixture)
-        optima = [found.x, *(rival.x for rival in found.rivals if check.flag("rivals", rivals))]
+    with using_threads(jobs):
+        sampled, mode, around = _peak(optimum, covariance, jobs)
+        target = Target(
+            sampled, mode, around, solution.sampling_prior(), solution.mixture, solution.exponents
+        )
+        optima = [mode, *(rival.x for rival in found.rivals if check.flag("rivals", rivals))]
         starts = [_start(target, optima[i % len(optima)], [seed, i, 0]) for i in range(chains)]
         whitened, diverged = run_chains(
             lambda i, tell: sampler(
@@ -74,8 +78,12 @@ def sample(
         report("Summarising", 0.9)
         points = np.array([[target.coordinates(z) for z in chain] for chain in whitened])
         labels, draw = solution.posterior_quantities()
-        random = np.random.default_rng([seed, 0, 2])
-        quantities = np.array([[draw(x, random) for x in chain] for chain in points])
+
+        def drawn(chain: int) -> list[Floats]:
+            random = np.random.default_rng([seed, chain, 2])
+            return [draw(x, random) for x in points[chain]]
+
+        quantities = np.array(on_threads(drawn, range(chains)))
         warnings = _optima_warnings(optimum, points, covariance)
 
     values = np.array([[problem.working(x)[problem.free] for x in chain] for chain in points])
@@ -85,6 +93,11 @@ def sample(
     fixed = {p.name: p.start for p in problem.parameters if p.fixed}
     columns: dict[str, Any] = fixed | {name: natural[name] for name in problem.names}
     derived = pd.DataFrame(optimum.derived.values(columns), index=natural.index)
+    spreads = pd.DataFrame(
+        np.array([target.spreads(z) for z in whitened.reshape(chains * draws, -1)]),
+        columns=[f"spread[{name}]" for name in target.spread_names],
+    )
+    drawn_values = pd.concat([natural, derived, spreads], axis=1)
     settings = {
         "method": method,
         "chains": chains,
@@ -94,7 +107,21 @@ def sample(
         "seed": seed,
         "rivals": rivals,
     }
-    return Posterior(fit, settings, natural.join(derived), labels, quantities, diverged, warnings)
+    return Posterior(fit, settings, drawn_values, labels, quantities, diverged, warnings)
+
+
+def _peak(optimum: Optimum, covariance: Floats, threads: int) -> tuple[Problem, Floats, Floats]:
+    """The problem to sample, with a mode and a covariance that serve to whiten it.
+
+    Overdispersion weakens the data, and not the priors, so it moves the mode.
+    """
+    if optimum.inflation == 1:
+        return optimum.problem, optimum.x, covariance
+    problem, wider = optimum.problem.tempered(optimum.inflation), covariance * optimum.inflation
+    found = estimate(problem, optimum.x, inverse=Inverse.of(covariance), threads=threads)
+    if found.covariance is None:
+        return problem, optimum.x, wider
+    return problem.with_spreads(found.spreads), found.x, found.covariance
 
 
 def _start(target: Target, optimum: Floats, seed: list[int]) -> Floats:
@@ -115,7 +142,8 @@ def _optima_warnings(optimum: Optimum, points: Floats, covariance: Floats) -> li
     problem, found, scores = optimum.problem, optimum.estimate, r_hat(points)
     if len(points) > 1 and np.nanmax(scores) > _APART:
         ends = [
-            minimise(problem, np.median(chain, axis=0), covariance, None, ROUGH) for chain in points
+            minimise(problem, np.median(chain, axis=0), Inverse.of(covariance), ROUGH)
+            for chain in points
         ]
         excess = np.array([end.value for end in ends]) - found.objective
         if np.ptp(excess) > 0.05:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from fishmark._arrays import Floats
+from fishmark._summary import list_names
 from fishmark.plots.series import plot_series, with_times
 from fishmark.results.presentation import Presentation
 from fishmark.results.solution import Solution
@@ -71,6 +72,7 @@ class SeriesSolution(Solution):
         return {name: table.filter(["year", "step"]) for name, table in tables.items()}
 
 
+_WEAK = 2.0  # a year's CV, as a multiple of the usual one
 SolvedSeries = TypeVar("SolvedSeries", bound=SeriesSolution, covariant=True)
 
 
@@ -107,6 +109,10 @@ class SeriesPresentation(Presentation[SolvedSeries]):
         if not self.solution.converged:
             return ()
         adults = self.solution.abundance().drop_duplicates("year", keep="last")
+        # The first years often rest on few tags, and a trend should not start from those.
+        cv = (adults["se"] / adults["estimate"]).to_numpy()
+        first = int(np.argmax(cv <= _WEAK * np.median(cv)))
+        adults, weak = adults.iloc[first:], adults["year"].iloc[:first]
         last, changes = adults.iloc[-1], []
         for _, then in adults.iloc[sorted({0, max(len(adults) - 6, 0)}, reverse=True)].iterrows():
             change = last["estimate"] / max(then["estimate"], 1e-9) - 1
@@ -117,7 +123,10 @@ class SeriesPresentation(Presentation[SolvedSeries]):
             adults["year"].iloc[i]
             for i in (adults["estimate"].argmin(), adults["estimate"].argmax())
         )
+        left_out = (
+            f" That leaves out {list_names(weak.tolist())}, known too poorly." if first else ""
+        )
         return (
             f"The trend: adults are {', and '.join(changes)}. They were fewest in {lowest} and "
-            f"most in {highest}.",
+            f"most in {highest}.{left_out}",
         )

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import Any, ClassVar, Final, Self
 
 import numpy as np
@@ -29,6 +30,8 @@ class Solution(ABC):
     model_name: ClassVar[str]  # in fit.json
     title: ClassVar[str]  # at the start of a sentence
     mixture: ClassVar[Mixture | None] = None  # whose ridge a sampler should follow
+    # The power in which each of some parameters adds to the others, for a sampler.
+    exponents: Mapping[str, float] = MappingProxyType({})
 
     def __init__(self, optimum: Optimum, settings: ParameterSettings) -> None:
         self.optimum: Final = optimum

@@ -178,6 +178,17 @@ def test_mack_creek_agrees_with_depletion(shared):
     assert 1 < (adults["estimate"] / depletion).median() < 1.5
 
 
+def test_the_search_tries_other_seasons_of_recruitment(shared):
+    """The three starts alone end over 50 units worse, with recruits of 51 mm."""
+    where = "species == 'bkt' and year >= 2008 and year <= 2011"
+    captures = fm.read_captures(shared / "programmes" / "cdWB_electro0.csv", where=where)
+    fit = fm.LSMR(captures, adult_length=100).fit()
+    checks = fit.check(peels=0, profiles=[], jitters=3, forms=False, replicates=0)
+    assert checks.tables["jitter"]["objective_excess"].min() > -5
+    assert fit.parameters.set_index("name")["estimate"]["recruit_mean"] < 45
+    assert "are taken as one population" in " ".join(str(fit).split())
+
+
 def test_west_brook_is_near_its_catch_and_its_increments(shared):
     captures = fm.read_captures(
         shared / "programmes" / "cdWB_electro0.csv",

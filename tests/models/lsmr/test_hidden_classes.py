@@ -8,7 +8,7 @@ import pytest
 from scipy.special import expit
 
 import fishmark as fm
-from fishmark.inference.curvature import hessian
+from fishmark.inference.hessian import hessian
 
 QUICK = {"adult_length": 120, "growth_groups": 3, "bin_width": 10}
 TWO_AREAS = {"area_effort": [1, 0.25], "area_unsampled_years": [2004, 2005]}
@@ -176,9 +176,11 @@ def test_the_intervals_span_a_form_that_is_not_ruled_out():
 def test_the_errors_are_those_of_the_full_hessian(case, request):
     optimum = request.getfixturevalue(case)[1]._solution.optimum
     problem = optimum.problem.private()
-    problem.costly = np.ones(optimum.x.size, dtype=bool)
-    full = np.linalg.inv(hessian(problem, optimum.x))
-    np.testing.assert_allclose(np.diag(optimum.covariance) ** 0.5, np.diag(full) ** 0.5, rtol=0.1)
+    problem.needs_full = np.ones(optimum.x.size, dtype=bool)
+    full = np.linalg.inv(hessian(problem, optimum.x).shared)
+    np.testing.assert_allclose(
+        np.diag(optimum.estimate.covariance) ** 0.5, np.diag(full) ** 0.5, rtol=0.015
+    )
 
 
 def test_each_area_and_the_movement_are_recovered(areas):

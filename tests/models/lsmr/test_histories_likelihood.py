@@ -8,7 +8,7 @@ from benchmarks.simulated.exact import recover
 from scipy import stats
 
 import fishmark as fm
-from fishmark.inference.curvature import hessian
+from fishmark.inference.hessian import hessian
 from fishmark.models.lsmr.estimates.uncaught import _unmarked_variance
 from helpers.surveys import projection, random_survey, set_inputs
 
@@ -73,12 +73,12 @@ def test_expected_counts_give_back_the_parameters(recaptures):
     assert recover(recaptures).abs().max() < 0.005
 
 
-@pytest.mark.parametrize(("recaptures", "tolerance"), [("counts", 1e-4), ("histories", 0.02)])
+@pytest.mark.parametrize(("recaptures", "tolerance"), [("counts", 1e-4), ("histories", 0.01)])
 def test_held_columns_give_the_standard_errors_of_the_full_hessian(small, recaptures, tolerance):
     fit = fm.LSMR(small.captures, recaptures=recaptures).fit()
     problem = fit._solution.optimum.problem
-    problem.costly[:] = True
-    full = np.linalg.inv(hessian(problem, fit._solution.optimum.x))
+    problem.needs_full[:] = True
+    full = np.linalg.inv(hessian(problem, fit._solution.optimum.x).shared)
     np.testing.assert_allclose(
         np.diag(fit._solution.optimum.covariance) ** 0.5, np.diag(full) ** 0.5, tolerance
     )
@@ -90,12 +90,14 @@ def test_a_slow_gradient_is_not_repeated_for_each_held_column(small_fit, monkeyp
         small_fit._solution.optimum.x,
         [],
     )
-    expected, fill = hessian(problem, x), type(problem).fill_hessian
-    monkeypatch.setattr("fishmark.inference.curvature._BATCH_SECONDS", 1e-9)
-    monkeypatch.setattr(type(problem), "fill_hessian", lambda *a: (batches.append(a[3]), fill(*a)))
-    np.testing.assert_array_equal(hessian(problem, x), expected)
-    held = [rows for rows in batches if not problem.costly[rows[0]]]
-    assert len(batches) - len(held) == problem.costly.sum()
+    expected, products = hessian(problem, x).shared, type(problem).hessian_products
+    monkeypatch.setattr("fishmark.inference.hessian._BATCH_SECONDS", 1e-9)
+    monkeypatch.setattr(
+        type(problem), "hessian_products", lambda *a: (batches.append(a[3:5]), products(*a))[1]
+    )
+    np.testing.assert_array_equal(hessian(problem, x).shared, expected)
+    held = [rows for rows, is_held in batches if is_held]
+    assert len(batches) - len(held) == problem.needs_full.sum()
     assert min(map(len, held)) > 20
 
 

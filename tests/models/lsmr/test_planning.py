@@ -8,7 +8,8 @@ import pytest
 from benchmarks import planning as real
 
 import fishmark as fm
-from fishmark.models.lsmr.planning.fish import fish_after_last_step
+from fishmark.models.lsmr.estimates.change import natural_variance
+from fishmark.models.lsmr.planning.fish import Life, fish_after_last_step, unmarked_fish
 
 YEARS = real.END - real.NOW
 PLAIN = {"adult_length": 120, "bin_width": 20, "growth_groups": 1, "starts": 1}
@@ -121,6 +122,23 @@ def test_a_change_is_judged_with_the_covariance_of_its_years(programme, fit):
     assert 0.5 * apart < change["se"] != pytest.approx(apart)
     with pytest.raises(fm.InputError, match="from 2000 to 2007"):
         fit.change(2006, 2002)
+
+
+def test_the_natural_variance_of_a_change_is_that_of_drawn_populations(fit):
+    tables, random = fit._solution.quantities.tables, np.random.default_rng(0)
+    survey, spreads, changes = tables.survey, {"recruitment": 0.2, "mortality": 0.1}, []
+    for _ in range(150):
+        shift = random.normal(0, [[0.1], [0.2]], (2, len(survey.timeline)))
+        life, adults = Life(tables, random, shift), []
+        fish = unmarked_fish(tables.fish[0], random)
+        for step in range(7):
+            fish = life.advance(fish, step)
+            adults.append((fish["bin"] >= survey.first_adult).sum())
+        changes.append(np.log(adults[6] / adults[3]))
+    # The Monte Carlo error of this standard deviation is 6%.
+    assert natural_variance(tables, spreads, 4, 7) ** 0.5 == pytest.approx(
+        np.std(changes), rel=0.18
+    )
 
 
 @pytest.mark.parametrize(

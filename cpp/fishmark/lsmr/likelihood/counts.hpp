@@ -61,15 +61,10 @@ class CountLikelihood {
     stage.reads({density_.mean_slope.rows(), density_.mean_slope.cols()}, v.*expected_);
     stage.reads(kScalar, v.log_dispersion);
     stage.writes_term(v.likelihood);
-    stage.follows_when_held(v.*expected_);
   }
 
   void forward(State& v) {
     v.likelihood(term_) = density_.evaluate((v.*expected_).data(), std::exp(v.log_dispersion(0)));
-  }
-
-  void held_forward(const State& v) {
-    density_.find_mean_slope((v.*expected_).data(), std::exp(v.log_dispersion(0)));
   }
 
   void adjoint(const State&, State& d) const {

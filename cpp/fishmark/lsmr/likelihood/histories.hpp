@@ -4,7 +4,11 @@
 // begins.
 #pragma once
 
+#include <array>
+#include <map>
+
 #include "fishmark/lsmr/process/population.hpp"
+#include "fishmark/math/mixtures.hpp"
 
 namespace fishmark::lsmr {
 
@@ -14,10 +18,8 @@ class HistoryLikelihood {
       : s_(survey),
         c_(s_.chains),
         stride_(s_.places * s_.width),
-        paths_(c_.size(), s_.kinds),
-        fish_(c_.size(), s_.kinds),
-        unseen_(s_.kinds),
-        seen_stocked_(Table::Zero(s_.has_stocking() ? s_.steps : 0, s_.width)) {
+        seen_stocked_(Table::Zero(s_.has_stocking() ? s_.steps : 0, s_.width)),
+        chains_(list_factors()) {
     for (Index i = 0; i < c_.size(); ++i) {
       const Index paths = c_.path_starts[i + 1] - c_.path_starts[i];
       if (paths == 0) continue;
@@ -36,57 +38,32 @@ class HistoryLikelihood {
     stage.reads(kScalar, v.tagging_loss, v.handling_mortality);
     stage.writes_term(v.likelihood);
     stage.notes(s_.by_last_release(), v.unseen_releases);
-    // The held form of the paths stands in for the adjoint in path_chance.
-    stage.follows_when_held(v.path_chance, v.pattern_chance, v.return_chance, v.unmarked_share,
-                            v.tagged_share, v.tagging_loss, v.handling_mortality);
-    if (!s_.has_stocking()) return;
-    stage.reads(s_.by_step(), v.stocking_survival);
-    stage.follows_when_held(v.stocking_survival);
+    if (s_.has_stocking()) stage.reads(s_.by_step(), v.stocking_survival);
   }
 
   void forward(State& v) {
-    const Losses losses(v);
-    double total = -multiply_paths(v), lost = 0;
-    weigh_chains(v, [&](Index i, double chance) {
-      // Many small terms are added to a large total, so what rounding loses is carried along.
-      const double term = -c_.fish[i] * std::log(chance) - lost, sum = total + term;
-      lost = (sum - total) - term, total = sum;
-    });
+    set_factors(v);
+    double total = -chains_.log_likelihood();
+    v.unseen_releases.setZero();
+    for (const End& end : ends_) {
+      const double *fish = row_data(chains_.shared_fish, end.row), released = through(v, end);
+      const double* unseen = row_data(chains_.values, end.row);
+      double* releases = &v.unseen_releases(end.last * s_.steps * s_.groups * s_.width + end.cell);
+      for (Index kind = 0; kind < s_.kinds; ++kind)
+        releases[kind * stride_] = released * fish[kind] / unseen[kind];
+    }
     if (s_.has_stocking())
       total -= (seen_stocked_ * (v.stocking_survival + kLeastChance).log()).sum();
+    const Losses losses(v);
     v.likelihood(kRecaptureTerm) =
         total - seen_first_ * std::log1p(-losses.lost) - seen_ * std::log(losses.handled);
   }
 
-  void held_forward(State& v) {
-    weigh_chains(v, [](Index, double) {});
-  }
-
-  void adjoint(const State& v, State& d) {
-    held_adjoint(v, d);
+  void adjoint(const State& v, State& d) const {
     const double scale = d.likelihood(kRecaptureTerm);
-    for (Index i = 0; i < c_.size(); ++i) {
-      for (Index j = c_.path_starts[i]; j < c_.path_starts[i + 1]; ++j) {
-        d.path_chance.row(c_.paths[j]) -=
-            scale * fish_.row(i) / (v.path_chance.row(c_.paths[j]) + kLeastChance);
-      }
-    }
-  }
-
-  void held_adjoint(const State& v, State& d) const {
-    const double scale = d.likelihood(kRecaptureTerm);
-    for (Index i = 0; i < c_.size(); ++i) {
-      const double* fish = &fish_(i, 0);
-      if (c_.origin[i] != Chains::kStocked) {
-        const double* shares = &first_shares(v, i)(cell(c_.begin[i]));
-        double* d_shares = &first_shares(d, i)(cell(c_.begin[i]));
-        for (Index kind = 0; kind < s_.kinds; ++kind)
-          d_shares[kind * stride_] -= scale * fish[kind] / (shares[kind * stride_] + kLeastChance);
-      }
-      for_patterns(i, [&](Index kind, Index entry) {
-        d.pattern_chance(entry) -= scale * fish[kind] / (v.pattern_chance(entry) + kLeastPattern);
-      });
-    }
+    for_factors(d, [&](double& slope, Index factor, double) {
+      slope -= scale * chains_.shared_fish(factor) / chains_.values(factor);
+    });
     // These are in the log of the share that comes through each kind of release.
     double d_first = -scale * seen_first_, d_later = -scale * (seen_ - seen_first_);
     const Index rows = s_.steps * s_.groups;
@@ -105,16 +82,23 @@ class HistoryLikelihood {
   }
 
  private:
-  static constexpr double kLeastChance = 1e-150, kLeastPattern = 1e-30, kSmall = 1e-50;
+  static constexpr double kLeastChance = 1e-150, kLeastPattern = 1e-30;
+
+  // Each of these is a factor that some chains share, and has its row among the factors. The paths
+  // have the first rows.
+  struct Begin {
+    Index row, origin, cell;
+  };
+  struct Pattern {
+    Index row, cell;
+  };
+  struct End {
+    Index row, last, cell, step, bin;
+  };
 
   // The place of a release's first kind in a table by step and group. Other kinds are a stride on.
   Index cell(const Chains::Release& r) const {
     return (r.step * s_.groups + s_.caught_as(0, r.area)) * s_.width + r.bin;
-  }
-
-  template <class AnyState>
-  auto first_shares(AnyState& v, Index i) const -> decltype((v.tagged_share)) {
-    return c_.origin[i] == Chains::kNewlyTagged ? v.unmarked_share : v.tagged_share;
   }
 
   Index last_release(Index i) const {
@@ -123,12 +107,82 @@ class HistoryLikelihood {
     return c_.origin[i] == Chains::kStocked ? Survey::kStocked : Survey::kFirst;
   }
 
-  // The share of a chain's fish that come through its last release.
-  double through(const State& v, Index i, Index last) const {
-    if (!c_.let_go[i]) return 0;
-    if (last == Survey::kStocked) return v.stocking_survival(c_.end[i].step, c_.end[i].bin);
+  // Also fills begins_, patterns_ and ends_.
+  Mixtures list_factors() {
+    enum Sort : Index { kBegin, kPattern, kEnd };
+    std::map<std::array<Index, 3>, Index> known;
+    Indices starts{0}, rows;
+    // Gives the chain a factor, and says whether that is a new one.
+    const auto add = [&](Sort sort, Index variety, Index place) {
+      const auto [found, is_new] =
+          known.insert({{sort, variety, place}, s_.routes.size() + count(known)});
+      rows.push_back(found->second);
+      return is_new;
+    };
+    for (Index i = 0; i < c_.size(); ++i) {
+      const Index begin = cell(c_.begin[i]), end = cell(c_.end[i]), last = last_release(i);
+      if (add(kBegin, c_.origin[i], begin)) begins_.push_back({rows.back(), c_.origin[i], begin});
+      for (Index j = c_.path_starts[i]; j < c_.path_starts[i + 1]; ++j) rows.push_back(c_.paths[j]);
+      for (Index j = c_.pattern_starts[i]; j < c_.pattern_starts[i + 1]; ++j) {
+        const Index place =
+            c_.patterns[j] * s_.catchabilities * s_.window + c_.pattern_bins[j] - s_.window_start;
+        if (add(kPattern, 0, place)) patterns_.push_back({rows.back(), place});
+      }
+      if (c_.let_go[i] && add(kEnd, last, end))
+        ends_.push_back({rows.back(), last, end, c_.end[i].step, c_.end[i].bin});
+      starts.push_back(count(rows));
+    }
+    return {s_.kinds, s_.routes.size() + count(known), std::move(starts), std::move(rows), c_.fish};
+  }
+
+  // Visits the factors that are an entry of a table, with that entry, their own place, and the
+  // floor that keeps them above zero.
+  template <class AnyState, class Visit>
+  void for_factors(AnyState& tables, Visit visit) const {
+    const Index width = chains_.values.cols(), kinds = s_.kinds, classes = s_.catchabilities;
+    for (Index path = 0; path < s_.routes.size(); ++path) {
+      auto* chances = row_data(tables.path_chance, path);
+      for (Index kind = 0; kind < kinds; ++kind)
+        visit(chances[kind], path * width + kind, kLeastChance);
+    }
+    for (const Begin& begin : begins_) {
+      if (begin.origin == Chains::kStocked) continue;
+      auto& table =
+          begin.origin == Chains::kNewlyTagged ? tables.unmarked_share : tables.tagged_share;
+      for (Index kind = 0; kind < kinds; ++kind)
+        visit(table.data()[begin.cell + kind * stride_], begin.row * width + kind, kLeastChance);
+    }
+    for (const Pattern& pattern : patterns_) {
+      auto* chances = tables.pattern_chance.data() + pattern.cell;
+      for (Index own = 0; own < classes; ++own) {
+        for (Index kind = own; kind < kinds; kind += classes)
+          visit(chances[own * s_.window], pattern.row * width + kind, kLeastPattern);
+      }
+    }
+  }
+
+  void set_factors(const State& v) {
+    Table& factors = chains_.values;
+    for_factors(v,
+                [&](double entry, Index factor, double floor) { factors(factor) = entry + floor; });
+    for (const Begin& begin : begins_) {
+      for (Index kind = 0; begin.origin == Chains::kStocked && kind < s_.kinds; ++kind)
+        factors(begin.row, kind) = s_.kind_share(kind);
+    }
+    for (const End& end : ends_) {
+      const Index tier = s_.tier_row(end.last == Survey::kDetectedBefore, 0, 0);
+      const double *returns = row_data(v.return_chance, tier) + end.cell,
+                   released = through(v, end);
+      for (Index kind = 0; kind < s_.kinds; ++kind)
+        factors(end.row, kind) = std::max(1 - released * returns[kind * stride_], kLeastChance);
+    }
+  }
+
+  // The share of the fish that come through their last release.
+  double through(const State& v, const End& end) const {
+    if (end.last == Survey::kStocked) return v.stocking_survival(end.step, end.bin);
     const Losses losses(v);
-    return losses.handled * (last == Survey::kFirst ? 1 - losses.lost : 1);
+    return losses.handled * (end.last == Survey::kFirst ? 1 - losses.lost : 1);
   }
 
   void stocking_adjoint(const State& v, State& d, double scale) const {
@@ -140,77 +194,17 @@ class HistoryLikelihood {
     }
   }
 
-  // Visits each kind with the place in `pattern_chance` of each of a chain's patterns.
-  template <class Visit>
-  void for_patterns(Index i, Visit visit) const {
-    for (Index j = c_.pattern_starts[i]; j < c_.pattern_starts[i + 1]; ++j) {
-      const Index top = c_.patterns[j] * s_.catchabilities;
-      for (Index kind = 0; kind < s_.kinds; ++kind) {
-        visit(kind,
-              (top + kind % s_.catchabilities) * s_.window + c_.pattern_bins[j] - s_.window_start);
-      }
-    }
-  }
-
-  // Sets paths_, each row to a scale of its own. Returns the log-likelihood of those scales.
-  double multiply_paths(const State& v) {
-    double total = 0;
-    paths_.setOnes();
-    for (Index i = 0; i < c_.size(); ++i) {
-      for (Index j = c_.path_starts[i]; j < c_.path_starts[i + 1]; ++j) {
-        paths_.row(i) *= v.path_chance.row(c_.paths[j]) + kLeastChance;
-        const double largest = paths_.row(i).maxCoeff();
-        if (largest > kSmall) continue;
-        paths_.row(i) /= largest;
-        total += c_.fish[i] * std::log(largest);
-      }
-    }
-    return total;
-  }
-
-  // Shares the fish of each chain among the kinds, and tells `add` the chain's chance.
-  template <class Add>
-  void weigh_chains(State& v, Add add) {
-    const Index size = s_.steps * s_.groups * s_.width;
-    v.unseen_releases.setZero();
-    for (Index i = 0; i < c_.size(); ++i) {
-      const double *shares = &first_shares(v, i)(cell(c_.begin[i])), *paths = &paths_(i, 0);
-      double *fish = &fish_(i, 0), chance = kLeastChance;
-      const bool is_stocked = c_.origin[i] == Chains::kStocked;
-      for (Index kind = 0; kind < s_.kinds; ++kind) {
-        fish[kind] = (is_stocked ? s_.kind_share(kind) : shares[kind * stride_] + kLeastChance) *
-                     paths[kind];
-      }
-      for_patterns(i, [&](Index kind, Index entry) {
-        fish[kind] *= v.pattern_chance(entry) + kLeastPattern;
-      });
-      const Index last = last_release(i), end = cell(c_.end[i]);
-      const double released = through(v, i, last);
-      const double* returns = &v.return_chance((last == Survey::kDetectedBefore) * size + end);
-      for (Index kind = 0; kind < s_.kinds; ++kind) {
-        unseen_[kind] = std::max(1 - released * returns[kind * stride_], kLeastChance);
-        chance += fish[kind] * unseen_[kind];
-      }
-      double* releases = &v.unseen_releases(last * size + end);
-      const double each = c_.fish[i] / chance;
-      for (Index kind = 0; kind < s_.kinds; ++kind) {
-        releases[kind * stride_] += each * fish[kind] * released;
-        fish[kind] *= each * unseen_[kind];
-      }
-      add(i, chance);
-    }
-  }
-
   const Survey& s_;
   const Chains& c_;
   const Index stride_;
-  Table paths_;  // by chain and kind: the product of its paths' chances
-  Table fish_;   // by chain and kind, given all that was seen
-  Row unseen_;
   // The releases that begin a path: those after a capture, the first ones of them, and by step and
   // bin those from a hatchery.
   double seen_ = 0, seen_first_ = 0;
   Table seen_stocked_;
+  std::vector<Begin> begins_;
+  std::vector<Pattern> patterns_;
+  std::vector<End> ends_;
+  Mixtures chains_;
 };
 
 }  // namespace fishmark::lsmr

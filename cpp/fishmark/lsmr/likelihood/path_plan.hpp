@@ -62,6 +62,11 @@ struct PathPlan {
       }
       steps[tree_[ends_[i]].step].endings.push_back(ending);
     }
+    // In this order the nodes are read one after another, and most loops are as long as the last.
+    for (Step& step : steps) {
+      std::stable_sort(step.endings.begin(), step.endings.end(),
+                       [](const auto& a, const auto& b) { return a.node.place < b.node.place; });
+    }
     tree_ = {};
   }
 

@@ -9,6 +9,7 @@
 #include <memory>
 
 #include "fishmark/engine/threads.hpp"
+#include "fishmark/lsmr/likelihood/held_paths.hpp"
 #include "fishmark/lsmr/likelihood/hops.hpp"
 #include "fishmark/math/special.hpp"
 
@@ -38,9 +39,8 @@ class PathPart {
     for (Index group = 0; group < s_.growth_groups; ++group) {
       for (Index step = 0; step < s_.steps; ++step) {
         for (const auto& ending : plan_.steps[step].endings) {
-          for (Index own = 0; own < s_.catchabilities; ++own) {
-            *chance++ = end(v, reading, ending, group, own);
-          }
+          end(v, reading, ending, group, chance);
+          chance += s_.catchabilities;
         }
         hops_.carry(v, group, step);
       }
@@ -49,16 +49,8 @@ class PathPart {
 
   // The chances are worked out in the part's own order and memory. Were they written straight into
   // the model's table, the threads would fight over its cache lines.
-  void publish(State& v) const {
-    const double* chance = chances_.data();
-    for (Index group = 0; group < s_.growth_groups; ++group) {
-      for (const PathPlan::Step& step : plan_.steps) {
-        for (const auto& ending : step.endings) {
-          for (Index own = 0; own < s_.catchabilities; ++own)
-            v.path_chance(ending.path, group * s_.catchabilities + own) = *chance++;
-        }
-      }
-    }
+  void publish(State& v) {
+    for_chances(v.path_chance, [](double own, double& models) { models = own; });
   }
 
   void adjoint(const State& v, State& d, const Table& reading) {
@@ -66,15 +58,16 @@ class PathPart {
          {&d_transition, &d_passage, &d_farewell, &d_sample, &d_reading, &d_length_error})
       table->setZero();
     double* d_growth = d_transition.size() ? d_transition.data() : d.transition.data();
+    for_chances(d.path_chance, [](double& own, double models) { own = models; });
     for (Index group = 0; group < s_.growth_groups; ++group) {
+      const double* slope = chances_.data() + (group + 1) * chances_.size() / s_.growth_groups;
       hops_.begin_adjoint();
       for (Index step = s_.steps - 1; step >= 0; --step) {
         hops_.carry_adjoint(v, group, step, d_growth, d_passage.data());
-        for (const auto& ending : plan_.steps[step].endings) {
-          for (Index own = 0; own < s_.catchabilities; ++own) {
-            end_adjoint(v, reading, ending, group, own,
-                        d.path_chance(ending.path, group * s_.catchabilities + own));
-          }
+        const auto& endings = plan_.steps[step].endings;
+        for (auto ending = endings.rbegin(); ending != endings.rend(); ++ending) {
+          slope -= s_.catchabilities;
+          end_adjoint(v, reading, *ending, group, slope);
         }
       }
       hops_.let_go_adjoint(d_length_error);
@@ -82,16 +75,32 @@ class PathPart {
   }
 
  private:
-  // Where a measured capture finds its fish in a node, its chance of capture, and its reading.
+  // Visits each entry of chances_, with its entry in a table by path and kind.
+  template <class Visit>
+  void for_chances(Field& table, Visit visit) {
+    const Index classes = s_.catchabilities, apart = chances_.size() / s_.growth_groups;
+    double* chance = chances_.data();
+    for (const PathPlan::Step& step : plan_.steps) {
+      for (const auto& ending : step.endings) {
+        double* row = row_data(table, ending.path);
+        for (Index own = 0; own < classes; ++own, ++chance) {
+          for (Index group = 0; group < s_.growth_groups; ++group)
+            visit(chance[group * apart], row[group * classes + own]);
+        }
+      }
+    }
+  }
+
+  // Where a measured capture finds the fish of the first class in a node, their chance of capture,
+  // and its reading.
   struct Sighting {
     Index fish, chance, reading;
     Index begin;  // the first column of the window that counts
   };
 
-  Sighting sighting(const PathPlan::Ending& ending, Index catchability) const {
-    return {s_.caught_as(catchability, ending.area) * s_.width + s_.window_start,
-            (ending.sample * s_.catchabilities + catchability) * s_.window,
-            ending.reading * s_.window,
+  Sighting sighting(const PathPlan::Ending& ending) const {
+    return {s_.caught_as(0, ending.area) * s_.width + s_.window_start,
+            ending.sample * s_.catchabilities * s_.window, ending.reading * s_.window,
             std::max<Index>(hops_.begin(ending.node) - s_.window_start, 0)};
   }
 
@@ -103,61 +112,76 @@ class PathPart {
       visit(row * s_.width, (top + row) * s_.width);
   }
 
-  double end(const State& v, const Table& reading, const PathPlan::Ending& ending, Index group,
-             Index catchability) {
+  // Sets a chance for each class of catchability.
+  void end(const State& v, const Table& reading, const PathPlan::Ending& ending, Index group,
+           double* result) {
+    const Index classes = s_.catchabilities, window = s_.window, apart = s_.places * s_.width;
     const double* node = hops_.node(group, ending.node);
     if (ending.sample == kNone) {
-      double chance = 0;
-      for_places(ending.farewell, group, catchability, [&](Index fish, Index farewell) {
-        chance +=
-            dot(node + fish, v.farewell.data() + farewell, hops_.begin(ending.node), s_.width);
-      });
-      return chance;
+      for (Index own = 0; own < classes; ++own) {
+        result[own] = 0;
+        for_places(ending.farewell, group, own, [&](Index fish, Index farewell) {
+          result[own] +=
+              dot(node + fish, v.farewell.data() + farewell, hops_.begin(ending.node), s_.width);
+        });
+      }
+      return;
     }
-    const Sighting at = sighting(ending, catchability);
+    const Sighting at = sighting(ending);
     const double *fish = node + at.fish, *chance = v.sample_probability.data() + at.chance,
                  *read = reading.data() + at.reading;
-    Lanes sum = Lanes::Zero();
-    for (Index i = at.begin, window = s_.window; i < window; i += kLanes)
-      sum += lanes(fish + i) * lanes(chance + i) * lanes(read + i);
-    return sum.sum();
+    for (Index own = 0; own < classes; ++own, fish += apart, chance += window) {
+      Lanes sum = Lanes::Zero();
+      for (Index i = at.begin; i < window; i += kLanes)
+        sum += lanes(fish + i) * lanes(chance + i) * lanes(read + i);
+      result[own] = sum.sum();
+    }
   }
 
   void end_adjoint(const State& v, const Table& reading, const PathPlan::Ending& ending,
-                   Index group, Index catchability, double slope) {
+                   Index group, const double* slopes) {
+    const Index classes = s_.catchabilities, window = s_.window, apart = s_.places * s_.width;
     const double* node = hops_.node(group, ending.node);
     double* d_node = hops_.derivative(ending.node);
     if (ending.sample == kNone) {
-      for_places(ending.farewell, group, catchability, [&](Index fish, Index farewell) {
-        dot_adjoint(slope, node + fish, v.farewell.data() + farewell, hops_.begin(ending.node),
-                    s_.width, d_node + fish, d_farewell.data() + farewell);
-      });
+      for (Index own = 0; own < classes; ++own) {
+        for_places(ending.farewell, group, own, [&](Index fish, Index farewell) {
+          dot_adjoint(slopes[own], node + fish, v.farewell.data() + farewell,
+                      hops_.begin(ending.node), s_.width, d_node + fish,
+                      d_farewell.data() + farewell);
+        });
+      }
       return;
     }
-    const Sighting at = sighting(ending, catchability);
+    const Sighting at = sighting(ending);
     const double *fish = node + at.fish, *chance = v.sample_probability.data() + at.chance,
                  *read = reading.data() + at.reading;
     double *d_fish = d_node + at.fish, *d_chance = d_sample.data() + at.chance,
            *d_read = d_reading.data() + at.reading;
-    for (Index i = at.begin, window = s_.window; i < window; i += kLanes) {
-      const Lanes caught = lanes(chance + i), measured = lanes(read + i);
-      const Lanes weight = slope * lanes(fish + i);
-      lanes(d_fish + i) += slope * caught * measured;
-      lanes(d_chance + i) += weight * measured;
-      lanes(d_read + i) += weight * caught;
+    for (Index i = at.begin; i < window; i += kLanes) {
+      const Lanes measured = lanes(read + i);
+      Lanes d_measured = lanes(d_read + i);
+      for (Index own = 0; own < classes; ++own) {
+        const Lanes caught = lanes(chance + own * window + i);
+        const Lanes weight = slopes[own] * lanes(fish + own * apart + i);
+        lanes(d_fish + own * apart + i) += slopes[own] * caught * measured;
+        lanes(d_chance + own * window + i) += weight * measured;
+        d_measured += weight * caught;
+      }
+      lanes(d_read + i) = d_measured;
     }
   }
 
   const Survey& s_;
   const PathPlan plan_;
   Hops hops_;
-  Row chances_;
+  Row chances_;  // by growth group, ending and class; the adjoint puts their derivatives here
 };
 
 class Paths {
  public:
   explicit Paths(const Survey& survey)
-      : s_(survey), reading_(s_.by_measured_bin().rows, s_.window) {
+      : s_(survey), reading_(s_.by_measured_bin().rows, s_.window), held_(s_) {
     const Routes& routes = s_.routes;
     std::vector<Indices> paths(count_parts());
     for (Index path = 0; path < routes.size(); ++path) {
@@ -177,6 +201,7 @@ class Paths {
     stage.reads(s_.by_measured_bin(), v.measured_bin);
     stage.reads(kScalar, v.logit_outlier_share);
     stage.writes({s_.routes.size(), s_.kinds}, v.path_chance);
+    stage.notes(kScalar, v.held_change);
     // These three are filled by the adjoint.
     stage.notes(s_.by_passage(), v.passage_fish);
     stage.notes(s_.by_farewell(), v.farewell_fish);
@@ -190,6 +215,7 @@ class Paths {
       reading_.row(row) = (1 - outliers) * v.measured_bin.row(row) + outliers * uniform(row);
     in_parallel(v.threads, count(parts_), [&](Index i) { parts_[i]->forward(v, reading_); });
     for (const auto& part : parts_) part->publish(v);
+    v.held_change.setZero();
   }
 
   void adjoint(State& v, State& d) {
@@ -214,15 +240,10 @@ class Paths {
       d.logit_outlier_share(0) +=
           outliers * (all.d_reading.row(row) * (uniform(row) - reading_.row(row))).sum();
     }
+    held_.remember(v, d);
   }
 
-  // The adjoint with the fish left where the last full adjoint put them, as in an EM step. It
-  // ignores that a fish's likely lengths, kind and places shift.
-  void held_adjoint(const State& v, State& d) const {
-    pull(v.passage_fish, v.passage, d.passage);
-    pull(v.farewell_fish, v.farewell, d.farewell);
-    pull(v.path_captures, v.sample_probability, d.sample_probability);
-  }
+  HeldPaths& held() { return held_; }
 
  private:
   // Each part must be worth a thread, and repay the adding up of its derivatives.
@@ -241,12 +262,9 @@ class Paths {
     fish = -slopes * chances;
   }
 
-  static void pull(const Field& fish, const Field& chances, Field& d_chances) {
-    d_chances -= fish / chances.max(1e-290);
-  }
-
   const Survey& s_;
   Table reading_;
+  HeldPaths held_;
   std::vector<std::unique_ptr<PathPart>> parts_;
 };
 

@@ -52,6 +52,16 @@ def gears_by_area(
     return new_gear, labels, Areas(tuple(names), of_gear, np.searchsorted(kind, kind))
 
 
+def pooled_sites(captures: Captures, rows: Integers) -> list[str]:
+    """A note, if some rows are from several sites."""
+    if "site" not in captures.table:
+        return []
+    catch = captures.table["site"].iloc[rows].value_counts()
+    if len(sites := list(map(str, catch.index[catch > 0]))) < 2:
+        return []
+    return [f"Sites: {list_names(sites)} are taken as one population (set --areas or --by)."]
+
+
 def changing_coverage(
     captures: Captures, rows: Integers, step: Integers, labels: list[str]
 ) -> list[str]:

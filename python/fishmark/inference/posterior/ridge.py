@@ -23,6 +23,7 @@ class Mixture:
     family: str
     total: str
     log_factor: str  # the input that multiplies those sums
+    spread: str  # of that input. The ridge bends otherwise at any other, so it is not sampled.
 
 
 @dataclass(frozen=True)
@@ -52,10 +53,17 @@ class Ridge:
 
 
 def find_ridge(problem: Problem, x: Floats, covariance: Floats, mixture: Mixture) -> Ridge | None:
-    """Bounded coordinates take no part, since a sampler has other ones for them."""
+    """Bounded coordinates take no part, since a sampler has other ones for them.
+
+    Deviations whose spread is drawn do not follow the ridge, since a small spread pins them.
+    """
     unbounded = np.isinf(problem.lower) & np.isinf(problem.upper)
     own = np.array([problem.parameters[i].family == mixture.family for i in problem.free])
-    terms, others = np.flatnonzero(unbounded & own), np.flatnonzero(unbounded & ~own)
+    is_free = unbounded & ~own
+    for penalty in problem.structure.penalties:
+        if penalty.name not in {mixture.spread, *problem.fixed_spreads}:
+            is_free &= ~np.isin(problem.free, penalty.parameters)
+    terms, others = np.flatnonzero(unbounded & own), np.flatnonzero(is_free)
     if not terms.size or not others.size:
         return None
 

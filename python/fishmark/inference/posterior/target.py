@@ -1,14 +1,15 @@
 """A model's posterior, in coordinates where it is nearly a standard normal."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from copy import copy
 
 import numpy as np
 from scipy import linalg
-from scipy.linalg.blas import dtrmv
 
 from fishmark._arrays import Floats
+from fishmark.inference.posterior.funnels import Funnels
+from fishmark.inference.posterior.powers import find_powers, softplus
 from fishmark.inference.posterior.ridge import Mixture, find_ridge
 from fishmark.inference.problem import Problem
 
@@ -20,7 +21,7 @@ class Target:
     """The log posterior at whitened points.
 
     The optimiser's coordinates fold back at a bound, so a sampler's are first squeezed into one
-    branch. Both maps' Jacobians count. The objective is divided by any overdispersion.
+    branch. Both maps' Jacobians count. A point ends with a coordinate for each estimated spread.
     """
 
     def __init__(
@@ -28,20 +29,35 @@ class Target:
         problem: Problem,
         x: Floats,
         covariance: Floats,
-        inflation: float,
         extra_prior: LogPrior | None = None,
         mixture: Mixture | None = None,
+        exponents: Mapping[str, float] | None = None,
     ) -> None:
-        """`extra_prior` is a prior that the sampler has and the optimiser does not."""
-        self._problem, self._inflation = problem, inflation
+        """`extra_prior` is a prior that the sampler has and the optimiser does not.
+
+        `exponents` has the power in which each of some parameters adds to the others.
+        """
+        self._problem = problem.private()
         bounds = np.isfinite(problem.lower).astype(int) + np.isfinite(problem.upper)
         self._one, self._two = np.flatnonzero(bounds == 1), np.flatnonzero(bounds == 2)
         self._extra_prior = extra_prior
         self._ridge = mixture and find_ridge(problem, x, covariance, mixture)
-        self._error = np.sqrt(np.diag(covariance) * inflation)
+        self._error = np.sqrt(np.diag(covariance))
+        self._powers = find_powers(problem, self._error, exponents or {})
         self._centre = self._unsqueeze(x)
-        root = linalg.cholesky(covariance * inflation, lower=True)
-        self._root = np.asfortranarray(root / self._squeeze(self._centre)[1][:, None])
+        # A sampler tunes a scale for each axis, so the coordinates that need it most get their own.
+        warped = np.array([power.coordinate for power in self._powers], dtype=int)
+        apart = np.union1d(warped, np.flatnonzero(bounds))
+        root = linalg.cholesky(covariance, lower=True)
+        root = root @ np.linalg.qr(root[apart].T, mode="complete")[0]
+        self._funnels = Funnels(problem, x, root, mixture.spread if mixture else None)
+        self.spread_names = names = self._funnels.names
+        self._stretch = 1 / self._squeeze(self._centre)[1]
+        # For each residual of the penalties, the place of its spread; the last if that is fixed.
+        places = {name: i for i, name in enumerate(names)}
+        penalties = problem.structure.penalties
+        own = np.array([places.get(penalty.name, len(names)) for penalty in penalties], dtype=int)
+        self._spread_of = np.repeat(own, [penalty.size for penalty in penalties])
 
     def _unsqueeze(self, x: Floats) -> Floats:
         """A point on a bound moves a standard error inside, where its density peaks."""
@@ -56,7 +72,7 @@ class Target:
         x, slope, one, two = y.copy(), np.ones(y.size), self._one, self._two
         for i in one.tolist():
             at = float(y[i])
-            x[i] = soft = max(at, 0) + math.log1p(math.exp(-abs(at)))
+            x[i] = soft = softplus(at)
             slope[i] = math.exp(at - soft)
         for i in two.tolist():
             share = math.tanh(y[i])
@@ -72,19 +88,37 @@ class Target:
     def whiten(self, x: Floats) -> Floats:
         offset = self._unsqueeze(x) - self._centre
         offset = self._ridge.straighten(offset) if self._ridge else offset
-        return linalg.solve_triangular(self._root, offset, lower=True)
+        for power in self._powers:
+            offset[power.coordinate] = power.unwarp(offset[power.coordinate])
+        return self._funnels.point(offset / self._stretch)
+
+    def _warp(self, offset: Floats) -> list[tuple[int, float, float]]:
+        """Works in place. Gives each coordinate with its slope, and the pull of its Jacobian."""
+        warps = []
+        for power in self._powers:
+            offset[power.coordinate], slope, pull = power.warp(float(offset[power.coordinate]))
+            warps.append((power.coordinate, slope, pull))
+        return warps
 
     def _place(self, offset: Floats) -> tuple[Floats, Floats]:
         return self._squeeze(self._centre + (self._ridge.bend(offset) if self._ridge else offset))
 
     def coordinates(self, z: Floats) -> Floats:
-        return self._place(dtrmv(self._root, z, lower=1))[0]
+        offset = self._stretch * self._funnels.place(z).offset
+        self._warp(offset)
+        return self._place(offset)[0]
+
+    def spreads(self, z: Floats) -> Floats:
+        return self._funnels.place(z).spreads
 
     def density(self, z: Floats, with_gradient: bool = True) -> tuple[float, Floats]:
-        offset = dtrmv(self._root, z, lower=1)
+        placed = self._funnels.place(z)
+        offset = self._stretch * placed.offset
+        warps = self._warp(offset)
         x, slope = self._place(offset)
         # There are few bounds, and plain numbers are much quicker than small arrays.
-        log_jacobian, pulls = 0.0, []
+        log_jacobian, pulls = placed.log_density, []
+        log_jacobian += sum(math.log(rate) for _, rate, _ in warps)
         for i in self._one.tolist():
             at, rate = float(x[i]), float(slope[i])
             if not at * rate > 1e-200:
@@ -101,14 +135,20 @@ class Target:
         if self._extra_prior:
             extra, extra_slopes = self._extra_prior(x)
             log_jacobian += extra
+        residuals, factors = self._problem.residuals()
+        factors[:] = np.append(placed.ratios, 1.0)[self._spread_of]
         if not with_gradient:
-            return log_jacobian - self._problem.value(x) / self._inflation, z
+            return log_jacobian - self._problem.value(x), z
         value, gradient = self._problem.evaluate(x)
-        gradient *= slope / -self._inflation
+        gradient *= -slope
         if extra_slopes is not None:
             gradient += extra_slopes * slope
         for i, pull in pulls:
             gradient[i] += pull
         if self._ridge:
             self._ridge.bend_adjoint(offset, gradient)
-        return log_jacobian - value / self._inflation, dtrmv(self._root, gradient, lower=1, trans=1)
+        for i, rate, pull in warps:
+            gradient[i] = gradient[i] * rate + pull
+        squares = np.bincount(self._spread_of, residuals * residuals, placed.spreads.size + 1)
+        own = squares[:-1].astype(float)
+        return log_jacobian - value, self._funnels.adjoint(placed, gradient * self._stretch, own)

@@ -35,10 +35,8 @@ class Doubt:
     severe: bool = False  # the estimate must not be used
 
 
-def find_doubts(
-    quantities: Quantities, adults: pd.DataFrame, intervals: pd.DataFrame
-) -> list[Doubt]:
-    """`adults` has the abundance at every step, and `intervals` the survival between them."""
+def find_doubts(quantities: Quantities, adults: pd.DataFrame, inflation: float) -> list[Doubt]:
+    """`adults` has the abundance at every step."""
     survey = quantities.survey
     found = [
         _hardly_caught(quantities),
@@ -46,7 +44,7 @@ def find_doubts(
         _weak_class(quantities),
         _widest_catchability(quantities),
         _all_caught(survey, adults),
-        _first_tags_lost(survey, intervals),
+        _first_tags_lost(quantities, inflation),
         _absurd_growth(survey, quantities.problem.natural(quantities.x)),
         _against_increments(quantities),
         *(
@@ -161,10 +159,13 @@ def _all_caught(survey: Survey, adults: pd.DataFrame) -> Doubt | None:
     )
 
 
-def _first_tags_lost(survey: Survey, intervals: pd.DataFrame) -> Doubt | None:
+def _first_tags_lost(quantities: Quantities, inflation: float) -> Doubt | None:
     """No earlier tags measure the first population, so it rests on the fate of its own tags."""
+    survey = quantities.survey
+    if not survey.settings.mortality_deviations and not survey.settings.mortality_blocks:
+        return None
     first = int(survey.sampled.any(axis=0).argmax())
-    if first not in die_offs(intervals).index:
+    if first not in die_offs(quantities.intervals(inflation)).index:
         return None
     label = survey.timeline.labels[first]
     return Doubt(

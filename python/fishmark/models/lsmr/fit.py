@@ -100,7 +100,9 @@ class LSMRFit(SeriesFit[LSMRSolution]):
         Returns:
             One row. `estimate` is the change as a share of the first year's adults, with its `se`
             and its 95% limits `lower` and `upper`. `p_decline` is the one-sided p-value of a
-            decline. The errors allow for all that the two years' estimates have in common.
+            decline. The errors allow for all that the two years' estimates have in common. The
+            p-value also allows for the model's shrinking of changes, so it can be under 0.025 while
+            the limits include no change.
 
         Raises:
             InputError: If the fit has no such years, or did not converge.

@@ -6,7 +6,6 @@ unmarked catch as immigrants do, and on that evidence alone there could be any n
 """
 
 from collections.abc import Sequence
-from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from itertools import product
 
@@ -60,9 +59,7 @@ def without_classes(survey: Survey) -> Survey:
     return _with_form(survey, "even", availability)
 
 
-def choose_classes(
-    survey: Survey, asked: Settings, guess: Guess, plain: Near, pool: Executor | None
-) -> Choice:
+def choose_classes(survey: Survey, asked: Settings, guess: Guess, plain: Near) -> Choice:
     """`plain` is the fit of this survey without classes."""
     settings, simplest = survey.settings, without_classes(survey)
     if not np.isfinite(plain.value):
@@ -87,7 +84,7 @@ def choose_classes(
         if own.classes != simplest.classes:
             # Both kinds together start from the better one alone.
             start = max(trials, key=lambda trial: trial.gain).near if len(trials) == 3 else plain
-            near = refit(start, build_problem(own, guess), pool)
+            near = refit(start, build_problem(own, guess))
         adults = all_adults(Tables(own, near.problem.forward_tables(near.x)))
         in_all, of_tags = misfit - _misfit(near)
         in_all += _COST_OF_REACH * (own.has_reach and not simplest.has_reach)
@@ -99,7 +96,7 @@ def choose_classes(
     # The spreads change with the classes, and are cheap to find here.
     near = best.near
     if near is not plain and not is_close:
-        near = improve_spreads(near, pool, updates=2)
+        near = improve_spreads(near)
     return Choice(changes, near, _forms(trials, best), is_close)
 
 

@@ -19,21 +19,26 @@ from fishmark.results.series import SeriesPresentation
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# These parameters are printed when they are estimated.
-_OPTIONAL = (
-    "linf_cv",
-    "measurement_sd",
-    "tagging_loss",
-    "mortality_slope",
-    "immigration_rate",
-    "reach",
-    "turnover",
-    "catchability_sd",
-    "tag_shedding",
-    "early_tag_loss",
-    "detection_rate",
-    "stocking_survival",
-)
+# The parameters that are printed. Those that are not key ones are printed when they are estimated.
+_MEANINGS = {
+    "adult_mortality": "Deaths and leaving, at the adult length",
+    "mortality": "The same, at the length linf",
+    "linf": "The length that growth tends to",
+    "k": "The rate at which growth nears linf",
+    "recruit_mean": "The length at which recruits enter",
+    "linf_cv": "How much linf differs between fish",
+    "measurement_sd": "The error of a measured length",
+    "tagging_loss": "The share lost at first tagging",
+    "mortality_slope": "Mortality's power of length",
+    "immigration_rate": "Immigrants per fish, at the adult length",
+    "reach": "The share in reach, at the adult length",
+    "turnover": "The rate at which reach is drawn anew",
+    "catchability_sd": "How much log catchability differs",
+    "tag_shedding": "The rate at which tags are shed",
+    "early_tag_loss": "The share of tags that is shed at once",
+    "detection_rate": "The rate of detection by antennas",
+    "stocking_survival": "The share that survives stocking",
+}
 
 
 class LSMRPresentation(SeriesPresentation[LSMRSolution]):
@@ -48,9 +53,10 @@ class LSMRPresentation(SeriesPresentation[LSMRSolution]):
     def printed_tables(self) -> TitledTables:
         solution = self.solution
         free, by_name = solution.optimum.problem.names, solution.parameters.set_index("name")
-        shown = [*KEY_PARAMETERS, *(name for name in _OPTIONAL if name in free)]
+        shown = [name for name in _MEANINGS if name in KEY_PARAMETERS or name in free]
         shown += [name for name in by_name.index if "[from " in name or "_effect[" in name]
         chosen = by_name.loc[[name for name in shown if name in by_name.index]].reset_index()
+        chosen["meaning"] = chosen["name"].map(_MEANINGS)
         adults, hidden = solution.abundance(), ["present_se", "present_lower", "present_upper"]
         if not solution.survey.has_reach:
             hidden.append("present")

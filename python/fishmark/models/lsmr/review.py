@@ -44,7 +44,7 @@ def review(solution: LSMRSolution, notes: Sequence[str], of_data: Sequence[str])
     survey = solution.survey
     if not solution.converged:
         return Review.of(solution, [*_data_warnings(survey), *of_data], notes)
-    doubts = find_doubts(solution.quantities, solution.by_step(), solution.intervals())
+    doubts = find_doubts(solution.quantities, solution.by_step(), solution.optimum.inflation)
     doubts.sort(key=lambda doubt: not doubt.severe)
     misfits = _misfit_warnings(solution) if survey.histories else []
     warnings = [

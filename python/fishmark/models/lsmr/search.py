@@ -1,6 +1,5 @@
 """The order of work in an LSMR fit: its starts, its growth groups and its hidden classes."""
 
-from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
 
@@ -9,19 +8,20 @@ import numpy as np
 from fishmark._arrays import Floats, Integers
 from fishmark.inference.estimate import Estimate, Progress, approach, estimate
 from fishmark.inference.problem import Problem
-from fishmark.inference.rough import Near, explore, refit
+from fishmark.inference.rough import Near, explore, follow_spreads, refit, try_moves
 from fishmark.inference.threads import using_threads
 from fishmark.models.lsmr.estimates.forms import Form
 from fishmark.models.lsmr.hidden import choose_classes, without_classes
 from fishmark.models.lsmr.setup.admission import bytes_needed, memory_limit, path_rows
 from fishmark.models.lsmr.setup.settings import Settings
-from fishmark.models.lsmr.setup.starts import Guess, history_starts, other_starts
+from fishmark.models.lsmr.setup.starts import Guess, history_starts, other_seasons, other_starts
 from fishmark.models.lsmr.setup.structure import build_problem
 from fishmark.models.lsmr.setup.survey import Survey
 
 _MORE_GROUPS = 7
 _STARTS = 3
 _MOST_ROWS = 300_000  # for a gradient to carry along the paths, if there are to be more groups
+_OTHER_LENGTH = 0.1  # a change in the log of the recruits' length that marks another optimum
 _OF_GROUPS = ("linf_cv", "recruit_head_start")
 _RIVAL_DIFFERS = 0.05  # the mean share by which its adults must differ for an optimum to be refined
 # The gain in the objective that justifies more growth groups, or immigrants. Small misfits of
@@ -41,14 +41,15 @@ def search(
     """The estimate, the survey and problem that it belongs to, and any forms that were tried."""
     choose_groups = asked.growth_groups is None and survey.classes.growth_groups > 1
     if survey.is_chained or (survey.histories and survey.settings.preset != "classic"):
-        with using_threads(threads) as pool:
+        with using_threads(threads):
             survey, near, rivals, forms = _coarse_to_fine(
-                survey, guess, asked, choose_groups, pool, progress
+                survey, guess, asked, choose_groups, progress
             )
         found = estimate(
             near.problem,
             near.x,
             elsewhere=rivals,
+            inverse=near.inverse,
             is_near=True,
             threads=threads,
             progress=progress,
@@ -91,7 +92,6 @@ def _coarse_to_fine(
     guess: Guess,
     asked: Settings,
     choose_groups: bool,
-    pool: Executor | None,
     progress: Progress | None,
 ) -> tuple[Survey, Near, list[Floats], tuple[Form, ...]]:
     """Looks for optima with one growth group and no classes, which is quick, and refines the best.
@@ -99,6 +99,21 @@ def _coarse_to_fine(
     Gives the chosen survey with its rough fit, starts for any rival optima, and the forms tried.
     """
     report = progress or (lambda _stage, _share: None)
+    survey, near, others, forms = _choose_form(survey, guess, asked, report)
+    if choose_groups and _groups_too_coarse(survey, near.natural):
+        finer = _with_groups(survey, _MORE_GROUPS)
+        finer_near = refit(near, build_problem(finer, guess))
+        if finer_near.value < near.value - _CLEAR_GAIN:
+            survey, near = finer, finer_near
+    near = _drop_needless(survey, guess, follow_spreads(near))
+    near = follow_spreads(_best_season(survey, near))
+    return survey, near, [near.problem.coordinates(own, near.x) for own in others], forms
+
+
+def _choose_form(
+    survey: Survey, guess: Guess, asked: Settings, report: Progress
+) -> tuple[Survey, Near, list[dict[str, float]], tuple[Form, ...]]:
+    """The first part of that, which ends with the chosen classes and the usual growth groups."""
     report("Trying several starts", 0.0)
     one_group = _with_groups(survey, 1)
     coarse, given = build_problem(without_classes(one_group), guess), survey.settings.initial
@@ -107,27 +122,35 @@ def _coarse_to_fine(
         for i, start in enumerate(history_starts(survey, guess, survey.settings.starts or _STARTS))
     ]
     differ = partial(_adults_differ, survey, coarse)
-    plain, others = explore(coarse, starts, _recruit_length(coarse), differ, pool)
+    plain, others = explore(coarse, starts, _recruit_length(coarse), differ)
 
     report("Choosing hidden classes", 0.05)
-    choice = choose_classes(one_group, asked, guess, plain, pool)
+    choice = choose_classes(one_group, asked, guess, plain)
     if choice.is_close and survey.classes.growth_groups > 1:
-        plain = refit(plain, build_problem(without_classes(survey), guess), pool)
-        choice = choose_classes(survey, asked, guess, plain, pool)
-    report("Choosing growth groups" if choose_groups else "Fitting", 0.1)
+        plain = refit(plain, build_problem(without_classes(survey), guess))
+        choice = choose_classes(survey, asked, guess, plain)
+    report("Fitting the growth groups", 0.1)
     survey = Survey(survey.counts, replace(survey.settings, **choice.changes))  # type: ignore[arg-type]
-    near = refit(choice.near, build_problem(survey, guess), pool)
-    if choose_groups and _groups_too_coarse(survey, near.natural):
-        finer = _with_groups(survey, _MORE_GROUPS)
-        finer_near = refit(near, build_problem(finer, guess), pool)
-        if finer_near.value < near.value - _CLEAR_GAIN:
-            survey, near = finer, finer_near
-    near = _drop_needless(survey, guess, near, pool)
-    rivals = [near.problem.coordinates(coarse.natural(x), near.x) for x in others]
-    return survey, near, rivals, choice.forms
+    near = refit(choice.near, build_problem(survey, guess))
+    return survey, near, [coarse.natural(x) for x in others], choice.forms
 
 
-def _drop_needless(survey: Survey, guess: Guess, near: Near, pool: Executor | None) -> Near:
+def _best_season(survey: Survey, near: Near) -> Near:
+    """Recruits can enter earlier and smaller, or later and larger, with an optimum for each trip.
+
+    Which is best depends on the growth groups, so this waits for them.
+    """
+    if survey.settings.starts == 1 or not (length := _recruit_length(near.problem)).size:
+        return near
+
+    def differ(one: Floats, other: Floats) -> bool:
+        return bool(np.abs(one - other)[length] > _OTHER_LENGTH)
+
+    found = try_moves(near, other_seasons(survey, near.natural), differ)
+    return found[0] if found and found[0].value < near.value - _CLEAR_GAIN else near
+
+
+def _drop_needless(survey: Survey, guess: Guess, near: Near) -> Near:
     """Holds immigration and the early loss of tags at zero, unless they fit clearly better.
 
     Neither can be negative, so chance alone would put some of each in every second fit.
@@ -138,7 +161,7 @@ def _drop_needless(survey: Survey, guess: Guess, near: Near, pool: Executor | No
         if is_set or families[0] not in near.problem.names:
             continue
         without = replace(settings, fixed={**settings.fixed, **dict.fromkeys(families, 0.0)})
-        simpler = refit(near, build_problem(Survey(survey.counts, without), guess), pool)
+        simpler = refit(near, build_problem(Survey(survey.counts, without), guess))
         if simpler.value - near.value <= needed_gain:
             settings, near = without, simpler
     return near

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import partial
+from types import MappingProxyType
 from typing import Any, Final, Self
 
 import numpy as np
@@ -53,7 +54,12 @@ class LSMRSolution(SeriesSolution):
     title = "LSMR"
     recruit_delay = 2
     recruit_year = "Year in which they are first present"
-    mixture = Mixture("initial_recruitment_deviation", "initial_numbers", "initial_deviation")
+    mixture = Mixture(
+        "initial_recruitment_deviation", "initial_numbers", "initial_deviation", "initial_state"
+    )
+    exponents = MappingProxyType(
+        {"softness": 1, "growth_scale": 1, "measurement_sd": 2, "recruit_cv": 2, "dispersion": -1}
+    )
 
     def __init__(self, quantities: Quantities, optimum: Optimum) -> None:
         """The `quantities` take long to work out, and serve for any overdispersion."""
@@ -119,13 +125,14 @@ class LSMRSolution(SeriesSolution):
             )
         if self.optimum.covariance is None:
             raise InputError("The fit did not converge, so a change in it cannot be judged.")
-        _, log_ratio, error = self.quantities.change_in_adults(
+        change = self.quantities.change_in_adults(
             step_of[first], step_of[last], self.optimum.inflation
         )
+        log_ratio, error = change.log_ratio, change.error
         lower, upper = np.expm1(log_ratio + ndtri([0.025, 0.975]) * error)
         row = {"from": first, "to": last, "estimate": np.expm1(log_ratio)}
         row |= {"se": np.exp(log_ratio) * error, "lower": lower, "upper": upper}
-        return pd.DataFrame([row | {"p_decline": ndtr(log_ratio / error)}])
+        return pd.DataFrame([row | {"p_decline": ndtr(log_ratio / change.scatter)}])
 
     def areas(self, bins: slice | None = None) -> pd.DataFrame:
         bins, inflation = bins or self.adult_bins, self.optimum.inflation

@@ -13,6 +13,7 @@ from fishmark.data.encounters.trips_and_passes import trip_and_pass
 from fishmark.errors import InputError
 from fishmark.inference.descent import descend
 from fishmark.inference.estimate import Progress
+from fishmark.inference.inverse import Inverse
 from fishmark.inference.optimum import Optimum
 from fishmark.inference.threads import one_blas_thread
 from fishmark.models.encounters.hidden.histories import HistoryChances, Mishaps
@@ -78,7 +79,7 @@ def bootstrap(
             progress("Bootstrap", i / replicates)
             layout = lay_out(draws.draw(random))
             problem = layout.logits.problem
-            x = descend(problem, optimum.x, covariance, _STEPS, _NEAR).x
+            x = descend(problem, optimum.x, Inverse.of(covariance), _STEPS, _NEAR).x
             rows.append(_statistics(HistoryChances(layout, problem.working(x))))
     drawn, own = np.array(rows), _statistics(observed)
     above, below = (

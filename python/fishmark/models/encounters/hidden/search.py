@@ -7,6 +7,7 @@ import numpy as np
 from fishmark._arrays import Floats
 from fishmark.inference.descent import Point, descend
 from fishmark.inference.estimate import Rival
+from fishmark.inference.inverse import Inverse
 from fishmark.inference.problem import Problem
 from fishmark.inference.threads import one_blas_thread
 from fishmark.models.encounters.logit.candidate import Candidate, Logits, least_gain
@@ -47,15 +48,15 @@ def search(model: Logits, rough: Problem, starts: int) -> Candidate:
     return replace(optima[best], rivals=tuple(sorted(rivals, key=lambda rival: rival.excess)))
 
 
-def _inverse(model: Logits, rough: Problem, x: Floats, floor: float) -> Floats:
+def _inverse(model: Logits, rough: Problem, x: Floats, floor: float) -> Inverse:
     """A guess at the inverse Hessian, from the curvature at `x` with every sign positive."""
     hessian = model.rough_curvature(x, rough)[2]
     if not np.isfinite(hessian).all():
-        return np.eye(x.size)
+        return Inverse.of(np.eye(x.size))
     values, vectors = np.linalg.eigh((hessian + hessian.T) / 2)
     floor = max(floor * float(np.median(np.abs(values))), 1e-6)
     root = model.basis @ vectors / np.sqrt(np.maximum(np.abs(values), floor))
-    return root @ root.T
+    return Inverse.of(root @ root.T)
 
 
 def _distinct(points: list[Point]) -> list[Point]:

@@ -105,15 +105,15 @@ class Logits:
         if _is_clearly_curved(hessian):
             return value, gradient, (hessian + hessian.T) / 2
         # Only central differences can tell a flat direction from one that is nearly so.
-        near, steps = self.problem.held_gradient, _DIFFERENCE * self.basis.T
-        rows = [near(x + step) - near(x - step) for step in steps]
+        near, steps = self.problem.evaluate_held, _DIFFERENCE * self.basis.T
+        rows = [near(x + step)[1] - near(x - step)[1] for step in steps]
         hessian = np.reshape(rows, self.basis.shape) @ self.basis / (2 * _DIFFERENCE)
         return value, gradient, (hessian + hessian.T) / 2
 
     def rough_curvature(self, x: Floats, problem: Problem) -> tuple[float, Floats, Floats]:
         """The same by forward differences, for this model's problem or a likeness of it."""
         value, gradient = problem.evaluate(x)
-        rows = [problem.held_gradient(x + step) for step in (self._forward_sizes * self.basis).T]
+        rows = [problem.evaluate_held(x + step)[1] for step in (self._forward_sizes * self.basis).T]
         changes = (np.reshape(rows, self.basis.shape) - gradient) @ self.basis
         return value, gradient @ self.basis, changes / self._forward_sizes[:, None]
 

@@ -19,6 +19,7 @@ from fishmark.inference.intervals import (
 )
 from fishmark.inference.problem import Problem
 from fishmark.inference.threads import one_blas_thread
+from fishmark.models.lsmr.estimates.change import Change, natural_variance, scatter_with_no_change
 from fishmark.models.lsmr.estimates.forms import Form, spanning
 from fishmark.models.lsmr.estimates.goodness import Goodness, assess
 from fishmark.models.lsmr.estimates.tables import Leg, Tables, usual_hazard
@@ -31,6 +32,9 @@ from fishmark.models.lsmr.estimates.uncaught import (
 )
 from fishmark.models.lsmr.setup.survey import Survey
 
+# While these tables stay the same, so do growth, mortality and movement.
+_RATES = ("survival", "mortality_season", "mean_gain", "log_growth_scale", "movement")
+
 
 @dataclass(frozen=True)
 class _Slopes:
@@ -39,8 +43,8 @@ class _Slopes:
     uncaught: Floats  # by step, area and bin, given later catches where the fit has histories
     missed: Floats  # by step and bin, where some fish are out of reach
     new_adults: Floats  # by step
-    gain: Floats  # by bin
     hazard: Floats  # by period
+    gain: Floats  # by bin
     mortality: Floats  # its log, by bin
     movement: Floats  # by pair of areas
     stocked: Floats  # by step and bin: the stocked fish among the uncaught
@@ -85,10 +89,7 @@ class Quantities:
             for name, column in present.items()
         }
 
-    def change_in_adults(
-        self, first: int, last: int, inflation: float
-    ) -> tuple[float, float, float]:
-        """The last step's CV, the log of its adults over the first's, and that log's error."""
+    def change_in_adults(self, first: int, last: int, inflation: float) -> Change:
         assert self.covariance is not None
         bins = slice(self.survey.first_adult, self.survey.midpoints.size)
         adults = self.abundance(bins, inflation)
@@ -98,7 +99,13 @@ class Quantities:
         )
         slopes = self._slopes.uncaught[[first, last], :, bins].sum(axis=(1, 2)) / fish[:, None]
         variance = (cv**2).sum() - 2 * inflation * slopes[0] @ self.covariance @ slopes[1]
-        return float(cv[1]), float(np.log(fish[1] / fish[0])), float(np.sqrt(variance))
+        natural = natural_variance(self.tables, self.problem.spreads, first, last)
+        return Change(
+            log_ratio=float(np.log(fish[1] / fish[0])),
+            error=float(np.sqrt(variance)),
+            scatter=scatter_with_no_change(variance, natural, inflation),
+            cv=float(cv[1]),
+        )
 
     @cached_property
     def share_away(self) -> float:
@@ -303,20 +310,30 @@ class Quantities:
             known = known + self.tables.by_area("path_escapes").sum(axis=1)
         shares = self._group_shares
 
+        def of_rates(tables: Tables) -> list[Floats]:
+            mortality = np.log(self._typical_mortality(tables))
+            return [_survivors_gain(tables, shares), mortality, _yearly_movement(tables)]
+
+        usual_rates = [] if self.only_adults else of_rates(self.tables)
+
         def results(tables: Tables) -> list[Floats]:
             by_area = with_hindsight(tables) if survey.histories else np.zeros(0)
             if self.only_adults:
                 return [by_area, *[np.zeros(0)] * (len(fields(_Slopes)) - 1)]
             uncaught = by_area.sum(axis=1) if survey.histories else forecast(tables).sum(axis=0)
             young = tables.by_step("young_share") * (known + uncaught)
+            # Most parameters belong to one sample, and leave the rates as they are.
+            is_usual = all(
+                np.array_equal(tables.raw[name], self.tables.raw[name])
+                for name in _RATES
+                if name in tables.raw
+            )
             return [
                 by_area,
                 missed_within_reach(tables) if survey.has_reach else np.zeros(0),
                 young[:, adult].sum(axis=1),
-                _survivors_gain(tables, shares),
                 tables.raw["adult_hazard"][0],
-                np.log(self._typical_mortality(tables)),
-                _yearly_movement(tables),
+                *(usual_rates if is_usual else of_rates(tables)),
                 tables.by_step("stocked_unseen") if survey.has_stocking else np.zeros(0),
             ]
 

@@ -70,6 +70,16 @@ class Tables:
         by_class = chance.reshape(area.size, classes.catchabilities, -1)
         return by_class[:, classes.catchability_of] * is_there[:, :, None]
 
+    def recruits_after(self, step: int) -> Floats:
+        """By group and bin: those that are expected to be new at the next step."""
+        survey, classes = self.survey, self.survey.classes
+        season = self.raw["recruit_season"][0, survey.periods.of_step[step]]
+        number = np.exp(self.raw["log_recruits"][0, step]) * season * survey.recruit_share[step]
+        curves = survey.step_recruits[step] * survey.curve_scores.size + classes.curve_of
+        places = np.tile(self.by_group("entry_share")[step + 1], (classes.kinds, 1))
+        shares = classes.catchability[1][classes.catchability_of, None] * places
+        return number * shares * self.by_step("recruit_lengths")[curves]
+
     def recapture_chance(self) -> Floats:
         """By step of release, group and measured bin: the chance to be caught again."""
         later, capture = np.zeros(self.fish.shape), self.capture

@@ -65,16 +65,7 @@ class Life:
         return self.tables.by_step("survival")[self.survey.periods.of_step[step]]
 
     def _recruits(self, step: int) -> Floats:
-        """By group and bin: those expected after a step."""
-        survey, tables, classes = self.survey, self.tables, self.survey.classes
-        season = tables.raw["recruit_season"][0, survey.periods.of_step[step]]
-        number = np.exp(tables.raw["log_recruits"][0, step] + self._recruiting[step]) * season
-        curves = survey.step_recruits[step] * survey.curve_scores.size + classes.curve_of
-        places = np.tile(tables.by_group("entry_share")[step + 1], (classes.kinds, 1))
-        shares = classes.catchability[1][classes.catchability_of, None] * places
-        return (
-            number * survey.recruit_share[step] * shares * tables.by_step("recruit_lengths")[curves]
-        )
+        return self.tables.recruits_after(step) * np.exp(self._recruiting[step])
 
     def _immigrants(self, step: int) -> Floats:
         return self.tables.by_step("immigrants_per_fish")[self.survey.periods.of_step[step]]

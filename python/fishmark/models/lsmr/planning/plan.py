@@ -31,6 +31,7 @@ from fishmark.output.names import PLAN_FILES
 from fishmark.results.kept import Record
 
 ONE_SIDED = 1.6448536269514722  # standard errors, for a test at 5%
+_METHOD = 2  # raised when replicates that were kept earlier would no longer be the same
 _FEWEST_RECAPTURES = 5
 _FOR_PRECISION = 4  # precision varies little, and is measured in one replicate of so many
 
@@ -71,7 +72,9 @@ class Planner:
         """The folder for the replicates. Its name stands for all that they depend on."""
         check_folder(out, PLAN_FILES)
         designs = [(asdict(own.design), len(own.survey.timeline)) for own in self.futures]
-        definition = repr((VERSION, self.optimum.x.tolist(), designs, self.change, self.seed))
+        definition = repr(
+            (VERSION, _METHOD, self.optimum.x.tolist(), designs, self.change, self.seed)
+        )
         return Path(out) / "replicates" / f"plan-{sha256(definition.encode()).hexdigest()[:16]}"
 
     def notes(self) -> list[str]:
@@ -145,10 +148,10 @@ class Planner:
         if (fit := refit(counts, future.survey.settings, start, known)) is None:
             return None
         steps = len(self.past.timeline) - 1, len(future.survey.timeline) - 1
-        cv, log_ratio, error = fit.change_in_adults(*steps, optimum.inflation)
+        found = fit.change_in_adults(*steps, optimum.inflation)
         # The drawn data lack the real ones' overdispersion, so its share of the scatter is added.
-        log_ratio += error * np.sqrt(max(1 - 1 / optimum.inflation, 0)) * random.normal()
-        return {"cv": cv, "score": log_ratio / error}
+        lacking = np.sqrt(max(1 - 1 / optimum.inflation, 0)) * random.normal()
+        return {"cv": found.cv, "score": found.log_ratio / found.scatter + lacking}
 
     def _sample_on(
         self,

@@ -8,8 +8,8 @@ import numpy as np
 from fishmark._arrays import Floats
 from fishmark.data.shapes.counts import LengthCounts
 from fishmark.errors import InputError
-from fishmark.inference.curvature import inverse_root
-from fishmark.inference.optimise import examine, minimise, polish
+from fishmark.inference.inverse import Inverse
+from fishmark.inference.optimise import exactly, examine, minimise, polish
 from fishmark.inference.spreads import update_spreads
 from fishmark.models.lsmr.estimates.quantities import Quantities
 from fishmark.models.lsmr.setup.admission import admit
@@ -70,17 +70,15 @@ def refit(
     old = problem.places_among(known.names)
     inverse = known.covariance[np.ix_(old, old)] * np.outer(old >= 0, old >= 0)
     inverse += np.diag(_NEW_VARIANCE * (old < 0))
-    minimum = examine(
-        problem, minimise(problem, problem.coordinates(start), inverse, None, _NEAR).x, None
-    )
+    x = minimise(problem, problem.coordinates(start), Inverse.of(inverse), _NEAR).x
+    minimum = examine(problem, x)
     for _ in range(_SPREAD_UPDATES):  # a real change widens the spreads, and is then shrunk less
         update = update_spreads(problem, minimum)
-        if not update.matters or (root := inverse_root(update.curvature)) is None:
+        if not update.matters or (covariance := update.curvature.inverse()) is None:
             break
         problem = problem.with_spreads(update.spreads)
-        minimum = examine(problem, minimise(problem, minimum.x, root @ root.T, None, _NEAR).x, None)
-    if minimum.distance > 5 * _NEAR:
-        minimum = polish(problem, minimum, None)
-    if minimum.root is None or not minimum.distance <= 5 * _NEAR:
+        minimum = examine(problem, minimise(problem, minimum.x, covariance, _NEAR).x)
+    minimum = (polish if minimum.distance > 5 * _NEAR else exactly)(problem, minimum)
+    if minimum.covariance is None or not minimum.distance <= 5 * _NEAR:
         return None
-    return Quantities(survey, problem, minimum.x, minimum.root @ minimum.root.T, only_adults=True)
+    return Quantities(survey, problem, minimum.x, minimum.covariance.dense(), only_adults=True)

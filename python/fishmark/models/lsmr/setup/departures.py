@@ -18,6 +18,8 @@ _BENDS = 4
 _CURVE_POINTS = 101
 # The most that mortality ordinarily varies. Beyond it, the heavy tails must take a bad interval.
 _ORDINARY_SPREAD = 0.3
+# A season with this spread is a few weeks long. A larger one would only feed on itself.
+_SHARPEST_SEASON = 3.0
 
 
 def relative_log_length(survey: Survey, lengths: Floats | None = None) -> Floats:
@@ -103,7 +105,7 @@ def add_seasons(s: Structure, survey: Survey) -> None:
         if used:
             waves = s.add_deviations(f"{process}_season", names)
             s.link(f"{process}_pattern", waves[:, None], parts, basis)
-            s.penalise(f"{process}_season", waves, spread)
+            s.penalise(f"{process}_season", waves, spread, largest=_SHARPEST_SEASON)
 
 
 def add_immigration(s: Structure, survey: Survey) -> None:

@@ -9,7 +9,7 @@ import pandas as pd
 from fishmark._arrays import Floats, Integers
 from fishmark.data.antennas.matching import Sightings
 from fishmark.data.captures.table import Captures, extras_of, with_rows, with_table
-from fishmark.data.shapes.areas import changing_coverage
+from fishmark.data.shapes.areas import changing_coverage, pooled_sites
 from fishmark.data.shapes.binning import Encounters, bin_encounters, encounters, whole_histories
 from fishmark.data.shapes.counts import STEPS_PER_YEAR, LengthCounts
 from fishmark.data.shapes.passes import read_passes
@@ -80,6 +80,7 @@ def gather(
     caught = seen.only(~seen.is_stocked)
     if settings.areas is None and settings.recaptures == "histories" and settings.preset is None:
         said.warnings += changing_coverage(captures, caught.row, caught.step, seen.timeline.labels)
+        said.notes += pooled_sites(captures, caught.row)
     design = settings.pass_design or "auto"
     passes = read_passes(captures, caught, caught.length_bins(edges), len(edges) - 1, design)
     counts = replace(bin_encounters(seen, edges, captures.source), passes=passes.counts)

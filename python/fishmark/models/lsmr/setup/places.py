@@ -13,6 +13,7 @@ from fishmark.models.lsmr.setup.survey import Survey
 MOST_MEMORY = 0.7  # the chance that a fish keeps its state, within reach or away, for a year
 LARGEST_CATCHABILITY_SD = 1.0  # of the log of catchability
 _ALL_WITHIN_REACH = 40.0  # a logit
+_SENSITIVE = ("reach", "reach_slope", "reach_season", "turnover")
 
 
 def add_catchability(s: Structure, survey: Survey) -> None:
@@ -53,15 +54,17 @@ def add_reach(s: Structure, survey: Survey) -> None:
 
 
 def add_probes(s: Structure, survey: Survey) -> None:
-    """A held evaluation takes the classes of recaptured fish as known, which matters most here."""
+    """A held evaluation takes the lengths of recaptured fish as known, which matters most here."""
+    families = np.array([parameter.family for parameter in s.parameters])
+    s.sensitive += np.flatnonzero(np.isin(families, _SENSITIVE)).tolist()
     names = []
     if survey.classes.hides_fish:
-        names += ["catchability_sd", "reach", "turnover", "capture_rate", "reach_deviation"]
+        names += ["catchability_sd", "capture_rate", "reach_deviation"]
+        s.probes += [np.array([own]) for own in s.sensitive]
     if survey.watches is not None:
         names += ["detection_rate", "capture_rate"]
     if survey.has_stocking:
         names += ["stocking_survival", "capture_rate", "mortality_deviation"]
-    families = np.array([parameter.family for parameter in s.parameters])
     s.probes += [np.flatnonzero(families == name) for name in dict.fromkeys(names)]
 
 

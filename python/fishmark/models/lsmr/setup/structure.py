@@ -41,12 +41,12 @@ def build_problem(survey: Survey, guess: Guess, saved: Sequence[Parameter] = ())
     _add_recruit_lengths(structure, survey, guess)
     _add_handling(structure, survey)
     _add_recruitment(structure, survey, guess, fresh=not saved)
-    _add_capture(structure, survey, guess, fresh=not saved)
+    rates = _add_capture(structure, survey, guess, fresh=not saved)
     if survey.settings.selectivity == "spline":
         _add_spline_selectivity(structure, survey, guess)
     else:
         _add_logistic_selectivity(structure, survey, guess)
-    _add_selectivity_deviations(structure, survey)
+    _add_selectivity_deviations(structure, survey, rates)
     add_seasons(structure, survey)
     add_immigration(structure, survey)
     add_passes(structure, survey)
@@ -193,13 +193,13 @@ def _add_recruitment(s: Structure, survey: Survey, guess: Guess, fresh: bool) ->
     s.penalise("initial_state", smooth, 0.5)
 
 
-def _add_capture(s: Structure, survey: Survey, guess: Guess, fresh: bool) -> None:
+def _add_capture(s: Structure, survey: Survey, guess: Guess, fresh: bool) -> Integers:
+    """Returns each sample's own parameter for its rate, if samples have one."""
     if survey.settings.likelihood == "negative-binomial":
         s.link("log_dispersion", s.add(Parameter("dispersion", 10.0, prior=LogNormal(100.0, 3.0))))
     gears, labels = survey.counts.gears, survey.timeline.labels
     if survey.settings.capture_rates != "free":
-        _add_shared_rates(s, survey, guess, fresh)
-        return
+        return _add_shared_rates(s, survey, guess, fresh)
     rates = s.add_all(
         _positive(f"capture_rate[{gears[g]} {labels[t]}]", rate, 3.0)
         for g, t, rate in zip(*survey.samples, guess.capture_rates, strict=True)
@@ -207,6 +207,7 @@ def _add_capture(s: Structure, survey: Survey, guess: Guess, fresh: bool) -> Non
     s.link("log_capture_rate", rates, np.arange(rates.size))
     if survey.passes is not None:
         _hold_rates_together(s, survey, guess, rates)
+    return rates
 
 
 def _hold_rates_together(s: Structure, survey: Survey, guess: Guess, rates: Integers) -> None:
@@ -224,7 +225,7 @@ def _hold_rates_together(s: Structure, survey: Survey, guess: Guess, rates: Inte
     s.penalise("capture", np.append(rates, usual), 0.3, contrasts)
 
 
-def _add_shared_rates(s: Structure, survey: Survey, guess: Guess, fresh: bool) -> None:
+def _add_shared_rates(s: Structure, survey: Survey, guess: Guess, fresh: bool) -> Integers:
     """A rate for each gear, times effort, covariates and deviations."""
     counts, settings, (gear, step) = survey.counts, survey.settings, survey.samples
     samples, effort = np.arange(gear.size), np.ones(gear.size)
@@ -246,6 +247,8 @@ def _add_shared_rates(s: Structure, survey: Survey, guess: Guess, fresh: bool) -
         deviations = s.add_deviations("capture_deviation", names)
         s.link("log_capture_rate", deviations, samples)
         s.penalise("capture", deviations, 1.0)
+        return deviations
+    return np.zeros(0, dtype=np.int64)
 
 
 def _add_spline_selectivity(s: Structure, survey: Survey, guess: Guess) -> None:
@@ -283,8 +286,8 @@ def _add_logistic_selectivity(s: Structure, survey: Survey, guess: Guess) -> Non
         s.link("selectivity_terms", own, gear * len(terms) + np.arange(len(terms)))
 
 
-def _add_selectivity_deviations(s: Structure, survey: Survey) -> None:
-    """A gear has the same ones in all the areas of a trip."""
+def _add_selectivity_deviations(s: Structure, survey: Survey, rates: Integers) -> None:
+    """A gear has the same ones in all the areas of a trip. With its `rates`, they are a block."""
     size = len(survey.deviation_basis)
     gear, step = survey.samples
     group, labels = survey.timeline.deviation_groups
@@ -298,3 +301,7 @@ def _add_selectivity_deviations(s: Structure, survey: Survey) -> None:
     positions = np.arange(gear.size * size).reshape(gear.size, size)
     s.link("selectivity_deviations", deviations[pair_index.ravel()], positions)
     s.penalise("selectivity_deviation", deviations, 0.3)
+    for pair in np.lexsort(pairs):
+        s.blocks.append(
+            np.append(deviations[pair], rates[pair_index.ravel()[: rates.size] == pair])
+        )
