@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 import fishmark as fm
+from benchmarks.measure import replicates_asked
 from fishmark.inference.replicates import run_replicates
 
 REPLICATES, PEELS = 100, 5
@@ -50,7 +51,7 @@ def _replicate(trend: float, seed: int) -> pd.DataFrame:
         for name, settings in (TRUE_AGES | FROM_LENGTHS).items():
             fit = fm.ASMR(captures, **CURVE, **settings).fit(threads=1)
             rows[name] = _judge(fit, by_age) | {"rho": fit.retrospective(PEELS).mohns_rho["adults"]}
-        if seed < REPLICATES // 5:
+        if seed % 5 == 0:
             fit = fm.LSMR(captures, adult_length=200, preset="classic").fit(threads=1)
             rows["LSMR"] = _judge(fit, by_length) | {
                 "rho": fit.retrospective(PEELS).mohns_rho["adults"]
@@ -59,8 +60,9 @@ def _replicate(trend: float, seed: int) -> pd.DataFrame:
 
 
 def main() -> None:
+    replicates = replicates_asked(REPLICATES)
     for trend in (0.0, 0.05):
-        with run_replicates(partial(_replicate, trend), range(REPLICATES)) as results:
+        with run_replicates(partial(_replicate, trend), range(replicates)) as results:
             rows = 100 * pd.concat([rows for _, rows in results])
         groups = rows.groupby(level=0, sort=False)
         table = groups.mean().round(1).assign(replicates=groups.size())

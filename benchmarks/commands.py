@@ -8,13 +8,13 @@ import numpy as np
 from benchmarks.measure import Row, command_seconds, duration
 from fishmark.inference.threads import available_cores
 
-_REPLICATES = 48
+_REPLICATES = 32
 
 
 def _study(jobs: int) -> float:
     with tempfile.TemporaryDirectory() as folder:
         asked = ["--replicates", _REPLICATES, "--jobs", jobs, "--out", folder, "--no-report"]
-        return command_seconds("study", "--scenario", "chub", *asked)
+        return command_seconds("study", "--scenario", "small", *asked)
 
 
 def rows() -> Iterator[Row]:
@@ -25,5 +25,5 @@ def rows() -> Iterator[Row]:
         return
     before, one, after = _study(2), _study(1), _study(2)  # a machine's speed drifts
     two = (before + after) / 2
-    yield f"a study of {_REPLICATES} chub replicates, one worker", duration(one), ""
+    yield f"a study of {_REPLICATES} replicates of small, one worker", duration(one), ""
     yield "two workers are faster by", f"{one / two:.2f}", "at least 1.7"

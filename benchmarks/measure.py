@@ -1,5 +1,6 @@
 """What the benchmarks share: the real data's place, timers, and the table of results."""
 
+import argparse
 import json
 import os
 import platform
@@ -40,6 +41,26 @@ def chub_models() -> dict[str, Callable[..., fm.LSMR]]:
     }
 
 
+def default_model() -> Callable[..., fm.LSMR]:
+    """The same for the default form, with classes of catchability, on the chub's last years."""
+    table = fm.read_captures(CHUB / "GCMRC_ASMR_TAG_HISTORY_ALL.csv", where="year >= 2006")
+    form = {"catchability": "uneven", "availability": "always", "immigration": False}
+    return partial(fm.LSMR, table, adult_length=200, growth_groups=3, **form)
+
+
+def mack_creek() -> fm.LSMR:
+    where = "species == 'Cutthroat trout' and year >= 2008"
+    table = fm.read_captures(DATA / "programmes" / "and_vertebrates.csv", where=where)
+    return fm.LSMR(table, adult_length=100)
+
+
+def replicates_asked(usual: int) -> int:
+    """For a study that is run as a command, with `--replicates` as its only option."""
+    parser = argparse.ArgumentParser(description=sys.modules["__main__"].__doc__)
+    parser.add_argument("--replicates", type=int, default=usual)
+    return parser.parse_args().replicates
+
+
 def duration(time: float) -> str:
     unit, size = ("s", 1) if time >= 0.1 else ("ms", 1e-3) if time >= 1e-3 else ("µs", 1e-6)
     return f"{float(f'{time / size:.3g}'):g} {unit}"
@@ -66,7 +87,7 @@ def in_new_process(code: str, **environment: str) -> dict[str, Any]:
     """Runs code that sets `result`, a dictionary, and adds the process's peak memory in MB."""
     script = (
         f"import fishmark as fm, json\nfrom benchmarks.measure import peak_mb, seconds\n{code}\n"
-        "print(json.dumps(result | {'mb': peak_mb()}))"
+        "print(json.dumps({'mb': peak_mb()} | result))"
     )
     command = [sys.executable, "-c", script]
     output = subprocess.check_output(command, cwd=ROOT, env=os.environ | environment)

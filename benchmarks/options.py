@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 import fishmark as fm
+from benchmarks.measure import replicates_asked
 from benchmarks.simulated.programmes import ADULT_LENGTH, FIRST_YEAR, LINF, YEARS, Programme
 from fishmark.inference.replicates import run_replicates
 
@@ -142,8 +143,9 @@ def _replicate(name: str, seed: int) -> pd.DataFrame:
 
 
 def main() -> None:
+    replicates = replicates_asked(REPLICATES)
     for name in OPTIONS:
-        with run_replicates(partial(_replicate, name), range(REPLICATES)) as results:
+        with run_replicates(partial(_replicate, name), range(replicates)) as results:
             rows = pd.concat([rows for _, rows in results])
         table = rows.groupby(["option", "quantity"], sort=False)[["bias", "coverage", "converged"]]
         print((100 * table.mean()).round(1).to_string(header=name == "none"), flush=True)

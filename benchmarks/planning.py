@@ -15,7 +15,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 import fishmark as fm
-from benchmarks.measure import DATA, NO_DATA, Row, duration, have_real_data, seconds
+from benchmarks.measure import NO_DATA, Row, duration, have_real_data, mack_creek, seconds
 from fishmark.results.kept import kept_replicates
 
 NOW, END = 2007, 2011
@@ -23,15 +23,13 @@ _CHANCE = 0.5  # of capture
 _GEAR = {"name": "shocker", "effort_low": _CHANCE, "effort_high": _CHANCE, "l50": 60, "spread": 8}
 FORM = {"adult_length": 120, "catchability": "even", "availability": "always"}
 DESIGNS: list[dict[str, Any]] = [{}, {"effort": 0.5}, {"every": 2}]
-_MACK = "species == 'Cutthroat trout' and year >= 2008"
 
 
 def rows() -> Iterator[Row]:
     if not have_real_data():
         yield NO_DATA
         return
-    table = fm.read_captures(DATA / "programmes" / "and_vertebrates.csv", where=_MACK)
-    fit = fm.LSMR(table, adult_length=100).fit()
+    fit = mack_creek().fit()
     time = seconds(
         lambda: fit.plan(effort=[0.5, 1, 2], designs=[{"every": 2}, {"passes": 3}]), repeats=1
     )

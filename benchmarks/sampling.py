@@ -1,12 +1,24 @@
-"""Posterior draws of the annual chub file.
+"""Posterior draws of the annual chub file, of the scenario `small` and of Mack Creek.
 
 Run alone: credible against delta-method intervals, and Mohn's rho, on the `chub` scenario.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 import fishmark as fm
-from benchmarks.measure import CHUB, NO_DATA, Row, have_real_data, in_new_process, show
+from benchmarks.measure import (
+    CHUB,
+    NO_DATA,
+    Row,
+    have_real_data,
+    in_new_process,
+    mack_creek,
+    replicates_asked,
+    seconds,
+    show,
+)
 from fishmark.inference.replicates import run_replicates
 
 REPLICATES = 50
@@ -47,8 +59,8 @@ def widths() -> list[Row]:
     ]
 
 
-def drift() -> list[Row]:
-    with run_replicates(_rho, range(REPLICATES)) as results:
+def drift(replicates: int) -> list[Row]:
+    with run_replicates(_rho, range(replicates)) as results:
         rho = np.array([value for _, value in results])
     return [
         (
@@ -59,17 +71,31 @@ def drift() -> list[Row]:
     ]
 
 
-def rows() -> list[Row]:
+def cost_in_fits(name: str, model: fm.LSMR) -> Iterator[Row]:
+    """The time includes the tuning, and drawing the adults."""
+    fit, found = model.fit(), []
+    fit.sample(1, 10, warmup=20)  # which loads the sampler's libraries
+    before = seconds(model.fit)
+    sampling = seconds(lambda: found.append(fit.sample(2, 1000)), repeats=1)
+    effective = found[0].abundance()["ess"].min()
+    cost = 2 * sampling / (before + seconds(model.fit)) * 400 / effective
+    yield f"{name}, 2 chains of 1,000 draws", f"{sampling:.0f} s, {effective:.0f} effective", ""
+    yield f"{name}, default fits for 400 effective draws of adults", f"{cost:.1f}", "at most 12"
+    yield f"{name}, divergences", str(found[0].divergences), "0"
+
+
+def rows() -> Iterator[Row]:
+    yield from cost_in_fits("small", fm.LSMR(fm.simulate("small").captures, adult_length=200))
     if not have_real_data():
-        return [NO_DATA]
+        yield NO_DATA
+        return
+    yield from cost_in_fits("Mack Creek", mack_creek())
     found = in_new_process(_CODE)
-    return [
-        ("4 chains of 1,000 draws", f"{found['sampling']:.0f} s", "30 s"),
-        ("highest R-hat of adults", f"{found['r_hat']:.4f}", "1.01"),
-        ("fewest effective draws of adults", f"{found['ess']:.0f}", "1000"),
-        ("divergences", str(found["diverged"]), ""),
-    ]
+    yield "annual chub file, 4 chains of 1,000 draws", f"{found['sampling']:.0f} s", "30 s"
+    yield "highest R-hat of adults", f"{found['r_hat']:.4f}", "1.01"
+    yield "fewest effective draws of adults", f"{found['ess']:.0f}", "1000"
+    yield "divergences", str(found["diverged"]), ""
 
 
 if __name__ == "__main__":
-    show(widths() + drift())
+    show(drift(replicates_asked(REPLICATES)) + widths())

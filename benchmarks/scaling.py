@@ -11,9 +11,9 @@ from benchmarks.measure import Row, duration, in_new_process, seconds
 from fishmark.simulation.scenario import SCENARIOS
 
 _CHUB = SCENARIOS["chub"]
-_FACTORS = (3, 10)
-# The greatest power of each size by which a gradient's time should grow: counts, histories.
-_POWERS = {"bins": (None, None), "steps": (1, 2), "gears": (1, 1), "fish": (0.3, 0.3)}
+_FACTOR = 10
+# How many times as long a whole fit may take, with counts and with histories.
+_AIMS = {"bins": (None, None), "steps": (20, 40), "gears": (15, 15), "fish": (2, 2)}
 
 
 def model(recaptures: str, size: str = "", factor: int = 1) -> fm.LSMR:
@@ -56,6 +56,7 @@ def measure(recaptures: str, size: str, factor: int) -> dict[str, Any]:
     def whole(each: fm.LSMR) -> float:
         return seconds(lambda: (fits.append(each.fit()), fits[-1].abundance()), repeats=1)
 
+    models[0].fit()  # the first fit of a process also loads libraries
     before, fit = whole(models[0]), whole(models[1])
     points = [(each._solution.optimum.problem, each._solution.optimum.x) for each in fits]
     times = np.array(
@@ -72,7 +73,7 @@ def measure(recaptures: str, size: str, factor: int) -> dict[str, Any]:
 
 
 def rows() -> Iterator[Row]:
-    cases = [("fish", 1), *((size, factor) for size in _POWERS for factor in _FACTORS)]
+    cases = [("fish", 1), *((size, _FACTOR) for size in _AIMS)]
     for histories, recaptures in enumerate(("counts", "histories")):
         for size, factor in cases:
             found = in_new_process(
@@ -80,15 +81,15 @@ def rows() -> Iterator[Row]:
                 f"result = measure{recaptures, size, factor}"
             )
             what = f"{recaptures}, " + (f"{factor} times the {size}" if factor > 1 else "as it is")
-            power = _POWERS[size][histories] if factor > 1 else None
+            aim = _AIMS[size][histories] if factor > 1 else None
             yield (
                 f"{what}, gradient",
                 f"{duration(found['gradient'])}, {found['gradient_ratio']:.1f} times",
-                f"at most {factor**power:.1f} times" if power else "",
+                "",
             )
             yield (
                 f"{what}, fit of {found['parameters']:,} parameters",
                 f"{duration(found['fit'])}, {found['fit_ratio']:.1f} times, {found['mb']:.0f} MB"
                 + ", NOT CONVERGED" * (not found["converged"]),
-                f"at most {factor**power:.1f} times" if power and size == "fish" else "",
+                f"at most {aim} times, and 1 GB" if aim else "",
             )

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.encounters.fish import STUDIES
+from benchmarks.measure import replicates_asked
 from fishmark.inference.replicates import run_replicates
 
 REPLICATES = 400
@@ -23,9 +24,10 @@ def replicate(name: str, seed: int) -> pd.DataFrame:
 
 
 def main() -> None:
+    replicates = replicates_asked(REPLICATES)
     print("| Model | Bias and coverage | Doubtful |\n| --- | --- | --- |")
     for name in STUDIES:
-        with run_replicates(partial(replicate, name), range(REPLICATES)) as results:
+        with run_replicates(partial(replicate, name), range(replicates)) as results:
             rows = pd.concat([table for _, table in results])
         means = 100 * rows.groupby("quantity", sort=False)[["bias", "coverage"]].mean()
         cells = "; ".join(

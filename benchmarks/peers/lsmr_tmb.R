@@ -7,16 +7,28 @@ as_numbers <- function(values) if (length(values)) values + 0 else numeric(0)
 data <- lapply(jsonlite::fromJSON(arguments[1]), as_numbers)
 model <- NULL
 
-# With the Hessian from forward differences of the gradient, which takes half the gradients that
-# sdreport does.
-fit <- function(start) {
+# Forward differences take half the gradients that sdreport does.
+hessian <- function(x) {
+  gradient <- drop(model$gr(x))
+  column <- function(i) drop(model$gr(replace(x, i, x[i] + 1e-6))) - gradient
+  columns <- sapply(seq_along(x), column) / 1e-6
+  (columns + t(columns)) / 2
+}
+
+# nlminb works in the plain coordinates, or in those that the start's Hessian has whitened.
+fit <- function(start, whiten) {
+  root <- diag(length(start))
+  if (whiten) {
+    first <- eigen(hessian(start), symmetric = TRUE)
+    root <- sweep(first$vectors, 2, sqrt(abs(first$values) + 1), "/")
+  }
+  place <- function(z) start + if (whiten) drop(root %*% z) else z
+  value <- function(z) model$fn(place(z))
+  gradient <- function(z) drop(if (whiten) model$gr(place(z)) %*% root else model$gr(place(z)))
   control <- list(iter.max = 1e5, eval.max = 1e5)
-  found <- suppressWarnings(nlminb(start, model$fn, model$gr, control = control))
-  gradient <- drop(model$gr(found$par))
-  column <- function(i) drop(model$gr(replace(found$par, i, found$par[i] + 1e-6))) - gradient
-  hessian <- sapply(seq_along(start), column) / 1e-6
-  variances <- diag(solve((hessian + t(hessian)) / 2))
-  list(x = found$par, variances = variances, gradients = found$evaluations[["gradient"]])
+  found <- suppressWarnings(nlminb(0 * start, value, gradient, control = control))
+  x <- place(found$par)
+  list(x = x, variances = diag(solve(hessian(x))), gradients = found$evaluations[["gradient"]])
 }
 
 # The gradient sweeps the tape both ways, so the value costs nothing more. The point moves between
@@ -33,7 +45,7 @@ while (length(line <- readLines(input, n = 1))) {
   if (is.null(model)) {
     model <- TMB::MakeADFun(data, list(x = asked$x), DLL = basename(arguments[2]), silent = TRUE)
   }
-  answer <- if (asked$work == "fit") fit(asked$x) else evaluate(asked$x, asked$calls)
+  answer <- if (asked$work == "fit") fit(asked$x, asked$whiten) else evaluate(asked$x, asked$calls)
   answer$seconds <- as.numeric(Sys.time() - began, units = "secs")
   answer$value <- model$fn(if (asked$work == "fit") answer$x else asked$x)
   cat(jsonlite::toJSON(answer, digits = I(17), auto_unbox = TRUE), "\n")

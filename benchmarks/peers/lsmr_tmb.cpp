@@ -1,83 +1,5 @@
 // LSMR in TMB. Dense products are atomic, so that they run in Eigen and stay off the tape.
-#include <TMB.hpp>
-
-// Q(a, x) by its series or its continued fraction. TMB's own pgamma integrates numerically for the
-// derivative in the shape, which would take most of a gradient's time.
-template <class Float>
-Float upper_gamma(Float a, Float x, Float term) {
-  if (x < a + 5.) {
-    Float addend = term, sum = term;
-    for (double n = 1; addend > 1e-17; ++n) addend *= x / (a + n), sum += addend;
-    return 1. - sum;
-  }
-  Float below = x + 1. - a, ratio = 1. / below, change = a * term * ratio, sum = change;
-  for (double n = 1; n < 4 || change > 1e-17 || change < -1e-17; ++n) {
-    const Float above = n * (a - n) * ratio;
-    below += 2., ratio = 1. / (below + above), change *= -above * ratio, sum += change;
-  }
-  return sum;
-}
-
-namespace atomic {
-TMB_BIND_ATOMIC(upper_gamma, 111, ::upper_gamma(x[0], x[1], x[2]))
-}
-
-template <class Type>
-using Matrices = std::vector<matrix<Type>>;
-
-template <class Type>
-Type softplus(Type z) {
-  return logspace_add(z, Type(0));
-}
-
-template <class Type>
-vector<Type> affine(const vector<int>& rows, const vector<int>& columns,
-                    const vector<Type>& entries, vector<Type> result, const vector<Type>& x) {
-  for (int i = 0; i < rows.size(); ++i) result[rows[i]] += entries[i] * x[columns[i]];
-  return result;
-}
-
-// Survive, then grow. `shape` is that of each bin's gamma increment, and `width` is over its scale.
-template <class Type>
-matrix<Type> project(const vector<Type>& shape, Type width, const vector<Type>& survival) {
-  const int bins = shape.size();
-  matrix<Type> result = matrix<Type>::Zero(bins, bins);
-  const Type inverse = 1 / width;
-  for (int from = 0; from < bins; ++from) {
-    const Type a = shape[from], log_factorial = lgamma(a + 1);
-    Type near = a, reach = 1;
-    for (int to = from; to + 1 < bins; ++to) {
-      const Type x = Type(to + 1 - from) * width, term = exp(a * log(x) - x - log_factorial);
-      CppAD::vector<Type> point(4);
-      point[0] = a, point[1] = x, point[2] = term, point[3] = 0;
-      const Type far = (a - x) * atomic::upper_gamma(point)[0] + a * term;
-      const Type beyond = (near - far) * inverse;
-      result(from, to) = survival[from] * (reach - beyond);
-      near = far, reach = beyond;
-    }
-    result(from, bins - 1) = survival[from] * reach;
-  }
-  return result;
-}
-
-// By true and measured bin, from bin `first` on.
-template <class Type>
-matrix<Type> measure(int bins, int first, Type width_in_sd) {
-  vector<Type> below(2 * bins);
-  for (int i = 0; i < 2 * bins; ++i) {
-    const Type z = Type(i - bins + 0.5) * width_in_sd;
-    below[i] = CppAD::CondExpGt(fabs(z), Type(6.5), Type(i >= bins), pnorm(z));
-  }
-  const int size = bins - first;
-  matrix<Type> error(size, size);
-  for (int i = 0; i < size; ++i) {
-    for (int j = 0; j < size; ++j) {
-      error(i, j) = (j + 1 < size ? below[bins + j - i] : Type(1)) -
-                    (j > 0 ? below[bins + j - i - 1] : Type(0));
-    }
-  }
-  return error;
-}
+#include "lsmr_tmb.hpp"
 
 template <class Type>
 Type objective_function<Type>::operator()() {
@@ -91,12 +13,15 @@ Type objective_function<Type>::operator()() {
   PARAMETER_VECTOR(x);
   DATA_VECTOR(edges);
   DATA_VECTOR(group_shares);
+  DATA_VECTOR(catchability_shares);
+  DATA_IVECTOR(step_period);
   DATA_IVECTOR(sample_step);
   DATA_MATRIX(released_new);
   DATA_INTEGER(first);
   DATA_INTEGER(histories);
   const int bins = edges.size() - 1, fitted = bins - first, steps = released_new.rows();
   const int groups = group_shares.size(), samples = sample_step.size();
+  const int classes = catchability_shares.size(), kinds = groups * classes;
   const Vector midpoints = (edges.head(bins) + edges.tail(bins)) / Type(2);
   const Type width = edges[1] - edges[0];
 
@@ -134,71 +59,122 @@ Type objective_function<Type>::operator()() {
   DATA_MATRIX(deviation_basis);
   const Matrix curves =
       matmul(input_table("selectivity_terms", gears, selectivity_basis.rows()), selectivity_basis);
-  Matrix caught = matmul(input_table("selectivity_deviations", samples, deviation_basis.rows()),
-                         deviation_basis);
-  Matrix rate = Matrix::Constant(steps, fitted, Type(1e-150)), escape = Matrix::Ones(steps, bins);
+  Matrix rate = matmul(input_table("selectivity_deviations", samples, deviation_basis.rows()),
+                       deviation_basis);
+  Matrix all_rates = Matrix::Constant(steps, fitted, Type(1e-150));
   for (int s = 0; s < samples; ++s) {
     const Type level = input("log_capture_rate")[s];
     for (int i = 0; i < fitted; ++i) {
-      caught(s, i) = exp(caught(s, i) + curves(sample_gear[s], i) + level);
-      rate(sample_step[s], i) += caught(s, i);
+      rate(s, i) = exp(rate(s, i) + curves(sample_gear[s], i) + level);
+      all_rates(sample_step[s], i) += rate(s, i);
     }
   }
-  escape.rightCols(fitted) = (-rate.array()).exp();
-  const Matrix per_rate = (Type(1) - escape.rightCols(fitted).array()) / rate.array();
-  for (int s = 0; s < samples; ++s) caught.row(s).array() *= per_rate.row(sample_step[s]).array();
+  Matrices<Type> escape(classes, Matrix::Ones(steps, bins)), caught(classes, rate);
+  for (int c = 0; c < classes; ++c) {
+    escape[c].rightCols(fitted) = (-exp(input("log_catchability")[c]) * all_rates.array()).exp();
+    const Matrix per_rate = (Type(1) - escape[c].rightCols(fitted).array()) / all_rates.array();
+    for (int s = 0; s < samples; ++s)
+      caught[c].row(s).array() *= per_rate.row(sample_step[s]).array();
+  }
 
-  // Growth, recruits' lengths and the first step, by growth group.
-  DATA_INTEGER(initial_years);
+  // To survive and then grow, by period and growth group.
+  DATA_IVECTOR(period_growth);
+  DATA_VECTOR(period_years);
+  DATA_VECTOR(growth_years);
+  DATA_MATRIX(period_spans);
+  DATA_MATRIX(growth_spans);
+  DATA_SCALAR(adult_length);
   const Type softness = exp(*input("log_softness")), scale = exp(*input("log_growth_scale"));
-  const Type approach = (1 - exp(-exp(*input("log_k")))) * softness / scale;
-  const Vector survival = exp(Vector(-exp(*input("log_mortality_length")) / midpoints));
-  const Type *log_earlier = input("log_initial_recruits"), *deviation = input("initial_deviation");
-  Matrices<Type> projection, lengths, unmarked(groups, Matrix::Zero(steps, bins)), tags = unmarked;
-  for (int g = 0; g < groups; ++g) {
-    const Type linf = exp(input("log_linf")[g]), alpha = exp(-2 * *input("log_recruit_cv"));
+  const Vector growing = growth_years * season(growth_spans, input("growth_pattern"));
+  const Vector dying = period_years * season(period_spans, input("mortality_pattern"));
+  const Vector arriving_share = season(period_spans, input("recruit_pattern"));
+  Matrices<Type> growth, projections;
+  for (int m = 0; m < growth_years.size() * groups; ++m) {
+    const Type linf = exp(input("log_linf")[m]), k = exp(input("log_k")[m / groups]);
+    const Type approach = (1 - exp(-k * growing[m / groups])) * softness / scale;
     Vector shape(bins);
     for (int i = 0; i < bins; ++i) shape[i] = approach * softplus((linf - midpoints[i]) / softness);
-    projection.push_back(project(shape, width / scale, survival));
+    growth.push_back(grow(shape, width / scale));
+  }
+  const Vector curve = exp(Vector(input_table("mortality_shape", bins, 1).array())) / midpoints;
+  for (int p = 0; p < period_years.size(); ++p) {
+    const Type level = exp(input("log_mortality_length")[p]) * dying[p];
+    const Vector survival =
+        survive(Vector(level * curve), level / adult_length, input("mortality_deviation")[p]);
+    for (int g = 0; g < groups; ++g) {
+      projections.push_back(growth[period_growth[p] * groups + g]);
+      for (int i = 0; i < bins; ++i) projections.back().row(i).tail(bins - i) *= survival[i];
+    }
+  }
+  const auto projection = [&](int period, int g) -> const Matrix& {
+    return projections[period * groups + g];
+  };
+
+  // Recruits' lengths and the first step. Tables of fish are by kind, which is group and class.
+  DATA_IVECTOR(initial_period);
+  DATA_IVECTOR(initial_year);
+  DATA_VECTOR(initial_share);
+  const Type *log_earlier = input("log_initial_recruits"), *deviation = input("initial_deviation");
+  Matrices<Type> lengths, unmarked(kinds, Matrix::Zero(steps, bins)), tags = unmarked;
+  for (int g = 0; g < groups; ++g) {
+    const Type alpha = exp(-2 * *input("log_recruit_cv"));
     const Vector relative = midpoints * exp(-input("log_recruit_mean")[g]);
     const Vector density = exp(Vector((alpha - 1) * log(relative) - alpha * (relative - Type(1))));
     lengths.push_back((density * (group_shares[g] / density.sum())).matrix().transpose());
     Matrix fish = exp(log_earlier[0]) * lengths[g];
     for (int i = 0; i < bins; ++i) {
-      fish(i) /= 1 - projection[g](i, i);
-      for (int j = i + 1; j < bins; ++j) fish(j) += fish(i) * projection[g](i, j);
+      fish(i) /= 1 - projection(0, g)(i, i);
+      for (int j = i + 1; j < bins; ++j) fish(j) += fish(i) * projection(0, g)(i, j);
     }
-    for (int year = 1; year <= initial_years; ++year)
-      fish = matmul(fish, projection[g]) + exp(log_earlier[year]) * lengths[g];
-    for (int i = 0; i < bins; ++i) unmarked[g](0, i) = fish(i) * exp(deviation[i]);
+    for (int move = 0; move < initial_period.size(); ++move) {
+      const int period = initial_period[move];
+      const Type recruits = exp(log_earlier[initial_year[move]]) * initial_share[move];
+      fish = matmul(fish, projection(period, g)) + recruits * arriving_share[period] * lengths[g];
+    }
+    for (int i = 0; i < bins; ++i) {
+      for (int c = 0; c < classes; ++c)
+        unmarked[g * classes + c](0, i) = fish(i) * exp(deviation[i]) * catchability_shares[c];
+    }
   }
 
-  // The population.
+  // The population, and each kind's share of the unmarked and of the tagged catch.
   DATA_MATRIX(released_unmarked);
   DATA_MATRIX(released_again);
   DATA_VECTOR(recruit_share);
-  Matrices<Type> share[2] = {Matrices<Type>(groups, Matrix::Ones(steps, bins)),
-                             Matrices<Type>(groups, Matrix::Ones(steps, bins))};
-  Matrix all_unmarked = Matrix::Zero(steps, bins), all_tags = all_unmarked;
+  Matrices<Type> fresh(kinds, Matrix::Ones(steps, bins)), old = fresh;
   for (int t = 0; t < steps; ++t) {
-    for (int g = 0; g < groups; ++g)
-      all_unmarked.row(t) += unmarked[g].row(t), all_tags.row(t) += tags[g].row(t);
-    const Type recruits = exp(input("log_recruits")[t]) * recruit_share[t], trace = 1e-3;
-    for (int g = 0; g < groups && t + 1 < steps; ++g) {
-      Matrix carried(2, bins);
-      for (int i = 0; i < bins; ++i) {
-        Type &fresh = share[0][g](t, i), &old = share[1][g](t, i);
-        if (groups > 1) {
-          fresh = (unmarked[g](t, i) + trace * group_shares[g]) / (all_unmarked(t, i) + trace);
-          old = (tags[g](t, i) + trace * fresh) / (all_tags(t, i) + trace);
+    for (int i = 0; kinds > 1 && i < bins; ++i) {
+      const auto share_out = [&](Matrices<Type>& shares, const auto& fish) {
+        Type sum = 0;
+        for (int k = 0; k < kinds; ++k) {
+          const Type weight = classes > 1 ? Type(1 + 1e-6) - escape[k % classes](t, i) : Type(1);
+          sum += shares[k](t, i) = fish(k) * weight;
         }
-        carried(0, i) = unmarked[g](t, i) * escape(t, i) + released_unmarked(t, i) * fresh;
-        carried(1, i) =
-            tags[g](t, i) * escape(t, i) + released_new(t, i) * fresh + released_again(t, i) * old;
+        for (int k = 0; k < kinds; ++k) shares[k](t, i) /= sum;
+      };
+      share_out(fresh, [&](int k) -> Type {
+        return unmarked[k](t, i) + 1e-3 * group_shares[k / classes] * catchability_shares[k % classes];
+      });
+      share_out(old, [&](int k) -> Type { return tags[k](t, i) + 1e-3 * fresh[k](t, i); });
+    }
+    const Type recruits =
+        exp(input("log_recruits")[t]) * recruit_share[t] * arriving_share[step_period[t]];
+    for (int g = 0; g < groups && t + 1 < steps; ++g) {
+      Matrix carried(2 * classes, bins);
+      for (int c = 0, k = g * classes; c < classes; ++c, ++k) {
+        for (int i = 0; i < bins; ++i) {
+          carried(2 * c, i) =
+              unmarked[k](t, i) * escape[c](t, i) + released_unmarked(t, i) * fresh[k](t, i);
+          carried(2 * c + 1, i) = tags[k](t, i) * escape[c](t, i) +
+                                  released_new(t, i) * fresh[k](t, i) +
+                                  released_again(t, i) * old[k](t, i);
+        }
       }
-      const Matrix next = matmul(carried, projection[g]);
-      unmarked[g].row(t + 1) = next.row(0) + recruits * lengths[g];
-      tags[g].row(t + 1) = next.row(1);
+      const Matrix next = matmul(carried, projection(step_period[t], g));
+      for (int c = 0, k = g * classes; c < classes; ++c, ++k) {
+        unmarked[k].row(t + 1) = next.row(2 * c) + recruits * catchability_shares[c] * lengths[g];
+        tags[k].row(t + 1) = next.row(2 * c + 1);
+      }
     }
   }
 
@@ -206,11 +182,14 @@ Type objective_function<Type>::operator()() {
   DATA_MATRIX(observed);
   DATA_VECTOR(distinct_counts);
   DATA_VECTOR(distinct_cells);
-  Matrix expected(observed.rows(), fitted), measured;
+  Matrix expected = Matrix::Zero(observed.rows(), fitted), measured;
   for (int row = 0; row < expected.rows(); ++row) {
-    const int s = row % samples;
-    const Matrix& fish = row < samples ? all_unmarked : all_tags;
-    expected.row(row) = fish.row(sample_step[s]).tail(fitted).cwiseProduct(caught.row(s));
+    for (int c = 0, s = row % samples; c < classes; ++c) {
+      Matrix fish = Matrix::Zero(1, fitted);
+      for (int k = c; k < kinds; k += classes)
+        fish += (row < samples ? unmarked : tags)[k].row(sample_step[s]).tail(fitted);
+      expected.row(row) += fish.cwiseProduct(caught[c].row(s));
+    }
   }
   const Type width_in_sd = width * exp(-*input("log_measurement_sd"));
   if (histories) expected = matmul(expected, measured = measure(bins, first, width_in_sd));
@@ -234,7 +213,6 @@ Type objective_function<Type>::operator()() {
   DATA_IVECTOR(path_sample);
   DATA_IVECTOR(path_row);
   DATA_IVECTOR(path_bin);
-  DATA_IVECTOR(path_cohort);
   const Matrix error = measure(bins, 0, width_in_sd);
   const Type outliers = invlogit(*input("logit_outlier_share"));
   const Matrix reading = (1 - outliers) * measured.array() + outliers / Type(fitted);
@@ -246,52 +224,52 @@ Type objective_function<Type>::operator()() {
     }
     return result;
   };
-  Matrix chances(groups, path_row.size());
-  Matrices<Type> returns;
-  for (int g = 0; g < groups; ++g) {
-    const Matrix released = matmul(error, projection[g]);
+  Matrix chances(kinds, path_row.size());
+  Matrices<Type> returns, released(projections.size());
+  for (int k = 0; k < kinds; ++k) {
+    const int g = k / classes, c = k % classes;
     Matrix cohorts(0, bins), later = Matrix::Zero(bins, steps);
     for (int t = 1; t < steps; ++t) {
-      Matrix old = rows_of(cohorts, staying, staying_step, t), carry = projection[g];
-      const Matrix fresh = rows_of(released, arriving, arriving_step, t);
-      for (int i = first; i < bins; ++i) carry.row(i).tail(bins - i) *= escape(t - 1, i);
-      if (old.rows() > 0) old = matmul(old, carry);
-      cohorts.resize(old.rows() + fresh.rows(), bins);
-      cohorts << old, fresh;
+      Matrix &moved = released[step_period[t - 1] * groups + g], carry = projection(step_period[t - 1], g);
+      if (moved.size() == 0) moved = matmul(error, carry);
+      Matrix kept = rows_of(cohorts, staying, staying_step, t);
+      const Matrix added = rows_of(moved, arriving, arriving_step, t);
+      for (int i = first; i < bins; ++i) carry.row(i).tail(bins - i) *= escape[c](t - 1, i);
+      if (kept.rows() > 0) kept = matmul(kept, carry);
+      cohorts.resize(kept.rows() + added.rows(), bins);
+      cohorts << kept, added;
       for (int s = 0; s < samples; ++s) {
         if (sample_step[s] != t || cohorts.rows() == 0) continue;
-        const Matrix seen = caught.row(s).asDiagonal() * reading;
+        const Matrix seen = caught[c].row(s).asDiagonal() * reading;
         const Matrix by_bin = matmul(Matrix(cohorts.rightCols(fitted)), seen);
         for (int i = 0; i < path_row.size(); ++i) {
-          if (path_sample[i] == s) chances(g, i) = by_bin(path_row[i], path_bin[i]);
+          if (path_sample[i] == s) chances(k, i) = by_bin(path_row[i], path_bin[i]);
         }
       }
     }
     for (int t = steps - 1; t > 0; --t) {
       const Matrix ahead =
-          Type(1) - escape.row(t).transpose().array() * (Type(1) - later.col(t).array());
-      later.col(t - 1) = matmul(projection[g], ahead);
+          Type(1) - escape[c].row(t).transpose().array() * (Type(1) - later.col(t).array());
+      later.col(t - 1) = matmul(projection(step_period[t - 1], g), ahead);
     }
     returns.push_back(matmul(error, later));
   }
 
-  DATA_MATRIX(path_fish);
-  DATA_MATRIX(unseen);
-  for (int again = 0; again < 2; ++again) {
-    for (int i = 0; i < path_row.size(); ++i) {
-      if (path_fish(i, again) == 0) continue;
-      Type chance = 1e-150;
-      for (int g = 0; g < groups; ++g)
-        chance += share[again][g](path_cohort[i] / bins, path_cohort[i] % bins) * chances(g, i);
-      total -= path_fish(i, again) * log(chance);
+  // A fish is of one kind through its whole chain.
+  DATA_VECTOR(chain_fish);
+  DATA_IVECTOR(chain_begin);
+  DATA_IVECTOR(chain_end);
+  DATA_IVECTOR(chain_sizes);
+  DATA_IVECTOR(chain_paths);
+  for (int i = 0, start = 0; i < chain_fish.size(); start += chain_sizes[i++]) {
+    const int begin = chain_begin[i], end = chain_end[i];
+    Type chance = 1e-150;
+    for (int k = 0; k < kinds; ++k) {
+      Type own = (begin < steps * bins ? fresh : old)[k](begin / bins % steps, begin % bins);
+      for (int j = 0; j < chain_sizes[i]; ++j) own *= chances(k, chain_paths[start + j]);
+      chance += end < 0 ? own : own * (1 - returns[k](end % bins, end / bins));
     }
-    for (int i = 0; i < (steps - 1) * bins; ++i) {
-      if (unseen(again, i) == 0) continue;
-      Type chance = 1;
-      for (int g = 0; g < groups; ++g)
-        chance -= share[again][g](i / bins, i % bins) * returns[g](i % bins, i / bins);
-      total -= unseen(again, i) * log(chance);
-    }
+    total -= chain_fish[i] * log(chance);
   }
   return total;
 }

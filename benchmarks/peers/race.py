@@ -1,8 +1,9 @@
 """Gradients and whole fits of the chub data, by fishmark and by each peer.
 
-A peer cannot estimate the spreads of the penalties, so all fit at the same fixed spreads, from
-the same single start. A peer's time leaves out compiling and taping, and its standard errors are
-those of the parameters alone. Ours includes building the model, and errors for abundance too.
+A peer cannot estimate the spreads of the penalties, so all fit at the same fixed spreads. They
+have the same single start, whose growth and recruits' length are near the optimum's, so that all
+descend into the same valley. A peer's time leaves out compiling and taping, and its standard errors
+are those of the parameters alone. Ours includes building the model, and errors for abundance too.
 """
 
 import os
@@ -15,13 +16,26 @@ from pathlib import Path
 import numpy as np
 
 import fishmark as fm
-from benchmarks.measure import NO_DATA, Row, chub_models, duration, have_real_data, seconds
+from benchmarks.measure import (
+    NO_DATA,
+    Row,
+    chub_models,
+    default_model,
+    duration,
+    have_real_data,
+    seconds,
+)
 from benchmarks.peers.description import describe
 from benchmarks.peers.workers import Ask, compile_tmb, missing, worker
 
 _AGREE = 1e-8  # of the value, and of the gradient's largest entry
-_ROUNDS, _FIT_ROUNDS = 15, 5
+_ROUNDS, _FIT_ROUNDS = 15, 3
+_LONG_FIT = 15.0  # seconds; a peer that takes longer fits only once
+_CHOOSE_THE_VALLEY = ("recruit_mean", "recruit_cv", "linf", "k", "recruit_season")
 _ROUND_SECONDS = 0.2
+# Each way to fit has its peer, and whether it first whitens the coordinates by a Hessian.
+_METHODS = {"TMB": ("TMB", False), "TMB, whitened": ("TMB", True), "JAX, whitened": ("JAX", True)}
+_SAME_OPTIMUM = 0.01  # in the objective; a method that ends elsewhere is out of the race
 
 
 @contextmanager
@@ -70,11 +84,11 @@ def _gradients(model: fm.LSMR, peers: dict[str, Ask], x: np.ndarray) -> list[Row
 
     runs = {"fishmark": ours} | {peer: partial(theirs, ask) for peer, ask in peers.items()}
     sized = {name: partial(run, round(_ROUND_SECONDS / run(3)) + 1) for name, run in runs.items()}
-    return _in_turn("value and gradient", sized, _ROUNDS, 10)
+    return _in_turn("value and gradient", sized, _ROUNDS, 15)
 
 
 def _fits(make: Callable[[], fm.LSMR], peers: dict[str, Ask]) -> list[Row]:
-    start, reached = make().start, {}
+    start, reached, took = make().start, {}, {}
 
     def whole() -> None:
         fit = make().fit(threads=1)
@@ -83,22 +97,37 @@ def _fits(make: Callable[[], fm.LSMR], peers: dict[str, Ask]) -> list[Row]:
         _ = fit.abundance(), fit.recruitment(), fit.parameters
         reached["fishmark"] = fit._solution.optimum.estimate.objective
 
-    def theirs(peer: str) -> float:
-        answer = peers[peer](work="fit", x=start)
-        reached[peer] = answer["value"]
-        return answer["seconds"]
+    def theirs(name: str) -> float:
+        if took.get(name, 0) < _LONG_FIT:
+            peer, whiten = _METHODS[name]
+            answer = peers[peer](work="fit", x=start, whiten=whiten)
+            reached[name], took[name] = answer["value"], answer["seconds"]
+        return took[name]
 
-    runs = {"fishmark": lambda: seconds(whole)} | {peer: partial(theirs, peer) for peer in peers}
-    rows = _in_turn("fit with standard errors", runs, _FIT_ROUNDS, 20)
-    excess = {peer: reached[peer] - reached["fishmark"] for peer in peers}
-    return rows + [(f"{p}'s minimum less ours", f"{e:+.3f}", "") for p, e in excess.items()]
+    whole()
+    runs, rows = {"fishmark": lambda: seconds(whole, repeats=3)}, []
+    for name in (name for name, (peer, _) in _METHODS.items() if peer in peers):
+        first, excess = theirs(name), reached[name] - reached["fishmark"]
+        rows.append(
+            (f"the minimum of {name} less ours", f"{excess:+.3f}, in {duration(first)}", "")
+        )
+        if abs(excess) < _SAME_OPTIMUM:
+            runs[name] = partial(theirs, name)
+    return rows + _in_turn("fit with standard errors", runs, _FIT_ROUNDS, 30)
 
 
 def _race(make: Callable[..., fm.LSMR], names: list[str], folder: Path) -> Iterator[Row]:
+    make = partial(make, spreads=dict(make()._problem.spreads))
+    optimum = make().fit(threads=1)._solution.optimum
+    best, values = optimum.x, optimum.problem.natural(optimum.x)
+    initial = {
+        name: float(f"{value:.2g}")
+        for name, value in values.items()
+        if name.partition("[")[0] in _CHOOSE_THE_VALLEY
+    }
+    make = partial(make, initial=initial, starts=1)
     model = make()
     problem = model._problem
-    make = partial(make, spreads=dict(problem.spreads), starts=1)
-    best = make().fit(threads=1)._solution.optimum.estimate.x
     near = best + np.random.default_rng(0).normal(0, 0.01, best.size)
     with ExitStack() as stack:
         peers = {n: stack.enter_context(worker(n, describe(problem), folder)) for n in names}
@@ -122,6 +151,6 @@ def rows() -> Iterator[Row]:
         if "TMB" in names:
             took = seconds(lambda: compile_tmb(folder), repeats=1)
             yield "compiling for TMB, which is not counted", duration(took), ""
-        for likelihood, make in chub_models().items():
+        for likelihood, make in (chub_models() | {"default": default_model()}).items():
             for what, *figures in _race(make, names, folder):
                 yield f"{likelihood}, {what}", *figures

@@ -33,7 +33,8 @@ def missing() -> dict[str, str]:
 
 
 def compile_tmb(folder: Path) -> None:
-    shutil.copy(HERE / "lsmr_tmb.cpp", folder)
+    for source in HERE.glob("lsmr_tmb.?pp"):
+        shutil.copy(source, folder)
     subprocess.run(["Rscript", "-e", _COMPILE], cwd=folder, check=True, stdout=subprocess.DEVNULL)
 
 
