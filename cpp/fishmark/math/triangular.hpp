@@ -20,6 +20,15 @@ using Rows = std::array<double*, N>;
 template <std::size_t N>
 using ConstRows = std::array<const double*, N>;
 
+// As many rows as keep their sums in the registers.
+#if defined(__AVX512F__)
+constexpr Index kRowsTogether = 8;
+#elif defined(__AVX__) || defined(__aarch64__)
+constexpr Index kRowsTogether = 6;
+#else
+constexpr Index kRowsTogether = 3;
+#endif
+
 struct Square {
   Index size = 0;
   bool full = false;  // it has entries on both sides of the diagonal
@@ -77,8 +86,8 @@ template <std::size_t N>
 void times_lower(const ConstRows<N>& in, const double* lower, Square shape, Index first,
                  const Rows<N>& out) {
   for (Index column = block_start(first); column < shape.size; column += kLanes) {
-    detail::block_product(in, lower, padded(shape.size), shape.upper_begin(column), shape.size,
-                          column, out);
+    detail::block_product(in, lower, padded(shape.size), std::max(first, shape.upper_begin(column)),
+                          shape.size, column, out);
   }
 }
 
@@ -103,27 +112,43 @@ class OuterProducts {
 
   // Reads every queued row from the block of the smallest `first` on.
   void finish() {
-    const Index width = padded(size_);
     Index pairs = queued_;  // those after them are zero in this tile's rows
     for (Index top = (size_ - 1) / kTile * kTile; top >= 0; top -= kTile) {
       while (pairs > 0 && first_[pairs - 1] >= top + kTile) --pairs;
-      for (Index column = shape_.upper_begin(top); pairs > 0 && column < size_; column += kLanes) {
-        Lanes sums[kTile];
-        for (Lanes& sum : sums) sum.setZero();
-        for (Index i = 0; i < pairs; ++i) {
-          const Lanes right = lanes(right_[i] + column);
-          for (Index k = 0; k < kTile; ++k) sums[k] += left_[i][top + k] * right;
-        }
-        for (Index k = 0; k < kTile; ++k) {
-          if (top + k < size_) lanes(upper_ + (top + k) * width + column) += sums[k];
-        }
-      }
+      if (pairs == 0) break;
+      Index column = shape_.upper_begin(top);
+      for (; column + (kTileBlocks - 1) * kLanes < size_; column += kTileBlocks * kLanes)
+        add_tile<kTileBlocks>(top, column, pairs);
+      if (column < size_) add_tile<1>(top, column, pairs);
     }
     queued_ = 0;
   }
 
  private:
-  static constexpr Index kTile = 4, kQueue = 32;
+  // A tile has a few rows, and two blocks of columns where there are registers for them.
+  static constexpr Index kTile = 4, kTileBlocks = kRowsTogether / kLanes + 1, kQueue = 48;
+
+  template <Index kBlocks>
+  void add_tile(Index top, Index column, Index pairs) {
+    Lanes sums[kTile][kBlocks];
+    for (auto& row : sums) {
+      for (Lanes& sum : row) sum.setZero();
+    }
+    for (Index i = 0; i < pairs; ++i) {
+      const double *left = left_[i] + top, *right = right_[i] + column;
+      for (Index k = 0; k < kTile; ++k) {
+        for (Index b = 0; b < kBlocks; ++b) sums[k][b] += left[k] * lanes(right + b * kLanes);
+      }
+    }
+    const Index width = padded(size_), rows = size_ - top;
+    double* corner = upper_ + top * width + column;
+    for (Index k = 0; k < kTile; ++k) {
+      for (Index b = 0; b < kBlocks; ++b) {
+        if (k < rows) lanes(corner + k * width + b * kLanes) += sums[k][b];
+      }
+    }
+  }
+
   double* upper_;
   Square shape_;
   Index size_, queued_ = 0, first_[kQueue] = {};
@@ -139,10 +164,18 @@ class Transpose {
   void forget() { upper_ = nullptr; }
 
   const Table& of(const double* upper) {
-    if (lower_.size() == 0) lower_.setZero(shape_.size, padded(shape_.size));
-    for (Index i = 0; upper != upper_ && i < shape_.size; ++i) {
-      for (Index j = shape_.full ? 0 : i; j < shape_.size; ++j)
-        lower_(j, i) = upper[i * lower_.cols() + j];
+    const Index width = padded(shape_.size);
+    if (lower_.size() == 0) lower_.setZero(width, width);
+    for (Index top = 0; upper != upper_ && top < width; top += kLanes) {
+      for (Index left = shape_.upper_begin(top); left < width; left += kLanes) {
+        Eigen::Array<double, kLanes, kLanes, Eigen::RowMajor> block;
+        for (Index i = 0; i < kLanes; ++i) {
+          block.row(i) = Lanes::Zero();
+          if (top + i < shape_.size) block.row(i) = lanes(upper + (top + i) * width + left);
+        }
+        block.transposeInPlace();
+        for (Index i = 0; i < kLanes; ++i) lanes(&lower_(left + i, top)) = block.row(i);
+      }
     }
     upper_ = upper;
     return lower_;

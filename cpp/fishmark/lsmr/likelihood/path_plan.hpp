@@ -7,96 +7,132 @@
 
 #include <array>
 #include <map>
+#include <numeric>
 
 #include "fishmark/lsmr/state.hpp"
 
 namespace fishmark::lsmr {
 
 struct PathPlan {
-  // A node has a place in memory. Its derivative has a slot, which its first child shares.
+  // A node is numbered among the roots, which all steps share, or else among the hops that led to
+  // its step.
   struct Node {
-    Index place, slot;
-    Index bin;  // the lowest that its release may have been measured in
+    int is_root, number;
   };
   struct Hop {
-    Node from, to;
-    Index passage;
+    Node from;
+    int passage, bin;
   };
   struct Ending {
     Node node;
-    Index path;
+    int path, bin;
     // Of its measured capture, or else its farewell. They are copied here to be read in order.
-    Index sample, area, reading, farewell;
+    int sample, area, reading, farewell;
   };
   struct Root {
-    Node node;
-    Index area, origin;
-  };
-  struct Step {
-    std::vector<Ending> endings;
-    std::vector<Hop> hops;  // from this step to the next, by bin
+    Index bin, area, origin;
   };
 
-  std::vector<Root> roots;  // those of different steps share a place
+  // Some items in the order of their `bin`: the lowest in which their tree may have been let go.
+  template <class Item>
+  struct ByBin {
+    std::vector<Item> items;
+    Indices starts;  // the first item of each bin, and then the end
+
+    void count_bins(Index bins) {
+      starts.assign(bins + 1, 0);
+      for (const Item& item : items) ++starts[item.bin + 1];
+      std::partial_sum(starts.begin(), starts.end(), starts.begin());
+    }
+  };
+  struct Step {
+    ByBin<Ending> endings;
+    ByBin<Hop> hops;  // from this step to the next
+  };
+
+  ByBin<Root> roots;
   std::vector<Step> steps;
-  Index places = 0, slots = 0;
 
   PathPlan(const Survey& s, const Indices& paths) : steps(s.steps) {
     grow_trees(s, paths);
-    for (Index step = 0; step < s.steps; ++step) {
-      Indices& children = children_[step];
-      std::stable_sort(children.begin(), children.end(),
-                       [&](Index a, Index b) { return tree_[a].node.bin < tree_[b].node.bin; });
-      for (Index child : children) {
-        Branch& branch = tree_[child];
-        branch.node.place = places++;
-        steps[step].hops.push_back({tree_[branch.parent].node, branch.node, branch.passage});
-      }
-    }
+    for (Index step = 0; step < s.steps; ++step) list_hops(step);
     for (Index i = 0; i < count(paths); ++i) {
+      const Branch& end = tree_[ends_[i]];
       const Index path = paths[i], sample = s.routes.sample[path];
-      Ending ending{tree_[ends_[i]].node, path, sample, 0, 0, s.routes.path_farewell[path]};
+      Ending ending{
+          end.node, int(path), int(end.bin), int(sample), 0, 0, int(s.routes.path_farewell[path])};
       if (sample != kNone) {
-        ending.area = s.sample_area[sample];
-        ending.reading = measured_row(s, sample, s.routes.bin[path] - s.window_start);
+        ending.area = int(s.sample_area[sample]);
+        ending.reading = int(measured_row(s, sample, s.routes.bin[path] - s.window_start));
       }
-      steps[tree_[ends_[i]].step].endings.push_back(ending);
+      steps[end.step].endings.items.push_back(ending);
     }
-    // In this order the nodes are read one after another, and most loops are as long as the last.
     for (Step& step : steps) {
-      std::stable_sort(step.endings.begin(), step.endings.end(),
-                       [](const auto& a, const auto& b) { return a.node.place < b.node.place; });
+      // In this order the nodes are read one after another.
+      std::stable_sort(step.endings.items.begin(), step.endings.items.end(),
+                       [](const Ending& a, const Ending& b) {
+                         return std::tie(a.bin, a.node.number) < std::tie(b.bin, b.node.number);
+                       });
+      step.endings.count_bins(s.bins);
+      step.hops.count_bins(s.bins);
     }
-    tree_ = {};
+    roots.count_bins(s.bins);
+    tree_ = {}, children_ = {}, ends_ = {};
   }
 
  private:
   struct Branch {
     Node node;
-    Index step, parent, passage;
+    Index bin, step, parent, passage;
     Index first_child = kNone, sibling = kNone;
   };
 
+  static std::array<Index, 3> root_of(const Survey& s, Index path) {
+    const Routes& r = s.routes;
+    const Index origin = r.origin[path];
+    Index bin = origin == kNone ? r.release_bin[path] : 0;
+    while (origin != kNone && bin + 1 < s.bins && r.origin_lengths(origin, bin) == 0) ++bin;
+    return {bin, r.release_area[path], origin};
+  }
+
   void grow_trees(const Survey& s, const Indices& paths) {
     const Routes& r = s.routes;
-    std::map<std::array<Index, 3>, Index> place_of;
-    std::map<std::array<Index, 2>, Index> root_of;
+    std::map<std::array<Index, 3>, int> numbers;
+    for (Index path : paths) numbers[root_of(s, path)];
+    for (auto& [root, number] : numbers) {
+      number = int(roots.items.size());
+      roots.items.push_back({root[0], root[1], root[2]});
+    }
+    Indices trees(count(numbers) * s.steps, kNone);
     children_.resize(s.steps);
     for (Index path : paths) {
-      const Index origin = r.origin[path], area = r.release_area[path];
-      Index bin = origin == kNone ? r.release_bin[path] : 0;
-      while (origin != kNone && bin + 1 < s.bins && r.origin_lengths(origin, bin) == 0) ++bin;
-      const Index place = place_of.insert({{area, bin, origin}, places}).first->second;
-      places = count(place_of);
-      const auto [root, is_new] = root_of.insert({{place, r.release_step[path]}, count(tree_)});
-      if (is_new) {
-        tree_.push_back({{place, slots++, bin}, r.release_step[path], kNone, kNone});
-        roots.push_back({tree_.back().node, area, origin});
+      const int root = numbers[root_of(s, path)];
+      Index& tree = trees[root * s.steps + r.release_step[path]];
+      if (tree == kNone) {
+        tree = count(tree_);
+        tree_.push_back({{1, root}, roots.items[root].bin, r.release_step[path], kNone, kNone});
       }
-      Index at = root->second;
+      Index at = tree;
       for (Index i = r.passage_starts[path]; i < r.passage_starts[path + 1]; ++i)
         at = child_of(at, r.path_passages[i]);
       ends_.push_back(at);
+    }
+  }
+
+  // The hops keep the order of the nodes that they leave, whose numbers are known by now.
+  void list_hops(Index step) {
+    Indices& children = children_[step];
+    const auto order = [&](Index child) {
+      const Branch& parent = tree_[tree_[child].parent];
+      return std::tie(parent.bin, parent.node.is_root, parent.node.number);
+    };
+    std::stable_sort(children.begin(), children.end(),
+                     [&](Index a, Index b) { return order(a) < order(b); });
+    std::vector<Hop>& hops = steps[step].hops.items;
+    for (Index child : children) {
+      Branch& branch = tree_[child];
+      branch.node = {0, int(hops.size())};
+      hops.push_back({tree_[branch.parent].node, int(branch.passage), int(branch.bin)});
     }
   }
 
@@ -105,10 +141,8 @@ struct PathPlan {
     for (Index child = before.first_child; child != kNone; child = tree_[child].sibling) {
       if (tree_[child].passage == passage) return child;
     }
-    const Node node{kNone, before.first_child == kNone ? before.node.slot : slots++,
-                    before.node.bin};
     const Index child = tree_[parent].first_child = count(tree_);
-    tree_.push_back({node, before.step + 1, parent, passage, kNone, before.first_child});
+    tree_.push_back({{}, before.bin, before.step + 1, parent, passage, kNone, before.first_child});
     children_[before.step].push_back(child);
     return child;
   }

@@ -9,6 +9,7 @@
 #include <memory>
 
 #include "fishmark/engine/threads.hpp"
+#include "fishmark/lsmr/likelihood/endings.hpp"
 #include "fishmark/lsmr/likelihood/held_paths.hpp"
 #include "fishmark/lsmr/likelihood/hops.hpp"
 #include "fishmark/math/special.hpp"
@@ -19,31 +20,27 @@ namespace fishmark::lsmr {
 class PathPart {
  public:
   // Only one part can add straight to the model's derivatives in the growth matrices.
-  PathPart(const Survey& survey, const Indices& paths, bool has_own_growth)
+  PathPart(const Survey& survey, const Indices& paths, const Table& reading, bool has_own_growth)
       : d_transition(has_own_growth ? survey.square_matrices().rows : 0, survey.width),
         d_passage(survey.by_passage().rows, survey.width),
-        d_farewell(survey.by_farewell().rows, survey.width),
-        d_sample(survey.samples * survey.catchabilities, survey.window),
-        d_reading(survey.by_measured_bin().rows, survey.window),
         d_length_error(survey.bins, survey.width),
+        endings(survey, reading),
         s_(survey),
         plan_(s_, paths),
-        hops_(s_, plan_),
+        nodes_(s_, plan_),
+        hops_(s_, nodes_),
         chances_(count(paths) * s_.kinds) {}
 
-  Table d_transition, d_passage, d_farewell, d_sample, d_reading, d_length_error;
+  Table d_transition, d_passage, d_length_error;
+  Endings endings;
 
-  void forward(const State& v, const Table& reading) {
-    hops_.let_go(v);
-    double* chance = chances_.data();
-    for (Index group = 0; group < s_.growth_groups; ++group) {
-      for (Index step = 0; step < s_.steps; ++step) {
-        for (const auto& ending : plan_.steps[step].endings) {
-          end(v, reading, ending, group, chance);
-          chance += s_.catchabilities;
-        }
-        hops_.carry(v, group, step);
-      }
+  void forward(const State& v) {
+    nodes_.let_go(v);
+    double* chances = chances_.data();
+    for (const Slab& slab : nodes_.slabs()) {
+      endings.forward(v, slab, chances);
+      chances += slab.endings.size() * s_.kinds;
+      hops_.carry(v, slab);
     }
   }
 
@@ -53,129 +50,43 @@ class PathPart {
     for_chances(v.path_chance, [](double own, double& models) { models = own; });
   }
 
-  void adjoint(const State& v, State& d, const Table& reading) {
-    for (Table* table :
-         {&d_transition, &d_passage, &d_farewell, &d_sample, &d_reading, &d_length_error})
+  void adjoint(const State& v, State& d) {
+    for (Table* table : {&d_transition, &d_passage, &d_length_error, &endings.d_farewell,
+                         &endings.d_sample, &endings.d_reading})
       table->setZero();
     double* d_growth = d_transition.size() ? d_transition.data() : d.transition.data();
     for_chances(d.path_chance, [](double& own, double models) { own = models; });
-    for (Index group = 0; group < s_.growth_groups; ++group) {
-      const double* slope = chances_.data() + (group + 1) * chances_.size() / s_.growth_groups;
-      hops_.begin_adjoint();
-      for (Index step = s_.steps - 1; step >= 0; --step) {
-        hops_.carry_adjoint(v, group, step, d_growth, d_passage.data());
-        const auto& endings = plan_.steps[step].endings;
-        for (auto ending = endings.rbegin(); ending != endings.rend(); ++ending) {
-          slope -= s_.catchabilities;
-          end_adjoint(v, reading, *ending, group, slope);
-        }
-      }
-      hops_.let_go_adjoint(d_length_error);
+    hops_.forget();
+    nodes_.begin_adjoint();
+    const double* slopes = chances_.data() + chances_.size();
+    for (auto slab = nodes_.slabs().rbegin(); slab != nodes_.slabs().rend(); ++slab) {
+      nodes_.clear_slopes(*slab);
+      hops_.carry_adjoint(v, *slab, d_growth, d_passage.data());
+      slopes -= slab->endings.size() * s_.kinds;
+      endings.adjoint(v, *slab, slopes);
     }
+    nodes_.let_go_adjoint(d_length_error);
   }
 
  private:
   // Visits each entry of chances_, with its entry in a table by path and kind.
   template <class Visit>
   void for_chances(Field& table, Visit visit) {
-    const Index classes = s_.catchabilities, apart = chances_.size() / s_.growth_groups;
+    const Index kinds = s_.kinds;
     double* chance = chances_.data();
     for (const PathPlan::Step& step : plan_.steps) {
-      for (const auto& ending : step.endings) {
+      for (const auto& ending : step.endings.items) {
         double* row = row_data(table, ending.path);
-        for (Index own = 0; own < classes; ++own, ++chance) {
-          for (Index group = 0; group < s_.growth_groups; ++group)
-            visit(chance[group * apart], row[group * classes + own]);
-        }
+        for (Index kind = 0; kind < kinds; ++kind) visit(*chance++, row[kind]);
       }
-    }
-  }
-
-  // Where a measured capture finds the fish of the first class in a node, their chance of capture,
-  // and its reading.
-  struct Sighting {
-    Index fish, chance, reading;
-    Index begin;  // the first column of the window that counts
-  };
-
-  Sighting sighting(const PathPlan::Ending& ending) const {
-    return {s_.caught_as(0, ending.area) * s_.width + s_.window_start,
-            ending.sample * s_.catchabilities * s_.window, ending.reading * s_.window,
-            std::max<Index>(hops_.begin(ending.node) - s_.window_start, 0)};
-  }
-
-  // Visits each place with its offsets in a node and in the table of farewells.
-  template <class Visit>
-  void for_places(Index farewell, Index group, Index catchability, Visit visit) const {
-    const Index top = farewell * s_.groups + group * s_.catchabilities * s_.places;
-    for (Index row = catchability * s_.places; row < (catchability + 1) * s_.places; ++row)
-      visit(row * s_.width, (top + row) * s_.width);
-  }
-
-  // Sets a chance for each class of catchability.
-  void end(const State& v, const Table& reading, const PathPlan::Ending& ending, Index group,
-           double* result) {
-    const Index classes = s_.catchabilities, window = s_.window, apart = s_.places * s_.width;
-    const double* node = hops_.node(group, ending.node);
-    if (ending.sample == kNone) {
-      for (Index own = 0; own < classes; ++own) {
-        result[own] = 0;
-        for_places(ending.farewell, group, own, [&](Index fish, Index farewell) {
-          result[own] +=
-              dot(node + fish, v.farewell.data() + farewell, hops_.begin(ending.node), s_.width);
-        });
-      }
-      return;
-    }
-    const Sighting at = sighting(ending);
-    const double *fish = node + at.fish, *chance = v.sample_probability.data() + at.chance,
-                 *read = reading.data() + at.reading;
-    for (Index own = 0; own < classes; ++own, fish += apart, chance += window) {
-      Lanes sum = Lanes::Zero();
-      for (Index i = at.begin; i < window; i += kLanes)
-        sum += lanes(fish + i) * lanes(chance + i) * lanes(read + i);
-      result[own] = sum.sum();
-    }
-  }
-
-  void end_adjoint(const State& v, const Table& reading, const PathPlan::Ending& ending,
-                   Index group, const double* slopes) {
-    const Index classes = s_.catchabilities, window = s_.window, apart = s_.places * s_.width;
-    const double* node = hops_.node(group, ending.node);
-    double* d_node = hops_.derivative(ending.node);
-    if (ending.sample == kNone) {
-      for (Index own = 0; own < classes; ++own) {
-        for_places(ending.farewell, group, own, [&](Index fish, Index farewell) {
-          dot_adjoint(slopes[own], node + fish, v.farewell.data() + farewell,
-                      hops_.begin(ending.node), s_.width, d_node + fish,
-                      d_farewell.data() + farewell);
-        });
-      }
-      return;
-    }
-    const Sighting at = sighting(ending);
-    const double *fish = node + at.fish, *chance = v.sample_probability.data() + at.chance,
-                 *read = reading.data() + at.reading;
-    double *d_fish = d_node + at.fish, *d_chance = d_sample.data() + at.chance,
-           *d_read = d_reading.data() + at.reading;
-    for (Index i = at.begin; i < window; i += kLanes) {
-      const Lanes measured = lanes(read + i);
-      Lanes d_measured = lanes(d_read + i);
-      for (Index own = 0; own < classes; ++own) {
-        const Lanes caught = lanes(chance + own * window + i);
-        const Lanes weight = slopes[own] * lanes(fish + own * apart + i);
-        lanes(d_fish + own * apart + i) += slopes[own] * caught * measured;
-        lanes(d_chance + own * window + i) += weight * measured;
-        d_measured += weight * caught;
-      }
-      lanes(d_read + i) = d_measured;
     }
   }
 
   const Survey& s_;
   const PathPlan plan_;
+  PathNodes nodes_;
   Hops hops_;
-  Row chances_;  // by growth group, ending and class; the adjoint puts their derivatives here
+  Row chances_;  // by ending and kind; the adjoint puts their derivatives here
 };
 
 class Paths {
@@ -189,7 +100,7 @@ class Paths {
       paths[(routes.release_step[path] + bin) % count(paths)].push_back(path);
     }
     for (const Indices& own : paths)
-      parts_.push_back(std::make_unique<PathPart>(s_, own, !parts_.empty()));
+      parts_.push_back(std::make_unique<PathPart>(s_, own, reading_, !parts_.empty()));
   }
 
   void declare(Declaration& stage, const State& v) const {
@@ -213,32 +124,32 @@ class Paths {
     const double outliers = logistic(v.logit_outlier_share(0));
     for (Index row = 0; row < reading_.rows(); ++row)
       reading_.row(row) = (1 - outliers) * v.measured_bin.row(row) + outliers * uniform(row);
-    in_parallel(v.threads, count(parts_), [&](Index i) { parts_[i]->forward(v, reading_); });
+    in_parallel(v.threads, count(parts_), [&](Index i) { parts_[i]->forward(v); });
     for (const auto& part : parts_) part->publish(v);
     v.held_change.setZero();
   }
 
   void adjoint(State& v, State& d) {
-    in_parallel(v.threads, count(parts_), [&](Index i) { parts_[i]->adjoint(v, d, reading_); });
+    in_parallel(v.threads, count(parts_), [&](Index i) { parts_[i]->adjoint(v, d); });
     PathPart& all = *parts_[0];
     for (Index i = 1; i < count(parts_); ++i) {
       const PathPart& part = *parts_[i];
       d.transition += part.d_transition;
       all.d_passage += part.d_passage;
-      all.d_farewell += part.d_farewell;
-      all.d_sample += part.d_sample;
-      all.d_reading += part.d_reading;
+      all.endings.d_farewell += part.endings.d_farewell;
+      all.endings.d_sample += part.endings.d_sample;
+      all.endings.d_reading += part.endings.d_reading;
       all.d_length_error += part.d_length_error;
     }
     pass_on(all.d_passage, v.passage, d.passage, v.passage_fish);
-    pass_on(all.d_farewell, v.farewell, d.farewell, v.farewell_fish);
-    pass_on(all.d_sample, v.sample_probability, d.sample_probability, v.path_captures);
+    pass_on(all.endings.d_farewell, v.farewell, d.farewell, v.farewell_fish);
+    pass_on(all.endings.d_sample, v.sample_probability, d.sample_probability, v.path_captures);
     d.length_error += all.d_length_error;
     const double outliers = logistic(v.logit_outlier_share(0));
-    d.measured_bin += (1 - outliers) * all.d_reading;
+    d.measured_bin += (1 - outliers) * all.endings.d_reading;
     for (Index row = 0; row < reading_.rows(); ++row) {
       d.logit_outlier_share(0) +=
-          outliers * (all.d_reading.row(row) * (uniform(row) - reading_.row(row))).sum();
+          outliers * (all.endings.d_reading.row(row) * (uniform(row) - reading_.row(row))).sum();
     }
     held_.remember(v, d);
   }
