@@ -9,7 +9,7 @@ import fishmark as fm
 from fishmark.inference.intervals import jacobian
 from fishmark.inference.posterior.diagnostics import effective_size, r_hat
 from fishmark.inference.posterior.samplers import import_extra
-from fishmark.inference.posterior.target import Target
+from fishmark.inference.posterior.target import Geometry, Target
 from helpers.adjoints import slope
 from helpers.encounters import histories
 
@@ -38,11 +38,19 @@ def test_a_known_posterior(method, bounds):
     assert draws["abundance[all]"].min() >= 22
 
 
-def test_the_targets_gradient(small):
-    fit = fm.LSMR(small.captures, **QUICK, bounds={"k": (0.05, 0.9), "recruits": (None, 1e4)}).fit()
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"bounds": {"k": (0.05, 0.9), "recruits": (None, 1e4)}},
+        {"growth_blocks": [2006], "fixed": {"softness": 20}},
+        {},
+    ],
+)
+def test_the_targets_gradient(small, settings):
+    fit = fm.LSMR(small.captures, **QUICK, **settings).fit()
     solution, optimum = fit._solution, fit._solution.optimum
     given = optimum.problem.tempered(1.7), optimum.x, optimum.estimate.covariance
-    target = Target(*given, None, solution.mixture, solution.exponents)
+    target = Target(*given, None, solution.geometry())
     assert "recruitment" in target.spread_names
     z = np.random.default_rng(0).normal(0, 0.3, optimum.x.size + len(target.spread_names))
     numeric = [
@@ -58,7 +66,7 @@ def test_the_target_is_the_posterior_of_parameters_and_spreads(small):
     optimum, inflation = solution.optimum, 2.0
     problem, penalties = optimum.problem, {p.name: p for p in optimum.problem.structure.penalties}
     given = problem.tempered(inflation), optimum.x, optimum.estimate.covariance
-    target = Target(*given, None, solution.mixture, solution.exponents)
+    target = Target(*given, None, solution.geometry())
 
     def values(z):
         return np.append(problem.working(target.coordinates(z))[problem.free], target.spreads(z))
@@ -88,7 +96,7 @@ def test_following_the_ridge_keeps_the_posterior_and_flattens_it(chub):
     problem = optimum.problem.private()
     problem.fixed_spreads = frozenset(problem.spreads)
     given = problem, optimum.x, optimum.estimate.covariance
-    plain, bent = Target(*given), Target(*given, mixture=fit._solution.mixture)
+    plain, bent = Target(*given), Target(*given, geometry=Geometry(fit._solution.geometry().mixture))
     points = np.random.default_rng(0).normal(size=(40, fit._solution.optimum.x.size))
     z = 0.5 * points[0]
     np.testing.assert_allclose(bent.whiten(bent.coordinates(z)), z, atol=1e-7)
@@ -97,6 +105,23 @@ def test_following_the_ridge_keeps_the_posterior_and_flattens_it(chub):
     assert np.linalg.det(slopes) == pytest.approx(1, abs=1e-3)
     before, after = (np.std([t.density(z)[0] + z @ z / 2 for z in points]) for t in (plain, bent))
     assert after < before / 3
+
+
+def test_a_samplers_coordinates_keep_the_increment_while_its_factors_trade_off(small):
+    solution = fm.LSMR(small.captures, **QUICK).fit()._solution
+    problem, x = solution.optimum.problem, solution.optimum.x
+    # With ten times the errors, as in a small programme, the curve of the ridge matters.
+    given = problem, x, 100 * solution.optimum.estimate.covariance
+
+    def scatter(geometry):
+        target, lengths = Target(*given, geometry=geometry), solution.survey.midpoints
+        draws = np.random.default_rng(0).normal(size=(200, x.size + len(target.spread_names)))
+        p = pd.DataFrame([problem.natural(target.coordinates(z)) for z in draws])
+        linf, softness, k = (p[[name]].to_numpy() for name in ("linf", "softness", "k"))
+        gains = -np.expm1(-k) * softness * np.logaddexp(0, (linf - lengths) / softness)
+        return np.log(gains + 1e-300).std(axis=0).min()
+
+    assert scatter(Geometry(products=solution.geometry().products)) < scatter(None) / 2
 
 
 def test_the_diagnostics_are_arvizs():

@@ -62,9 +62,7 @@ def sample(
 
     with using_threads(jobs):
         sampled, mode, around = _peak(optimum, covariance, jobs)
-        target = Target(
-            sampled, mode, around, solution.sampling_prior(), solution.mixture, solution.exponents
-        )
+        target = Target(sampled, mode, around, solution.sampling_prior(), solution.geometry())
         optima = [mode, *(rival.x for rival in found.rivals if check.flag("rivals", rivals))]
         starts = [_start(target, optima[i % len(optima)], [seed, i, 0]) for i in range(chains)]
         whitened, diverged = run_chains(

@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from types import MappingProxyType
 from typing import Any, ClassVar, Final, Self
 
 import numpy as np
@@ -13,8 +12,7 @@ from fishmark._arrays import Floats
 from fishmark.errors import InputError
 from fishmark.inference.optimum import Optimum
 from fishmark.inference.parameters import ParameterSettings
-from fishmark.inference.posterior.ridge import Mixture
-from fishmark.inference.posterior.target import LogPrior
+from fishmark.inference.posterior.target import Geometry, LogPrior
 
 # From a point of the posterior to the values of all the quantities that are reported.
 Draw = Callable[[Floats, np.random.Generator], Floats]
@@ -29,9 +27,6 @@ class Solution(ABC):
 
     model_name: ClassVar[str]  # in fit.json
     title: ClassVar[str]  # at the start of a sentence
-    mixture: ClassVar[Mixture | None] = None  # whose ridge a sampler should follow
-    # The power in which each of some parameters adds to the others, for a sampler.
-    exponents: Mapping[str, float] = MappingProxyType({})
 
     def __init__(self, optimum: Optimum, settings: ParameterSettings) -> None:
         self.optimum: Final = optimum
@@ -75,6 +70,10 @@ class Solution(ABC):
     def posterior_quantities(self) -> tuple[dict[str, pd.DataFrame], Draw]:
         """The rows of each table of a posterior, and what gives all their values at a draw."""
         return {}, lambda _x, _random: np.zeros(0)
+
+    def geometry(self) -> Geometry:
+        """What a sampler should straighten."""
+        return Geometry()
 
     def sampling_prior(self) -> LogPrior | None:
         """A prior that a posterior needs, beside those of the parameters."""

@@ -1,20 +1,32 @@
 """A model's posterior, in coordinates where it is nearly a standard normal."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from copy import copy
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import linalg
 
 from fishmark._arrays import Floats
 from fishmark.inference.posterior.funnels import Funnels
-from fishmark.inference.posterior.powers import find_powers, softplus
+from fishmark.inference.posterior.powers import find_powers, inverse_softplus, softplus
+from fishmark.inference.posterior.products import Product, find_shears
 from fishmark.inference.posterior.ridge import Mixture, find_ridge
 from fishmark.inference.problem import Problem
 
 # From the optimiser's coordinates to a log density, and its gradient in them.
 LogPrior = Callable[[Floats], tuple[float, Floats]]
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """What a model knows of the ways in which its posterior departs from a normal one."""
+
+    mixture: Mixture | None = None
+    # The power in which each of some parameters adds to the others.
+    exponents: Mapping[str, float] = field(default_factory=dict)
+    products: Sequence[Product] = ()
 
 
 class Target:
@@ -30,26 +42,27 @@ class Target:
         x: Floats,
         covariance: Floats,
         extra_prior: LogPrior | None = None,
-        mixture: Mixture | None = None,
-        exponents: Mapping[str, float] | None = None,
+        geometry: Geometry | None = None,
     ) -> None:
-        """`extra_prior` is a prior that the sampler has and the optimiser does not.
-
-        `exponents` has the power in which each of some parameters adds to the others.
-        """
+        """`extra_prior` is a prior that the sampler has and the optimiser does not."""
+        geometry = geometry or Geometry()
+        mixture = geometry.mixture
         self._problem = problem.private()
         bounds = np.isfinite(problem.lower).astype(int) + np.isfinite(problem.upper)
         self._one, self._two = np.flatnonzero(bounds == 1), np.flatnonzero(bounds == 2)
         self._extra_prior = extra_prior
         self._ridge = mixture and find_ridge(problem, x, covariance, mixture)
         self._error = np.sqrt(np.diag(covariance))
-        self._powers = find_powers(problem, self._error, exponents or {})
+        self._powers = find_powers(problem, self._error, geometry.exponents)
+        self._shears = find_shears(problem, x, covariance, geometry.products)
         self._centre = self._unsqueeze(x)
         # A sampler tunes a scale for each axis, so the coordinates that need it most get their own.
         warped = np.array([power.coordinate for power in self._powers], dtype=int)
         apart = np.union1d(warped, np.flatnonzero(bounds))
         root = linalg.cholesky(covariance, lower=True)
         root = root @ np.linalg.qr(root[apart].T, mode="complete")[0]
+        for shear in self._shears:
+            shear.turn(root)
         self._funnels = Funnels(problem, x, root, mixture.spread if mixture else None)
         self.spread_names = names = self._funnels.names
         self._stretch = 1 / self._squeeze(self._centre)[1]
@@ -63,7 +76,7 @@ class Target:
         """A point on a bound moves a standard error inside, where its density peaks."""
         y, one, two = x.copy(), self._one, self._two
         inside = np.maximum(np.abs(x[one]), np.minimum(self._error[one], 1))
-        y[one] = inside + np.log(-np.expm1(-inside))
+        y[one] = [inverse_softplus(own) for own in inside]
         most = np.pi / 2 - np.minimum(self._error[two], 1)
         y[two] = np.arctanh(np.clip(np.arcsin(np.sin(x[two])), -most, most) / (np.pi / 2))
         return y
@@ -88,6 +101,8 @@ class Target:
     def whiten(self, x: Floats) -> Floats:
         offset = self._unsqueeze(x) - self._centre
         offset = self._ridge.straighten(offset) if self._ridge else offset
+        for shear in self._shears:
+            shear.apply(offset, -1)
         for power in self._powers:
             offset[power.coordinate] = power.unwarp(offset[power.coordinate])
         return self._funnels.point(offset / self._stretch)
@@ -106,6 +121,8 @@ class Target:
     def coordinates(self, z: Floats) -> Floats:
         offset = self._stretch * self._funnels.place(z).offset
         self._warp(offset)
+        for shear in self._shears:
+            shear.apply(offset)
         return self._place(offset)[0]
 
     def spreads(self, z: Floats) -> Floats:
@@ -115,6 +132,7 @@ class Target:
         placed = self._funnels.place(z)
         offset = self._stretch * placed.offset
         warps = self._warp(offset)
+        sheared = [(shear, shear.apply(offset)) for shear in self._shears]
         x, slope = self._place(offset)
         # There are few bounds, and plain numbers are much quicker than small arrays.
         log_jacobian, pulls = placed.log_density, []
@@ -147,6 +165,8 @@ class Target:
             gradient[i] += pull
         if self._ridge:
             self._ridge.bend_adjoint(offset, gradient)
+        for shear, slopes in sheared:
+            shear.adjoint(slopes, gradient)
         for i, rate, pull in warps:
             gradient[i] = gradient[i] * rate + pull
         squares = np.bincount(self._spread_of, residuals * residuals, placed.spreads.size + 1)

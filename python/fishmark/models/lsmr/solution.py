@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from functools import partial
-from types import MappingProxyType
 from typing import Any, Final, Self
 
 import numpy as np
@@ -15,7 +14,7 @@ from fishmark.errors import InputError
 from fishmark.inference.estimate import Estimate
 from fishmark.inference.intervals import Columns, count_interval, delta_variance
 from fishmark.inference.optimum import Derived, Optimum
-from fishmark.inference.posterior.ridge import Mixture
+from fishmark.inference.posterior.target import Geometry
 from fishmark.inference.problem import Problem
 from fishmark.inference.residuals import with_quantile_residuals
 from fishmark.models.lsmr.estimates.forms import Form
@@ -26,6 +25,7 @@ from fishmark.models.lsmr.estimates.simple import simple_estimates
 from fishmark.models.lsmr.estimates.tables import Tables
 from fishmark.models.lsmr.estimates.uncaught import all_adults, drawer, forecast
 from fishmark.models.lsmr.estimates.views import fitted_counts
+from fishmark.models.lsmr.geometry import geometry
 from fishmark.models.lsmr.setup.admission import check_memory
 from fishmark.models.lsmr.setup.departures import mortality_basis
 from fishmark.models.lsmr.setup.settings import other_forms, saved_settings
@@ -54,12 +54,6 @@ class LSMRSolution(SeriesSolution):
     title = "LSMR"
     recruit_delay = 2
     recruit_year = "Year in which they are first present"
-    mixture = Mixture(
-        "initial_recruitment_deviation", "initial_numbers", "initial_deviation", "initial_state"
-    )
-    exponents = MappingProxyType(
-        {"softness": 1, "growth_scale": 1, "measurement_sd": 2, "recruit_cv": 2, "dispersion": -1}
-    )
 
     def __init__(self, quantities: Quantities, optimum: Optimum) -> None:
         """The `quantities` take long to work out, and serve for any overdispersion."""
@@ -67,6 +61,10 @@ class LSMRSolution(SeriesSolution):
         self.survey: Final = quantities.survey
         self.quantities: Final = quantities
         self._abundances: dict[tuple[int, int], pd.DataFrame] = {}
+
+    def geometry(self) -> Geometry:
+        lengths = self.survey.midpoints[self.survey.first_fitted :]
+        return geometry(self.optimum.problem, self.optimum.x, lengths)
 
     @classmethod
     def of(
