@@ -98,6 +98,7 @@ def follow_spreads(near: Near) -> Near:
         if not update.matters:
             break
         minimum = replace(minimum, hessian=update.curvature, covariance=update.curvature.inverse())
+        minimum = as_if_settled(minimum)  # a wider spread can uncover a downward curve
         inverse = minimum.inverse if old.names == near.problem.names else near.inverse
         examined = Examined(old.with_spreads(update.spreads), minimum)
         problem = near.problem.with_shared_spreads(update.spreads)
