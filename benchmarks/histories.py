@@ -26,6 +26,8 @@ result = dict(
 )
 if {is_default}:
     from benchmarks.histories import against_full_hessian
+    from benchmarks.measure import seconds_for_errors
+    result["for_errors"] = seconds_for_errors(fit)
     result["errors"] = against_full_hessian(fit)
     result["alone"] = seconds(lambda: fm.LSMR(table, **{settings}).fit(threads=1), repeats=1)
 """
@@ -72,6 +74,7 @@ def rows() -> Iterator[Row]:
         if is_default:
             yield f"two threads over one, {name}", f"{found['alone'] / found['fit']:.2f}", "1.6"
             yield f"largest difference from a full Hessian's errors, {name}", found["errors"], "1%"
+            yield f"standard errors alone, {name}", duration(found["for_errors"]), ""
         yield f"value and gradient, {name}", duration(found["gradient"]), targets[0]
         yield f"whole fit, {name}", f"{duration(found['fit'])}, {found['mb']:.0f} MB", targets[1]
         adults = "{:,.0f} ({:,.0f} to {:,.0f})".format(*found["adults"])

@@ -18,7 +18,9 @@ from typing import Any
 
 import fishmark as fm
 from fishmark import _core
-from fishmark.inference.threads import available_cores
+from fishmark.inference.curvature import Layout
+from fishmark.inference.hessian import hessian, refined
+from fishmark.inference.threads import available_cores, using_threads
 
 ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("FISHMARK_DATA", ROOT.parent / "shared"))
@@ -75,6 +77,20 @@ def seconds(work: Callable[[], object], *, calls: int = 1, repeats: int = 5) -> 
             work()
         times.append((time.perf_counter() - began) / calls)
     return statistics.median(times)
+
+
+def seconds_for_errors(fit: fm.LSMRFit) -> float:
+    """For the last Hessian, its inverse and the intervals, which no search can save."""
+    solution, optimum = fit._solution, fit._solution.optimum
+    problem, x = optimum.problem, optimum.x
+    whole = Layout.of(x.size, [])
+
+    def work() -> None:
+        refined(problem, x, hessian(problem, x, whole)).inverse()
+        solution.of(solution.survey, problem, optimum.estimate).trips()
+
+    with using_threads(available_cores()):
+        return seconds(work, repeats=1)
 
 
 def command_seconds(*arguments: object) -> float:

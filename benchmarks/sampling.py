@@ -3,6 +3,7 @@
 Run alone: credible against delta-method intervals, and Mohn's rho, on the `chub` scenario.
 """
 
+import time
 from collections.abc import Iterator
 
 import numpy as np
@@ -22,6 +23,7 @@ from benchmarks.measure import (
 from fishmark.inference.replicates import run_replicates
 
 REPLICATES = 50
+_SEEDS = (1, 2, 3)
 _CODE = f"""
 data = fm.read_lsmr({str(CHUB / "HBC2011_ANNUAL.dat")!r})
 fit = fm.LSMR(data, growth={str(CHUB / "HBC_Annual_GI.dat")!r}).fit()
@@ -73,15 +75,18 @@ def drift(replicates: int) -> list[Row]:
 
 def cost_in_fits(name: str, model: fm.LSMR) -> Iterator[Row]:
     """The time includes the tuning, and drawing the adults."""
-    fit, found = model.fit(), []
+    fit, costs, divergences = model.fit(), [], []
     fit.sample(1, 10, warmup=20)  # which loads the sampler's libraries
-    before = seconds(model.fit)
-    sampling = seconds(lambda: found.append(fit.sample(2, 1000)), repeats=1)
-    effective = found[0].abundance()["ess"].min()
-    cost = 2 * sampling / (before + seconds(model.fit)) * 400 / effective
-    yield f"{name}, 2 chains of 1,000 draws", f"{sampling:.0f} s, {effective:.0f} effective", ""
-    yield f"{name}, default fits for 400 effective draws of adults", f"{cost:.1f}", "at most 12"
-    yield f"{name}, divergences", str(found[0].divergences), "0"
+    for seed in _SEEDS:
+        before, began = seconds(model.fit), time.perf_counter()
+        found = fit.sample(2, 1000, seed)
+        sampling, effective = time.perf_counter() - began, found.abundance()["ess"].min()
+        costs.append(2 * sampling / (before + seconds(model.fit)) * 400 / effective)
+        divergences.append(str(found.divergences))
+        yield f"{name}, 2 chains of 1,000 draws", f"{sampling:.0f} s, {effective:.0f} effective", ""
+    measured = f"{np.median(costs):.1f} ({min(costs):.1f} to {max(costs):.1f})"
+    yield f"{name}, default fits for 400 effective draws of adults", measured, "at most 12"
+    yield f"{name}, divergences", ", ".join(divergences), "0"
 
 
 def rows() -> Iterator[Row]:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import fishmark as fm
-from benchmarks.measure import Row, duration, in_new_process, seconds
+from benchmarks.measure import Row, duration, in_new_process, peak_mb, seconds, seconds_for_errors
 from fishmark.simulation.scenario import SCENARIOS
 
 _CHUB = SCENARIOS["chub"]
@@ -58,7 +58,8 @@ def measure(recaptures: str, size: str, factor: int) -> dict[str, Any]:
 
     models[0].fit()  # the first fit of a process also loads libraries
     before, fit = whole(models[0]), whole(models[1])
-    points = [(each._solution.optimum.problem, each._solution.optimum.x) for each in fits]
+    plain, memory = (before + whole(models[0])) / 2, peak_mb()
+    points = [(each._solution.optimum.problem, each._solution.optimum.x) for each in fits[:2]]
     times = np.array(
         [[seconds(lambda p=p, x=x: p.evaluate(x)) for p, x in points] for _ in range(9)]
     )
@@ -66,7 +67,9 @@ def measure(recaptures: str, size: str, factor: int) -> dict[str, Any]:
         "gradient": np.median(times[:, 1]),
         "gradient_ratio": np.median(times[:, 1] / times[:, 0]),
         "fit": fit,
-        "fit_ratio": 2 * fit / (before + whole(models[0])),
+        "fit_ratio": fit / plain,
+        "errors_ratio": seconds_for_errors(fits[1]) / plain,
+        "mb": memory,
         "converged": fits[1].converged,
         "parameters": points[1][1].size,
     }
@@ -93,3 +96,4 @@ def rows() -> Iterator[Row]:
                 + ", NOT CONVERGED" * (not found["converged"]),
                 f"at most {aim} times, and 1 GB" if aim else "",
             )
+            yield f"{what}, its standard errors alone", f"{found['errors_ratio']:.1f} times", ""

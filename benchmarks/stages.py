@@ -63,6 +63,9 @@ def rows() -> Iterator[Row]:
         times, work = stage_seconds(problem, x), work_by_stage(problem)
         for name, took in times.items():
             yield f"{likelihood}, {name}", *_beside(took, work[name], rate)
+        costliest = max(times, key=times.__getitem__)
+        share = work[costliest].operations / rate / times[costliest]
+        yield f"{likelihood}, share of the peak in {costliest}", f"{share:.0%}", "35%"
         total = Work(*np.sum([work[name] for name in times], axis=0))
         yield f"{likelihood}, all stages", *_beside(sum(times.values()), total, rate)
         ratio = gradient_over_value(problem, x)

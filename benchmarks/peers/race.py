@@ -3,7 +3,8 @@
 A peer cannot estimate the spreads of the penalties, so all fit at the same fixed spreads. They
 have the same single start, whose growth and recruits' length are near the optimum's, so that all
 descend into the same valley. A peer's time leaves out compiling and taping, and its standard errors
-are those of the parameters alone. Ours includes building the model, and errors for abundance too.
+are those of the parameters alone. Our whole fit includes building the model, errors for abundance
+and the verdict too. Our search, which has none of those, is timed apart.
 """
 
 import os
@@ -27,6 +28,7 @@ from benchmarks.measure import (
 )
 from benchmarks.peers.description import describe
 from benchmarks.peers.workers import Ask, compile_tmb, missing, worker
+from fishmark.models.lsmr.search import search
 
 _AGREE = 1e-8  # of the value, and of the gradient's largest entry
 _ROUNDS, _FIT_ROUNDS = 15, 3
@@ -64,14 +66,17 @@ def _agreement(model: fm.LSMR, peer: str, ask: Ask, points: list[np.ndarray]) ->
 
 
 def _in_turn(what: str, runs: dict[str, Callable[[], float]], rounds: int, aim: int) -> list[Row]:
-    """The ratio is taken within each round, since a machine's speed drifts."""
+    """The ratio is taken within each round, since a machine's speed drifts. Ours come first."""
     times = np.array([[run() for run in runs.values()] for _ in range(rounds)])
     medians = np.median(times, axis=0)
     rows = [(f"{what}, {name}", duration(t), "") for name, t in zip(runs, medians, strict=True)]
-    if len(runs) > 1:
-        ratios = times[:, 1 + medians[1:].argmin()] / times[:, 0]
+    ours = [name for name in runs if name.startswith("fishmark")]
+    for i, name in enumerate(ours if len(runs) > len(ours) else []):
+        ratios = times[:, len(ours) + medians[len(ours) :].argmin()] / times[:, i]
         measured = f"{np.median(ratios):.1f} ({ratios.min():.1f} to {ratios.max():.1f})"
-        rows.append((f"{what}, the faster peer over fishmark", measured, f"at least {aim}"))
+        rows.append(
+            (f"{what}, the faster peer over {name}", measured, f"at least {aim}" * (i == 0))
+        )
     return rows
 
 
@@ -104,8 +109,14 @@ def _fits(make: Callable[[], fm.LSMR], peers: dict[str, Ask]) -> list[Row]:
             reached[name], took[name] = answer["value"], answer["seconds"]
         return took[name]
 
+    def search_alone() -> float:
+        ready = make()._prepared
+        given = ready.survey, ready.problem, ready.guess, ready.asked
+        return seconds(lambda: search(*given, 1, None), repeats=1)
+
     whole()
-    runs, rows = {"fishmark": lambda: seconds(whole, repeats=3)}, []
+    runs = {"fishmark": lambda: seconds(whole, repeats=3), "fishmark's search": search_alone}
+    rows = []
     for name in (name for name, (peer, _) in _METHODS.items() if peer in peers):
         first, excess = theirs(name), reached[name] - reached["fishmark"]
         rows.append(

@@ -96,7 +96,10 @@ def test_following_the_ridge_keeps_the_posterior_and_flattens_it(chub):
     problem = optimum.problem.private()
     problem.fixed_spreads = frozenset(problem.spreads)
     given = problem, optimum.x, optimum.estimate.covariance
-    plain, bent = Target(*given), Target(*given, geometry=Geometry(fit._solution.geometry().mixture))
+    plain, bent = (
+        Target(*given),
+        Target(*given, geometry=Geometry(fit._solution.geometry().mixture)),
+    )
     points = np.random.default_rng(0).normal(size=(40, fit._solution.optimum.x.size))
     z = 0.5 * points[0]
     np.testing.assert_allclose(bent.whiten(bent.coordinates(z)), z, atol=1e-7)

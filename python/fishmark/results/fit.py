@@ -104,6 +104,8 @@ class Fit(Shown, Generic[Solved]):
     ) -> Posterior:
         """Draws from the posterior. The spreads of deviations are drawn too, unless they are fixed.
 
+        LSMR's spread `initial_state` stays at its estimate.
+
         Args:
             chains: The number of chains.
             draws: The draws that are kept from each chain.

@@ -10,7 +10,7 @@ from scipy import stats
 import fishmark as fm
 from fishmark.inference.hessian import hessian
 from fishmark.models.lsmr.estimates.uncaught import _unmarked_variance
-from helpers.surveys import projection, random_survey, set_inputs
+from helpers.surveys import projection, random_survey, set_inputs, with_records
 
 LARGER = {"base": "small", "recruits": 8000}
 
@@ -54,6 +54,21 @@ def test_a_tiny_case_matches_a_sum_over_every_path(level):
             ends = product(np.flatnonzero(survey["sample_step"] > step), range(1, bins))
             expected -= fish * np.log(1 - sum(chance(kind, step, start, *end) for end in ends))
     assert v["likelihood"][0, 1] == pytest.approx(expected, rel=1e-11)
+
+
+@pytest.mark.parametrize(("areas", "reaches"), [(1, 1), (1, 2), (3, 1), (2, 2)])
+def test_leaving_out_the_zeros_of_small_lengths_changes_no_path(level, areas, reaches):
+    """With the same matrices given from outside, every bin is carried."""
+    random = np.random.default_rng(0)
+    classes = {"catchabilities": 3, "groups": 2, "areas": areas, "reaches": reaches}
+    survey = random_survey(random, bins=37, histories=True, chained=True, **classes)
+    survey = with_records(random, survey, antennas=True, stocking=False, tag_loss=False)
+    own = set_inputs(level.lsmr(survey), survey, np.random.default_rng(1), measurement_sd=3)
+    survey = survey | {"external_transitions": own["transition"][:, :37]}
+    whole = set_inputs(level.lsmr(survey), survey, np.random.default_rng(1), measurement_sd=3)
+    assert not own["length_error"][-1, :24].any()
+    assert own["path_chance"].max() > 1e-3
+    np.testing.assert_allclose(own["path_chance"], whole["path_chance"], rtol=1e-12, atol=1e-200)
 
 
 def test_a_workspace_forgets_its_last_band(level):
