@@ -5,6 +5,7 @@ from benchmarks.asmr_studies import CURVE, simulated
 from scipy import stats
 
 import fishmark as fm
+from fishmark.inference.descent import Point
 from fishmark.inference.residuals import with_quantile_residuals
 
 QUICK = {"adult_length": 200, "selectivity": "logistic", "bin_width": 25, "growth_groups": 1}
@@ -89,6 +90,25 @@ def test_a_wrong_mortality_shows_as_a_drift():
     found = fm.ASMR(simulated(0)[0], ages="recorded", mortality=0.4, **CURVE).fit().check(jitters=0)
     assert any("Mohn's rho" in warning for warning in found.warnings)
     assert any("intervals miss the fit's" in warning for warning in found.warnings)
+    assert any("outside the fit's interval with" in warning for warning in found.warnings)
+
+
+@pytest.mark.parametrize(("factor", "is_doubted"), [(1.001, False), (1.1, True)])
+def test_a_better_optimum_is_a_doubt_only_if_it_changes_the_answer(
+    fit, monkeypatch, factor, is_doubted
+):
+    optimum = fit._solution.optimum
+    better = Point(optimum.x.copy(), optimum.estimate.objective - 2, True, None)
+    monkeypatch.setattr("fishmark.results.checks.minimise", lambda *_: better)
+    monkeypatch.setattr(
+        type(fit._solution),
+        "answers_at",
+        lambda _, x: {"final_adults": 1000 * (factor if x is better.x else 1)},
+    )
+    found = fit.check(peels=0, profiles=[], jitters=1, forms=False, replicates=0)
+    said = found.warnings if is_doubted else found.notes
+    assert any("2.0 units of log-likelihood better" in own for own in said)
+    assert bool(found.warnings) == is_doubted
 
 
 @pytest.mark.parametrize("dispersion", [2.0, np.inf])

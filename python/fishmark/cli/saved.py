@@ -99,7 +99,10 @@ def check(
     no_report: NoReport = False,
     out: Out = DEFAULT_OUT,
 ) -> None:
-    """Check a saved fit: retrospective, profiles, jitter, residuals, other forms, self-test."""
+    """Check a saved fit: retrospective, profiles, jitter, residuals, other forms, self-test.
+
+    That is about fifty fits. For a quick look, give --no-forms --replicates 0.
+    """
     loaded = _load_fit(fit)
     writes = {
         "grid.csv": isinstance(loaded, fm.ASMRFit),
@@ -151,9 +154,10 @@ def plan(
 ) -> None:
     """Say what effort a programme needs: each design's precision, and power to find a change.
 
-    A config file can list designs with other trips, passes, tagging lengths or double-tagging. An
-    interrupted plan resumes when the command is given again. Every replicate of every design is a
-    short fit, so a large programme takes many minutes; begin with one --effort.
+    A config file can list designs with other trips, passes, tagging lengths or double-tagging; see
+    docs/planning.md. An interrupted plan resumes when the command is given again. Every replicate
+    of every design is a short fit, so a large programme takes many minutes; begin with
+    --replicates 10.
     """
     claim_output(out, no_report, names.PLAN_FILES, config)
     settings = merge_settings(

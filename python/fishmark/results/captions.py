@@ -14,7 +14,8 @@ CAPTIONS = {
     ),
     "mortality": (
         "Mortality by length",
-        "The yearly rate in a typical year. A fish that leaves for good counts as dead.",
+        "The yearly rate in a typical year, with the deviations that such years had. So it can "
+        "differ a little from the table of parameters. A fish that leaves for good counts as dead.",
     ),
     "areas": ("Adults by area", "The adults in each area at each step, with 95% intervals."),
     "area_movement": (
@@ -158,7 +159,8 @@ CAPTIONS = {
     "plan": (
         "The designs",
         "The chance to find the stated change, and the standard error as a share of the estimate. "
-        "The cheapest design is at the top, and a grey line is an aim.",
+        "The cheapest design is at the top, and a grey line is an aim. A bar is two Monte Carlo "
+        "errors either way.",
     ),
     "self_test": (
         "Self-test",

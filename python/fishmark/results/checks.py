@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
 _SAME_WITHIN = 0.05  # units of the objective
 _CLEARLY_BETTER = 0.5
+_SAME_ANSWER = 0.01  # as a share of it
 _JITTER = 0.3  # SD of each coordinate's move: about 30% for a positive parameter
 
 
@@ -206,15 +207,24 @@ def _add_jitter(checks: Checks, solution: Solution, covariance: Floats) -> None:
     excess = table["objective_excess"]
     checks.notes.append(
         f"{(excess.abs() < _SAME_WITHIN).sum()} of {len(table)} jittered starts came back to the "
-        "fit."
+        "fit. A start that ends at a worse fit is no cause for doubt."
     )
-    if excess.min() < -_CLEARLY_BETTER:
-        changes = "".join(
-            f" Its {name} is {table[name].iloc[excess.argmin()]:,.0f}, against {own:,.0f} here."
-            for name, own in solution.answers_at(best.x).items()
-        )
+    if not excess.min() < -_CLEARLY_BETTER:
+        return
+    answers = [
+        (name, table[name].iloc[excess.argmin()], own)
+        for name, own in solution.answers_at(best.x).items()
+    ]
+    found = (
+        f"A jittered start found a fit that is {-excess.min():.1f} units of log-likelihood better."
+    )
+    found += "".join(
+        f" Its {name} is {new:,.0f}, against {own:,.0f} here." for name, new, own in answers
+    )
+    if answers and all(abs(new - own) < _SAME_ANSWER * own for _, new, own in answers):
+        checks.notes.append(f"{found} That is the same answer.")
+    else:
         checks.warnings.append(
-            f"A jittered start found a fit that is {-excess.min():.1f} units of log-likelihood "
-            f"better.{changes} Its main values are in jitter.csv. To look for it, raise `starts` "
-            "or set `initial` in a --config file."
+            f"{found} Its main values are in jitter.csv. To look for it, raise `starts` or set "
+            "`initial` in a --config file."
         )

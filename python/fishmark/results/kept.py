@@ -1,6 +1,8 @@
 """Replicates that are kept as they finish, so that an interrupted run resumes."""
 
 import json
+import math
+import time
 from collections.abc import Callable
 from concurrent.futures import Executor
 from pathlib import Path
@@ -9,9 +11,12 @@ from typing import Any
 from fishmark._files import whole_file
 from fishmark.inference.estimate import Progress
 from fishmark.inference.replicates import run_replicates
+from fishmark.inference.threads import available_cores
 from fishmark.results.storage import write_document
 
 Record = dict[str, Any]  # one replicate, as JSON
+
+_LONG = 90.0  # seconds; a user is told of any longer wait
 
 
 def kept_replicates(
@@ -27,6 +32,7 @@ def kept_replicates(
     """The records in order. Those that `folder` holds already are not made again."""
     records = {} if folder is None else _finished(folder, replicates)
     waiting = [index for index in range(replicates) if index not in records]
+    kept, began = len(records), time.monotonic()
     with run_replicates(
         work, waiting, jobs=jobs, executor=executor, scheduler=scheduler
     ) as results:
@@ -36,8 +42,22 @@ def kept_replicates(
                 with whole_file(folder / f"{index}.json") as file:
                     write_document(file, record)
             if progress:
-                progress(f"Replicate {len(records)} of {replicates}", len(records) / replicates)
+                stage = f"Replicate {len(records)} of {replicates}"
+                stage += f", of which {kept} from an earlier run" * (kept > 0)
+                done, left = len(records) - kept, replicates - len(records)
+                wait = _seconds_left(
+                    time.monotonic() - began, done, left, jobs or available_cores()
+                )
+                if wait > _LONG:
+                    stage += f". About {wait / 60:.0f} minutes are left"
+                    stage += "; if you stop it, it resumes from here" * (folder is not None)
+                progress(stage, len(records) / replicates)
     return [records[index] for index in range(replicates)]
+
+
+def _seconds_left(seconds: float, done: int, left: int, workers: int) -> float:
+    """The workers finish their replicates in rounds, at about the same moment."""
+    return seconds / math.ceil(done / workers) * (left // workers)
 
 
 def _finished(folder: Path, replicates: int) -> dict[int, Record]:

@@ -78,6 +78,7 @@ class Page:
         facts = (*summary.notes, f"The fit: {own.verdict}", *self.facts)
         return replace(
             self,
+            title=f"{self.title}, {' and '.join(settings)}",
             summary=joined,
             figures={**figures, **self.figures},
             settings={**self.settings, **settings},

@@ -90,7 +90,22 @@ class Plan(Shown):
         row = table.loc[name]
         return (
             f"{lead} {name!r}, at {row['cost']:.2g} times today's cost. Its power is "
-            f"{row['power']:.0%} (± {100 * row['power_se']:.0f}), and its CV {row['cv']:.1%}."
+            f"{row['power']:.0%} (with a Monte Carlo error of {100 * row['power_se']:.0f}), "
+            f"and its CV {row['cv']:.1%}." + self._unsettled()
+        )
+
+    def _unsettled(self) -> str:
+        """A sentence on any designs that more replicates might make, or unmake, the cheapest."""
+        table = self.table
+        most = table.loc[table["design"] == self.cheapest, "cost"].max()
+        near = (table["power"] - self.settings["power"]).abs() < 2 * table["power_se"]
+        near &= ~(table["cost"] > most)
+        if not near.any() or not self.settings["change"]:
+            return ""
+        return (
+            f" That is not yet certain: with {self.settings['replicates']} replicates, the power "
+            f"of {', '.join(map(repr, table.loc[near, 'design']))} cannot be told from the aim. "
+            "Ask for more with --replicates; those that were kept are not made again."
         )
 
     def _summary(self) -> Summary:
@@ -104,13 +119,5 @@ class Plan(Shown):
                 f"Over a tenth of the fits failed for {', '.join(map(repr, failing))}. They count "
                 "as having found no change, and are left out of the CV."
             )
-        notes = list(self._notes)
-        near = (table["power"] - self.settings["power"]).abs() < 2 * table["power_se"]
-        if near.any() and self.settings["change"]:
-            notes.append(
-                f"With {self.settings['replicates']} replicates, the power of "
-                f"{', '.join(map(repr, table.loc[near, 'design']))} cannot be told from the aim. "
-                "Ask for more with --replicates; those that were kept are not made again."
-            )
         shown = table[["design", "effort", "cost", "cv", "cv_se", "power", "power_se"]]
-        return Summary(self._answer(), warnings, notes, [("The designs", shown)])
+        return Summary(self._answer(), warnings, self._notes, [("The designs", shown)])

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 from scipy.special import ndtri
 
-from fishmark._summary import summary_of
+from fishmark._summary import list_names, summary_of
 from fishmark.errors import InputError
 from fishmark.inference.estimate import Progress
 from fishmark.results.checks import Checks
@@ -45,7 +45,7 @@ def add_retrospective(
                 f"{rho} The last year's estimate tends to change as years are added."
             )
         else:
-            checks.notes.append(rho)
+            checks.notes.append(f"{rho} For adults, up to ±{_LARGE_RHO} is no cause for doubt.")
         checks.warnings.extend(found.warnings)
     if checks.settings["peels"] > peels:
         checks.notes.append(f"The series is long enough for only {peels} peel(s).")
@@ -82,6 +82,12 @@ def add_forms(
         f"Across {table['converged'].sum()} forms of the model, the last abundance runs from "
         f"{low:,.0f} to {high:,.0f}."
     )
+    outside = table[(table["estimate"] < own["lower"]) | (table["estimate"] > own["upper"])]
+    if len(outside):
+        names = list_names(list(map(repr, outside["form"])))
+        span += f" The estimate is outside the fit's interval with {names}."
+    if outside["form"].str.startswith("recaptures as").any():
+        span += " Counts and cohorts do not follow single fish, and so use less of the data."
     if ((table["lower"] > own["upper"]) | (table["upper"] < own["lower"])).any():
         checks.warnings.append(
             f"{span} Some of their intervals miss the fit's, so that interval understates the "

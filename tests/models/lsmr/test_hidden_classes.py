@@ -253,3 +253,12 @@ def test_binned_counts_cannot_have_classes(small):
     counts = fm.LSMR(small.captures, preset="classic").data
     with pytest.raises(fm.InputError, match="needs each fish's whole history"):
         fm.LSMR(counts, catchability="uneven")
+
+
+def test_a_last_trip_that_missed_a_site_is_named_with_the_users_column():
+    table = fm.simulate("trout", area_effort=[1, 1], area_unsampled_years=[2011]).captures
+    model = fm.LSMR(table.rename(columns={"area": "river"}))
+    [warning] = model._prepared.choices.warnings
+    assert warning.startswith("The last estimate is for 2011")
+    assert "nothing was caught at B." in warning
+    assert "--areas river" in warning

@@ -1,6 +1,8 @@
 """Simulating from a fit: plans, the self-test, and the test of a change that both rest on."""
 
 import json
+from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -10,6 +12,8 @@ from benchmarks import planning as real
 import fishmark as fm
 from fishmark.models.lsmr.estimates.change import natural_variance
 from fishmark.models.lsmr.planning.fish import Life, fish_after_last_step, unmarked_fish
+from fishmark.models.lsmr.planning.refit import with_few_groups
+from fishmark.results import kept
 
 YEARS = real.END - real.NOW
 PLAIN = {"adult_length": 120, "bin_width": 20, "growth_groups": 1, "starts": 1}
@@ -52,6 +56,31 @@ def test_a_plan_names_the_cheapest_design_that_will_do(plan):
     assert table.loc[plan.cheapest, "cost"] == table.query("power >= 0.8")["cost"].min()
     assert f"is {plan.cheapest!r}" in " ".join(str(plan).split())
     assert plan.plot().axes
+
+
+@pytest.mark.parametrize(("half", "is_certain"), [(0.3, True), (0.7, False)])
+def test_the_answer_says_if_a_cheaper_design_is_not_ruled_out(plan, half, is_certain):
+    table = plan.table.assign(power=[1.0, half, 0.3], power_se=0.06)
+    answer = replace(plan, table=table)._answer()
+    assert "is 'as now'" in answer
+    assert ("not yet certain" not in answer) == is_certain
+
+
+def test_a_plan_takes_few_growth_groups_and_keeps_the_precision(programme):
+    solution = fm.LSMR(programme.captures, **real.FORM | {"growth_groups": 7}).fit()._solution
+    few = with_few_groups(solution)
+    assert few.survey.classes.growth_groups == 3
+    for column, within in (("estimate", 0.02), ("se", 0.05)):
+        np.testing.assert_allclose(few.abundance()[column], solution.abundance()[column], within)
+
+
+def test_a_long_run_tells_the_time_that_is_left(monkeypatch, tmp_path):
+    clock, said = iter(range(0, 10_000, 120)), []
+    monkeypatch.setattr(kept, "time", SimpleNamespace(monotonic=lambda: next(clock)))
+    kept.kept_replicates(lambda i: {}, 2, tmp_path, None, jobs=1)
+    kept.kept_replicates(lambda i: {}, 6, tmp_path, lambda stage, _: said.append(stage), jobs=1)
+    assert said[0].startswith("Replicate 3 of 6, of which 2 from an earlier run. About 6 minutes")
+    assert said[-1] == "Replicate 6 of 6, of which 2 from an earlier run"
 
 
 def test_with_no_change_a_decline_is_seldom_declared(fit):

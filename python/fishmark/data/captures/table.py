@@ -132,7 +132,11 @@ class Captures(Shown):
                 "shared_tag",
                 "seems to be on several fish. If it means no tag, say so with --missing",
             ),
-            ("similar_tag", "counts as another fish than the same tag with zeros or punctuation"),
+            (
+                "similar_tag",
+                "is another tag without its leading zeros or punctuation, and is counted as a "
+                "different fish",
+            ),
         ):
             if kind in rows:
                 tag = self.audit.loc[self.audit["finding"] == kind, "tag"].mode().iloc[0]
@@ -213,6 +217,12 @@ def column_named(captures: Captures, name: str, kind: str) -> str:
     if own is None or own not in captures.table:
         raise unknown_name(kind, name, map(str, captures.table))
     return own
+
+
+def name_in_file(captures: Captures, role: str) -> str:
+    """A name for a role's column that the user will know, and that `column_named` takes."""
+    names = (name for name, own in captures._aliases.items() if own == role != name)  # noqa: SLF001
+    return next((name for name in names if name not in captures.table), role)
 
 
 def value_names(values: Iterable[object]) -> list[str]:

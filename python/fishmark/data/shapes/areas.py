@@ -9,13 +9,15 @@ import pandas as pd
 
 from fishmark._arrays import Integers
 from fishmark._summary import list_names
-from fishmark.data.captures.table import Captures, column_named, column_values
+from fishmark.data.captures.table import Captures, column_named, column_values, name_in_file
 from fishmark.data.limits import check_limit
 from fishmark.data.saved import saved_integers
+from fishmark.data.shapes.timeline import Timeline
 
 USUAL_CATCH = 5  # where as many are usually caught, a catch of none has a chance under 1%
 _LEAST_COVERAGE = 0.8  # of the usual catch, from the sites that a trip visited
 _SOME_TRIPS = 0.1
+_MOST_STEPS = 10  # that a warning names
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,9 +65,9 @@ def pooled_sites(captures: Captures, rows: Integers) -> list[str]:
 
 
 def changing_coverage(
-    captures: Captures, rows: Integers, step: Integers, labels: list[str]
+    captures: Captures, rows: Integers, step: Integers, timeline: Timeline
 ) -> list[str]:
-    """A warning if some trips missed sites that usually give much of the catch."""
+    """Warnings if some trips, or the last that is reported, missed sites that usually give much."""
     if "site" not in captures.table:
         return []
     catch = pd.crosstab(captures.table["site"].iloc[rows].to_numpy(), step)
@@ -75,13 +77,38 @@ def changing_coverage(
         return []
     missed = catch.loc[usual.index] == 0
     poor = missed.mul(usual, axis=0).sum() > (1 - _LEAST_COVERAGE) * usual.sum()
-    if poor.mean() < _SOME_TRIPS:
-        return []
-    sites = missed.loc[:, poor].mul(usual, axis=0).sum(axis=1).sort_values(ascending=False)
-    return [
-        f"The sites that were sampled changed: {poor.sum()} of {poor.size} steps, such as "
-        f"{labels[poor.idxmax()]}, caught nothing at sites that usually give over a fifth of the "
-        f"catch ({list_names(list(map(str, sites.index[sites > 0])), 3)}). Unless fish mix freely "
-        "among the sites, that biases the estimate and its trend. Allow for it with --areas site, "
-        "or with a column that groups the sites into a few areas."
-    ]
+    column, reported = name_in_file(captures, "site"), poor[timeline.census[poor.index]]
+    remedy = (
+        f"Allow for it with --areas {column}, or with a column that groups the sites into a few "
+        "areas."
+    )
+
+    def sites_of(steps: pd.Index) -> str:
+        sites = missed[steps].mul(usual, axis=0).sum(axis=1).sort_values(ascending=False)
+        return list_names(list(map(str, sites.index[sites > 0])))
+
+    warnings = []
+    if poor.mean() >= _SOME_TRIPS:
+        steps = poor.index[poor]
+        years = list(map(str, timeline.years[reported.index[reported]]))
+        warnings.append(
+            f"The sites that were sampled changed: {poor.sum()} of {poor.size} steps "
+            f"({list_names([timeline.labels[i] for i in steps], _MOST_STEPS)}) caught nothing at "
+            f"sites that usually give over a fifth of the catch ({sites_of(steps)}). Unless fish "
+            "mix freely among the sites, that biases the estimate and its trend. "
+            + f"The yearly numbers of {list_names(years, _MOST_STEPS)} are from such steps. "
+            * bool(years)
+            + remedy
+        )
+    if reported.size and reported.iloc[-1]:
+        last = reported.index[-1]
+        share = missed[last] @ usual / usual.sum()
+        warnings.append(
+            f"The last estimate is for {timeline.labels[last]}, when nothing was caught at "
+            f"{sites_of(reported.index[-1:])}. About {share:.0%} of the catch usually comes from "
+            "there. The fit takes this for a poor catch from the whole population, so the estimate "
+            "rests on the other sites and trips. "
+            + "To report each year at another trip, set --census. " * (not timeline.yearly)
+            + remedy * (not warnings)
+        )
+    return [warning.rstrip() for warning in reversed(warnings)]

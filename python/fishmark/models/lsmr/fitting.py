@@ -1,5 +1,6 @@
 """From data and settings to a reviewed LSMR solution."""
 
+import re
 from dataclasses import dataclass, replace
 
 from fishmark._summary import Summary, summary_of
@@ -108,4 +109,6 @@ def _solve(ready: Prepared, threads: int, progress: Progress | None) -> tuple[LS
     solution = judged(LSMRSolution.of(survey, problem, found, forms=forms))
     if solution.converged:
         notes += describe_classes(solution.quantities)
+    if any(re.search(r"\(set [a-z]", note) for note in notes):
+        notes.append("A setting that is named above without dashes goes in a --config file.")
     return solution, review(solution, notes, [*ready.choices.warnings, *ready.audit.warnings])

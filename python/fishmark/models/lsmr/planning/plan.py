@@ -22,7 +22,7 @@ from fishmark.models.lsmr.planning.change import likeliest_shift, with_adults
 from fishmark.models.lsmr.planning.designs import Design
 from fishmark.models.lsmr.planning.fish import Life, fish_after_last_step
 from fishmark.models.lsmr.planning.future import Future
-from fishmark.models.lsmr.planning.refit import Known, refit, without_antennas
+from fishmark.models.lsmr.planning.refit import Known, refit, with_few_groups, without_antennas
 from fishmark.models.lsmr.planning.trips import Crew, Rows, expand, from_outside
 from fishmark.models.lsmr.setup.survey import Survey
 from fishmark.models.lsmr.solution import LSMRSolution
@@ -31,7 +31,7 @@ from fishmark.output.names import PLAN_FILES
 from fishmark.results.kept import Record
 
 ONE_SIDED = 1.6448536269514722  # standard errors, for a test at 5%
-_METHOD = 2  # raised when replicates that were kept earlier would no longer be the same
+_METHOD = 3  # raised when replicates that were kept earlier would no longer be the same
 _FEWEST_RECAPTURES = 5
 _FOR_PRECISION = 4  # precision varies little, and is measured in one replicate of so many
 
@@ -51,12 +51,14 @@ class Planner:
     def of(
         cls, solution: LSMRSolution, designs: Sequence[Design], years: int, change: float, seed: int
     ) -> "Planner":
-        past, optimum = without_antennas(solution, "A plan"), solution.optimum
+        without_antennas(solution, "A plan")  # which refuses a fit that cannot be simulated
         years = check.whole("years", years, least=1, most=50)
         change = check.number("change", change, above=-1, most=10)
         for design in designs:
             if design.effort == 0 or design.every > years:
                 raise _no_recaptures(design, years)
+        solution = with_few_groups(solution)
+        past, optimum = without_antennas(solution, "A plan"), solution.optimum
         rows = expand(past)
         futures = [Future.of(past, rows, own, years, optimum.problem.spreads) for own in designs]
         planner = cls(past, optimum, rows, futures, change, check.whole("seed", seed))
@@ -81,8 +83,12 @@ class Planner:
         past, counts = self.past, self.past.counts
         notes = [
             f"The change is counted from the last trip, in {past.timeline.labels[-1]}, to the same "
-            "time of year at the end. It is found if a one-sided test at 5% shows it. It is "
-            "brought about by recruitment and mortality, and more by the one that has varied more.",
+            "time of year at the end. It is found if a one-sided test at 5% shows it. The "
+            "simulated change comes from both recruitment and mortality, and mostly from whichever "
+            "has varied more in the past.",
+            "Effort multiplies the rate of capture on every trip, as would more nets or more hours "
+            "over the same water. To try other numbers of trips or passes, list designs in a "
+            "--config file, as docs/planning.md shows.",
             "The design 'as now' repeats recent trips, of up to five years ago. The cost is the "
             "effort over all trips and passes, as a multiple of that design's.",
         ]

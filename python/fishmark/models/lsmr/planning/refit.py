@@ -8,6 +8,7 @@ import numpy as np
 from fishmark._arrays import Floats
 from fishmark.data.shapes.counts import LengthCounts
 from fishmark.errors import InputError
+from fishmark.inference.estimate import estimate
 from fishmark.inference.inverse import Inverse
 from fishmark.inference.optimise import exactly, examine, minimise, polish
 from fishmark.inference.spreads import update_spreads
@@ -19,6 +20,7 @@ from fishmark.models.lsmr.setup.structure import build_problem
 from fishmark.models.lsmr.setup.survey import Survey
 from fishmark.models.lsmr.solution import LSMRSolution
 
+_FEW_GROUPS = 3
 _SPREAD_UPDATES = 2
 _NEAR = 0.1  # standard errors
 _NEW_VARIANCE = 0.03  # a guess, for a parameter that the fit does not have
@@ -55,6 +57,22 @@ def without_antennas(solution: LSMRSolution, purpose: str) -> Survey:
     return Survey(
         survey.counts, replace(settings, antennas=False, fixed={**settings.fixed, **fixed})
     )
+
+
+def with_few_groups(solution: LSMRSolution) -> LSMRSolution:
+    """The same fit with at most three growth groups, if that converges.
+
+    More groups remove a small bias, but hardly change the precision, and each costs time.
+    """
+    survey, optimum = solution.survey, solution.optimum
+    if survey.classes.growth_groups <= _FEW_GROUPS or optimum.estimate.covariance is None:
+        return solution
+    survey = Survey(survey.counts, replace(survey.settings, growth_groups=_FEW_GROUPS))
+    problem = build_problem(survey, guess(survey), optimum.problem.parameters)
+    problem = problem.with_spreads(optimum.problem.spreads)
+    inverse = Inverse.of(optimum.estimate.covariance)
+    found = estimate(problem, optimum.x, inverse=inverse, is_near=True)
+    return solution if found.failure else LSMRSolution.of(survey, problem, found, optimum.inflation)
 
 
 def refit(

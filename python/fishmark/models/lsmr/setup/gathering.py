@@ -79,7 +79,7 @@ def gather(
         seen = seen.in_areas(captures, settings.areas)
     caught = seen.only(~seen.is_stocked)
     if settings.areas is None and settings.recaptures == "histories" and settings.preset is None:
-        said.warnings += changing_coverage(captures, caught.row, caught.step, seen.timeline.labels)
+        said.warnings += changing_coverage(captures, caught.row, caught.step, seen.timeline)
         said.notes += pooled_sites(captures, caught.row)
     design = settings.pass_design or "auto"
     passes = read_passes(captures, caught, caught.length_bins(edges), len(edges) - 1, design)
