@@ -33,6 +33,7 @@ def kept_replicates(
     records = {} if folder is None else _finished(folder, replicates)
     waiting = [index for index in range(replicates) if index not in records]
     kept, began = len(records), time.monotonic()
+    workers = None if executor or scheduler else jobs or available_cores()
     with run_replicates(
         work, waiting, jobs=jobs, executor=executor, scheduler=scheduler
     ) as results:
@@ -45,9 +46,7 @@ def kept_replicates(
                 stage = f"Replicate {len(records)} of {replicates}"
                 stage += f", of which {kept} from an earlier run" * (kept > 0)
                 done, left = len(records) - kept, replicates - len(records)
-                wait = _seconds_left(
-                    time.monotonic() - began, done, left, jobs or available_cores()
-                )
+                wait = _seconds_left(time.monotonic() - began, done, left, workers)
                 if wait > _LONG:
                     stage += f". About {wait / 60:.0f} minutes are left"
                     stage += "; if you stop it, it resumes from here" * (folder is not None)
@@ -55,9 +54,14 @@ def kept_replicates(
     return [records[index] for index in range(replicates)]
 
 
-def _seconds_left(seconds: float, done: int, left: int, workers: int) -> float:
-    """The workers finish their replicates in rounds, at about the same moment."""
-    return seconds / math.ceil(done / workers) * (left // workers)
+def _seconds_left(seconds: float, done: int, left: int, workers: int | None) -> float:
+    """The workers finish their replicates in rounds, at about the same moment.
+
+    Where their number is not known, the rate says little until many replicates are done.
+    """
+    if workers is None:
+        return seconds / done * left if 3 * done > left else 0
+    return seconds / math.ceil(done / workers) * math.ceil(left / workers)
 
 
 def _finished(folder: Path, replicates: int) -> dict[int, Record]:

@@ -100,6 +100,8 @@ class Plan(Shown):
         most = table.loc[table["design"] == self.cheapest, "cost"].max()
         near = (table["power"] - self.settings["power"]).abs() < 2 * table["power_se"]
         near &= ~(table["cost"] > most)
+        if (cv := self.settings["cv"]) is not None:
+            near &= ~(table["cv"] - 2 * table["cv_se"] > cv)
         if not near.any() or not self.settings["change"]:
             return ""
         return (

@@ -86,7 +86,7 @@ def add_forms(
     if len(outside):
         names = list_names(list(map(repr, outside["form"])))
         span += f" The estimate is outside the fit's interval with {names}."
-    if outside["form"].str.startswith("recaptures as").any():
+    if outside["form"].isin(["recaptures as counts", "recaptures as cohorts"]).any():
         span += " Counts and cohorts do not follow single fish, and so use less of the data."
     if ((table["lower"] > own["upper"]) | (table["upper"] < own["lower"])).any():
         checks.warnings.append(

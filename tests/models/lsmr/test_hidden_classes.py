@@ -262,3 +262,14 @@ def test_a_last_trip_that_missed_a_site_is_named_with_the_users_column():
     assert warning.startswith("The last estimate is for 2011")
     assert "nothing was caught at B." in warning
     assert "--areas river" in warning
+
+
+@pytest.mark.parametrize("month", [3, 9])
+def test_with_quarters_the_last_estimate_is_that_of_the_last_quarter(month):
+    table = fm.simulate("trout", area_effort=[1, 1], trip_dates=["03-10", "09-10"]).captures
+    date = pd.to_datetime(table["date"])
+    missed = (table["area"] == "B") & (date.dt.year == 2011) & (date.dt.month == month)
+    model = fm.LSMR(table[~missed].rename(columns={"area": "site"}), step="quarter")
+    said = " ".join(model._prepared.choices.warnings)
+    assert ("The last estimate is for" in said) == (month == 9)
+    assert "--census" not in said

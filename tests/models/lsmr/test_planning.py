@@ -64,6 +64,9 @@ def test_the_answer_says_if_a_cheaper_design_is_not_ruled_out(plan, half, is_cer
     answer = replace(plan, table=table)._answer()
     assert "is 'as now'" in answer
     assert ("not yet certain" not in answer) == is_certain
+    table = table.assign(cv=[0.05, 0.2, 0.2], cv_se=0.001)
+    settings = plan.settings | {"cv": 0.1}
+    assert "not yet certain" not in replace(plan, table=table, settings=settings)._answer()
 
 
 def test_a_plan_takes_few_growth_groups_and_keeps_the_precision(programme):

@@ -77,7 +77,9 @@ def changing_coverage(
         return []
     missed = catch.loc[usual.index] == 0
     poor = missed.mul(usual, axis=0).sum() > (1 - _LEAST_COVERAGE) * usual.sum()
-    column, reported = name_in_file(captures, "site"), poor[timeline.census[poor.index]]
+    is_reported = timeline.census | (not timeline.of_trips)  # as is every quarter or month
+    column, reported = name_in_file(captures, "site"), poor[is_reported[poor.index]]
+    can_choose = timeline.of_trips and not timeline.yearly
     remedy = (
         f"Allow for it with --areas {column}, or with a column that groups the sites into a few "
         "areas."
@@ -97,7 +99,7 @@ def changing_coverage(
             f"sites that usually give over a fifth of the catch ({sites_of(steps)}). Unless fish "
             "mix freely among the sites, that biases the estimate and its trend. "
             + f"The yearly numbers of {list_names(years, _MOST_STEPS)} are from such steps. "
-            * bool(years)
+            * (can_choose and bool(years))
             + remedy
         )
     if reported.size and reported.iloc[-1]:
@@ -108,7 +110,7 @@ def changing_coverage(
             f"{sites_of(reported.index[-1:])}. About {share:.0%} of the catch usually comes from "
             "there. The fit takes this for a poor catch from the whole population, so the estimate "
             "rests on the other sites and trips. "
-            + "To report each year at another trip, set --census. " * (not timeline.yearly)
+            + "To report each year at another trip, set --census. " * can_choose
             + remedy * (not warnings)
         )
     return [warning.rstrip() for warning in reversed(warnings)]
