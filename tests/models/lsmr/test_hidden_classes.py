@@ -9,6 +9,8 @@ from scipy.special import expit
 
 import fishmark as fm
 from fishmark.inference.hessian import hessian
+from fishmark.simulation import simulator
+from fishmark.simulation.scenario import as_scenario
 
 QUICK = {"adult_length": 120, "growth_groups": 3, "bin_width": 10}
 TWO_AREAS = {"area_effort": [1, 0.25], "area_unsampled_years": [2004, 2005]}
@@ -273,3 +275,19 @@ def test_with_quarters_the_last_estimate_is_that_of_the_last_quarter(month):
     said = " ".join(model._prepared.choices.warnings)
     assert ("The last estimate is for" in said) == (month == 9)
     assert "--census" not in said
+
+
+def test_a_class_that_grows_after_it_was_chosen_is_told_at_its_final_size():
+    """In this programme memory comes to stand in for shed tags, once immigrants are dropped."""
+    scenario = as_scenario("small", {"recruits": 6000, "tag_shedding": 0.05})
+    random = np.random.default_rng(np.random.SeedSequence(1, spawn_key=(6,)))
+    simulation = simulator.run(scenario, random)
+    fit, plain = (
+        fm.LSMR(simulation.captures, adult_length=200, **form).fit()
+        for form in ({}, {"catchability": "even", "availability": "always"})
+    )
+    ratio = (plain.abundance()["estimate"] / fit.abundance()["estimate"]).median()
+    assert ratio < 0.8
+    assert np.median(fit._solution.quantities.forms[0].adults) == pytest.approx(ratio, abs=0.02)
+    assert any("A hidden class raises the estimate" in warning for warning in fit.warnings)
+    assert (fit.abundance()["lower"] < plain.abundance()["estimate"]).all()

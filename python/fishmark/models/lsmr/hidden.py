@@ -29,6 +29,7 @@ _NEEDED_GAIN = 2.0
 _COST_OF_REACH = 3.5
 _CLOSE = 4.0  # a net gain that the misfit of a single growth group might give
 _PLAUSIBLE = 1.5  # a form whose net gain is this near the best is not ruled out
+_DRIFT = 0.05  # a change in the adults of the chosen form that outdates its comparison
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +38,7 @@ class Choice:
     near: Near
     forms: tuple[Form, ...]
     is_close: bool = False  # a class was added, but not by much
+    adults: Floats | None = None  # by step, as they were when the forms were compared
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,11 +87,10 @@ def choose_classes(survey: Survey, asked: Settings, guess: Guess, plain: Near) -
             # Both kinds together start from the better one alone.
             start = max(trials, key=lambda trial: trial.gain).near if len(trials) == 3 else plain
             near = refit(start, build_problem(own, guess))
-        adults = all_adults(Tables(own, near.problem.forward_tables(near.x)))
         in_all, of_tags = misfit - _misfit(near)
         in_all += _COST_OF_REACH * (own.has_reach and not simplest.has_reach)
         gain = float(np.minimum(in_all, of_tags + _NEEDED_GAIN))
-        trials.append(_Trial(own, near, gain, adults))
+        trials.append(_Trial(own, near, gain, _adults(own, near)))
     best = max(trials, key=lambda trial: np.nan_to_num(trial.net_gain, nan=-np.inf))
     changes = {name: getattr(best.survey.settings, name) for name in CLASS_PARAMETERS}
     is_close = best is not trials[0] and best.net_gain < trials[0].net_gain + _CLOSE
@@ -97,7 +98,35 @@ def choose_classes(survey: Survey, asked: Settings, guess: Guess, plain: Near) -
     near = best.near
     if near is not plain and not is_close:
         near = improve_spreads(near)
-    return Choice(changes, near, _forms(trials, best), is_close)
+    return Choice(changes, near, _forms(trials, best), is_close, best.adults)
+
+
+def final_forms(choice: Choice, survey: Survey, guess: Guess, final: Near) -> tuple[Form, ...]:
+    """The forms, with their adults beside those of the final fit.
+
+    A class can grow after it was chosen, as when it takes the place of immigrants. The other forms
+    are then fitted again, or the fit would understate how much rests on that class.
+    """
+    if not choice.forms or choice.adults is None or not survey.classes.hides_fish:
+        return choice.forms
+    adults = _adults(survey, final)
+    if abs(np.median(adults / choice.adults) - 1) <= _DRIFT:
+        return choice.forms
+    forms = []
+    for form in choice.forms:
+        own = _with_form(survey, form.catchability, form.availability)
+        fits = bytes_needed(own, own.classes.growth_groups) <= memory_limit(own)
+        if own.classes != survey.classes and fits:
+            other = refit(final, build_problem(own, guess))
+            if np.isfinite(other.value):
+                form = replace(form, adults=_adults(own, other) / adults)
+        forms.append(form)
+    return tuple(forms)
+
+
+def _adults(survey: Survey, near: Near) -> Floats:
+    """By step. They are at least 1, so that their ratios are finite."""
+    return np.maximum(all_adults(Tables(survey, near.problem.forward_tables(near.x))), 1)
 
 
 def _misfit(near: Near) -> Floats:
@@ -112,7 +141,7 @@ def _forms(trials: Sequence[_Trial], best: _Trial) -> tuple[Form, ...]:
             str(trial.survey.settings.availability),
             trial.gain - trials[0].gain,
             trial.net_gain > best.net_gain - _PLAUSIBLE,
-            np.maximum(trial.adults, 1) / np.maximum(best.adults, 1),
+            trial.adults / best.adults,
         )
         for trial in trials
         if len(trials) > 1 and np.isfinite(trial.gain)

@@ -7,11 +7,12 @@ import numpy as np
 
 from fishmark._arrays import Floats, Integers
 from fishmark.inference.estimate import Estimate, Progress, approach, estimate
+from fishmark.inference.inverse import Inverse
 from fishmark.inference.problem import Problem
 from fishmark.inference.rough import Near, explore, follow_spreads, refit, try_moves
 from fishmark.inference.threads import using_threads
 from fishmark.models.lsmr.estimates.forms import Form
-from fishmark.models.lsmr.hidden import choose_classes, without_classes
+from fishmark.models.lsmr.hidden import Choice, choose_classes, final_forms, without_classes
 from fishmark.models.lsmr.setup.admission import bytes_needed, memory_limit, path_rows
 from fishmark.models.lsmr.setup.settings import Settings
 from fishmark.models.lsmr.setup.starts import Guess, history_starts, other_seasons, other_starts
@@ -42,7 +43,7 @@ def search(
     choose_groups = asked.growth_groups is None and survey.classes.growth_groups > 1
     if survey.is_chained or (survey.histories and survey.settings.preset != "classic"):
         with using_threads(threads):
-            survey, near, rivals, forms = _coarse_to_fine(
+            survey, near, rivals, choice = _coarse_to_fine(
                 survey, guess, asked, choose_groups, progress
             )
         found = estimate(
@@ -54,7 +55,12 @@ def search(
             threads=threads,
             progress=progress,
         )
-        return survey, near.problem, found, forms
+        if found.covariance is None:
+            return survey, near.problem, found, choice.forms
+        problem = near.problem.with_spreads(found.spreads)
+        final = Near(problem, found.x, found.objective, Inverse.of(found.covariance))
+        with using_threads(threads):
+            return survey, near.problem, found, final_forms(choice, survey, guess, final)
     return *_directly(survey, problem, guess, choose_groups, threads, progress), ()
 
 
@@ -93,13 +99,13 @@ def _coarse_to_fine(
     asked: Settings,
     choose_groups: bool,
     progress: Progress | None,
-) -> tuple[Survey, Near, list[Floats], tuple[Form, ...]]:
+) -> tuple[Survey, Near, list[Floats], Choice]:
     """Looks for optima with one growth group and no classes, which is quick, and refines the best.
 
-    Gives the chosen survey with its rough fit, starts for any rival optima, and the forms tried.
+    Gives the chosen survey with its rough fit, starts for any rival optima, and the choice made.
     """
     report = progress or (lambda _stage, _share: None)
-    survey, near, others, forms = _choose_form(survey, guess, asked, report)
+    survey, near, others, choice = _choose_form(survey, guess, asked, report)
     if choose_groups and _groups_too_coarse(survey, near.natural):
         finer = _with_groups(survey, _MORE_GROUPS)
         finer_near = refit(near, build_problem(finer, guess))
@@ -107,12 +113,12 @@ def _coarse_to_fine(
             survey, near = finer, finer_near
     near = _drop_needless(survey, guess, follow_spreads(near))
     near = follow_spreads(_best_season(survey, near))
-    return survey, near, [near.problem.coordinates(own, near.x) for own in others], forms
+    return survey, near, [near.problem.coordinates(own, near.x) for own in others], choice
 
 
 def _choose_form(
     survey: Survey, guess: Guess, asked: Settings, report: Progress
-) -> tuple[Survey, Near, list[dict[str, float]], tuple[Form, ...]]:
+) -> tuple[Survey, Near, list[dict[str, float]], Choice]:
     """The first part of that, which ends with the chosen classes and the usual growth groups."""
     report("Trying several starts", 0.0)
     one_group = _with_groups(survey, 1)
@@ -132,7 +138,7 @@ def _choose_form(
     report("Fitting the growth groups", 0.1)
     survey = Survey(survey.counts, replace(survey.settings, **choice.changes))  # type: ignore[arg-type]
     near = refit(choice.near, build_problem(survey, guess))
-    return survey, near, [coarse.natural(x) for x in others], choice.forms
+    return survey, near, [coarse.natural(x) for x in others], choice
 
 
 def _best_season(survey: Survey, near: Near) -> Near:
