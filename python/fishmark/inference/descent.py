@@ -76,7 +76,7 @@ def descend(
             known += 2
             inverse = Inverse(inverse.base, rows[:known], weights[:known])
             pull += step * (mend @ gradient) + mend * (step @ gradient)
-    return Point(x, value, settled, inverse)
+    return Point(x, value, settled, inverse.compacted())
 
 
 def _line_search(

@@ -42,9 +42,17 @@ class Inverse:
         if isinstance(self.base, np.ndarray) and not self.weights.size:
             return self.base
         whole = (self.rows.T * self.weights) @ self.rows
+        if isinstance(self.base, np.ndarray):
+            return whole + self.base
         base = sparse.coo_array(self.base)
         whole[base.row, base.col] += base.data
         return whole
+
+    def compacted(self) -> "Inverse":
+        """The same matrix with its rows added into a dense base, once they cost more than that."""
+        if isinstance(self.base, np.ndarray) and 2 * len(self.rows) > len(self.base):
+            return Inverse.of(self.dense())
+        return Inverse(self.base, self.rows.copy(), self.weights)
 
     def rearranged(self, sources: Integers) -> "Inverse":
         """For other coordinates. Each has its source among these, or -1 for a row of zeros."""

@@ -15,7 +15,6 @@ from fishmark.inference.evidence.marginal import (
     damp,
     floored,
     largest_change,
-    log_evidence,
     update_spreads,
     with_penalties,
 )
@@ -121,53 +120,64 @@ def settle(problem: Problem, x: Floats, inverse: Inverse, slack: float = 0.0) ->
     return polish(examine(problem, x))
 
 
-def other_optima(
-    known: Sequence[Mode],
-    cheap: Sequence[Floats],
+def other_minima(
+    problem: Problem,
+    known: Sequence[Point],
+    moves: Callable[[Floats], Sequence[Floats]],
     others: Sequence[Floats],
     differ: Callable[[Floats, Floats], bool],
-) -> list[Mode]:
-    """The modes of one model that some starts lead to, if they `differ` from those that are known.
+) -> list[Point]:
+    """The minima that a local search finds from the first known one. The lowest is first.
 
-    The first known one is the best. The `cheap` starts are apart from it only where held gradients
-    serve, and those go first. The other parameters adapt to what such a start changes, or it would
-    mostly slide straight back.
+    `moves` gives starts that are apart from a point only where held gradients serve. Whenever a
+    start leads clearly lower, the search goes on from there, so no Hessian is spent on the way.
+    The result has only minima that `differ` from each other, and may include the known ones.
     """
-    best, found = known[0], list[Mode]()
-    problem, base = best.problem, Point(best.x, best.value, True, best.inverse)
 
-    def is_new(end: Point, others: Sequence[Point | Mode]) -> bool:
-        is_better = end.value < min(own.value for own in others) - _CLEARLY_BETTER
-        return is_better or all(differ(own.x, end.x) for own in others)
+    def is_new(end: Point, beside: Sequence[Point]) -> bool:
+        is_better = end.value < min(own.value for own in beside) - _CLEARLY_BETTER
+        return is_better or all(differ(own.x, end.x) for own in beside)
 
     def new_ones(ends: list[Point]) -> list[Point]:
         kept: list[Point] = []
-        lowest = min([own.value for own in known] + [own.value for own in ends])
+        lowest = min(own.value for own in (*known, *ends))
         for end in sorted(ends, key=lambda own: own.value):
             if end.value < lowest + RIVAL_WITHIN / 2 and is_new(end, [*known, *kept]):
                 kept.append(end)
         return kept
 
-    def descended(x: Floats) -> Point:
-        holding = replace(base, inverse=best.inverse.holding(np.flatnonzero(x != best.x)))
-        x = descend_held(problem, holding, x, _HELD_STEPS // 2, 1.0, 0.5).x
-        return descend_held(problem, base, x, _HELD_STEPS, 0.5, 0.1)
+    while True:
+        base, ends = known[0], list[Point]()
+        for end in on_threads(partial(_adapted, problem, base), moves(base.x)):
+            # Its objective says little, since the costly parameters have yet to follow.
+            ends += [end] if np.isfinite(end.value) and is_new(end, [*known, *ends]) else []
+        starts = [*((end.x, end.inverse) for end in ends), *((x, base.inverse) for x in others)]
+        ends = on_threads(lambda start: minimise(problem, *start, 5 * NEAR, 1.0), starts)
+        # Many come together on the rest of their way down.
+        ends = on_threads(lambda end: onto_ridge(problem, end.x, end.inverse), new_ones(ends))
+        ends, others = new_ones(ends), ()
+        if not ends or ends[0].value > base.value - _CLEARLY_BETTER:
+            return [*known, *ends]
+        known = near_and_distinct([*known, *ends], differ)
 
-    ends: list[Point] = []
-    for end in on_threads(descended, cheap):
-        # Its objective says little, since the costly parameters have yet to follow.
-        ends += [end] if np.isfinite(end.value) and is_new(end, [*known, *ends]) else []
-    starts = [*((end.x, end.inverse) for end in ends), *((x, best.inverse) for x in others)]
-    ends = on_threads(lambda start: minimise(problem, *start, 5 * NEAR, 1.0), starts)
-    # Many come together on the rest of their way down, which is far cheaper than their Hessians.
-    ends = on_threads(lambda end: onto_ridge(problem, end.x, end.inverse), new_ones(ends))
-    for mode in on_threads(lambda end: settle(problem, end.x, end.inverse, SLACK), new_ones(ends)):
-        is_other = all(differ(own.x, mode.x) for own in (*known, *found))
-        if mode.converged and (
-            is_other or log_evidence(mode) > log_evidence(best) + _CLEARLY_BETTER
-        ):
-            found.append(mode)
-    return found
+
+def near_and_distinct(
+    minima: Sequence[Point], differ: Callable[[Floats, Floats], bool]
+) -> list[Point]:
+    """Those that are not far above the lowest, and `differ` from all lower ones. Lowest first."""
+    kept: list[Point] = []
+    for own in sorted(minima, key=lambda own: own.value):
+        is_near = not kept or own.value < kept[0].value + RIVAL_WITHIN / 2
+        if is_near and all(differ(own.x, other.x) for other in kept):
+            kept.append(own)
+    return kept
+
+
+def _adapted(problem: Problem, base: Point, x: Floats) -> Point:
+    """The other parameters first adapt to what `x` changes, or it would slide straight back."""
+    holding = replace(base, inverse=base.inverse.holding(np.flatnonzero(x != base.x)))
+    x = descend_held(problem, holding, x, _HELD_STEPS // 2, 1.0, 0.5).x
+    return descend_held(problem, base, x, _HELD_STEPS, 0.5, 0.1)
 
 
 def estimate(

@@ -81,7 +81,9 @@ def sample(
             report(stage, ends[i] + share * (ends[i + 1] - ends[i]))
 
         with using_threads(jobs):
-            parts.append(_chains(models[model], settings | {"draws": count}, 3 * i, jobs, tell))
+            own = _chains_for(settings, count) if i else {"draws": count}
+            found = _chains(models[model], settings | own, 3 * i, jobs, tell)
+        parts.append(found.first(chains * count))
 
     # Each model's draws take their turns in every chain. A parameter that it lacks is missing.
     order, names = np.argsort(np.argsort(model_of, kind="stable")), parts[0].parameters.columns
@@ -111,9 +113,26 @@ class _Draws:
     """Of one model."""
 
     parameters: pd.DataFrame  # a row for each draw of each chain in turn
-    quantities: Floats  # by chain, draw and quantity
+    quantities: Floats  # the last axis runs over the quantities
     diverged: Flags
     warnings: list[str]
+
+    def first(self, draws: int) -> "_Draws":
+        """So many draws, with the chains laid end to end."""
+        quantities = self.quantities.reshape(self.diverged.size, -1)[:draws]
+        return _Draws(
+            self.parameters[:draws], quantities, self.diverged.ravel()[:draws], self.warnings
+        )
+
+
+def _chains_for(settings: Mapping[str, Any], count: int) -> dict[str, int]:
+    """The chains and draws that give a model of lesser weight `count` draws in every chain.
+
+    It has so few chains that none spends more draws on tuning than it keeps.
+    """
+    total = settings["chains"] * count
+    chains = min(max(total // settings["warmup"], 1), settings["chains"])
+    return {"chains": chains, "draws": -(-total // chains)}
 
 
 def _chains(

@@ -19,7 +19,9 @@ from fishmark.inference.search import (
     RIVAL_WITHIN,
     SLACK,
     carried_over,
-    other_optima,
+    near_and_distinct,
+    onto_ridge,
+    other_minima,
     settle,
 )
 from fishmark.inference.threads import on_threads
@@ -62,10 +64,9 @@ class Fitted:
         x = min(places, key=problem.value) if len(places) > 1 else places[0]
         return problem, *carried_over(self.mode.problem, self.mode, problem, x)
 
-    def refit(
-        self, survey: Survey, guess: Guess, x: Mapping[str, float], slack: float = SLACK
-    ) -> "Fitted":
-        return Fitted(survey, settle(*self.start_for(survey, guess, x), slack))
+    def rough_refit(self, survey: Survey, guess: Guess, x: Mapping[str, float]) -> "Fitted":
+        """Another model, near enough to its optimum to give its SDs and curvature."""
+        return Fitted(survey, settle(*self.start_for(survey, guess, x), np.inf))
 
     def without_workspaces(self) -> "Fitted":
         problem = self.mode.problem.without_workspaces()
@@ -102,22 +103,39 @@ def from_starts(survey: Survey, guess: Guess) -> list[Fitted]:
     ]
 
 
-def local_optima(best: Fitted, elsewhere: Sequence[Mapping[str, float]]) -> list[Fitted]:
-    """One model's local optima, best first. Each new best one is searched in its turn."""
-    found = [best]
-    while best.survey.settings.starts != 1 and np.isfinite(best.mode.value):
-        problem, natural = best.mode.problem, best.mode.natural
-        moves = [move for term in TERMS for move in term.other_starts(best.survey, natural)]
-        cheap = [problem.coordinates(move, base=best.mode.x) for move in moves]
-        others = [_placed(problem, x) for x in elsewhere]
-        modes = other_optima(
-            [own.mode for own in found], cheap, others, partial(_differ, best.survey, problem)
-        )
-        found, elsewhere = _best_first([*found, *(Fitted(best.survey, own) for own in modes)]), ()
-        if found[0] is best:
-            break
-        best = found[0]
-    return [best, *(own for own in found[1:] if own.mode.converged)]
+def local_optima(
+    survey: Survey, problem: Problem, first: Point, elsewhere: Sequence[Mapping[str, float]]
+) -> list[Fitted]:
+    """One model's local optima, best first, from one of them and some starts `elsewhere`.
+
+    The SDs of the random effects change with the optimum. So if the search moves from the first
+    one, it is made once more with the SDs of the new one.
+    """
+
+    def moves(x: Floats) -> list[Floats]:
+        natural = problem.natural(x)
+        changes = [move for term in TERMS for move in term.other_starts(survey, natural)]
+        return [problem.coordinates(own, base=x) for own in changes]
+
+    def settled(end: Point) -> Fitted:
+        return Fitted(survey, settle(problem, end.x, end.inverse, SLACK))
+
+    if survey.settings.starts == 1 or not np.isfinite(first.value):
+        return [settled(first)]
+    differ, others = partial(_differ, survey, problem), [_placed(problem, x) for x in elsewhere]
+    ends = other_minima(problem, [first], moves, others, differ)
+    if ends[0] is not first:
+        rough = settle(problem, ends[0].x, ends[0].inverse, np.inf)
+        problem = rough.problem
+        starts = [rough.x, *(end.x for end in ends[1:])]
+        ends = on_threads(lambda x: onto_ridge(problem, x, rough.inverse), starts)
+        ends = other_minima(problem, near_and_distinct(ends, differ), moves, (), differ)
+    best, *lesser = _best_first(on_threads(settled, ends))
+    kept = [best]
+    for own in lesser:
+        if own.mode.converged and all(differ(own.mode.x, other.mode.x) for other in kept):
+            kept.append(own)
+    return kept
 
 
 def shifted(

@@ -15,10 +15,7 @@ from fishmark.inference.estimate import Progress
 from fishmark.inference.evidence.marginal import log_evidence, rough_log_evidence, with_penalties
 from fishmark.inference.optimise import adapt, minimise
 from fishmark.inference.problem import Problem
-from fishmark.inference.search import (
-    NEAR,
-    carried_over,
-)
+from fishmark.inference.search import NEAR, carried_over, onto_ridge
 from fishmark.inference.threads import on_threads
 from fishmark.models.lsmr.candidates import Candidate
 from fishmark.models.lsmr.searching.optima import (
@@ -81,10 +78,14 @@ def set_out(
     report("Fitting the growth groups", 0.3)
     rough, model = first, candidates[lead]
     if lead:  # Its spreads differ from the first model's, and are cheap to find here.
-        rough = first.refit(model.applied_to(first.survey), guess, sketches[lead].x, np.inf)
-    best = rough.refit(model.applied_to(survey), guess, rough.x)
+        rough = first.rough_refit(model.applied_to(first.survey), guess, sketches[lead].x)
+    whole = model.applied_to(survey)
+    problem, x, inverse = rough.start_for(whole, guess, rough.x)
+    end = onto_ridge(problem, x, inverse)
     report("Looking for other optima", 0.4)
-    optima = local_optima(best, [shifted(best.x, first.x, own.x) for own in other_starts])
+    best = dict(zip(problem.names, end.x.tolist(), strict=True))
+    elsewhere = [shifted(best, first.x, own.x) for own in other_starts]
+    optima = local_optima(whole, problem, end, elsewhere)
     error = ERROR_OF_ROUGH_SCORE + _MISFIT_TAKEN_UP * abs(optima[0].evidence - rough.evidence)
     return Outset(survey, lead, optima, sketches, error)
 

@@ -1,5 +1,7 @@
 """Seasons: the patterns over the year of growth, mortality and the arrival of recruits."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from fishmark.inference.structure import Structure
@@ -11,8 +13,9 @@ from fishmark.models.lsmr.terms.term import Estimates, Term
 
 # A season with this spread is a few weeks long. A larger one would only feed on itself.
 _SHARPEST_SEASON = 3.0
-_SEASON_SHIFTS = (-0.5, -0.25, 0.25, 0.5)  # years
-_SEASON_HEIGHT = 4.0  # of the yearly wave, which puts most recruits within three months
+_RECRUIT_SHIFTS, _DEATH_SHIFTS = (-0.5, -0.25, 0.25, 0.5), (-0.25, 0.25, 0.5)  # years
+# Of the waves at those starts. The first puts most recruits within three months.
+_SEASON_HEIGHTS = {"recruit": 4.0, "mortality": 2.0}
 
 
 def _add_seasons(s: Structure, survey: Survey, _guess: Guess) -> None:
@@ -34,19 +37,37 @@ def _add_seasons(s: Structure, survey: Survey, _guess: Guess) -> None:
 
 
 def _other_seasons(survey: Survey, natural: Estimates) -> list[Estimates]:
-    """Starts at which the same recruits enter some months earlier or later along their growth."""
+    return [*_other_recruit_seasons(survey, natural), *_other_seasons_of_death(natural)]
+
+
+def _shifted_waves(process: str, natural: Estimates, shifts: Sequence[float]) -> list[Estimates]:
+    """Patterns that peak some shares of a year after the fitted one, if there is one."""
     times = (np.arange(PARTS_OF_YEAR) + 0.5) / PARTS_OF_YEAR
     waves, basis = harmonics(times)
-    names = [f"recruit_season[{wave}]" for wave in waves]
-    if not {*names, "k"} <= natural.keys():
+    names = [f"{process}_season[{wave}]" for wave in waves]
+    if not {*names} <= natural.keys():
         return []
     peak = times[np.argmax([natural[name] for name in names] @ basis)]
+    patterns = _SEASON_HEIGHTS[process] * harmonics(peak + np.array(shifts))[1].T
+    return [dict(zip(names, pattern, strict=True)) for pattern in patterns]
+
+
+def _other_seasons_of_death(natural: Estimates) -> list[Estimates]:
+    """The deviations of single intervals hold a wrong season in place, so they start anew."""
+    usual = {name: 0.0 for name in natural if name.startswith("mortality_deviation[")}
+    return [{**usual, **own} for own in _shifted_waves("mortality", natural, _DEATH_SHIFTS)]
+
+
+def _other_recruit_seasons(survey: Survey, natural: Estimates) -> list[Estimates]:
+    """Starts at which the same recruits enter some months earlier or later along their growth."""
+    patterns = _shifted_waves("recruit", natural, _RECRUIT_SHIFTS)
+    if not patterns or "k" not in natural:
+        return []
     left = natural["linf"] - natural["recruit_mean"]
     starts: list[Estimates] = []
-    for shift in _SEASON_SHIFTS:
+    for shift, pattern in zip(_RECRUIT_SHIFTS, patterns, strict=True):
         length = max(natural["linf"] - left * np.exp(-natural["k"] * shift), survey.midpoints[0])
-        pattern = _SEASON_HEIGHT * harmonics(np.array([peak + shift]))[1][:, 0]
-        starts.append({"recruit_mean": length, **dict(zip(names, pattern, strict=True))})
+        starts.append({"recruit_mean": length, **pattern})
     return starts
 
 
