@@ -9,6 +9,7 @@ from benchmarks.measure import show
 PARTS = (
     *("release", "peers", "stages", "scaling", "counts", "histories", "commands", "build"),
     *("asmr", "closed", "encounters", "sampling", "reports", "reading", "antennas", "planning"),
+    "fisheries",
 )
 
 

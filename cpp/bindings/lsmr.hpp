@@ -57,6 +57,10 @@ inline lsmr::Routes to_routes(const py::dict& source) {
   r.sample = to_indices(source, "path_sample");
   r.bin = to_indices(source, "path_bin");
   r.fish = to_table(source, "path_fish");
+  if (source.contains("path_fate")) {
+    r.fate = to_indices(source, "path_fate");
+    r.return_step = to_indices(source, "path_return_step");
+  }
   if (!source.contains("path_origin")) return r;
   r.origin = to_indices(source, "path_origin");
   r.tier = to_indices(source, "path_tier");
@@ -89,6 +93,23 @@ inline lsmr::TagEvidence to_tag_evidence(const py::dict& source) {
   e.single_fish = to_row(source, "single_fish");
   e.scars = to_row(source, "scars");
   return e;
+}
+
+inline lsmr::Fishery to_fishery(const py::dict& source) {
+  lsmr::Fishery f;
+  f.slice_starts = to_indices(source, "slice_starts");
+  f.years = to_row(source, "slice_years");
+  f.watched = to_row(source, "slice_watched");
+  f.unmixed = to_row(source, "slice_unmixed");
+  f.limits = to_table(source, "slice_limits");
+  f.hooking = source["hooking_mortality"].cast<double>();
+  f.cut_share = source["cut_share"].cast<double>();
+  f.returned = to_row(source, "returned");
+  f.reports = to_table(source, "slice_reports");
+  f.harvest = to_row(source, "harvest");
+  f.harvest_sd = to_row(source, "harvest_sd");
+  f.harvest_cover = to_table(source, "harvest_cover");
+  return f;
 }
 
 inline std::shared_ptr<Model> make_lsmr(const py::dict& source) {
@@ -133,6 +154,7 @@ inline std::shared_ptr<Model> make_lsmr(const py::dict& source) {
     s.watch_area = to_indices(source, "watch_area");
   }
   if (source.contains("tag_kinds")) s.tag_evidence = to_tag_evidence(source);
+  if (source.contains("slice_starts")) s.fishery = to_fishery(source);
   if (source.contains("stocked_tagged")) {
     s.stocked_tagged = to_table(source, "stocked_tagged");
     s.stocked_untagged = to_table(source, "stocked_untagged");

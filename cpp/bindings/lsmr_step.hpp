@@ -20,17 +20,14 @@ class StepOverTables {
     s_.steps = grid["steps"].cast<Index>();
     s_.square = {s_.bins, grid["fish_may_shrink"].cast<bool>()};
     s_.period_growth = to_indices(grid, "period_growth");
-    s_.period_years = to_row(grid, "period_years");
     s_.periods = count(s_.period_growth);
-    require(
-        s_.bins >= 1 && s_.groups >= 1 && s_.periods >= 1 && s_.period_years.size() == s_.periods,
-        "the grid has the wrong shape");
+    require(s_.bins >= 1 && s_.groups >= 1 && s_.periods >= 1, "the grid has the wrong shape");
     require_indices(s_.period_growth, 0, s_.periods, "period_growth");
     s_.growth_periods = *std::max_element(s_.period_growth.begin(), s_.period_growth.end()) + 1;
     view(v_.transition, tables, "transition", s_.square_matrices());
     view(v_.survival, tables, "survival", s_.by_period());
     view(v_.switching, tables, "switching", s_.by_switch());
-    view(v_.tag_shedding, tables, "tag_shedding", kScalar);
+    view(v_.tags_kept, tables, "tags_kept", s_.by_period());
   }
 
   // `rows` is by group, row and bin, and so is the result. Fish that may not change places are

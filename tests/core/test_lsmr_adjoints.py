@@ -3,7 +3,7 @@ import pytest
 
 import fishmark as fm
 from helpers.adjoints import check_declaration, check_stage, check_stages, slope
-from helpers.surveys import random_survey, set_inputs, with_records
+from helpers.surveys import random_survey, set_inputs, with_fishery, with_records
 
 FORMS = {
     "counts": (),
@@ -101,6 +101,19 @@ def test_classes_areas_and_other_records_with_each_other_option(level, seed):
         survey = with_records(random, survey, **kinds)
     workspace = level.lsmr(survey)
     set_inputs(workspace, survey, random, **inputs)
+    assert np.isfinite(workspace.evaluate())
+    check_stages(workspace, random)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_fishery_with_each_other_option(level, seed):
+    random = np.random.default_rng(seed)
+    classes = {"catchabilities": 1 + seed % 2, "reaches": 1 + seed // 2 % 2, "groups": 1 + seed % 3}
+    survey = random_survey(random, histories=True, chained=True, periods=6, **classes)
+    survey = with_records(random, survey, antennas=False, stocking=seed > 3, tag_loss=seed % 3 == 0)
+    survey = with_fishery(random, survey, totals=seed % 3)
+    workspace = level.lsmr(survey)
+    set_inputs(workspace, survey, random)
     assert np.isfinite(workspace.evaluate())
     check_stages(workspace, random)
 

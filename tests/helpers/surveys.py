@@ -10,6 +10,8 @@ NEAR_ZERO = {
     *("log_move_rate", "move_by_period", "move_by_length"),
     *("log_detection_rate", "detection_by_length", "log_detection_again", "logit_scars_seen"),
     *("log_detection_elsewhere", "log_detection_leaving", "stocking_by_step", "stocking_by_length"),
+    *("log_fishing_rate", "log_let_go_rate", "fishing_by_length", "logit_illegal_share"),
+    *("log_let_go_outside", "log_mixing", "logit_reporting"),
 }
 
 
@@ -210,6 +212,32 @@ def with_records(random, survey, *, antennas, stocking, tag_loss):
             "scars": [3, 0, 5],
         }
     return survey | records
+
+
+def with_fishery(random, survey, totals=2):
+    """Gives anglers to a survey that has records but no antennas, and a period for each step."""
+    steps, paths = len(survey["step_period"]), len(survey["path_bin"])
+    sizes = random.integers(1, 4, len(survey["period_years"]))
+    slices, rewards = sizes.sum(), random.integers(1, 4)
+    is_returned = (survey["path_sample"] < 0) & (random.random(paths) < 0.7)
+    return survey | {
+        "slice_starts": np.append(0, sizes.cumsum()),
+        "slice_years": np.repeat(survey["period_years"] / sizes, sizes),
+        "slice_watched": random.uniform(0.5, 1, slices),
+        "slice_unmixed": np.concatenate([[1, 0.4, 0][:size] for size in sizes]),
+        "slice_limits": np.sort(random.uniform(100, 450, (slices, 3))),
+        "slice_reports": random.poisson(1, (slices, 4)),
+        "hooking_mortality": 0.1,
+        "cut_share": 0.6,
+        "returned": random.poisson(9, rewards),
+        "harvest": random.poisson(200, totals),
+        "harvest_sd": np.full(totals, 0.3),
+        "harvest_cover": random.random((totals, slices)),
+        "path_fate": np.where(is_returned, random.integers(2, size=paths), -1),
+        "path_return_step": np.where(is_returned, random.integers(steps, size=paths), -1),
+        "path_tier": random.integers(rewards, size=paths),
+        "chain_end_tier": random.integers(rewards, size=len(survey["chain_fish"])),
+    }
 
 
 def random_passes(random, steps, fitted):

@@ -16,7 +16,7 @@ struct Chains {
   std::vector<Release> begin, end;  // its first capture and its last
   Indices origin;                   // of the fish at the first
   Indices let_go;                   // it had a tag after the last, and was never seen again
-  Indices end_tier;                 // 1 if an antenna had detected it by then
+  Indices end_tier;                 // its tier by then
   // The starts have one more entry for the end.
   Indices path_starts{0}, paths;
   Indices pattern_starts{0}, patterns, pattern_bins;

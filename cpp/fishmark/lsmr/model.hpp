@@ -3,6 +3,11 @@
 
 #include <memory>
 
+#include "fishmark/lsmr/fishing/angler_likelihood.hpp"
+#include "fishmark/lsmr/fishing/angling.hpp"
+#include "fishmark/lsmr/fishing/exposure.hpp"
+#include "fishmark/lsmr/fishing/legality.hpp"
+#include "fishmark/lsmr/fishing/return_chances.hpp"
 #include "fishmark/lsmr/growth/known_growth.hpp"
 #include "fishmark/lsmr/growth/transition.hpp"
 #include "fishmark/lsmr/likelihood/cohorts.hpp"
@@ -18,6 +23,7 @@
 #include "fishmark/lsmr/observation/passes.hpp"
 #include "fishmark/lsmr/observation/selectivity.hpp"
 #include "fishmark/lsmr/observation/tag_loss.hpp"
+#include "fishmark/lsmr/process/hazards.hpp"
 #include "fishmark/lsmr/process/immigration.hpp"
 #include "fishmark/lsmr/process/initial_state.hpp"
 #include "fishmark/lsmr/process/logistic_share.hpp"
@@ -50,7 +56,7 @@ class Lsmr final : public Chain<Survey, State> {
       add<KnownGrowth>("known_growth");
       skip_when_held();
     }
-    add<Mortality>("mortality");
+    add_losses();
     if (s_.immigration) add<Immigration>("immigration");
     add<RecruitLengths>("recruit_lengths");
     add_places();
@@ -97,6 +103,21 @@ class Lsmr final : public Chain<Survey, State> {
   }
 
  private:
+  // A new cause of death, or of losing a tag, is a stage and an entry in one of these two lists.
+  void add_losses() {
+    std::vector<Member> deaths{&State::natural_hazard}, of_tags{&State::shedding_hazard};
+    add<Mortality>("mortality");
+    add<Shedding>("shedding");
+    if (s_.is_fished()) {
+      add<Legality>("legality");
+      skip_when_held();
+      add<Angling>("angling");
+      deaths.push_back(&State::angling_deaths), of_tags.push_back(&State::angling_cuts);
+    }
+    add<Hazards>("survival", deaths, Member(&State::survival));
+    add<Hazards>("tags_kept", of_tags, Member(&State::tags_kept));
+  }
+
   void add_histories() {
     add<Measurement>("measurement");
     skip_when_held();
@@ -104,6 +125,11 @@ class Lsmr final : public Chain<Survey, State> {
     add<CountLikelihood>("measured_counts", s_.unmarked_catch, s_.fitted, &State::measured_unmarked,
                          kUnmarkedTerm);
     if (s_.has_antennas()) add<Antennas>("antennas");
+    if (s_.is_fished()) {
+      add<Exposure>("exposure");
+      add<ReturnChances>("return_chances");
+      add<AnglerLikelihood>("anglers");
+    }
     const auto returns = add_projecting<Returns>("returns");
     hold_forward([this, returns] { returns->held_forward(values_); });
     add<Passages>("passages");

@@ -1,5 +1,5 @@
 // The observed paths. Each leads from a release to the fish's next measured capture or, if it was
-// only seen without a length afterwards, to the end of the study.
+// only seen without a length afterwards, to its return by an angler or the end of the study.
 #pragma once
 
 #include <map>
@@ -18,12 +18,13 @@ struct Stop {
   Index step;
   Index sampling;  // one of those two, or the sample that caught it and did not measure it
   Index watch;     // the one whose antennas first detected it in the interval, if any
-  Index tier;      // 1 if an antenna had detected it before
+  Index tier;
   bool removed = false;
+  Index fate = kNone;  // if an angler took its tag in the interval, and reported that
 
   bool operator<(const Stop& other) const {
-    return std::tie(step, sampling, watch, tier, removed) <
-           std::tie(other.step, other.sampling, other.watch, other.tier, other.removed);
+    return std::tie(step, sampling, watch, tier, removed, fate) <
+           std::tie(other.step, other.sampling, other.watch, other.tier, other.removed, other.fate);
   }
 };
 
@@ -34,6 +35,7 @@ struct Routes {
   // These five may be empty. A release without a length has a row of `origin_lengths`.
   Indices origin, tier, removed, point_starts;
   Table origin_lengths;
+  Indices fate, return_step;  // of a path that ends with an angler; these may be empty too
   // A point is a step inside a path with an unmeasured capture, a detection, or both.
   Indices point_step, point_sample, point_watch;
 
@@ -52,8 +54,9 @@ struct Routes {
       removed.assign(size(), 0);
       point_starts.assign(size() + 1, 0);
     }
-    for (const Indices* own :
-         {&release_step, &release_area, &release_bin, &sample, &bin, &origin, &tier, &removed})
+    if (fate.empty()) fate = return_step = Indices(size(), kNone);
+    for (const Indices* own : {&release_step, &release_area, &release_bin, &sample, &bin, &origin,
+                               &tier, &removed, &fate, &return_step})
       require(count(*own) == size(), "the tables of paths have the wrong shape");
     require(fish.cols() == 2 && count(point_starts) == size() + 1 &&
                 are_spans(point_starts, count(point_step)) &&
@@ -63,6 +66,7 @@ struct Routes {
     require_indices(sample, kNone, count(sample_step), "path_sample");
     require_indices(origin, kNone, origin_lengths.rows(), "path_origin");
     require_indices(tier, 0, tiers, "path_tier");
+    require_indices(return_step, kNone, steps, "path_return_step");
     require_indices(point_step, 0, steps, "point_step");
     require_indices(point_sample, kNone, count(sample_step), "point_sample");
     require_indices(point_watch, kNone, count(watch_step), "point_watch");
@@ -71,7 +75,7 @@ struct Routes {
                   (point_watch[i] == kNone || watch_step[point_watch[i]] == point_step[i]),
               "a point does not agree with its step");
     }
-    plain_.assign(4 * steps, kNone);
+    plain_.setConstant(steps, 2 * tiers, kNone);
     for (Index path = 0; path < size(); ++path) follow(path, sample_step);
   }
 
@@ -80,9 +84,9 @@ struct Routes {
     Index point = point_starts[path];
     const Index end = point_starts[path + 1], first = release_step[path];
     const bool is_measured = sample[path] != kNone;
-    const Index last = is_measured   ? sample_step[sample[path]]
-                       : point < end ? point_step[end - 1]
-                                     : first;
+    const Index last_point = point < end ? point_step[end - 1] : first;
+    const Index last =
+        is_measured ? sample_step[sample[path]] : std::max(last_point, return_step[path]);
     require(first + is_measured <= last, "path_release_step is out of range");
     path_farewell.push_back(kNone);
     for (Index step = first, own_tier = tier[path]; step < last + !is_measured; ++step) {
@@ -94,7 +98,8 @@ struct Routes {
       if (step < last) {
         path_passages.push_back(passage_of(stop));
       } else {
-        stop.removed = removed[path];
+        stop.removed = removed[path] || fate[path] != kNone;
+        stop.fate = fate[path];
         path_farewell.back() = number(stop, farewell_numbers_, farewells);
       }
       own_tier |= stop.watch != kNone;
@@ -105,7 +110,7 @@ struct Routes {
 
   Index passage_of(const Stop& stop) {
     if (stop.sampling >= 0 || stop.watch != kNone) return number(stop, passage_numbers_, passages);
-    Index& known = plain_[4 * stop.step + 2 * stop.tier + (stop.sampling == Stop::kEscaped)];
+    Index& known = plain_(stop.step, 2 * stop.tier + (stop.sampling == Stop::kEscaped));
     if (known == kNone) known = number(stop, passage_numbers_, passages);
     return known;
   }
@@ -117,7 +122,7 @@ struct Routes {
   }
 
   std::map<Stop, Index> passage_numbers_, farewell_numbers_;
-  Indices plain_;  // the same numbers for stops at which nothing was seen, which are most
+  TableOf<Index> plain_;  // the same numbers for stops at which nothing was seen, which are most
 };
 
 }  // namespace fishmark::lsmr

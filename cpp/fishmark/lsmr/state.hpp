@@ -14,7 +14,7 @@ struct Rates {
   Field survival = unplaced();             // by period
   Field capture_probability = unplaced();  // by capture row, for all gears together
   Field switching = unplaced();            // by period and pair of places
-  Field tag_shedding = unplaced();         // an input
+  Field tags_kept = unplaced();            // by period: the share of the tags that stay on
 };
 
 struct State : Fields, Rates {
@@ -47,7 +47,7 @@ struct State : Fields, Rates {
   Field selectivity_terms = unplaced();
   Field selectivity_deviations = unplaced();  // by sample
   Field log_dispersion = unplaced();
-  Field tagging_loss = unplaced(), handling_mortality = unplaced();
+  Field tagging_loss = unplaced(), handling_mortality = unplaced(), tag_shedding = unplaced();
   Field early_shedding =
       unplaced();  // the part of `tagging_loss` that is tags lost, and not deaths
   Field batch_shedding = unplaced();  // the share that is shed, of a batch that is wholly lost
@@ -59,15 +59,29 @@ struct State : Fields, Rates {
   Field log_detection_elsewhere = unplaced(), log_detection_leaving = unplaced();
   Field stocking_by_step = unplaced(), stocking_by_length = unplaced();  // the logit of survival
   Field log_measurement_sd = unplaced(), logit_outlier_share = unplaced();
+  Field log_fishing_rate = unplaced(), log_let_go_rate = unplaced();  // by slice
+  Field fishing_by_length = unplaced();                               // it adds to both
+  Field logit_illegal_share = unplaced(), log_let_go_outside = unplaced(), log_mixing = unplaced();
+  Field logit_reporting = unplaced();  // by tier
 
   Field growth_season = unplaced();                                  // by growth period
   Field mortality_season = unplaced(), recruit_season = unplaced();  // by period
+  // By period: the hazards of death and of losing the tag, by cause.
+  Field natural_hazard = unplaced(), angling_deaths = unplaced();
+  Field shedding_hazard = unplaced(), angling_cuts = unplaced();
+  // By slice.
+  Field legal_share = unplaced(), harvest_hazard = unplaced(), let_go_hazard = unplaced();
+  Field harvested = unplaced();  // the fish expected
+  Field exposure = unplaced();   // by who is exposed, and slice
+  Field fresh_stay =
+      unplaced();            // by period: the chance to stay of a fresh tag, over an older one's
+  Field taken = unplaced();  // by older or fresh tag, fate and step
   Field mean_gain = unplaced();            // by growth period and curve; it serves only the results
   Field immigrants_per_fish = unplaced();  // by period
-  Field adult_hazard = unplaced();     // by period: minus the log of survival at the adult length
-  Field recruit_lengths = unplaced();  // by distribution and curve; an area's sum to 1
-  Field log_selectivity = unplaced();  // by sample, over the window
-  Field sample_probability = unplaced();  // by sample and class of catchability
+  Field adult_hazard = unplaced();         // by period: the natural hazard at the adult length
+  Field recruit_lengths = unplaced();      // by distribution and curve; an area's sum to 1
+  Field log_selectivity = unplaced();      // by sample, over the window
+  Field sample_probability = unplaced();   // by sample and class of catchability
   Field first_loss = unplaced(), first_shedding = unplaced();  // by step, with its deviation
   Field pattern_chance = unplaced();     // by pattern of passes and class of catchability
   Field within_reach = unplaced();       // by step
@@ -88,7 +102,9 @@ struct State : Fields, Rates {
   Field measured_bin =
       unplaced();  // E₀ over the window, with a row for each range and measured bin
   Field measured_unmarked = unplaced();
-  Field antenna_missed = unplaced(), antenna_seen = unplaced();  // by tier and visit
+  // By tier and visit: the chances that antennas or anglers miss and see a tag before the next
+  // step.
+  Field missed_between = unplaced(), seen_between = unplaced(), fresh_seen = unplaced();
   Field watch_share = unplaced();  // of the detections of the fish of each area
   // By tier, step of release and group: the chance to be seen again by measured length, the same by
   // true length, and the chance to be seen from the next step on.
@@ -170,7 +186,20 @@ struct State : Fields, Rates {
     }
     FISHMARK_ADD(log_measurement_sd, 1, 1);
     FISHMARK_ADD(logit_outlier_share, 1, 1);
+    if (s.is_fished()) {
+      FISHMARK_ADD(log_fishing_rate, 1, s.fishery.slices());
+      FISHMARK_ADD(log_let_go_rate, 1, s.fishery.slices());
+      FISHMARK_ADD(fishing_by_length, 1, s.width);
+      FISHMARK_ADD(logit_illegal_share, 1, 1);
+      FISHMARK_ADD(log_let_go_outside, 1, 1);
+      FISHMARK_ADD(log_mixing, 1, 1);
+      FISHMARK_ADD(logit_reporting, 1, s.tiers());
+    }
     end_inputs();
+    if (s.is_fished()) add_fishery(s);
+    FISHMARK_ADD(natural_hazard, s.periods, s.width);
+    FISHMARK_ADD(shedding_hazard, s.periods, s.width);
+    FISHMARK_ADD(tags_kept, s.periods, s.width);
     FISHMARK_ADD(growth_season, 1, s.growth_periods);
     FISHMARK_ADD(mortality_season, 1, s.periods);
     FISHMARK_ADD(recruit_season, 1, s.periods);
@@ -185,8 +214,8 @@ struct State : Fields, Rates {
     if (s.has_reach()) FISHMARK_ADD(within_reach, s.steps, s.width);
     if (s.has_stocking()) FISHMARK_ADD(stocking_survival, s.steps, s.width);
     if (s.has_antennas()) {
-      FISHMARK_ADD(antenna_missed, s.by_tier_and_visit().rows, s.width);
-      FISHMARK_ADD(antenna_seen, s.by_tier_and_visit().rows, s.width);
+      FISHMARK_ADD(missed_between, s.by_tier_and_visit().rows, s.width);
+      FISHMARK_ADD(seen_between, s.by_tier_and_visit().rows, s.width);
       FISHMARK_ADD(watch_share, count(s.watch_step), s.areas);
     }
     FISHMARK_ADD(entry_share, s.steps * s.places, s.width);
@@ -214,7 +243,7 @@ struct State : Fields, Rates {
     } else {
       FISHMARK_ADD(expected_recaptures, s.samples, s.window);
     }
-    add_term("likelihood", likelihood, s.tag_term() + (s.tag_evidence.kinds > 0));
+    add_term("likelihood", likelihood, s.terms());
     add_term("penalty", penalty, 1);
     add_term("growth_penalty", growth_penalty, 1);
     begin_held();
@@ -236,6 +265,21 @@ struct State : Fields, Rates {
       FISHMARK_ADD(unseen_tags, s.steps * s.areas, s.width);
     }
     allocate();
+  }
+
+ private:
+  void add_fishery(const Survey& s) {
+    FISHMARK_ADD(legal_share, s.fishery.slices(), s.width);
+    FISHMARK_ADD(harvest_hazard, s.fishery.slices(), s.width);
+    FISHMARK_ADD(let_go_hazard, s.fishery.slices(), s.width);
+    FISHMARK_ADD(harvested, 1, s.fishery.slices());
+    FISHMARK_ADD(angling_deaths, s.periods, s.width);
+    FISHMARK_ADD(angling_cuts, s.periods, s.width);
+    FISHMARK_ADD(exposure, s.by_exposure().rows, s.width);
+    FISHMARK_ADD(fresh_stay, s.periods, s.width);
+    FISHMARK_ADD(taken, s.by_taking().rows, s.width);
+    FISHMARK_ADD(seen_between, s.by_tier_and_visit().rows, s.width);
+    FISHMARK_ADD(fresh_seen, s.by_tier_and_visit().rows, s.width);
   }
 };
 

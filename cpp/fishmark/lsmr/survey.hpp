@@ -2,6 +2,7 @@
 #pragma once
 
 #include "fishmark/lsmr/chains.hpp"
+#include "fishmark/lsmr/fishing/fishery.hpp"
 #include "fishmark/lsmr/grid.hpp"
 #include "fishmark/lsmr/routes.hpp"
 #include "fishmark/lsmr/tag_evidence.hpp"
@@ -62,6 +63,7 @@ struct Survey : Grid {
   Indices watch_step,
       watch_area;  // a watch is the antennas of one area in the interval after a step
   TagEvidence tag_evidence;
+  Fishery fishery;
   // By visit, if there is any stocking: the fish that join after sampling, with a tag and without,
   // and the part of `released_again` that was stocked.
   Table stocked_tagged, stocked_untagged, stocked_again;
@@ -101,6 +103,7 @@ struct Survey : Grid {
 
   bool has_passes() const { return !passes.visit.empty(); }
   bool has_antennas() const { return !watch_step.empty(); }
+  bool is_fished() const { return fishery.exists(); }
   bool has_stocking() const { return stocked_tagged.rows() > 0; }
   bool has_reach() const { return has_passes() || reaches > 1; }
   Index sample_visit(Index sample) const {
@@ -113,8 +116,10 @@ struct Survey : Grid {
   double stocked_share(Index group) const {
     return group % reaches ? 0 : kind_share(group / places);
   }
-  // The last of the likelihood's terms, if there is evidence on tag loss.
+  // The likelihood's further terms, where it has them: tag loss, returns, and totals of harvest.
   Index tag_term() const { return kPassTerm + (has_passes() && catchabilities == 1); }
+  Index returns_term() const { return tag_term() + (tag_evidence.kinds > 0); }
+  Index terms() const { return returns_term() + is_fished() + (fishery.harvest.size() > 0); }
   bool external() const { return external_transitions.rows() > 0; }
   Index sample_range(Index sample) const { return step_range[sample_step[sample]]; }
   Index first_fitted(Index sample) const { return range_first[sample_range(sample)]; }
@@ -134,22 +139,29 @@ struct Survey : Grid {
   Shape by_tier_and_group() const { return {tiers() * steps * groups, width}; }
   Shape by_tier_and_visit() const { return {tiers() * steps * areas, width}; }
   Shape by_last_release() const { return {last_releases() * steps * groups, width}; }
+  Shape by_slice() const { return {fishery.slices(), width}; }
+  Shape by_exposure() const { return {kExposed * fishery.slices(), width}; }
+  Shape by_taking() const { return {taken_row(kFreshTags + 1, 0, 0), width}; }
+  Index taken_row(Index exposed, Index fate, Index step) const {
+    return (exposed * kFates + fate) * steps + step;
+  }
 
-  // A tagged fish is in the second tier once an antenna has detected it.
-  Index tiers() const { return has_antennas() ? 2 : 1; }
+  // Tiers differ in how likely a tag is to be seen between the steps. A fish is in the second once
+  // an antenna has detected it. In a fishery, each class of reward is a tier.
+  Index tiers() const { return has_antennas() ? 2 : is_fished() ? fishery.rewards() : 1; }
   Index tier_row(Index tier, Index step, Index group) const {
     return (tier * steps + step) * groups + group;
   }
-  Index antenna_row(Index tier, Index step, Index area) const {
+  Index between_row(Index tier, Index step, Index area) const {
     return (tier * steps + step) * areas + area;
   }
   // The first row of the chances to go to each place, for a class of catchability in a place.
   Index passage_row(Index passage, Index group) const {
     return (passage * catchabilities * places + group) * places;
   }
-  // The kinds of release after which a fish may never have been seen again.
-  enum LastRelease : Index { kFirst, kLater, kStocked, kDetectedBefore };
-  Index last_releases() const { return has_antennas() ? 4 : has_stocking() ? 3 : 2; }
+  // The kinds of release after which a fish may never have been seen again. Each tier has them all.
+  enum LastRelease : Index { kFirst, kLater, kStocked, kLastReleases };
+  Index last_releases() const { return tiers() > 1 ? tiers() * kLastReleases : 2 + has_stocking(); }
 
   // The row of `recruit_lengths` for the recruits that arrive after a step.
   Index recruit_row(Index step, Index curve) const { return step_recruits[step] * curves + curve; }
@@ -289,6 +301,11 @@ struct Survey : Grid {
     require_indices(watch_step, 0, steps - 1, "watch_step");
     require_indices(watch_area, 0, areas, "watch_area");
     tag_evidence.check();
+    fishery.check(periods);
+    require(!is_fished() || (histories && areas == 1 && !has_antennas()),
+            "a fishery needs histories, and does not go with areas or antennas");
+    require(!is_fished() || count(std::set<Index>(step_period.begin(), step_period.end())) == steps,
+            "a fishery needs a period for each step");
     if (!has_stocking()) return;
     pad(stocked_tagged, steps * areas, 0, "stocked_tagged");
     pad(stocked_untagged, steps * areas, 0, "stocked_untagged");
@@ -297,6 +314,7 @@ struct Survey : Grid {
 
   void prepare_paths() {
     routes.prepare(sample_step, watch_step, steps, tiers());
+    require_indices(routes.fate, kNone, Index(is_fished()) * kFates, "path_fate");
     const Index origins = routes.origin_lengths.rows();
     if (origins) pad(routes.origin_lengths, origins, 0, "origin_lengths");
     require_indices(routes.release_bin, 0, bins, "path_release_bin");

@@ -26,6 +26,8 @@ BAD_INPUT = 2
 NO_FIT = 3
 _SECONDS_BETWEEN_LINES = 30
 _FILE_SETTINGS = (
+    "returns",
+    "harvest",
     "antenna_times",
     "covariates",
     "growth",
@@ -62,6 +64,9 @@ def merge_settings(config: Path | None, **options: Any) -> dict[str, Any]:
     for name in _FILE_SETTINGS:
         if config and isinstance(saved.get(name), str):
             saved[name] = config.parent / at_home(saved[name])
+    for name in ("legal_length", "protected"):  # each is a file or a range of lengths
+        if config and isinstance(saved.get(name), str) and (config.parent / saved[name]).is_file():
+            saved[name] = config.parent / saved[name]
     return saved | given(**options)
 
 

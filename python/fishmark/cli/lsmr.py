@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import fishmark as fm
+from fishmark.cli import angler_options as anglers
 from fishmark.cli.common import (
     DEFAULT_OUT,
     BinWidth,
@@ -113,6 +114,17 @@ def fit(
         Path | None,
         typer.Option(metavar="FILE", help="Effort and covariates by year, step and gear."),
     ] = None,
+    returns: anglers.Returns = None,
+    return_column: anglers.ReturnColumn = None,
+    return_gear: anglers.ReturnGear = None,
+    returns_end: anglers.ReturnsEnd = None,
+    full_reward: anglers.FullReward = None,
+    reporting_rate: anglers.ReportingRate = None,
+    reporting_se: anglers.ReportingSE = None,
+    hooking_mortality: anglers.HookingMortality = None,
+    legal_length: anglers.LegalLength = None,
+    protected: anglers.Protected = None,
+    harvest: anglers.Harvest = None,
     no_averaging: Annotated[
         bool, typer.Option("--no-averaging", help="Report only the candidate model of most weight.")
     ] = False,
@@ -144,7 +156,18 @@ def fit(
         transitions=transitions,
         covariates=covariates,
         antenna_times=antenna_times,
+        returns=returns,
+        return_gear=return_gear,
+        returns_end=returns_end,
+        full_reward=full_reward,
+        reporting_rate=reporting_rate,
+        reporting_se=reporting_se,
+        hooking_mortality=hooking_mortality,
+        legal_length=legal_length,
+        protected=protected,
+        harvest=harvest,
     )
+    anglers.with_return_options(settings, reading, return_column)
     settings |= detection_settings(settings, config, detections, detection_column, reading)
     command = FitCommand("fit", fm.LSMR, fm.LengthCounts, "an LSMR data file")
     command.run(data, reading, settings, config, no_report, out)

@@ -62,7 +62,7 @@ def reads_tables(command: Callable[..., None]) -> Callable[..., None]:
     def with_options(**arguments: Any) -> None:
         options = {name: value for name in _OPTIONS if (value := arguments.pop(name))}
         if "column" in options:
-            options["columns"] = dict(map(_role_and_name, options.pop("column")))
+            options["columns"] = dict(map(role_and_name, options.pop("column")))
         if "event" in options:
             options["events"] = _pairs("--event", options.pop("event"), str.lower)
         if "length_factor" in options:
@@ -132,7 +132,7 @@ def detection_settings(
         (config or Path()).parent / at_home(str(path)) for path in check.sequence("paths", paths)
     ]
     own["paths"] = [file for path in files or beside for file in _matching(path)]
-    named = dict(map(_role_and_name, columns or []))
+    named = dict(map(role_and_name, columns or []))
     own["columns"] = check.table("columns", own.get("columns", {})) | named
     return {"detections": {"date_format": reading.get("date_format")} | own}
 
@@ -153,7 +153,7 @@ def _pairs(flag: str, texts: list[str], value_of: Callable[[str], Any]) -> dict[
         raise InputError(f"{flag} takes {form}, and not {' '.join(texts)!r}.") from None
 
 
-def _role_and_name(text: str) -> tuple[str, str]:
+def role_and_name(text: str) -> tuple[str, str]:
     role, equals, name = text.partition("=")
     if not equals:
         raise InputError(f"--column takes ROLE=NAME, as in --column tag=PIT, and not {text!r}.")

@@ -29,7 +29,8 @@ PROJECTION_FILES = _files("projection")
 PLAN_FILES = _files("plan")
 COMPARISON_FILES = _files("comparison comparison_abundance", "comparison")
 SIMULATION_FILES = _files(
-    "captures truth truth_at_length truth_at_age true_ages truth_by_trip truth_by_area detections"
+    "captures truth truth_at_length truth_at_age true_ages truth_by_trip truth_by_area detections "
+    "returns harvest"
 )
 STUDY_FILES = (
     "study.json",
@@ -42,12 +43,13 @@ SUMMARY_FILES = _files(
 )
 _OF_EVERY_FIT = ("fit.json", "parameters.csv", "diagnostics.csv", AUDIT_FILE)
 _OF_HISTORIES = "capture_probability history_chances models odds_ratios"
+_OF_FISHING = "exploitation fishing_mortality natural_mortality reporting expected_returns"
 # Beside those, by the command that makes the fit.
 _OF_FITS = {
     "fit": _files(
         "abundance recruitment numbers goodness_of_fit life_history trips new_adults mortality "
         "growth intervals simple_estimates areas movement hidden_classes populations "
-        "antennas tag_retention stocking origins models",
+        f"antennas tag_retention stocking origins models {_OF_FISHING} harvested fishing_by_length",
         "abundance capture_probability",
     ),
     "asmr": _files(
@@ -69,7 +71,9 @@ _OF_FITS = {
         "survival abundance entries",
     ),
     "recoveries": _files(
-        f"{_OF_HISTORIES} survival recovery recovery_rate fidelity mortality_by_cause", "recovery"
+        f"{_OF_HISTORIES} survival recovery recovery_rate fidelity mortality_by_cause "
+        f"{_OF_FISHING} detection",
+        "recovery exploitation",
     ),
     "growth": (
         "transitions.dat",

@@ -29,6 +29,10 @@ _HEADERS = {
     "comparison_abundance": f"fit,year,(?:step,)?{_INTERVAL}.*",
     "curves": f"year,name,{_INTERVAL}",
     "diagnostics": "(?:population,)?code,severity,statistic,limit,years,message",
+    "exploitation|fishing_mortality|harvested": f"{_LABELS}year,{_INTERVAL}(?:,at_least)?",
+    "natural_mortality|fishing_by_length": f"{_LABELS}length,{_INTERVAL}(?:,at_least)?",
+    "reporting": f"reward,{_INTERVAL}",
+    "expected_returns": "check,group,observed,expected",
     "thinning": f"year,(?:step,)?whole,{_INTERVAL},holds",
     "draws": "chain,draw,diverged.*",
     "forms": "form,converged,estimate,lower,upper,change_percent",
@@ -76,7 +80,7 @@ _HEADERS = {
     "survival|movement|entries|entry_probability|growth_rate|recovery|recovery_rate|fidelity"
     "|mortality_by_cause": f"(?:{_LABELS}time,{_LABELS}|from,to,){_INTERVAL}",
     "trips": f"trip,year,date,{_INTERVAL},{_PRESENT},caught",
-    "truth": "year,adults,total,recruits,mortality,adult_mortality(?:,new_adults)?",
+    "truth": "year,adults,total,recruits,mortality,adult_mortality(?:,new_adults.*)?",
 }
 # A user's table could have these headers, so they count only beside the file that is named.
 _BESIDE = {

@@ -83,6 +83,18 @@ class ScenarioKeywords(TypedDict, total=False):
     stocked_length: Annotated[float, "Their mean length in mm. It varies by a tenth."]
     stocking_survival: Annotated[float, "The share of them that live through their release."]
     stocking_date: Annotated[str | None, "As MM-DD. By default it is just after the first trip."]
+    fishing_mortality: Annotated[float, "The yearly rate at which anglers keep legal fish."]
+    fishing_sd: Annotated[float, "The SD between years of the log of the anglers' effort."]
+    fishing_season: Annotated[float, "That effort is this share higher in mid-July."]
+    legal_length: Annotated[float, "The length in mm from which fish may be kept."]
+    legal_max_length: Annotated[float | None, "The length from which they may not, in a slot."]
+    let_go_rate: Annotated[float, "The yearly rate at which anglers catch fish and let them go."]
+    hooking_mortality: Annotated[float, "The share of those fish that die."]
+    tags_cut_off: Annotated[bool, "Whether anglers cut off the tags of those fish."]
+    mixing: Annotated[float, "The factor on fishing in the three months after a fish's release."]
+    reporting_rate: Annotated[float, "The share of the standard tags that anglers report."]
+    reward_share: Annotated[float, "The share of new tags that pay 100, and are all reported."]
+    creel_cv: Annotated[float | None, "The CV of a creel's yearly totals, if there is a creel."]
     trip_dates: Annotated[
         Sequence[str], "Each year's trips, as MM-DD. The yearly truth is counted at the first."
     ]

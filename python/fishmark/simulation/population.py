@@ -1,5 +1,6 @@
 """Single fish that live, grow and die. Nothing here is shared with the estimators."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from fishmark._arrays import Flags, Floats, Integers
 from fishmark.errors import InputError
 from fishmark.simulation.scenario import Scenario
 
+Live = Callable[[int, float, float, bool, bool], None]  # as `Population.live`
 NO_TAG = 0
 _MIDSUMMER = 0.54  # of the year
 _MOST_FISH = 1e8
@@ -25,6 +27,8 @@ class Population:
         self.was_adult = np.zeros(0, dtype=bool)  # at the last census, or when it came from outside
         self.is_away = np.zeros(0, dtype=bool)  # only where that has a memory
         self.was_tagged, self.is_stocked = np.zeros((2, 0), dtype=bool)
+        self.has_reward, self.was_legal = np.zeros((2, 0), dtype=bool)  # the last, at the census
+        self.released_at = np.zeros(0)  # the time of the crew's last release of it
         # By interval: the tag, time and area of each detection by an antenna.
         self.detections: list[tuple[Integers, Floats, Integers]] = []
 
@@ -51,17 +55,17 @@ class Population:
         """M∞ on the way into `year`."""
         return self.scenario.mortality * self._trend(self.scenario.mortality_trend, year)
 
-    def advance(self, year: int, trip: int, years: float | None = None) -> int:
+    def advance(self, year: int, trip: int, years: float | None, live: Live) -> int:
         """Moves on to a trip of `year`, counted from 0. Returns the recruits that arrived.
 
-        By default it goes the whole way from the trip before.
+        Without `years` it goes the whole way from the trip before. `live` takes the fish there.
         """
         s, random = self.scenario, self.random
         end = s.trip_times[trip]
         if years is None:
             years = 1.0 if len(s.trip_times) == 1 else (end - s.trip_times[trip - 1]) % 1
         birthday = trip + 1 == s.recruit_trip
-        self.live(year, year + end, years, trip == 0 and year in s.flood_years, birthday)
+        live(year, year + end, years, trip == 0 and year in s.flood_years, birthday)
         if not birthday:
             return 0
         median = s.recruits * self._trend(s.recruit_trend, year)
@@ -74,11 +78,20 @@ class Population:
         return recruits
 
     def live(
-        self, year: int, until: float, years: float, flood: bool = False, birthday: bool = False
+        self,
+        year: int,
+        until: float,
+        years: float,
+        flood: bool = False,
+        birthday: bool = False,
+        luck: float | None = None,
     ) -> None:
-        """Fish die, grow and move over the `years` up to a time, at the rates of `year`."""
+        """Fish die, grow and move over the `years` up to a time, at the rates of `year`.
+
+        `luck` multiplies mortality. By default it is drawn.
+        """
         s, random, end = self.scenario, self.random, until % 1
-        survival = np.exp(-self._death_rate(year) * _seasonal(s.mortality_season, end, years))
+        survival = np.exp(-self._death_rate(year, luck) * seasonal(s.mortality_season, end, years))
         if flood:
             survival *= 1 - s.flood_mortality
         fate = random.random(len(self))
@@ -88,7 +101,7 @@ class Population:
         was_tagged = np.flatnonzero(self.tag != NO_TAG)
         watched = self.tag[was_tagged], self.detectability[was_tagged], self.area[was_tagged]
         self.keep(alive)
-        k = s.k * self._trend(s.growth_trend, year) * _seasonal(s.growth_season, end, years)
+        k = s.k * self._trend(s.growth_trend, year) * seasonal(s.growth_season, end, years)
         self.length += np.maximum(self.linf - self.length, 0) * (1 - np.exp(-k))
         self.age += birthday
         if s.tag_shedding:
@@ -142,12 +155,14 @@ class Population:
         self.was_adult = adult
         return new_adults
 
-    def _death_rate(self, year: int) -> Floats:
+    def _death_rate(self, year: int, luck: float | None) -> Floats:
         s, length = self.scenario, self.effective_length()
         rate = self.mortality(year) * s.linf / length
         if s.mortality_exponent != -1:
             rate *= (length / s.adult_length) ** (s.mortality_exponent + 1)
-        return rate * self.random.lognormal(0, s.mortality_sd) if s.mortality_sd else rate
+        if luck is None:
+            luck = self.random.lognormal(0, s.mortality_sd) if s.mortality_sd else 1.0
+        return rate * luck
 
     def _wander(self, years: float) -> None:
         """Fish go away and come back, and jump from area to area, at random times."""
@@ -179,6 +194,7 @@ class Population:
         self.keep(np.append(np.arange(residents), models))
         self.tag[residents:] = self.tag2[residents:] = NO_TAG
         self.was_tagged[residents:] = self.is_stocked[residents:] = False
+        self.was_legal[residents:] = False
         self.was_adult[residents:] = self.length[residents:] >= self.scenario.adult_length
 
     def _trend(self, rate: float, year: int) -> float:
@@ -215,7 +231,7 @@ class Population:
             setattr(self, name, np.append(own, np.full(number, new.get(name, 0), dtype=own.dtype)))
 
 
-def _seasonal(amplitude: float, end: float, years: float) -> float:
+def seasonal(amplitude: float, end: float, years: float) -> float:
     """The `years` up to a time of year, weighted by a rate that is a wave with a mean of 1."""
     angles = 2 * np.pi * (np.array([end - years, end]) - _MIDSUMMER)
     return years + amplitude * float(np.diff(np.sin(angles))[0]) / (2 * np.pi)

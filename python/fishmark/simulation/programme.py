@@ -7,11 +7,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from fishmark._arrays import Flags, Floats, Integers
-from fishmark.data.shapes.timeline import DAYS, iso_date
+from fishmark.data.shapes.timeline import DAYS, day_numbers, iso_date
 from fishmark.simulation.population import NO_TAG, Population
 from fishmark.simulation.scenario import AREA_NAMES, Gear
 
 _DAYS_BETWEEN_PASSES = 4
+_REWARD = 100
 
 
 def _logistic(z: Floats) -> Floats:
@@ -100,6 +101,10 @@ class Programme:
             doubled = new & (random.random(size) < s.double_tagged)
             tag2[doubled] = self._new_tags(int(doubled.sum()))
         fish.was_tagged[caught] |= new
+        fish.released_at[caught] = day_numbers(np.array([date]))[0] / DAYS
+        if s.reward_share:
+            drawn = random.random(size) < s.reward_share
+            fish.has_reward[caught] = np.where(new, drawn, fish.has_reward[caught])
         for worn, own in ((fish.tag, tag), (fish.tag2, tag2)):
             falls_out = (
                 new & (random.random(size) < s.early_shedding) if s.early_shedding else False
@@ -121,6 +126,7 @@ class Programme:
             "fate": np.full(size, int(removal)),
             "tag_scar": has_scar,
             "stocked": np.zeros(size, dtype=bool),
+            "reward": _REWARD * (fish.has_reward[caught] & (tag != NO_TAG)),
             "age": fish.age[caught],
         }
         recorded = ~is_unmarked | long_enough | s.record_untagged
@@ -149,11 +155,12 @@ class Programme:
             "fate": 0,
             "tag_scar": False,
             "stocked": True,
+            "reward": 0,
             "age": s.recruit_age,
         }
         self._records.append({name: np.full(tags.size, own) for name, own in record.items()})
 
-    def _tag_names(self) -> NDArray[Any]:
+    def tag_names(self) -> NDArray[Any]:
         return np.array([None, *(f"F{i:07d}" for i in range(1, self._tags_used + 1))])
 
     def detections(self) -> pd.DataFrame | None:
@@ -164,7 +171,7 @@ class Programme:
         days, day = np.unique(np.floor(time * DAYS).astype(int), return_inverse=True)
         table = pd.DataFrame(
             {
-                "tag": self._tag_names()[tag],
+                "tag": self.tag_names()[tag],
                 "date": np.array([iso_date(own) for own in days], dtype="M8[D]")[day],
                 "area": np.array(AREA_NAMES, dtype=object)[area],
             }
@@ -176,7 +183,7 @@ class Programme:
         """One row a capture. Its last column, the true age, is not for the estimators."""
         s = self._scenario
         raw = {name: np.concatenate([r[name] for r in self._records]) for name in self._records[0]}
-        tags = self._tag_names()
+        tags = self.tag_names()
         table = pd.DataFrame(raw).assign(
             tag=tags[raw["tag"]],
             tag2=tags[raw["tag2"]],
@@ -187,6 +194,7 @@ class Programme:
             "tag2": s.double_tagged > 0,
             "tag_scar": s.scars,
             "stocked": s.stocked > 0,
+            "reward": s.reward_share > 0,
             "site": s.single_pass_share > 0,
             "area": len(s.area_effort) > 1,
             "pass": max(s.passes_by_year) > 1,

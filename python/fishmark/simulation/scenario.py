@@ -114,6 +114,19 @@ class Scenario:
     stocking_survival: float = 0.5
     stocking_date: str | None = None
 
+    fishing_mortality: float = 0.0
+    fishing_sd: float = 0.0
+    fishing_season: float = 0.0
+    legal_length: float = 0.0
+    legal_max_length: float | None = None
+    let_go_rate: float = 0.0
+    hooking_mortality: float = 0.0
+    tags_cut_off: bool = False
+    mixing: float = 1.0
+    reporting_rate: float = 1.0
+    reward_share: float = 0.0
+    creel_cv: float | None = None
+
     trip_dates: Sequence[str] = ("05-01",)
     recruit_trip: int = 1
     growth_season: float = 0.0
@@ -149,12 +162,12 @@ class Scenario:
         if not times or times != sorted(set(times)):
             raise InputError("trip_dates needs at least one date, and they must be in order.")
         check.whole("recruit_trip", self.recruit_trip, least=1, most=len(times))
-        for name in ("by_age", "record_untagged", "hold_fish", "scars"):
+        for name in ("by_age", "record_untagged", "hold_fish", "scars", "tags_cut_off"):
             check.flag(name, getattr(self, name))
         for names, limits in _NUMBERS:
             for name in names:
                 if (
-                    name not in ("recruit_length", "tag2_shedding")
+                    name not in ("recruit_length", "tag2_shedding", "legal_max_length", "creel_cv")
                     or getattr(self, name) is not None
                 ):
                     check.number(name, getattr(self, name), **limits)
@@ -181,6 +194,10 @@ class Scenario:
                 f"The scenario has more than {_MOST_FISH:,.0f} recruits a year, the limit for a "
                 "simulation of single fish. Lower recruits, recruit_sd or recruit_trend."
             )
+
+    @property
+    def is_fished(self) -> bool:
+        return self.fishing_mortality + self.let_go_rate > 0
 
     @property
     def trip_times(self) -> list[float]:
@@ -213,6 +230,11 @@ _NUMBERS: tuple[tuple[tuple[str, ...], dict[str, float]], ...] = (
     (("tag2_shedding", "antenna_sd"), {"least": 0, "most": 5}),
     (("antenna_chance",), {"least": 0, "most": 0.99}),
     (("stocked_length", "effort_step"), {"above": 0}),
+    (("fishing_mortality", "let_go_rate", "mixing"), {"least": 0, "most": 10}),
+    (("hooking_mortality", "reporting_rate", "reward_share"), {"least": 0, "most": 1}),
+    (("fishing_sd", "creel_cv"), {"least": 0, "most": 2}),
+    (("fishing_season",), {"least": -1, "most": 1}),
+    (("legal_length", "legal_max_length"), {"least": 0}),
     (("trap_response",), {"least": -20, "most": 20}),
 )
 
@@ -317,6 +339,31 @@ SCENARIOS: dict[str, dict[str, Any]] = {
         "record_untagged": False,
         "measurement_sd": 2.0,
         "adult_length": 120,
+    },
+    "lake": {
+        "first_year": 1990,
+        "first_sampled": 2010,
+        "last_year": 2019,
+        "max_age": 30,
+        "recruits": 1500,
+        "recruit_sd": 0.4,
+        "recruit_length": 200,
+        "recruit_length_sd": 20,
+        "linf": 700,
+        "k": 0.2,
+        "mortality": 0.13,
+        "gears": (Gear(name="net", effort_low=0.1, effort_high=0.2, l50=300, spread=30),),
+        "tagging_length": 300,
+        "record_untagged": False,
+        "measurement_sd": 5.0,
+        "adult_length": 400,
+        "trip_dates": ("04-20",),
+        "fishing_mortality": 0.3,
+        "fishing_sd": 0.15,
+        "fishing_season": 0.7,
+        "legal_length": 400,
+        "reporting_rate": 0.4,
+        "reward_share": 0.25,
     },
     "ordinary": {
         "first_year": 1965,

@@ -17,9 +17,10 @@ from fishmark.output.folder import output_folder
 from fishmark.output.names import REPORT_FILE
 from fishmark.plots.details import plot_curves
 from fishmark.results.report.page import Page
+from fishmark.simulation.anglers import Anglers
 from fishmark.simulation.keywords import ScenarioKeywords
 from fishmark.simulation.ordinary import drawn
-from fishmark.simulation.population import Population
+from fishmark.simulation.population import Live, Population
 from fishmark.simulation.programme import Programme
 from fishmark.simulation.scenario import AREA_NAMES, Scenario, ScenarioLike, as_scenario
 
@@ -33,7 +34,8 @@ class Simulation:
     Attributes:
         captures: The capture table, as a field database would give it.
         truth: By year: `adults`, `total`, `recruits`, `mortality`, `adult_mortality`, `new_adults`.
-            With stocking it also has `stocked_adults`.
+            With stocking it also has `stocked_adults`. With anglers it has `natural_mortality`,
+            and from each census to the next `fishing_mortality`, `harvested` and `exploitation`.
         truth_at_length: The `number` of fish by `year` and `length`, rounded down to a whole mm.
         truth_at_age: The `number` of fish by `year` and `age`.
         true_ages: The `tag`, `date` and `age` of each row of `captures`.
@@ -41,6 +43,8 @@ class Simulation:
         truth_by_trip: By trip: the `adults`, and those of them that were `present` within reach.
         truth_by_area: The `adults` by `year` and `area`, or None if there is one area.
         detections: The `tag` and `date` of each detection by an antenna, or None without antennas.
+        returns: The `tag`, `date` and `fate` of each report by an angler, or None without anglers.
+        harvest: A creel's estimate of each calendar `year`'s harvest, or None without one.
     """
 
     captures: pd.DataFrame
@@ -52,6 +56,8 @@ class Simulation:
     truth_by_trip: pd.DataFrame = field(default_factory=pd.DataFrame)
     truth_by_area: pd.DataFrame | None = None
     detections: pd.DataFrame | None = None
+    returns: pd.DataFrame | None = None
+    harvest: pd.DataFrame | None = None
     _origin: dict[str, Any] = field(default_factory=dict)
 
     def save(self, folder: PathLike, *, report: bool = False) -> None:
@@ -115,15 +121,20 @@ def run(scenario: Scenario, random: np.random.Generator) -> Simulation:
     if set(range(scenario.first_sampled, scenario.last_year + 1)) <= set(scenario.unsampled_years):
         raise InputError("The scenario samples no year. Shorten unsampled_years.")
     fish = Population(scenario, random)
-    programme = Programme(fish)
+    programme, anglers = Programme(fish), Anglers(fish) if scenario.is_fished else None
+    live = fish.live if anglers is None else anglers.live
     truth, at_length, at_age, by_trip, by_area = [], [], [], [], []
     recruits = 0  # since the last census
     for year in range(scenario.first_year, scenario.last_year + 1):
         for trip, time in enumerate(scenario.trip_times):
-            recruits += fish.advance(year, trip, _stock_on_the_way(programme, fish, year, trip))
+            recruits += fish.advance(
+                year, trip, _stock_on_the_way(programme, fish, year, trip, live), live
+            )
             if trip == 0:
                 census = _census(fish, year, recruits)
                 recruits = 0
+                if anglers is not None:
+                    anglers.begin_year(year)
             if year < scenario.first_sampled:
                 continue
             if trip == 0:
@@ -141,7 +152,7 @@ def run(scenario: Scenario, random: np.random.Generator) -> Simulation:
             if scenario.stocked and scenario.stocking_date is None and trip == 0:
                 programme.stock(np.datetime64(f"{year}-{month_and_day(round(time * DAYS))}"))
     table = programme.table()
-    return Simulation(
+    simulation = Simulation(
         captures=table.drop(columns="age"),
         truth=pd.DataFrame(truth),
         truth_at_length=pd.concat(at_length, ignore_index=True),
@@ -154,9 +165,28 @@ def run(scenario: Scenario, random: np.random.Generator) -> Simulation:
         if len(scenario.area_effort) > 1
         else None,
     )
+    if anglers is None:
+        return simulation
+    fish.advance(scenario.last_year + 1, 0, None, live)  # to the end of the last fishing year
+    return _with_fishery(simulation, scenario, anglers, programme)
 
 
-def _stock_on_the_way(programme: Programme, fish: Population, year: int, trip: int) -> float | None:
+def _with_fishery(
+    simulation: Simulation, scenario: Scenario, anglers: Anglers, programme: Programme
+) -> Simulation:
+    truth = simulation.truth.merge(anglers.truth(), on="year")
+    truth["natural_mortality"] = truth["adult_mortality"]
+    is_legal = (
+        scenario.legal_length <= scenario.adult_length < (scenario.legal_max_length or np.inf)
+    )
+    truth["adult_mortality"] += is_legal * truth["fishing_mortality"]
+    returns = anglers.returns(programme.tag_names())
+    return replace(simulation, truth=truth, returns=returns, harvest=anglers.creel())
+
+
+def _stock_on_the_way(
+    programme: Programme, fish: Population, year: int, trip: int, live: Live
+) -> float | None:
     """Stocks fish if their date comes before this trip. Then gives the years left to it."""
     scenario = fish.scenario
     if not scenario.stocked or scenario.stocking_date is None:
@@ -168,7 +198,7 @@ def _stock_on_the_way(programme: Programme, fish: Population, year: int, trip: i
     if not scenario.first_sampled <= time < end:
         return None
     if time > start:
-        fish.live(year, time, time - start)
+        live(year, time, time - start, False, False)
     programme.stock(np.datetime64(f"{int(time)}-{month_and_day(day)}"))
     return end - time
 

@@ -36,13 +36,13 @@ class Cohorts {
   }
 
   void declare(Declaration& stage, const State& v) const {
-    stage.reads(s_.by_period(), v.survival);
+    stage.reads(s_.by_period(), v.survival, v.tags_kept);
     stage.reads(s_.square_matrices(), v.transition);
     stage.reads(s_.by_step(), v.capture_probability);
     stage.reads(s_.by_sample(), v.sample_probability);
     stage.reads(s_.by_step_and_group(), v.unmarked_share, v.tagged_share);
     stage.reads({1, s_.steps}, v.first_loss);
-    stage.reads(kScalar, v.handling_mortality, v.tag_shedding);
+    stage.reads(kScalar, v.handling_mortality);
     stage.writes({count(s_.cell_cohort), s_.window}, v.expected_by_cohort);
   }
 

@@ -69,26 +69,27 @@ class HistoryLikelihood {
     const Index rows = s_.steps * s_.groups;
     for (Index last = 0; last < s_.last_releases(); ++last) {
       const auto releases = v.unseen_releases.middleRows(last * rows, rows);
-      const Index top = s_.tier_row(last == Survey::kDetectedBefore, 0, 0);
+      const Index top = s_.tier_row(last / kSorts, 0, 0);
       d.return_chance.middleRows(top, rows) += scale * releases;
-      if (last == Survey::kStocked) continue;
+      if (last % kSorts == Survey::kStocked) continue;
       for (Index step = 0; step < s_.steps; ++step) {
         const Index first = step * s_.groups;
         const double d_log_through = scale * (releases.middleRows(first, s_.groups) *
                                               v.return_chance.middleRows(top + first, s_.groups))
                                                  .sum();
         d_log_handled += d_log_through;
-        if (last == Survey::kFirst)
-          d.first_loss(step) -=
-              (d_log_through - scale * seen_first_[step]) / (1 - v.first_loss(step));
+        if (last % kSorts == Survey::kFirst)
+          d.first_loss(step) -= d_log_through / (1 - v.first_loss(step));
       }
     }
+    d.first_loss.row(0) += scale * seen_first_ / (1 - v.first_loss.row(0));
     if (s_.has_stocking()) stocking_adjoint(v, d, scale);
     d.handling_mortality(0) -= d_log_handled / (1 - v.handling_mortality(0));
   }
 
  private:
   static constexpr double kLeastChance = 1e-150, kLeastPattern = 1e-30;
+  static constexpr Index kSorts = Survey::kLastReleases;
 
   // Each of these is a factor that some chains share, and has its row among the factors. The paths
   // have the first rows.
@@ -108,9 +109,9 @@ class HistoryLikelihood {
   }
 
   Index last_release(Index i) const {
-    if (c_.has_path(i) || c_.origin[i] == Chains::kRecaptured)
-      return c_.end_tier[i] ? Survey::kDetectedBefore : Survey::kLater;
-    return c_.origin[i] == Chains::kStocked ? Survey::kStocked : Survey::kFirst;
+    const Index tier = c_.end_tier[i] * kSorts;
+    if (c_.has_path(i) || c_.origin[i] == Chains::kRecaptured) return tier + Survey::kLater;
+    return tier + (c_.origin[i] == Chains::kStocked ? Survey::kStocked : Survey::kFirst);
   }
 
   // Also fills begins_, patterns_ and ends_.
@@ -176,7 +177,7 @@ class HistoryLikelihood {
         factors(begin.row, kind) = s_.kind_share(kind);
     }
     for (const End& end : ends_) {
-      const Index tier = s_.tier_row(end.last == Survey::kDetectedBefore, 0, 0);
+      const Index tier = s_.tier_row(end.last / kSorts, 0, 0);
       const double *returns = row_data(v.return_chance, tier) + end.cell,
                    released = through(v, end);
       for (Index kind = 0; kind < s_.kinds; ++kind)
@@ -186,17 +187,18 @@ class HistoryLikelihood {
 
   // The share of the fish that come through their last release.
   double through(const State& v, const End& end) const {
-    if (end.last == Survey::kStocked) return v.stocking_survival(end.step, end.bin);
+    if (end.last % kSorts == Survey::kStocked) return v.stocking_survival(end.step, end.bin);
     const Losses losses(v, end.step);
-    return losses.handled * (end.last == Survey::kFirst ? 1 - losses.lost : 1);
+    return losses.handled * (end.last % kSorts == Survey::kFirst ? 1 - losses.lost : 1);
   }
 
   void stocking_adjoint(const State& v, State& d, double scale) const {
     d.stocking_survival -= scale * seen_stocked_ / (v.stocking_survival + kLeastChance);
-    for (Index row = 0, rows = s_.steps * s_.groups; row < rows; ++row) {
-      d.stocking_survival.row(row / s_.groups) +=
-          scale * v.unseen_releases.row(Survey::kStocked * rows + row) * v.return_chance.row(row) /
-          (v.stocking_survival.row(row / s_.groups) + kLeastChance);
+    for (Index row = 0, rows = s_.steps * s_.groups; row < s_.tiers() * rows; ++row) {
+      const Index step = row % rows / s_.groups, last = row / rows * kSorts + Survey::kStocked;
+      d.stocking_survival.row(step) += scale * v.unseen_releases.row(last * rows + row % rows) *
+                                       v.return_chance.row(row) /
+                                       (v.stocking_survival.row(step) + kLeastChance);
     }
   }
 

@@ -16,7 +16,7 @@ class Sampling {
     stage.reads(s_.by_sample_and_catchability(), v.sample_probability);
     stage.reads(kScalar, v.handling_mortality);
     if (!s_.has_antennas()) return;
-    stage.reads(s_.by_tier_and_visit(), v.antenna_missed);
+    stage.reads(s_.by_tier_and_visit(), v.missed_between);
     stage.reads({count(s_.watch_step), s_.areas}, v.watch_share);
   }
 
@@ -58,30 +58,30 @@ class Sampling {
   Row chance_;
 };
 
-// passage[from, to] = sampling ∘ antennas ∘ tags kept ∘ survival ∘ switching[from, to]
+// passage[from, to] = sampling ∘ between ∘ tags kept ∘ survival ∘ switching[from, to]
+// `between` is the chance of what antennas saw, or in a fishery the factor for a fresh tag.
 class Passages {
  public:
   explicit Passages(const Survey& survey)
       : s_(survey),
         sampling_(s_),
-        antennas_(Row::Ones(s_.width)),
+        between_(Row::Ones(s_.width)),
+        tag_stays_(s_.width),
         stays_(s_.width),
         d_stays_(s_.width),
         work_(s_.width) {}
 
   void declare(Declaration& stage, const State& v) const {
     sampling_.declare(stage, v);
-    stage.reads(s_.by_period(), v.survival);
+    stage.reads(s_.by_period(), v.survival, v.tags_kept);
     stage.reads(s_.by_switch(), v.switching);
-    stage.reads(kScalar, v.tag_shedding);
+    if (s_.is_fished()) stage.reads(s_.by_period(), v.fresh_stay);
     stage.writes(s_.by_passage(), v.passage);
-    stage.never_held(v.tag_shedding);
   }
 
   void forward(State& v) {
     for_rows(v, [&](const Stop& stop, Index group, Index top, Index switches, double scale) {
-      stays_ = scale * sampling_.of(v, stop, group) * antennas_ *
-               v.survival.row(s_.step_period[stop.step]);
+      stays_ = scale * sampling_.of(v, stop, group) * between_ * tag_stays_;
       if (s_.places == 1) v.passage.row(top) = stays_;
       for (Index to = 0; s_.places > 1 && to < s_.places; ++to)
         v.passage.row(top + to) = stays_ * v.switching.row(switches + to);
@@ -92,7 +92,7 @@ class Passages {
     for_rows(v, [&](const Stop& stop, Index group, Index top, Index switches, double scale) {
       const Index period = s_.step_period[stop.step];
       const Row& sampled = sampling_.of(v, stop, group);
-      stays_ = scale * sampled * antennas_ * v.survival.row(period);
+      stays_ = scale * sampled * between_ * tag_stays_;
       if (s_.places == 1) {
         d_stays_ = d.passage.row(top);
       } else {
@@ -103,39 +103,47 @@ class Passages {
         }
       }
       const double d_log_scale = (d_stays_ * stays_).sum();
-      d.tag_shedding(0) -= s_.period_years[period] * d_log_scale;
       if (stop.sampling >= 0)
         d.handling_mortality(0) -= d_log_scale / (1 - v.handling_mortality(0));
-      d.survival.row(period) += scale * d_stays_ * sampled * antennas_;
-      d_stays_ *= scale * v.survival.row(period);
-      work_ = d_stays_ * antennas_;
+      work_ = scale * d_stays_ * sampled * between_;
+      d.survival.row(period) += work_ * v.tags_kept.row(period);
+      d.tags_kept.row(period) += work_ * v.survival.row(period);
+      d_stays_ *= scale * tag_stays_;
+      if (is_fresh(stop)) d.fresh_stay.row(period) += d_stays_ * sampled;
+      work_ = d_stays_ * between_;
       sampling_.adjoint(d, stop, group, work_);
       if (!s_.has_antennas()) return;
       const Index area = s_.area_of(group);
       const double sign = stop.watch == kNone ? 1 : -1;
-      d.antenna_missed.row(s_.antenna_row(stop.tier, stop.step, area)) += sign * d_stays_ * sampled;
+      d.missed_between.row(s_.between_row(stop.tier, stop.step, area)) += sign * d_stays_ * sampled;
       if (stop.watch != kNone)
         d.watch_share(stop.watch, area) += d_log_scale / v.watch_share(stop.watch, area);
     });
   }
 
  private:
-  // Visits each passage, class of catchability and place that is left. It sets antennas_, and gives
-  // the first rows of `passage` and of `switching`, and the factors that are the same at all
-  // lengths.
+  bool is_fresh(const Stop& stop) const {
+    return s_.is_fished() && stop.sampling == Stop::kJustReleased;
+  }
+
+  // Visits each passage, class of catchability and place that is left. It sets between_ and
+  // tag_stays_, and gives the first rows of `passage` and of `switching`, and the factors that are
+  // the same at all lengths.
   template <class Visit>
   void for_rows(const State& v, Visit visit) {
     for (Index i = 0; i < count(s_.routes.passages); ++i) {
       const Stop& stop = s_.routes.passages[i];
       const Index period = s_.step_period[stop.step];
-      const double kept = tags_kept(s_, v, period) * Sampling::handled(v, stop);
+      tag_stays_ = v.tags_kept.row(period) * v.survival.row(period);
+      between_.setOnes();
+      if (is_fresh(stop)) between_ = v.fresh_stay.row(period);
       for (Index group = 0; group < s_.catchabilities * s_.places; ++group) {
         const Index area = s_.area_of(group);
-        double scale = kept;
+        double scale = Sampling::handled(v, stop);
         if (s_.has_antennas())
-          antennas_ = v.antenna_missed.row(s_.antenna_row(stop.tier, stop.step, area));
+          between_ = v.missed_between.row(s_.between_row(stop.tier, stop.step, area));
         if (stop.watch != kNone) {
-          antennas_ = 1 - antennas_;
+          between_ = 1 - between_;
           scale *= v.watch_share(stop.watch, area);
         }
         visit(stop, group, s_.passage_row(i, group), s_.switch_row(period, group % s_.places, 0),
@@ -146,12 +154,13 @@ class Passages {
 
   const Survey& s_;
   Sampling sampling_;
-  Row antennas_, stays_, d_stays_, work_;
+  Row between_, tag_stays_, stays_, d_stays_, work_;
 };
 
 // farewell = sampling ∘ after. For a fish that was last seen by an antenna,
 //     after = its watch's share · (seen − (1 − missed) ∘ onward),
-// and for any other, after = 1 − (the share that came through release) · later.
+// For one whose tag an angler returned, after = the chance that it is taken with that fate.
+// For any other, after = 1 − (the share that came through release) · later.
 class Farewells {
  public:
   explicit Farewells(const Survey& survey)
@@ -161,7 +170,8 @@ class Farewells {
     sampling_.declare(stage, v);
     stage.reads({1, s_.steps}, v.first_loss);
     stage.reads(s_.by_tier_and_group(), v.onward);
-    if (s_.has_antennas()) stage.reads(s_.by_tier_and_visit(), v.antenna_seen);
+    if (s_.has_antennas() || s_.is_fished()) stage.reads(s_.by_tier_and_visit(), v.seen_between);
+    if (s_.is_fished()) stage.reads(s_.by_taking(), v.taken);
     stage.writes(s_.by_farewell(), v.farewell);
   }
 
@@ -184,7 +194,7 @@ class Farewells {
       if (stop.watch != kNone) {
         const Index area = s_.area_of(group);
         d.watch_share(stop.watch, area) += d_log_factor / v.watch_share(stop.watch, area);
-      } else if (stop.sampling == Stop::kJustReleased) {
+      } else if (stop.sampling == Stop::kJustReleased && stop.fate == kNone) {
         d.handling_mortality(0) += f.constant * work_.sum() / losses.handled;
         d.first_loss(stop.step) += f.constant * work_.sum() / (1 - losses.lost);
       }
@@ -205,16 +215,25 @@ class Farewells {
   }
 
   Index onward_row(const Stop& stop, Index group) const {
-    return s_.tier_row(stop.tier || stop.watch != kNone, stop.step, group);
+    return s_.tier_row(stop.watch != kNone ? 1 : stop.tier, stop.step, group);
+  }
+  Index taken_row(const Stop& stop) const {
+    const bool is_fresh = stop.sampling == Stop::kJustReleased;
+    return s_.taken_row(is_fresh ? kFreshTags : kOlderTags, stop.fate, stop.step);
   }
 
   // Also sets later_.
   Form form(const State& v, const Stop& stop, Index group) {
+    if (stop.fate != kNone) {
+      later_ = v.taken.row(taken_row(stop));
+      return {0, Sampling::handled(v, stop)};
+    }
     later_ = v.onward.row(onward_row(stop, group));
+    if (s_.is_fished()) later_ += v.seen_between.row(s_.between_row(stop.tier, stop.step, 0));
     if (s_.has_antennas()) {
-      const Index own = s_.antenna_row(stop.tier, stop.step, s_.area_of(group));
+      const Index own = s_.between_row(stop.tier, stop.step, s_.area_of(group));
       const double is_detected = stop.watch != kNone;
-      later_ = v.antenna_seen.row(own) + (v.antenna_missed.row(own) - is_detected) * later_;
+      later_ = v.seen_between.row(own) + (v.missed_between.row(own) - is_detected) * later_;
     }
     const double handled = Sampling::handled(v, stop);
     if (stop.watch != kNone) return {0, handled * v.watch_share(stop.watch, s_.area_of(group))};
@@ -227,16 +246,21 @@ class Farewells {
 
   // work_ has the derivatives in later_.
   void later_adjoint(const State& v, State& d, const Stop& stop, Index group) const {
+    if (stop.fate != kNone) {
+      d.taken.row(taken_row(stop)) += work_;
+      return;
+    }
+    if (s_.is_fished()) d.seen_between.row(s_.between_row(stop.tier, stop.step, 0)) += work_;
     const Index row = onward_row(stop, group);
     if (!s_.has_antennas()) {
       d.onward.row(row) += work_;
       return;
     }
-    const Index own = s_.antenna_row(stop.tier, stop.step, s_.area_of(group));
+    const Index own = s_.between_row(stop.tier, stop.step, s_.area_of(group));
     const double is_detected = stop.watch != kNone;
-    d.antenna_seen.row(own) += work_;
-    d.antenna_missed.row(own) += work_ * v.onward.row(row);
-    d.onward.row(row) += work_ * (v.antenna_missed.row(own) - is_detected);
+    d.seen_between.row(own) += work_;
+    d.missed_between.row(own) += work_ * v.onward.row(row);
+    d.onward.row(row) += work_ * (v.missed_between.row(own) - is_detected);
   }
 
   const Survey& s_;

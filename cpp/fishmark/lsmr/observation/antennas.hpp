@@ -25,11 +25,10 @@ class Antennas {
   void declare(Declaration& stage, const State& v) const {
     stage.reads({1, count(s_.watch_step)}, v.log_detection_rate);
     stage.reads(s_.by_bin(), v.detection_by_length);
-    stage.reads(kScalar, v.log_detection_again, v.log_detection_elsewhere, v.log_detection_leaving,
-                v.tag_shedding);
-    stage.reads(s_.by_period(), v.survival);
+    stage.reads(kScalar, v.log_detection_again, v.log_detection_elsewhere, v.log_detection_leaving);
+    stage.reads(s_.by_period(), v.survival, v.tags_kept);
     if (s_.areas > 1) stage.reads({s_.periods * s_.areas * s_.areas, s_.width}, v.movement);
-    stage.writes(s_.by_tier_and_visit(), v.antenna_missed, v.antenna_seen);
+    stage.writes(s_.by_tier_and_visit(), v.missed_between, v.seen_between);
     stage.writes({count(s_.watch_step), s_.areas}, v.watch_share);
     stage.never_held(v.detection_by_length, v.log_detection_again, v.log_detection_elsewhere,
                      v.log_detection_leaving);
@@ -44,28 +43,28 @@ class Antennas {
     for_watches([&](Index watch, Index step, Index area, bool) {
       v.watch_share(watch, area) /= total_(step, area);
     });
-    v.antenna_missed.setOnes();
-    v.antenna_seen.setZero();
+    v.missed_between.setOnes();
+    v.seen_between.setZero();
     for_cells(v, [&](const Cell& c) {
-      v.antenna_missed(c.row, c.bin) = c.missed;
-      v.antenna_seen(c.row, c.bin) = 1 - c.stays * c.missed - c.hazard * c.mean;
+      v.missed_between(c.row, c.bin) = c.missed;
+      v.seen_between(c.row, c.bin) = 1 - c.stays * c.missed - c.hazard * c.mean;
     });
   }
 
   void adjoint(const State& v, State& d) {
     d_log_total_.setZero();
     for_cells(v, [&](const Cell& c) {
-      const double d_seen = d.antenna_seen(c.row, c.bin);
+      const double d_seen = d.seen_between(c.row, c.bin);
       const double d_log_leaving = -d_seen * c.hazard * c.mean_slope * c.leaving;
       const double d_log_rate =
-          (d_seen * c.stays - d.antenna_missed(c.row, c.bin)) * c.missed * c.rate + d_log_leaving;
+          (d_seen * c.stays - d.missed_between(c.row, c.bin)) * c.missed * c.rate + d_log_leaving;
       d.log_detection_leaving(0) += d_log_leaving;
       d.log_detection_again(0) += c.tier * d_log_rate;
       d.detection_by_length(c.bin) += d_log_rate;
       d_log_total_(c.step, c.area) += d_log_rate;
       const double d_hazard = d_seen * (c.stays * c.missed - c.mean - c.hazard * c.mean_slope);
       const Index period = s_.step_period[c.step];
-      d.tag_shedding(0) += s_.period_years[period] * d_hazard;
+      d.tags_kept(period, c.bin) -= d_hazard / v.tags_kept(period, c.bin);
       d.survival(period, c.bin) -= d_hazard / (v.survival(period, c.bin) + kTiny);
       for (Index to = 0; s_.areas > 1 && to < s_.areas; ++to)
         d.movement(move_row(c.step, c.area) + to, c.bin) -= d_hazard / moves_[c.bin];
@@ -114,14 +113,14 @@ class Antennas {
       const Index step = visit_row / s_.areas, area = visit_row % s_.areas;
       if (total_(step, area) == 0) continue;
       const Index period = s_.step_period[step];
-      const double kept = tags_kept(s_, v, period);
       moves_.setConstant(s_.areas > 1 ? kTiny : 1);
       for (Index to = 0; s_.areas > 1 && to < s_.areas; ++to)
         moves_ += v.movement.row(move_row(step, area) + to);
       for (Index bin = 0; bin < s_.bins; ++bin) {
-        const double stays = kept * (v.survival(period, bin) + kTiny) * moves_[bin];
+        const double stays =
+            v.tags_kept(period, bin) * (v.survival(period, bin) + kTiny) * moves_[bin];
         for (Cell c{0, step, area, 0, bin, stays, -std::log(stays)}; c.tier < 2; ++c.tier) {
-          c.row = s_.antenna_row(c.tier, step, area);
+          c.row = s_.between_row(c.tier, step, area);
           c.rate = total_(step, area) * by_length_[bin] * (c.tier ? again : 1);
           c.leaving = leaving * c.rate;
           c.missed = std::exp(-c.rate);

@@ -1,4 +1,5 @@
-// Mortality: the chance that a fish of each length lives through each period.
+// Natural mortality: its hazard for a fish of each length over each period. Where the model has no
+// anglers, it includes harvest.
 //
 // The usual yearly rate is M(x) = exp(level + shape(x)) / x, which with no shape is Lorenzen's
 // M∞ · l∞ / x. A period's deviation z multiplies mortality by 1 + E, where
@@ -10,7 +11,6 @@
 #pragma once
 
 #include "fishmark/lsmr/state.hpp"
-#include "fishmark/math/elementary.hpp"
 
 namespace fishmark::lsmr {
 
@@ -22,7 +22,7 @@ class Mortality {
   void declare(Declaration& stage, const State& v) const {
     stage.reads({1, s_.periods}, v.log_mortality_length, v.mortality_deviation, v.mortality_season);
     stage.reads(s_.by_bin(), v.mortality_shape);
-    stage.writes(s_.by_period(), v.survival);
+    stage.writes(s_.by_period(), v.natural_hazard);
     stage.notes({1, s_.periods}, v.adult_hazard);
     // The held paths follow survival well enough for one period, but not for its general level.
     stage.never_held(v.log_mortality_length, v.mortality_shape);
@@ -35,9 +35,7 @@ class Mortality {
       p = deviate(v.mortality_deviation(period));
       p.level = std::exp(v.log_mortality_length(period)) * s_.period_years[period];
       const double scale = p.level * v.mortality_season(period);
-      auto survival = v.survival.row(period);
-      survival = -scale * (p.scaled * curve_ + p.even / s_.adult_length);
-      exp_in_place(survival);
+      v.natural_hazard.row(period) = scale * (p.scaled * curve_ + p.even / s_.adult_length);
       v.adult_hazard(period) = scale * (p.scaled + p.even) / s_.adult_length;
     }
   }
@@ -46,7 +44,7 @@ class Mortality {
     for (Index period = 0; period < s_.periods; ++period) {
       const Period& p = periods_[period];
       const double scale = p.level * v.mortality_season(period);
-      d_hazard_ = -d.survival.row(period) * v.survival.row(period);
+      d_hazard_ = d.natural_hazard.row(period);
       const double d_scaled = (d_hazard_ * curve_).sum();
       const double d_even = d_hazard_.sum() / s_.adult_length;
       const double d_scale = p.scaled * d_scaled + p.even * d_even;

@@ -38,7 +38,7 @@ class Population {
         d_tags_(s_.groups, s_.width) {}
 
   void declare(Declaration& stage, const State& v) const {
-    stage.reads(s_.by_period(), v.survival);
+    stage.reads(s_.by_period(), v.survival, v.tags_kept);
     stage.reads(s_.square_matrices(), v.transition);
     stage.reads(s_.by_period(), v.immigrants_per_fish);
     stage.reads({1, s_.periods}, v.recruit_season);
@@ -49,14 +49,14 @@ class Population {
     stage.reads({1, s_.steps}, v.log_recruits);
     stage.reads(s_.by_capture_row(), v.capture_probability);
     stage.reads({1, s_.steps}, v.first_loss, v.first_shedding);
-    stage.reads(kScalar, v.handling_mortality, v.tag_shedding);
+    stage.reads(kScalar, v.handling_mortality);
     stage.writes(s_.by_step_and_group(), v.unmarked, v.tags_at_large, v.unmarked_share,
                  v.tagged_share);
     stage.notes(s_.by_step_and_group(), v.carried);
     stage.follows_when_held(v.survival, v.immigrants_per_fish, v.recruit_season, v.recruit_lengths,
                             v.initial_numbers, v.log_recruits, v.capture_probability, v.entry_share,
                             v.switching, v.first_loss, v.first_shedding, v.handling_mortality,
-                            v.tag_shedding);
+                            v.tags_kept);
     if (!s_.has_stocking()) return;
     stage.reads(s_.by_step(), v.stocking_survival);
     stage.follows_when_held(v.stocking_survival);
@@ -123,7 +123,7 @@ class Population {
   void release(State& v, Index step, Index group) {
     const Losses losses(v, step);
     const double shed = v.first_shedding(step);
-    const double kept = tags_kept(s_, v, s_.step_period[step]);
+    const auto kept = v.tags_kept.row(s_.step_period[step]);
     const Index row = step * s_.groups + group, visit = step * s_.areas + s_.area_of(group);
     const auto escape = 1 - v.capture_probability.row(s_.capture_row(step, group));
     const auto marks = s_.released_new.row(visit);
@@ -186,10 +186,9 @@ class Population {
     const Losses losses(v, step);
     const Index row = step * s_.groups + group, visit = step * s_.areas + s_.area_of(group);
     const Index period = s_.step_period[step], capture = s_.capture_row(step, group);
-    const double kept = tags_kept(s_, v, period);
+    const auto kept = v.tags_kept.row(period);
     auto d_unmarked = d_unmarked_.row(group), d_tags = d_tags_.row(group);
-    d.tag_shedding(0) -=
-        s_.period_years[period] * (carried_tags_.row(row) * (d_tags - d_unmarked)).sum();
+    d.tags_kept.row(period) += carried_tags_.row(row) / kept.max(1e-290) * (d_tags - d_unmarked);
     d_tags = kept * d_tags + (1 - kept) * d_unmarked;  // before shedding
     if (s_.has_stocking()) {
       d.stocking_survival.row(step) +=

@@ -19,11 +19,6 @@ struct Leg {
   bool tagged = false;  // they count only as long as they keep their tags
 };
 
-// The share of tags that stay on through a period.
-inline double tags_kept(const Grid& s, const Rates& v, Index period) {
-  return v.tag_shedding(0) == 0 ? 1 : std::exp(-v.tag_shedding(0) * s.period_years[period]);
-}
-
 // The chance, by bin, that a fish is still there to grow.
 class Stay {
  public:
@@ -32,21 +27,21 @@ class Stay {
   // The result holds until the next call.
   Eigen::Map<const Row> of(const Rates& v, const Leg& leg) {
     if (!leg.tagged) return {row_data(v.survival, leg.period), s_.width};
-    chance_ = kept(v, leg) * v.survival.row(leg.period);
+    chance_ = v.tags_kept.row(leg.period) * v.survival.row(leg.period);
     return {chance_.data(), s_.width};
   }
 
   template <class Slope>
   void adjoint(const Rates& v, Rates& d, const Leg& leg, const Slope& d_stay) {
-    d.survival.row(leg.period) += kept(v, leg) * d_stay;
-    if (leg.tagged) d.tag_shedding(0) -= s_.period_years[leg.period] * (of(v, leg) * d_stay).sum();
+    if (leg.tagged) {
+      d.survival.row(leg.period) += v.tags_kept.row(leg.period) * d_stay;
+      d.tags_kept.row(leg.period) += v.survival.row(leg.period) * d_stay;
+    } else {
+      d.survival.row(leg.period) += d_stay;
+    }
   }
 
  private:
-  double kept(const Rates& v, const Leg& leg) const {
-    return leg.tagged ? tags_kept(s_, v, leg.period) : 1;
-  }
-
   const Grid& s_;
   Row chance_;
 };

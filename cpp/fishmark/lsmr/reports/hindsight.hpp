@@ -22,9 +22,9 @@ class Hindsight {
         work_(s_.width) {}
 
   void declare(Declaration& stage, const State& v) const {
-    stage.reads(s_.by_period(), v.survival);
+    stage.reads(s_.by_period(), v.survival, v.tags_kept);
     stage.reads(s_.square_matrices(), v.transition);
-    stage.reads(kScalar, v.tag_shedding);
+    if (s_.is_fished()) stage.reads(s_.by_period(), v.fresh_stay);
     stage.reads(s_.by_switch(), v.switching);
     stage.reads(s_.by_capture_row(), v.capture_probability);
     stage.reads(s_.by_sample_and_catchability(), v.sample_probability);
@@ -115,11 +115,11 @@ class Hindsight {
       work_ = v.farewell_fish.row(row) / v.farewell.row(row).max(1e-290) *
               sampling_.of(v, stop, group) * Sampling::handled(v, stop);
       if (s_.has_antennas()) {
-        const auto missed = v.antenna_missed.row(s_.antenna_row(stop.tier, stop.step, area));
+        const auto missed = v.missed_between.row(s_.between_row(stop.tier, stop.step, area));
         work_ *= (missed - double(is_detected)).abs();
         if (is_detected) work_ *= v.watch_share(stop.watch, area);
       }
-      v.unseen_farewells.row(s_.tier_row(stop.tier || is_detected, stop.step, group)) += work_;
+      v.unseen_farewells.row(s_.tier_row(is_detected ? 1 : stop.tier, stop.step, group)) += work_;
     }
   }
 
@@ -134,13 +134,14 @@ class Hindsight {
         v.unseen_tags.row(step * s_.areas + area) += fish * (1 - v.later_capture.row(row));
         work_.setZero();
         for (Index last = 0; last < s_.last_releases(); ++last) {
-          if ((last == Survey::kDetectedBefore) == (tier == 1))
+          if (last / Survey::kLastReleases == tier)
             work_ += v.unseen_releases.row((last * s_.steps + step) * s_.groups + group);
         }
+        if (s_.is_fished()) work_ *= v.fresh_stay.row(s_.step_period[step]);
         for (Index bin = 0; bin < s_.bins; ++bin) {
           if (work_[bin] > 0) fish += work_[bin] * v.length_error.row(bin);
         }
-        if (s_.has_antennas()) fish *= v.antenna_missed.row(s_.antenna_row(tier, step, area));
+        if (s_.has_antennas()) fish *= v.missed_between.row(s_.between_row(tier, step, area));
         fish += v.unseen_farewells.row(row);
       }
       const Leg leg{s_.step_period[step], true};

@@ -18,13 +18,13 @@ class Stocked {
         untagged_(s_.groups, s_.width) {}
 
   void declare(Declaration& stage, const State& v) const {
-    stage.reads(s_.by_period(), v.survival);
+    stage.reads(s_.by_period(), v.survival, v.tags_kept);
     stage.reads(s_.by_switch(), v.switching);
     stage.reads(s_.square_matrices(), v.transition);
     stage.reads(s_.by_capture_row(), v.capture_probability);
     stage.reads(s_.by_step_and_group(), v.tagged_share);
     stage.reads(s_.by_step(), v.stocking_survival);
-    stage.reads(kScalar, v.handling_mortality, v.tag_shedding);
+    stage.reads(kScalar, v.handling_mortality);
     stage.notes(s_.by_step(), v.stocked_unseen);
   }
 
@@ -34,7 +34,7 @@ class Stocked {
     v.stocked_unseen.setZero();
     for (Index step = 0; step < s_.steps; ++step) {
       const Index period = s_.step_period[step];
-      const double kept = tags_kept(s_, v, period);
+      const auto kept = v.tags_kept.row(period);
       for (Index group = 0; group < s_.groups; ++group) {
         const Index visit = step * s_.areas + s_.area_of(group);
         auto tagged = tagged_.row(group), untagged = untagged_.row(group);

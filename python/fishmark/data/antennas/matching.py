@@ -10,14 +10,13 @@ from fishmark._arrays import Flags, Integers
 from fishmark._files import PathLike
 from fishmark._summary import list_names
 from fishmark.data.antennas.detections import Detections, joined
-from fishmark.data.antennas.running import day_of, inferred_runs, is_running, read_runs
+from fishmark.data.antennas.running import inferred_runs, is_running, read_runs
 from fishmark.data.captures.audit import Audit, describe, locate
 from fishmark.data.captures.table import Captures, column_named, extras_of, require_clear_dates
-from fishmark.data.captures.tags import pit_number
+from fishmark.data.captures.wearers import day_of, filtered_out, lives_of, plain_tag, wearers
 from fishmark.errors import InputError
 
 _TEST_TAG = re.compile(r"3E7[0-9A-F]{10}|")  # that maker's code is kept for tests; or only zeros
-_NUMBER_DIGITS = 10  # of a PIT tag in hexadecimal, after its maker's code
 # A shed tag is read on nearly every day for months.
 _LYING_DAYS, _LYING_SHARE, _LYING_GAP = 60, 0.8, 7
 _MANY = 0.2  # of the tags or of the detections
@@ -70,8 +69,8 @@ def match(
     runs = inferred_runs(records) if times is None else read_runs(times, records)
     del records
 
-    lives = _lives(captures)
-    fish = np.where(left, _whose(table, captures, lives), -1)
+    lives = lives_of(captures)
+    fish = np.where(left, wearers(table, captures), -1)
     warnings = _audit_strangers(audit, table, left & (fish < 0), fish >= 0, captures)
     table = table.assign(fish=fish)[fish >= 0]
     believed = _audit_lives(audit, table, lives, None if times is None else runs)
@@ -93,70 +92,14 @@ def match(
     return Sightings(kept[["day", "area"]].assign(tag=tags), runs, found, notes, warnings)
 
 
-def _plain(tag: str) -> str:
-    """One spelling for all the ways to write a tag."""
-    if (number := pit_number(tag)) is not None:
-        return f"{number[0]:03X}{number[1]:010X}".lstrip("0")
-    return re.sub(r"[\W_]", "", tag.removesuffix(" (second)").partition(" #")[0]).lstrip("0")
-
-
-def _lives(captures: Captures) -> pd.DataFrame:
-    """By the code of each fish's tag: the days of its `first` and `last` capture, and `removal`."""
-    table = captures.table
-    is_handled = ~extras_of(captures)["detection"].to_numpy() & table["tag"].notna().to_numpy()
-    middle = (table["year"].to_numpy() - 1970) * 365.25 + 182
-    rows = pd.DataFrame(
-        {
-            "fish": table["tag"].cat.codes.to_numpy(),
-            "day": np.where(table["date"].isna(), middle, day_of(table["date"])),
-            "removed": table["removed"].to_numpy(),
-        }
-    )[is_handled].sort_values(["day", "removed"])
-    lives = rows.groupby("fish").agg(
-        first=("day", "first"), last=("day", "last"), removed=("removed", "last")
-    )
-    lives["removal"] = lives["last"].where(lives["removed"])
-    return lives.reindex(range(len(table["tag"].cat.categories)))
-
-
-def _whose(table: pd.DataFrame, captures: Captures, lives: pd.DataFrame) -> Integers:
-    """The fish of each detection, or -1. A tag that was used again goes to its fish of that day."""
-    fish, extras = captures.table["tag"].cat.codes.to_numpy(), extras_of(captures)
-    columns = (captures.table["tag"], *(extras[name] for name in ("tag1", "tag2", "old_tag")))
-    worn = pd.concat(
-        pd.DataFrame({"tag": own.to_numpy(), "fish": fish}).dropna().drop_duplicates()
-        for own in columns
-    )
-    worn = worn.join(lives["first"], on="fish").dropna().sort_values("first")
-    worn["tag"] = [_plain(tag) for tag in worn["tag"]]
-    worn = worn.drop_duplicates(["tag", "fish"])
-    known = set(worn["tag"])
-    # One of the two files may leave out the maker's code.
-    by_number = {tag[-_NUMBER_DIGITS:].lstrip("0"): tag for tag in known if len(tag) == 13}
-
-    def as_known(tag: str) -> str | None:
-        number = tag[-_NUMBER_DIGITS:].lstrip("0") if len(tag) == 13 else None
-        return next((own for own in (tag, number) if own in known), by_number.get(tag))
-
-    names = pd.Series([*(as_known(_plain(tag)) for tag in table["tag"].cat.categories), None])
-    codes, days = table["tag"].cat.codes.to_numpy(), table["day"].to_numpy()
-    found = np.full(len(table), -1)
-    for use, own in worn.set_index("tag").groupby(worn.groupby("tag").cumcount().to_numpy()):
-        owner = own["fish"].reindex(names).fillna(-1).to_numpy(dtype=int)[codes]
-        since = own["first"].reindex(names).to_numpy()[codes]
-        found = np.where(days >= since, owner, found) if use else owner
-    return found
-
-
 def _audit_strangers(
     audit: Audit, table: pd.DataFrame, is_stranger: Flags, is_known: Flags, captures: Captures
 ) -> list[str]:
     """Lists each tag that is on no fish of the table once. Gives any warnings."""
     strangers = table[is_stranger].drop_duplicates(["file", "tag"])
-    plain = pd.Series([_plain(tag) if pd.notna(tag) else None for tag in strangers["tag"]])
-    dropped = captures.audit.loc[captures.audit["action"] == "dropped", "tag"].dropna().unique()
+    plain = pd.Series([plain_tag(tag) if pd.notna(tag) else None for tag in strangers["tag"]])
     is_test = np.array([tag is not None and bool(_TEST_TAG.fullmatch(tag)) for tag in plain], bool)
-    is_filtered = plain.isin([_plain(tag) for tag in dropped]).to_numpy() & ~is_test
+    is_filtered = filtered_out(strangers["tag"], captures) & ~is_test
     is_unknown = ~is_test & ~is_filtered
     kinds = {"test_tag": is_test, "filtered_tag": is_filtered, "unknown_tag": is_unknown}
     for kind, rows in kinds.items():

@@ -26,11 +26,6 @@ _COLUMNS = {
 }
 
 
-def day_of(dates: "pd.Series[pd.Timestamp]") -> Integers:
-    """Days since 1970."""
-    return dates.to_numpy().astype("M8[D]").view(np.int64)
-
-
 def inferred_runs(records: pd.DataFrame) -> pd.DataFrame:
     """From the `area`, `antenna` and `day` of records of any tag, test tags too."""
     runs = []

@@ -46,6 +46,14 @@ OF_DETECTIONS = {
     "antenna_off": "with a detection when its antenna was not running",
     "shed_tag": "of a tag that lay by an antenna for months, and is taken as shed",
 }
+OF_RETURNS = {
+    "undated_return": "return(s) without a readable date",
+    "return_before_release": "return(s) from before the fish was tagged",
+    "return_after_removal": "return(s) of a fish that a crew had removed",
+    "return_after_end": "return(s) after the day on which the returns end",
+    "repeated_return": "return(s) that repeat another, or come after the fish was kept",
+    "seen_after_kept": "return(s) of a fish that was called kept but was caught later, so let go",
+}
 _UNUSABLE = ("filtered", "unreadable_date", "duplicate_event", "impossible_year", "no_fish")
 DOUBTFUL = tuple(kind for kind in FINDINGS if kind not in _UNUSABLE)
 _MANY_ROWS = 0.05  # the share of rows lost at which the audit becomes a warning
@@ -98,7 +106,7 @@ def describe(audit: pd.DataFrame, several_files: bool) -> list[str]:
     return [
         f"{len(rows):,} {meaning} ({rows['action'].iloc[0]}): "
         f"{locate(rows, with_file=several_files)}."
-        for kind, meaning in (FINDINGS | OF_DETECTIONS).items()
+        for kind, meaning in (FINDINGS | OF_DETECTIONS | OF_RETURNS).items()
         if (rows := kinds.get(kind)) is not None
     ]
 

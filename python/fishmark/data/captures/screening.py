@@ -22,6 +22,7 @@ from fishmark.data.captures.problems import Problem, refuse
 from fishmark.data.captures.records import Records
 from fishmark.data.captures.tags import refuse_damaged, similar_tags
 from fishmark.data.captures.units import apply_rounding
+from fishmark.data.fishery.fates import KEPT, UNKNOWN, fate_of
 from fishmark.data.limits import check_limit
 from fishmark.data.tables.cells import Cells, as_cells
 from fishmark.data.tables.names import key
@@ -147,6 +148,9 @@ def _set_removals(table: pd.DataFrame, records: Records, options: ReadOptions) -
         return
     asks = records.yes_means_removed
     meaning = removals(table, options.removed, asks)
+    is_open = (meaning < 0) & np.asarray(event == RETURN)
+    of_anglers = table["fate"][is_open].astype(object).map(fate_of)
+    meaning[is_open] = np.where(of_anglers.isna(), -1, of_anglers.isin((KEPT, UNKNOWN)))
     is_let_go = (meaning == 0) & table["fate"].notna() & ~flags("_fate_is_event")
     table["removed"] &= ~((event == RETURN) & is_let_go)
     meaning[flags("_fate_is_event") & (meaning < 0)] = 0

@@ -1,6 +1,7 @@
 """The capture table: one row for each time that a fish was caught."""
 
 import os
+import re
 from collections.abc import Collection, Iterable, Sequence
 from copy import copy
 from pathlib import Path
@@ -11,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from fishmark import _checks as check
-from fishmark._arrays import Integers
+from fishmark._arrays import Flags, Integers
 from fishmark._files import PathLike, at_home
 from fishmark._keywords import documented
 from fishmark._summary import Shown, Summary
@@ -90,7 +91,7 @@ class Captures(Shown):
         self._extras = table[[f"_{name}" for name in _EXTRAS if f"_{name}" in table]]
         self._add_warnings(records, table[table["_event"] == CAPTURE], options)
         self._notes, self.warnings, self._topics = records.notes, records.warnings, records.topics
-        self._aliases = records.aliases
+        self._aliases, self._chosen = records.aliases, options.columns
 
     def _add_warnings(self, records: Records, caught: pd.DataFrame, options: ReadOptions) -> None:
         found = [*audit_warnings(self.audit, self._rows_read, caught, options.reused_tags)]
@@ -179,6 +180,21 @@ def column_named(captures: Captures, name: str, kind: str) -> str:
     if own is None or own not in captures.table:
         raise unknown_name(kind, name, map(str, captures.table))
     return own
+
+
+def columns_for(captures: Captures, role: str, usual: str) -> list[str]:
+    """The column that was chosen for a role, or else those whose `key` fits the `usual` pattern."""
+    if (name := captures._chosen.get(role)) is not None:  # noqa: SLF001
+        return [column_named(captures, name, f"column of {role}")] if name else []
+    return [str(own) for own in captures.table if re.fullmatch(usual, key(str(own)))]
+
+
+def with_events(captures: Captures, rows: Flags, event: int) -> Captures:
+    """The same table, in which some rows are another event."""
+    changed, extras = copy(captures), captures._extras.copy()  # noqa: SLF001
+    extras.loc[captures.table.index[rows], "_event"] = event
+    changed._extras = extras  # noqa: SLF001
+    return changed
 
 
 def name_in_file(captures: Captures, role: str) -> str:

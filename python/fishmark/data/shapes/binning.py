@@ -259,14 +259,15 @@ def bin_encounters(seen: Encounters, edges: Floats, source: str) -> LengthCounts
 
 
 def whole_histories(
-    seen: Encounters, edges: Floats, patterns: Integers, sequence: Integers
+    seen: Encounters, edges: Floats, patterns: Integers, sequence: Integers, *of_anglers: Integers
 ) -> tuple[Integers, Integers | None]:
     """The tables `histories` and `details` of `LengthCounts`.
 
-    Each encounter has its pattern of passes, and the sequence of detections that follows it.
+    Each encounter has its pattern of passes, and the sequence of detections that follows it. In
+    a fished stock it also has the columns `of_anglers`.
     """
     let_go = (seen.fish >= 0) & ~seen.removed
-    details = np.column_stack([seen.is_unmeasured, seen.is_stocked, sequence])
+    details = np.column_stack([seen.is_unmeasured, seen.is_stocked, sequence, *of_anglers])
     rows = np.column_stack(
         [seen.gear, seen.step, seen.length_bins(edges), let_go, patterns, details]
     )
@@ -278,7 +279,7 @@ def whole_histories(
         numbers = (fish[:, None] * (np.arange(size) == 0)).ravel()
         tables.append(np.column_stack([numbers, distinct.reshape(numbers.size, -1)]))
     histories, details = np.split(np.vstack(tables), [-details.shape[1]], axis=1)
-    return histories, details if details.any() else None
+    return histories, details if details.any() or of_anglers else None
 
 
 def _cohorts(seen: Encounters, length_bin: Integers, shape: tuple[int, int, int]) -> Integers:

@@ -12,6 +12,7 @@ from fishmark.data.saved import MOST_FISH, require_rising, saved_floats, saved_i
 from fishmark.data.shapes.areas import Areas
 from fishmark.data.shapes.increments import COLUMNS
 from fishmark.data.shapes.pass_counts import MOST_PASSES, PassCounts
+from fishmark.data.shapes.returns import Returns
 from fishmark.data.shapes.tag_loss import TagEvidence
 from fishmark.data.shapes.timeline import Timeline
 from fishmark.data.shapes.watches import Watches
@@ -60,6 +61,16 @@ class HistoryDetails(NamedTuple):
     unmeasured: Integers  # 1 if the bin is a guess
     stocked: Integers  # 1 for a release from a hatchery
     sequence: Integers  # of the detections that follow, as `Watches` numbers them, or 0
+    # Only a fished stock has these three.
+    reward: Integers  # the class
+    returned: Integers  # one more than the step after which an angler took the tag, or 0
+    fate: Integers  # of the fish then
+
+    @classmethod
+    def of(cls, table: Integers | None, rows: int) -> "HistoryDetails":
+        """Columns that the table lacks are zeros."""
+        given = np.zeros((rows, 0), dtype=np.int64) if table is None else table
+        return cls(*np.pad(given, ((0, 0), (0, len(cls._fields) - given.shape[1]))).T)
 
 
 class CohortCatches(NamedTuple):
@@ -112,6 +123,8 @@ class LengthCounts:
             from a hatchery, and which detections follow it. It is None if there are none of those.
         watches: When and where antennas ran, and what they detected.
         tag_loss: The recaptures of double-tagged fish, and any scars.
+        returns: The tags that anglers reported. `details` then also has each fish's class of reward,
+            and the step and fate of its return.
     """
 
     source: str
@@ -136,6 +149,7 @@ class LengthCounts:
     details: Integers | None = None
     watches: Watches | None = None
     tag_loss: TagEvidence | None = None
+    returns: Returns | None = None
 
     @property
     def timeline(self) -> Timeline:
@@ -151,9 +165,11 @@ class LengthCounts:
 
     @property
     def needs_histories(self) -> bool:
-        """Whether it has areas, stocking or tag loss, which only whole histories allow for."""
-        is_stocked = self.details is not None and HistoryDetails(*self.details.T).stocked.any()
-        return bool(is_stocked or self.areas is not None or self.tag_loss is not None)
+        """Whether it has areas, stocking, tag loss or returns, which need whole histories."""
+        is_stocked = HistoryDetails.of(self.details, 0).stocked.any()
+        return is_stocked or any(
+            own is not None for own in (self.areas, self.tag_loss, self.returns)
+        )
 
     def __repr__(self) -> str:
         return (
@@ -199,6 +215,10 @@ def counts_until(counts: LengthCounts, year: int) -> LengthCounts:
     for name in ("trips", "passes", "watches", "tag_loss"):
         if (record := getattr(counts, name)) is not None:
             cut[name] = record.first(end)
+    if counts.returns is not None and end < len(counts.timeline):
+        cut["returns"] = counts.returns.until(end - 1, counts.timeline.times[end - 1])
+        details = HistoryDetails(*cut["details"].T)
+        details.returned[details.returned >= end] = 0
     return replace(counts, **cut)
 
 
@@ -226,6 +246,10 @@ def counts_from_json(saved: Mapping[str, Any]) -> LengthCounts:
     cohort_limits = [last_step, last_gear, last_step, last_bin, MOST_FISH, MOST_FISH]
     bits = 2**MOST_PASSES
     history_limits = [MOST_FISH, last_gear, last_step, last_bin, 1, MOST_FISH, bits, bits]
+    detail_limits = [1, 1, MOST_FISH]
+    if (returns := saved.get("returns")) is not None:
+        detail_limits += [len(returns["rewards"]) - 1, steps, 1]
+    last_year = saved_year(saved, "first_year") + steps
     optional: dict[str, Callable[[str], Any]] = {
         "effort": lambda name: saved_floats(saved, name, (gears, steps)),
         "paths": lambda name: saved_integers(saved, name, (-1, 7), path_limits),
@@ -237,10 +261,11 @@ def counts_from_json(saved: Mapping[str, Any]) -> LengthCounts:
         "histories": lambda name: saved_integers(saved, name, (-1, 8), history_limits),
         "areas": lambda name: Areas.from_json(saved[name], gears),
         "details": lambda name: saved_integers(
-            saved, name, (len(saved["histories"]), 3), [1, 1, MOST_FISH]
+            saved, name, (len(saved["histories"]), len(detail_limits)), detail_limits
         ),
         "watches": lambda name: Watches.from_json(saved[name], steps),
         "tag_loss": lambda name: TagEvidence.from_json(saved[name], steps),
+        "returns": lambda name: Returns.from_json(saved[name], steps, last_year),
     }
     tables: dict[str, Any] = {name: saved_integers(saved, name, shape) for name in _COUNTS}
     tables |= {name: read(name) for name, read in optional.items() if saved.get(name) is not None}

@@ -4,6 +4,7 @@ A time is a year with a fraction. Every year counts 365 days, so a date has the 
 leap years and in others.
 """
 
+import datetime
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -50,6 +51,15 @@ def day_of_year(name: str, text: Any) -> int:
             f"{name} must be a month and a day, such as 06-15 for the 15th of June, not {text!r}."
         ) from None
     return int(day_numbers(np.array([date]))[0] % DAYS)
+
+
+def time_of_day(name: str, date: Any) -> float:
+    """Reads a setting that is a date, and gives the time at which that day begins."""
+    try:
+        day = datetime.date.fromisoformat(str(date)[:10])
+    except ValueError:
+        raise InputError(f"{name} must be a date such as 2024-12-31, not {date!r}.") from None
+    return float(day_numbers(np.array([np.datetime64(day)]))[0] / DAYS)
 
 
 def around_the_year(days: Floats | Integers) -> Floats:

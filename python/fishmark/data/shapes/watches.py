@@ -10,8 +10,8 @@ import pandas as pd
 from fishmark._arrays import Floats, Integers
 from fishmark._summary import list_names
 from fishmark.data.antennas.matching import Sightings
-from fishmark.data.antennas.running import day_of
 from fishmark.data.captures.table import Captures
+from fishmark.data.captures.wearers import day_of
 from fishmark.data.saved import saved_floats, saved_integers
 from fishmark.data.shapes.timeline import Timeline
 from fishmark.data.shapes.trips import PAUSE

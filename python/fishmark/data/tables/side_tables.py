@@ -72,7 +72,7 @@ def read_covariates(table: Any, needed: str = "year") -> dict[str, list[Any]]:
             columns[name] = [_time_label(cells.text(row)) for row in range(sheet.rows.size)]
             continue
         if name == needed == "date":
-            columns[name] = _iso_dates(sheet, i)
+            columns[name] = iso_dates(sheet, i)
             continue
         values = unify(cells).categorical() if name == "gear" else parse_covariate(cells, name, [])
         # One word in a column of numbers is a slip, and must not make it a factor.
@@ -85,7 +85,7 @@ def read_covariates(table: Any, needed: str = "year") -> dict[str, list[Any]]:
     return columns
 
 
-def _iso_dates(sheet: Sheet, column: int) -> list[str]:
+def iso_dates(sheet: Sheet, column: int) -> list[str]:
     where = f"{sheet.source}, column {sheet.names[column]}"
     parsed = parse_dates(sheet.columns[column], None, where)
     if parsed.other is not None:

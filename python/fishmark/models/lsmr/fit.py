@@ -24,6 +24,7 @@ from fishmark.models.lsmr.setup.settings import build_settings, settings_until
 from fishmark.models.lsmr.setup.survey import Survey
 from fishmark.models.lsmr.solution import LSMRSolution
 from fishmark.models.lsmr.thinning import add_thinning
+from fishmark.models.return_checks import REPORTING_UNKNOWN
 from fishmark.results.checks import Checks
 from fishmark.results.kept import kept_replicates
 from fishmark.results.plan import Plan
@@ -164,6 +165,47 @@ class LSMRFit(SeriesFit[LSMRSolution]):
     def tag_retention(self) -> pd.DataFrame:
         """Returns the share of each `kind` of tag that is still on after so many `years`."""
         return self._record("tag_retention", "estimate of tag loss, which needs a column tag2")
+
+    def exploitation(self) -> pd.DataFrame:
+        """Returns the share of the fish legal at each `year`'s census that are harvested by the next.
+
+        Where the data cannot tell the reporting rate, this and the other tables of harvest are
+        `at_least` their `estimate`, and have no `upper` limit.
+        """
+        return self._of_fishery("exploitation")
+
+    def fishing_mortality(self) -> pd.DataFrame:
+        """Returns the yearly rate of harvest of fully vulnerable fish, from each `year`'s census."""
+        return self._of_fishery("fishing_mortality")
+
+    def harvested(self) -> pd.DataFrame:
+        """Returns the number of fish harvested from each `year`'s census to the next."""
+        return self._of_fishery("harvested")
+
+    def natural_mortality(self) -> pd.DataFrame:
+        """Returns the yearly rate of deaths from other causes than fishing, by `length`.
+
+        It includes leaving both the survey and the fishery for good.
+        """
+        return self._of_fishery("natural_mortality")
+
+    def reporting(self) -> pd.DataFrame:
+        """Returns the share of the tags of each `reward` that anglers report."""
+        return self._of_fishery("reporting")
+
+    def expected_returns(self) -> pd.DataFrame:
+        """Returns the anglers' reports that were `observed` and `expected`.
+
+        Each `check` sorts them into groups: by year, by years at large, and by reward.
+        """
+        return self._of_fishery("expected_returns")
+
+    def _of_fishery(self, name: str) -> pd.DataFrame:
+        if not (tables := self._solution.fishing):
+            raise InputError("This fit has no returns from anglers. Give them with returns.")
+        if name not in tables:
+            raise InputError(REPORTING_UNKNOWN.message)
+        return tables[name].copy()
 
     def models(self) -> pd.DataFrame:
         """Lists the candidate models, whose mixture is the answer.

@@ -6,6 +6,7 @@ import pandas as pd
 from fishmark._summary import show_number
 from fishmark.models.lsmr.counted import COUNTED_CODES
 from fishmark.models.lsmr.solution import LSMRSolution
+from fishmark.models.return_checks import exploitation_answer
 from fishmark.results.solution import Review
 
 _TRUST = {
@@ -41,6 +42,8 @@ def headline(solution: LSMRSolution, review: Review) -> str:
     rate = solution.mean(lambda own: own.optimum.natural().get("immigration_rate", 0.0))
     if (newcomers := -np.expm1(-rate)) >= _MANY_NEWCOMERS:
         answer += f" Fish come and go: about {newcomers:.0%} had moved in within a year."
+    if solution.fishing:
+        answer += " " + exploitation_answer(solution.fishing["exploitation"], "legal")
     counted = [own.message for own in review.diagnostics if own.code in COUNTED_CODES]
     return " ".join(
         [answer, *(own.partition(". ")[0] + "." for own in counted), _TRUST[review.verdict]]

@@ -4,9 +4,10 @@ from collections.abc import Mapping, Sequence
 from typing import Annotated, Any
 
 from fishmark._keywords import ParameterKeywords
+from fishmark.models.angler_settings import AnglerKeywords
 
 
-class LSMRKeywords(ParameterKeywords, total=False):
+class LSMRKeywords(ParameterKeywords, AnglerKeywords, total=False):
     adult_length: Annotated[
         float | None, "Fish count as adults from this length in mm. Set it from their biology."
     ]
@@ -37,6 +38,10 @@ class LSMRKeywords(ParameterKeywords, total=False):
     detections: Annotated[Any, "The records of antennas: files, a DataFrame or `Detections`."]
     antenna_times: Annotated[Any, "A table or file of the start and end of each antenna's runs."]
     antennas: Annotated[bool, "Whether to use any detections."]
+    anglers: Annotated[bool, "Whether to use any returns from anglers."]
+    legal_length: Annotated[Any, "The lengths that may be kept: 400, '400:600', or a file by year."]
+    protected: Annotated[Any, "The lengths that must be let go, in the same forms."]
+    harvest: Annotated[Any, "A table or file of the fish harvested: year, harvest, start, end, cv."]
     unmeasured: Annotated[bool, "Whether to use the captures that have no length."]
     tag_loss: Annotated[bool, "Whether to estimate the loss of tags from second tags and scars."]
     mortality_curve: Annotated[str | None, "Mortality over length: estimated, power or lorenzen."]

@@ -18,17 +18,28 @@ from fishmark.models.lsmr.estimates.forms import Form
 from fishmark.models.lsmr.estimates.quantities import Quantities
 from fishmark.models.lsmr.estimates.records import antenna_table, retention_table, stocking_table
 from fishmark.models.lsmr.setup.survey import Survey
+from fishmark.models.lsmr.terms.fishing import FAMILIES, mean_fishing_rate
 from fishmark.models.lsmr.terms.mortality import mortality_basis
 
 
 def _derived_mortality(survey: Survey, natural: Mapping[str, float]) -> dict[str, float]:
-    """The level of mortality at whichever of l∞ and the adult length is no parameter."""
+    """The level of mortality at whichever of l∞ and the adult length is no parameter.
+
+    In a fished stock the parameter is natural mortality, and both are derived with the harvest.
+    """
     if survey.settings.mortality_curve == "lorenzen":
         return {"adult_mortality": natural["mortality"] * natural["linf"] / survey.adult_length}
     basis = mortality_basis(survey, np.array([natural["linf"]]))
     ratio = np.exp(sum(natural[name] * weight[0] for name, weight in basis.items()))
     blocks = ["", *(f"[from {year}]" for year in survey.settings.mortality_blocks)]
-    return {f"mortality{own}": natural[f"adult_mortality{own}"] * ratio for own in blocks}
+    levels = {own: natural[f"{survey.mortality_level}{own}"] for own in blocks}
+    if survey.fishery is None:
+        return {f"mortality{own}": level * ratio for own, level in levels.items()}
+    lengths = survey.adult_length, float(np.mean(natural["linf"]))
+    of_adults, at_linf = (mean_fishing_rate(survey, natural, own) for own in lengths)
+    return {f"adult_mortality{own}": level + of_adults for own, level in levels.items()} | {
+        f"mortality{own}": level * ratio + at_linf for own, level in levels.items()
+    }
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +59,8 @@ class Member:
         forms: tuple[Form, ...] = (),
     ) -> Self:
         derived = Derived(
-            partial(_derived_mortality, survey), ("mortality_bend", "adult_mortality")
+            partial(_derived_mortality, survey),
+            ("mortality_bend", survey.mortality_level, *FAMILIES),
         )
         optimum = Optimum.of(problem, estimate, float(inflation), derived)
         quantities = Quantities(survey, optimum.problem, estimate.x, estimate.covariance, forms)

@@ -9,6 +9,8 @@ from fishmark._keywords import documented
 from fishmark.data.antennas.detections import Detections, read_for_areas
 from fishmark.data.antennas.matching import Sightings, match
 from fishmark.data.captures.table import Captures
+from fishmark.data.fishery.reports import Reports
+from fishmark.data.fishery.returns_file import ReturnSource
 from fishmark.data.shapes.counts import LengthCounts
 from fishmark.errors import InputError, unknown_name
 from fishmark.inference.estimate import Progress
@@ -17,8 +19,10 @@ from fishmark.models.lsmr.fit import LSMRFit
 from fishmark.models.lsmr.fitting import Prepared, prepare, prepare_populations, solve
 from fishmark.models.lsmr.keywords import LSMRKeywords
 from fishmark.models.lsmr.populations import PopulationsFit
+from fishmark.models.lsmr.setup.angling import with_anglers
 from fishmark.models.lsmr.setup.choices import describe_choices
 from fishmark.models.lsmr.setup.defaults import before_binning
+from fishmark.models.lsmr.setup.gathering import Between
 from fishmark.models.lsmr.setup.settings import Settings, build_settings
 
 _READING = ("paths", "columns", "date_format", "sheet", "encoding")
@@ -50,7 +54,9 @@ class LSMR(Model[LSMRFit]):
         self, data: Captures | LengthCounts | pd.DataFrame, **settings: Unpack[LSMRKeywords]
     ) -> None:
         detections, times = settings.pop("detections", None), settings.pop("antenna_times", None)
-        asked = build_settings(settings)
+        given: dict[str, Any] = dict(settings)
+        source = ReturnSource.taken_from(given)
+        asked = build_settings(given)
         if isinstance(data, pd.DataFrame):
             data = Captures(data)
         if not isinstance(data, Captures | LengthCounts):
@@ -59,13 +65,25 @@ class LSMR(Model[LSMRFit]):
                 "the file with fishmark.read_captures or fishmark.read_lsmr."
             )
         sightings = _sightings(data, asked, detections, times)
-        audits = [own.audit for own in (data, sightings) if isinstance(own, Captures | Sightings)]
+        reports = None
+        if isinstance(data, Captures):
+            data, asked, reports = with_anglers(data, asked, source, sightings is not None)
+        elif source.returns is not None or (data.returns is None and asked.speaks_of_anglers):
+            raise InputError(
+                f"{data.source} is already binned, so it cannot take anglers' returns."
+            )
+        between = Between(sightings, reports)
+        audits = [
+            own.audit
+            for own in (data, sightings, reports)
+            if isinstance(own, Captures | Sightings | Reports)
+        ]
         self._audits = [own for own in audits if len(own)] or audits[:1]
         self._parts: dict[str, Prepared] = {}
         self._doubts: list[str] = []
         if asked.by:
-            self._parts, self._doubts = prepare_populations(data, asked, sightings)
-        ready = next(iter(self._parts.values()), None) or prepare(data, asked, sightings)
+            self._parts, self._doubts = prepare_populations(data, asked, between)
+        ready = next(iter(self._parts.values()), None) or prepare(data, asked, between)
         self._prepared = ready
         super().__init__(ready.problem, ready.survey.settings)
 
@@ -76,7 +94,7 @@ class LSMR(Model[LSMRFit]):
 
     @property
     def audit(self) -> pd.DataFrame | None:
-        """The rows of captures and detections that were left out or look wrong, with the finding.
+        """The rows of any table that were left out or look wrong, each with its finding.
 
         It is None for binned counts.
         """

@@ -13,6 +13,7 @@ from fishmark.models.lsmr.figures import (
 )
 from fishmark.models.lsmr.headline import headline, unusual_intervals
 from fishmark.models.lsmr.solution import KEY_PARAMETERS, LSMRSolution
+from fishmark.plots.fishing import fishing_figures
 from fishmark.plots.series import with_times
 from fishmark.results.diagnostics import Diagnostic
 from fishmark.results.presentation import TitledTables
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
 _MEANINGS = {
     "adult_mortality": "Deaths and leaving, at the adult length",
     "mortality": "The same, at the length linf",
+    "natural_mortality": "Without harvest, at the adult length",
     "linf": "The length that growth tends to",
     "k": "The rate at which growth nears linf",
     "recruit_mean": "The length at which recruits enter",
@@ -77,6 +79,12 @@ class LSMRPresentation(SeriesPresentation[LSMRSolution]):
             tables.append(("Movement in a year, at the adult length", solution.movement()))
         if solution.survey.has_stocking:
             tables.append(("Wild and stocked adults", solution.origins().tail(2)))
+        if fishing := solution.fishing:
+            tables.append(
+                ("Exploitation: the share of legal fish harvested", fishing["exploitation"])
+            )
+            if "reporting" in fishing:
+                tables.append(("The share of the tags that anglers report", fishing["reporting"]))
         title = "Parameters (per year, and mm)"
         if len(solution.candidates) > 1:
             models = solution.models().query("weight > 0").sort_values("weight", ascending=False)
@@ -98,7 +106,7 @@ class LSMRPresentation(SeriesPresentation[LSMRSolution]):
         }
         if solution.survey.classes.areas > 1:
             tables |= {"areas": solution.areas(), "movement": solution.movement()}
-        tables |= solution.record_tables()
+        tables |= solution.record_tables() | solution.fishing
         if len(classes := solution.hidden_classes()):
             tables["hidden_classes"] = classes
         if settings.mortality_deviations:
@@ -118,6 +126,7 @@ class LSMRPresentation(SeriesPresentation[LSMRSolution]):
         solution = self.solution
         numbers, residuals = with_times(solution.numbers()), solution.quantile_residuals()
         own = place_figures(solution) | record_figures(solution.survey, solution.record_tables())
+        own |= fishing_figures(solution.fishing) if solution.fishing else {}
         return own | detail_figures(solution, numbers, residuals)
 
     def saved_words(self) -> dict[str, Any]:

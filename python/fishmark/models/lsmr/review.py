@@ -11,6 +11,7 @@ from fishmark.models.lsmr.doubts import against_common_sense
 from fishmark.models.lsmr.member import Member
 from fishmark.models.lsmr.setup.survey import Survey
 from fishmark.models.lsmr.solution import LSMRSolution
+from fishmark.models.return_checks import REPORTING_UNKNOWN, misfit_returns
 from fishmark.results.diagnostics import Diagnostic, on_bounds
 from fishmark.results.solution import Review
 
@@ -35,7 +36,7 @@ def judged(solution: LSMRSolution) -> LSMRSolution:
     failed = solution.optimum.failed(
         f"The data cannot support an estimate: {recaptures:,} recapture(s) leave capture_rate, "
         f"recruits and mortality to their priors, and the standard error of abundance is {cv:.0%} "
-        f"of the estimate. Add years of data, or fix {_level(survey)} and growth from other "
+        f"of the estimate. Add years of data, or fix {survey.mortality_level} and growth from other "
         "studies."
     )
     inflation = survey.settings.overdispersion or 1.0
@@ -53,6 +54,7 @@ def review(solution: LSMRSolution, notes: Sequence[str], known: Sequence[Diagnos
         *against_common_sense(solution),
         *_of_data(survey),
         *misfits,
+        *_of_anglers(solution),
         *_left_out(solution),
         *([] if solution.candidates and survey.settings.averaging else _rivals(solution)),
         *on_bounds(solution.optimum),
@@ -62,9 +64,10 @@ def review(solution: LSMRSolution, notes: Sequence[str], known: Sequence[Diagnos
     return Review.of(solution, [*found, *known], notes, poor_fit=bool(misfits))
 
 
-def _level(survey: Survey) -> str:
-    """The name of the parameter that is the level of mortality."""
-    return "mortality" if survey.settings.mortality_curve == "lorenzen" else "adult_mortality"
+def _of_anglers(solution: LSMRSolution) -> list[Diagnostic]:
+    if (fishery := solution.survey.fishery) is None:
+        return []
+    return [*misfit_returns(solution.returns), *[REPORTING_UNKNOWN] * (not fishery.is_scaled)]
 
 
 def _misfits(solution: LSMRSolution) -> list[Diagnostic]:
@@ -226,7 +229,7 @@ def _of_data(survey: Survey) -> list[Diagnostic]:
             Diagnostic(
                 "few_trips",
                 f"Only {steps} {survey.step_name}s were sampled, too few to separate mortality "
-                f"well from capture probability. If it is known, fix {_level(survey)}.",
+                f"well from capture probability. If it is known, fix {survey.mortality_level}.",
                 "doubtful",
                 steps,
                 _FEW_STEPS,

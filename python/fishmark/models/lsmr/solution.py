@@ -22,6 +22,7 @@ from fishmark.models.lsmr.candidates import (
     hidden_classes_table,
     models_table,
 )
+from fishmark.models.lsmr.estimates.fishing import FishingResults, returns_table
 from fishmark.models.lsmr.estimates.forms import Form, forms_table
 from fishmark.models.lsmr.estimates.outlook import outlook, survival_shocks
 from fishmark.models.lsmr.estimates.quantities import Quantities
@@ -36,6 +37,7 @@ from fishmark.models.lsmr.setup.settings import other_forms, saved_settings
 from fishmark.models.lsmr.setup.starts import guess
 from fishmark.models.lsmr.setup.survey import Survey
 from fishmark.models.lsmr.terms.assembly import build_problem
+from fishmark.models.reporting import as_least_values
 from fishmark.results.series import Outlook, SeriesSolution
 from fishmark.results.solution import Draw
 from fishmark.results.storage import estimate_from_json, estimate_to_json
@@ -190,6 +192,31 @@ class LSMRSolution(SeriesSolution):
         }
         return tables | ({"origins": self.origins()} if self.survey.has_stocking else {})
 
+    @cached_property
+    def fishing(self) -> dict[str, pd.DataFrame]:
+        """The tables of any fishery, by the names of their files.
+
+        Where reporting is not known, those of harvest have no upper limit.
+        """
+        if (fishery := self.survey.fishery) is None:
+            return {}
+        found = [
+            FishingResults(
+                own.quantities.tables, own.survey.fishery or fishery, own.optimum
+            ).tables()
+            for own in self.members
+        ]
+        tables = {
+            name: mixed_table(self.weights, [own[name] for own in found]) for name in found[0]
+        }
+        tables = tables if fishery.is_scaled else as_least_values(tables)
+        return tables | {"expected_returns": self.returns}
+
+    @cached_property
+    def returns(self) -> pd.DataFrame:
+        """Those that were observed, and that the best model expects."""
+        return returns_table(self.quantities.tables)
+
     def movement(self) -> pd.DataFrame:
         table = self._mixed(Quantities.movement)
         if len(self.members) > 1:
@@ -322,7 +349,9 @@ class LSMRSolution(SeriesSolution):
         if composition:
             return ("totals", "composition", *passes)
         tag_loss = () if self.survey.counts.tag_loss is None else ("tag loss",)
-        return ("unmarked", "recaptures", *passes, *tag_loss)
+        fishery = self.survey.fishery
+        anglers = () if fishery is None else ("returns", "harvest")[: 1 + bool(fishery.totals.size)]
+        return ("unmarked", "recaptures", *passes, *tag_loss, *anglers)
 
     def posterior_quantities(self) -> tuple[dict[str, pd.DataFrame], Draw]:
         problem = self.optimum.problem

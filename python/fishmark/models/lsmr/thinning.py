@@ -49,6 +49,9 @@ def add_thinning(
 ) -> None:
     """`solved` fits some counts with some settings."""
     survey, share = solution.survey, checks.settings["thin"]
+    if survey.fishery is not None:
+        checks.notes.append("There is no thinning of a fit with anglers' returns.")
+        return
     settings = replace(
         survey.settings.without_parameters([*_OF_PASSES, *_OF_RATES]), antennas=False
     )

@@ -17,6 +17,20 @@ CAPTIONS = {
         "The yearly rate in a typical year, with the deviations that such years had. So it can "
         "differ a little from the table of parameters. A fish that leaves for good counts as dead.",
     ),
+    "exploitation": (
+        "Exploitation",
+        "The share of the fish that anglers harvest in each year, with 95% intervals.",
+    ),
+    "mortality_by_cause": (
+        "Mortality by cause",
+        "The mean yearly rates over the years with returns, with 95% intervals. Natural mortality "
+        "includes leaving for good, and any loss of tags that the model is not told of.",
+    ),
+    "returns": (
+        "Anglers' returns",
+        "The tags that were reported, beside the number that the model expects. Returns that fall "
+        "off faster than expected with the years at large suggest that old tags are lost.",
+    ),
     "areas": ("Adults by area", "The adults in each area at each step, with 95% intervals."),
     "area_movement": (
         "Movement between areas",

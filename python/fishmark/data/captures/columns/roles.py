@@ -50,7 +50,9 @@ FURTHER_ROLES = (
     *("tag2", "old_tag", "tag_series", "recapture", "count"),
     *("event", "stocked", "scar", "comment_codes"),
 )
-ROLES = (*NAMED_ROLES, *FURTHER_ROLES)
+# The models that use one of these find its columns, by the name that was chosen or by a usual one.
+MODEL_ROLES = ("reward", "expiry")
+ROLES = (*NAMED_ROLES, *FURTHER_ROLES, *MODEL_ROLES)
 # A doubt about one of these leaves both columns as covariates.
 _DESCRIPTIVE = ("trip", "site", "river_mile", "pass", "month", "day")
 # A column that could have one of these roles is told of when it is passed over. Each needs a hint.
@@ -128,7 +130,7 @@ class _Finder:
             exact = [i for i, own in enumerate(names) if own == name]
             matches = exact or [i for i, own in enumerate(names) if key(own) == key(name)]
             if name and len(matches) == 1:
-                self._found[role] = matches[0]
+                self._found |= {} if role in MODEL_ROLES else {role: matches[0]}
             elif name:
                 self._problem(
                     f" has {len(matches) or 'no'} columns named {name!r}, and the {role} needs "

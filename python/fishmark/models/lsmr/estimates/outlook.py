@@ -50,7 +50,7 @@ def survival_shocks(tables: Tables) -> Floats:
     if survey.settings.mortality_tails == "normal" or not survey.settings.mortality_deviations:
         return np.zeros(0)
     own = periods.of_step[:-1]
-    excess = np.append(0, np.cumsum((tables.raw["adult_hazard"][0] - usual_hazard(tables))[own]))
+    excess = np.append(0, np.cumsum((tables.adult_hazard - usual_hazard(tables))[own]))
     return -np.diff(excess[survey.timeline.census])
 
 

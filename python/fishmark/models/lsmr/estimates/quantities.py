@@ -223,7 +223,7 @@ class Quantities:
         """The moves of the middle half of the years, by adult mortality. That leaves out floods."""
         own = self.survey.periods.of_step[:-1]
         year = np.unique(self.survey.timeline.years[:-1], return_inverse=True)[1]
-        hazard, exposure = self.tables.raw["adult_hazard"][0], _exposure(self.tables)
+        hazard, exposure = self.tables.adult_hazard, _exposure(self.tables)
         order = np.argsort(np.bincount(year, hazard[own]) / np.bincount(year, exposure[own]))
         quarter = order.size // 4 if self.survey.settings.mortality_deviations else 0
         return own[np.isin(year, order[quarter : order.size - quarter])]
@@ -250,7 +250,7 @@ class Quantities:
     def intervals(self, inflation: float) -> pd.DataFrame:
         """Survival at the adult length from each step to the next, and in a usual year."""
         own, labels = self.survey.periods.of_step[:-1], self.survey.timeline.labels
-        hazard = self.tables.raw["adult_hazard"][0]
+        hazard = self.tables.adult_hazard
         error = np.sqrt(inflation * self._variance("hazard")) / hazard
         factor = np.exp(np.minimum(Z95 * error, 100))
         return pd.DataFrame(
@@ -270,7 +270,7 @@ class Quantities:
         own = periods.of_step[:-1]
         years, first = np.unique(survey.timeline.years[:-1], return_index=True)
         exposure = _exposure(self.tables)
-        hazard = np.add.reduceat(self.tables.raw["adult_hazard"][0][own], first)
+        hazard = np.add.reduceat(self.tables.adult_hazard[own], first)
         slopes = np.zeros((years.size, self.x.size))
         if self.covariance is not None:
             slopes = np.add.reduceat(self._slopes.hazard[own], first) / hazard[:, None]
@@ -349,7 +349,7 @@ class Quantities:
                 by_area,
                 missed_within_reach(tables) if survey.has_reach else np.zeros(0),
                 young[:, adult].sum(axis=1),
-                tables.raw["adult_hazard"][0],
+                tables.adult_hazard,
                 *(usual_rates if is_usual else of_rates(tables)),
                 tables.by_step("stocked_unseen") if survey.has_stocking else np.zeros(0),
             ]

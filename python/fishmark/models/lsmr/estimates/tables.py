@@ -89,9 +89,20 @@ class Tables:
         return later @ self.by_step("length_error").T
 
     def by_tier(self, name: str) -> Floats:
-        """By tier, step, group or area, and bin. A tier is whether antennas have seen a fish."""
-        tiers = 1 if self.survey.watches is None else 2
-        return self.by_step(name).reshape(tiers, len(self.survey.fitted), -1, self.fish.shape[2])
+        """By tier, step, group or area, and bin."""
+        steps, bins = self.survey.fitted.shape
+        return self.by_step(name).reshape(self.survey.tiers, steps, -1, bins)
+
+    @property
+    def adult_hazard(self) -> Floats:
+        """By period: minus the log of survival at the adult length."""
+        return self.raw["adult_hazard"][0] + self.adult_harvest
+
+    @property
+    def adult_harvest(self) -> Floats | float:
+        """The anglers' part of that."""
+        deaths = self.raw.get("angling_deaths")
+        return 0.0 if deaths is None else deaths[:, self.survey.first_adult]
 
     def leg_after(self, step: int, *, tagged: bool = False) -> Leg:
         """The leg from a step's sampling to the next."""
@@ -113,7 +124,6 @@ class Tables:
             "steps": len(survey.timeline),
             "fish_may_shrink": bool(survey.settings.transitions),
             "period_growth": survey.periods.growth,
-            "period_years": survey.periods.years,
         }
         flat = rows.reshape(len(rows), -1, rows.shape[-1])
         step = _core.native.LsmrStep(grid, self.raw)
@@ -134,4 +144,5 @@ def usual_hazard(tables: Tables) -> Floats:
         for block in np.unique(periods.mortality_block):
             own = periods.mortality_block == block
             level[own] = np.median(level[own])
-    return level / survey.adult_length * periods.years * tables.raw["mortality_season"][0]
+    natural = level / survey.adult_length * periods.years * tables.raw["mortality_season"][0]
+    return natural + tables.adult_harvest

@@ -10,7 +10,7 @@ import numpy as np
 
 from fishmark._arrays import Flags, Floats
 from fishmark.models.lsmr.estimates.tables import Tables
-from fishmark.models.lsmr.setup.chains import DETECTED_BEFORE
+from fishmark.models.lsmr.setup.chains import LAST_RELEASES
 from fishmark.models.lsmr.setup.survey import Survey
 
 
@@ -108,10 +108,10 @@ def _tagged_variance(tables: Tables, inside: Floats) -> Floats:
     variance, of_farewells = np.zeros(len(escape)), np.zeros((len(escape), len(escape)))
     farewells = tables.by_tier("unseen_farewells")
     for tier, later in enumerate(tables.by_tier("later_capture")):
-        kinds = (np.arange(len(unseen)) == DETECTED_BEFORE) == tier
+        kinds = np.arange(len(unseen)) // LAST_RELEASES == tier
         missed = np.ones(escape.shape)
         if survey.watches is not None:
-            missed = tables.by_tier("antenna_missed")[tier][:, area]
+            missed = tables.by_tier("missed_between")[tier][:, area]
         # By group, step of interest and true bin: the chance to be present then and never seen.
         ahead = ((1 - later) * escape * inside).transpose(1, 0, 2)
         for step in range(len(escape) - 2, -1, -1):

@@ -23,6 +23,7 @@ class Design:
     passes: int | None = None
     tagging_length: float | None = None
     double_tagging: float = 0.0  # the share of newly tagged fish that get a second tag
+    reward_share: float | None = None  # the share of new tags that pay enough to be all reported
 
     def __post_init__(self) -> None:
         check.number("effort", self.effort, least=0, most=100)
@@ -31,6 +32,8 @@ class Design:
         for name, most in (("trips", 12), ("passes", MOST_PASSES)):
             if getattr(self, name) is not None:
                 check.whole(name, getattr(self, name), least=1, most=most)
+        if self.reward_share is not None:
+            check.number("reward_share", self.reward_share, least=0, most=1)
         if self.tagging_length is not None:
             check.number("tagging_length", self.tagging_length, least=0)
 
@@ -48,6 +51,7 @@ class Design:
             f"{self.passes} pass(es)": self.passes is not None,
             f"tagging from {self.tagging_length or 0:g} mm": self.tagging_length is not None,
             f"{self.double_tagging:.0%} double-tagged": self.double_tagging > 0,
+            f"{self.reward_share or 0:.0%} reward tags": self.reward_share is not None,
         }
         return str(self.name or ", ".join(text for text in parts if parts[text]) or "as now")
 

@@ -3,9 +3,11 @@
 import numpy as np
 
 from fishmark._arrays import Floats, Integers
+from fishmark.data.fishery.fates import LEFT_ON
 from fishmark.errors import InputError
 from fishmark.models.lsmr.estimates.releases import kinds_so_far
 from fishmark.models.lsmr.estimates.tables import Tables
+from fishmark.models.lsmr.planning.anglers import Anglers
 
 NO_TAG = -1
 _MOST_FISH = 5e6
@@ -14,7 +16,7 @@ _MOST_TRIES = 200
 # seen with two tags, or NO_TAG, and `is_new` says that they had just been put on then.
 _FISH = np.dtype(
     [
-        *((name, np.int64) for name in ("group", "bin", "history", "doubled")),
+        *((name, np.int64) for name in ("group", "bin", "history", "doubled", "reward")),
         *((name, bool) for name in ("has_second", "is_new")),
     ]
 )
@@ -57,6 +59,7 @@ class Life:
         self.tables, self.survey, self.random = tables, tables.survey, random
         steps = len(self.survey.timeline)
         self._dying, self._recruiting = np.zeros((2, steps)) if shift is None else shift
+        self.anglers = None if self.survey.fishery is None else Anglers(tables, random)
         self.handled = 1 - tables.raw["handling_mortality"].item()
         self.early_shedding = tables.raw["first_shedding"][0]  # by step, as is the next
         self.tagging_deaths = tables.raw["first_loss"][0] - self.early_shedding
@@ -94,15 +97,19 @@ class Life:
             rows = fish["group"] % places * bins + fish["bin"]
             lives *= switches.sum(axis=1)[rows]
             fish["group"] += draw(switches, rows, random) - fish["group"] % places
-        fish = fish[random.random(fish.size) < lives]
+        before, is_alive = fish, random.random(fish.size) < lives
+        fish = fish[is_alive]
+        lost = 1 - self.tables.by_step("tags_kept")[period, fish["bin"]]
         growth = self.tables.by_step("transition").reshape(
             survey.periods.growth_years.size, -1, bins
         )
         rows = classes.curve_of[fish["group"]] * bins + fish["bin"]
         fish["bin"] = draw(growth[survey.periods.growth[period]], rows, random)
-        self.shed(
-            fish, -np.expm1(-self.tables.raw["tag_shedding"].item() * survey.periods.years[period])
-        )
+        self.shed(fish, lost)
+        if self.anglers is not None:
+            is_alive[is_alive] = fish["history"] != NO_TAG
+            is_tagged = before["history"] != NO_TAG
+            self.anglers.report(before[is_tagged], ~is_alive[is_tagged], step)
         return fish
 
     def shed(self, fish: np.ndarray, chance: float | Floats) -> None:
@@ -123,7 +130,8 @@ def fish_after_last_step(tables: Tables, random: np.random.Generator) -> tuple[n
     chains, last = survey.chains, len(survey.timeline) - 1
     uncaught = unmarked_fish(tables.by_group("unmarked")[last] * tables.escape[last], random)
     ends = np.repeat(np.flatnonzero(chains.is_last), chains.fish[chains.is_last])
-    tagged = np.flatnonzero(chains.let_go[ends])
+    is_at_large = chains.let_go & ~(chains.is_returned & (chains.return_step < last))
+    tagged = np.flatnonzero(is_at_large[ends])
     fish = np.concatenate([uncaught, _never_seen_again(life, ends[tagged], tagged)])
     was_caught = (fish["history"] >= 0) & (chains.where[ends[fish["history"]], 0] == last)
     adults = (fish["bin"][~was_caught] >= survey.first_adult).sum()
@@ -156,6 +164,7 @@ def _never_seen_again(life: Life, releases: Integers, histories: Integers) -> np
         groups = life.survey.classes.caught_as(area[own])
         group = groups[np.arange(own.size), draw(kinds[own], np.arange(own.size), random)]
         joining = new_fish(group, life.true_bins(measured[own]), own)
+        joining["reward"] = chains.reward[releases[own]]
         fish, caught = joining[:0], [own[:0]]
         for now in range(step[own].min(initial=last), last + 1):
             is_caught = random.random(fish.size) < capture[now, fish["group"], fish["bin"]]
@@ -164,6 +173,9 @@ def _never_seen_again(life: Life, releases: Integers, histories: Integers) -> np
             if now < last and fish.size:
                 fish = life.carry(fish, now)
                 fish = fish[fish["history"] != NO_TAG]  # the unmarked fish include these
+        if life.anglers is not None:
+            reports = life.anglers.take_reports()
+            caught.append(reports.history[reports.fate != LEFT_ON])
         fish["history"] = histories[fish["history"]]
         found.append(fish)
         if not (waiting := np.concatenate(caught)).size:

@@ -9,17 +9,20 @@ import numpy as np
 
 from fishmark._arrays import Floats, Integers
 from fishmark.data.shapes.pass_counts import PassCounts
+from fishmark.data.shapes.returns import Returns
 from fishmark.data.shapes.timeline import DAYS, Timeline, around_the_year
 from fishmark.errors import InputError
 from fishmark.inference.problem import Problem
 from fishmark.models.lsmr.estimates.tables import Tables
 from fishmark.models.lsmr.planning.designs import Design
-from fishmark.models.lsmr.planning.trips import Rows, counts_of, tagged_shares
+from fishmark.models.lsmr.planning.trips import Rows, counts_of, reward_shares, tagged_shares
+from fishmark.models.lsmr.setup.settings import Settings
 from fishmark.models.lsmr.setup.starts import guess
 from fishmark.models.lsmr.setup.survey import Survey
 from fishmark.models.lsmr.terms.assembly import build_problem
 
 _RECENT_YEARS = 5
+_HIGH_REWARD = 100.0
 _SAME_SEASON = 45  # days
 # The parameters that are named by a step: those of its sampling, and the others.
 _OF_SAMPLING = ("capture_rate", "selectivity_deviation", "pass_deviation", "reach_deviation")
@@ -56,7 +59,8 @@ class Future:
             taken += history.size
         shell = replace(past.counts, trips=timeline if timeline.of_trips else None)
         shell = replace(shell, unmarked=np.zeros((1, len(timeline), 1), dtype=np.int64))
-        passes = _passes(past, design, like)
+        returns, settings = _fishery(past, design, timeline)
+        shell, passes = replace(shell, returns=returns), _passes(past, design, like)
         grow = ((0, 0), (0, len(timeline) - first), (0, 0))
         counts = replace(
             counts_of(Survey(shell, past.settings), Rows.joined(parts)),
@@ -66,7 +70,6 @@ class Future:
         )
         if past.counts.effort is not None:
             counts = replace(counts, effort=_effort(past.counts.effort, timeline, design, like))
-        settings = past.settings
         if passes is not None and past.passes is None:
             stays = settings.availability if settings.availability == "markov" else "always"
             settings = replace(settings, pass_design=passes.design, availability=stays)
@@ -95,6 +98,10 @@ class Future:
                 if name not in values and name.partition("[")[0] in _VARYING:
                     values[name] = random.normal(0, problem.spreads[penalty.name])
         _carry_on_recruitment(values, set(new), self.survey.settings.recruitment_autocorrelation)
+        for family in ("fishing_deviation[", "let_go_deviation["):
+            known = sorted(name for name in past if name.startswith(family))
+            level = float(np.mean([past[name] for name in known[-3:]] or [0.0]))
+            values |= {name: level for name in new if name.startswith(family)}
         latest = {labels[step]: labels[own[-1]] for step, own in self.like.items()}
         drawn = {labels[step]: labels[random.choice(own)] for step, own in self.like.items()}
         for name in new:
@@ -113,6 +120,35 @@ class Future:
         if (length := self.design.tagging_length) is not None:
             return (self.survey.counts.edges[:-1] >= length - 1e-9).astype(float)
         return tagged_shares(self.past, np.concatenate(list(self.like.values())))
+
+    def reward_shares(self) -> Floats:
+        """By class of reward, of the new tags. Those that a design asks for are of the highest."""
+        shares = reward_shares(self.past, np.concatenate(list(self.like.values())))
+        if (wanted := self.design.reward_share) is None or (fishery := self.survey.fishery) is None:
+            return shares
+        shares = np.pad(shares, (0, fishery.is_full.size - shares.size)) * ~fishery.is_full
+        shares[0] += 1e-9
+        shares *= (1 - wanted) / shares.sum()
+        shares[-1] += wanted
+        return shares
+
+
+def _fishery(past: Survey, design: Design, timeline: Timeline) -> tuple[Returns | None, Settings]:
+    """Returns go on until the last step. A design with reward tags may add their class."""
+    fishery, settings = past.fishery, past.settings
+    if design.reward_share is not None and not (fishery and fishery.is_scaled):
+        raise InputError(
+            f"The design {design.label!r} needs a fit with anglers' returns and a rate of "
+            "reporting. Fit them with a guess at it, as in --reporting-rate 0.5 --reporting-se 0.2."
+        )
+    if fishery is None:
+        return None, settings
+    returns = replace(fishery.returns, end=timeline.times[-1] + fishery.returns.delay)
+    if design.reward_share is not None and not fishery.is_full.any():
+        full = max(2 * float(returns.rewards[-1]), _HIGH_REWARD)
+        returns = replace(returns, rewards=np.append(returns.rewards, full))
+        settings = replace(settings, full_reward=full)
+    return returns, settings
 
 
 _VARYING = (

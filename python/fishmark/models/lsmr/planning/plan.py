@@ -18,6 +18,8 @@ from fishmark.errors import InputError
 from fishmark.inference.evidence.averaging import drawn_by_weight
 from fishmark.inference.optimum import Optimum
 from fishmark.inference.threads import one_blas_thread
+from fishmark.models.lsmr.estimates.fishing import FishingResults
+from fishmark.models.lsmr.estimates.quantities import Quantities
 from fishmark.models.lsmr.estimates.tables import Tables
 from fishmark.models.lsmr.estimates.uncaught import all_adults
 from fishmark.models.lsmr.planning.change import likeliest_shift, with_adults
@@ -78,7 +80,7 @@ class Planner:
         """The folder for the replicates. Its name stands for all that they depend on."""
         check_folder(out, PLAN_FILES)
         best = self.best
-        designs = [(asdict(own.design), len(own.survey.timeline)) for own in best.futures]
+        designs = [(_definition(own.design), len(own.survey.timeline)) for own in best.futures]
         definition = (VERSION, _METHOD, best.optimum.x.tolist(), designs, best.change, best.seed)
         of_mixture = self.weights.tolist() if self.weights.size > 1 else []
         name = sha256(repr((*definition, *of_mixture)).encode()).hexdigest()[:16]
@@ -148,6 +150,7 @@ class _OfModel:
         ]
         ended = {
             "antennas": counts.watches is not None,
+            "totals of harvest": past.settings.harvest is not None,
             "stocking": past.has_stocking,
             "double-tagging, unless a design has it": counts.tag_loss is not None,
         }
@@ -211,7 +214,24 @@ class _OfModel:
         found = fit.change_in_adults(*steps, optimum.inflation)
         # The drawn data lack the real ones' overdispersion, so its share of the scatter is added.
         lacking = np.sqrt(max(1 - 1 / optimum.inflation, 0)) * random.normal()
-        return {"cv": found.cv, "score": found.log_ratio / found.scatter + lacking}
+        outcome = {"cv": found.cv, "score": found.log_ratio / found.scatter + lacking}
+        return outcome | ({} if change else self._of_anglers(fit))
+
+    def _of_anglers(self, fit: Quantities) -> dict[str, float]:
+        """The precision of the last year's exploitation, and the new reward tags in a year."""
+        survey, first = fit.survey, len(self.past.timeline)
+        if (fishery := survey.fishery) is None or not fishery.is_scaled or fit.covariance is None:
+            return {}
+        chains, times = survey.chains, survey.timeline.times
+        is_new = chains.let_go & (chains.earlier == 0) & (chains.where[:, 0] >= first)
+        tags = chains.fish @ (is_new & fishery.is_full[chains.reward] & (chains.reward > 0))
+        estimate = replace(self.optimum.estimate, x=fit.x, covariance=fit.covariance)
+        optimum = replace(self.optimum, problem=fit.problem, estimate=estimate)
+        last = FishingResults(fit.tables, fishery, optimum).tables()["exploitation"].iloc[-1]
+        return {
+            "exploitation_cv": float(last["se"] / last["estimate"]),
+            "reward_tags": float(tags / (times[-1] - times[first - 1])),
+        }
 
     def _sample_on(
         self,
@@ -228,7 +248,7 @@ class _OfModel:
         wanted, spreads = max(round(adults * (1 + change)), 1), future.problem.spreads
         life = Life(tables, random, likeliest_shift(tables, spreads, fish, first - 1, wanted))
         crew = Crew(life, int(self.rows.history.max()) + 1, future.design.double_tagging)
-        share = future.tagged_share()
+        share, crew.reward_shares = future.tagged_share(), future.reward_shares()
         for step in range(first, last + 1):
             fish = life.advance(fish, step - 1)
             if step == last:
@@ -242,6 +262,11 @@ class _OfModel:
         return crew.counts(self.rows, first), values
 
 
+def _definition(design: Design) -> dict[str, object]:
+    """It leaves out a `reward_share` that is not given, so that earlier replicates still serve."""
+    return {n: own for n, own in asdict(design).items() if own is not None or n != "reward_share"}
+
+
 def _no_recaptures(design: Design, years: int) -> InputError:
     return InputError(
         f"The design {design.label!r} would give no recaptures, or almost none, in {years} "
@@ -253,12 +278,15 @@ def plan_table(planner: Planner, records: Sequence[Record]) -> pd.DataFrame:
     """A fit that failed has found no change. With no change, the power is of a false alarm."""
     rows, direction = [], 1 if planner.best.change > 0 else -1
     steady = "steady" if planner.best.change else "change"
+    left_out = ["name"] + ["reward_share"] * (planner.best.past.fishery is None)
     for i, future in enumerate(planner.best.futures):
         outcomes = [record["change"][i] for record in records]
         found = np.array([bool(own and direction * own["score"] > ONE_SIDED) for own in outcomes])
         cvs = pd.Series(
             [r[steady][i]["cv"] for r in records if steady in r and r[steady][i]], dtype=float
         )
+        steady_ones = pd.DataFrame([r[steady][i] for r in records if steady in r and r[steady][i]])
+        of_anglers = steady_ones.filter(["exploitation_cv", "reward_tags"]).mean().to_dict()
         cvs = (cvs**2 + planner.between) ** 0.5
         smoothed = (found.sum() + 1) / (found.size + 2)  # so that the error is never zero
         design = asdict(future.design)
@@ -273,6 +301,7 @@ def plan_table(planner: Planner, records: Sequence[Record]) -> pd.DataFrame:
                 "cost": future.cost,
                 "failed": np.mean([own is None for own in outcomes]),
             }
-            | {name: value for name, value in design.items() if name != "name"}
+            | {name: value for name, value in design.items() if name not in left_out}
+            | of_anglers
         )
     return pd.DataFrame(rows)

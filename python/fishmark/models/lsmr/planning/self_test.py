@@ -14,9 +14,16 @@ from fishmark.inference.evidence.averaging import drawn_by_weight
 from fishmark.inference.optimum import Optimum
 from fishmark.inference.threads import one_blas_thread
 from fishmark.models.lsmr.estimates.tables import Tables
+from fishmark.models.lsmr.planning.anglers import harvest_again
 from fishmark.models.lsmr.planning.fish import Life, unmarked_fish
 from fishmark.models.lsmr.planning.refit import Known, refit, without_antennas
-from fishmark.models.lsmr.planning.trips import Crew, expand, from_outside, tagged_shares
+from fishmark.models.lsmr.planning.trips import (
+    Crew,
+    expand,
+    from_outside,
+    reward_shares,
+    tagged_shares,
+)
 from fishmark.models.lsmr.setup.survey import Survey
 from fishmark.models.lsmr.solution import LSMRSolution
 from fishmark.results.checks import Checks
@@ -34,8 +41,11 @@ def drawn_again(tables: Tables, random: np.random.Generator) -> tuple[LengthCoun
     for step in range(len(survey.timeline)):
         fish = life.advance(fish, step - 1) if step else fish
         truth.append(int((fish["bin"] >= survey.first_adult).sum()))
+        crew.reward_shares = reward_shares(survey, np.array([step]))
         fish = crew.sample(fish, step, tagged_shares(survey, np.array([step])))
         fish = np.concatenate([fish, crew.release(from_outside(survey, rows, step), step)])
+    if survey.fishery is not None:  # whose anglers go on after the last trip
+        life.carry(fish, len(survey.timeline) - 1)
     # The real evidence on tag loss stays, since the estimates that it gave are the truth here.
     counts = crew.counts(rows.only(rows.step < 0), 0)
     return replace(counts, tag_loss=survey.counts.tag_loss), truth
@@ -57,7 +67,8 @@ class _Tester:
         counts, truth = drawn_again(self.tables, random)
         assert optimum.estimate.covariance is not None
         known = Known(optimum.problem.names, optimum.estimate.covariance, optimum.problem.spreads)
-        if (fit := refit(counts, survey.settings, optimum.natural(), known)) is None:
+        settings = replace(survey.settings, harvest=harvest_again(self.tables, random))
+        if (fit := refit(counts, settings, optimum.natural(), known)) is None:
             return {}
         adults = fit.abundance(slice(survey.first_adult, survey.midpoints.size), 1.0)
         return {"truth": truth} | {n: adults[n].tolist() for n in ("estimate", "lower", "upper")}

@@ -12,6 +12,7 @@ from fishmark.data.shapes.counts import HistoryRows, LengthCounts
 from fishmark.data.shapes.pass_counts import PassCounts
 from fishmark.data.shapes.passes import PassPatterns, count_passes
 from fishmark.data.shapes.tag_loss import TagEvidence
+from fishmark.models.lsmr.planning.anglers import with_reports
 from fishmark.models.lsmr.planning.fish import NO_TAG, Life, draw, new_fish
 from fishmark.models.lsmr.setup.reach import distinct_passes, passes_for_core
 from fishmark.models.lsmr.setup.survey import Survey
@@ -28,6 +29,7 @@ class Rows(NamedTuple):
     unmeasured: Integers
     stocked: Integers
     patterns: Integers  # as in `LengthCounts.histories`
+    of_anglers: Integers  # the last three columns of `LengthCounts.details`
 
     @classmethod
     def joined(cls, parts: list["Rows"]) -> "Rows":
@@ -40,7 +42,15 @@ class Rows(NamedTuple):
         """Measured captures of one step, with no passes."""
         nothing, patterns = 0 * history, np.zeros((history.size, 3), dtype=np.int64)
         return cls(
-            history, gear, nothing + step, length_bin, nothing + let_go, nothing, nothing, patterns
+            history,
+            gear,
+            nothing + step,
+            length_bin,
+            nothing + let_go,
+            nothing,
+            nothing,
+            patterns,
+            patterns.copy(),
         )
 
     def only(self, chosen: Flags) -> "Rows":
@@ -57,7 +67,8 @@ def expand(survey: Survey) -> Rows:
     columns = (own.gear, own.step, own.length_bin, own.let_go)
     columns_and_flags = (*columns, chains.is_unmeasured, chains.is_stocking)
     patterns = np.column_stack([own.stratum, own.caught_in, own.missed_in])
-    expanded = (column[rows].astype(np.int64) for column in (*columns_and_flags, patterns))
+    of_anglers = np.column_stack([chains.reward, chains.return_step + 1, chains.fate.clip(0)])
+    expanded = (own[rows].astype(np.int64) for own in (*columns_and_flags, patterns, of_anglers))
     return Rows(history, *expanded)
 
 
@@ -65,6 +76,7 @@ class Crew:
     """Samples the fish at a fit's own rates, and keeps the records."""
 
     def __init__(self, life: Life, first_history: int, double_tagging: float = 0.0) -> None:
+        self.reward_shares = np.ones(1)  # of each class, among the new tags
         self._life, self._survey, self._random = life, life.survey, life.random
         self._next_history, self._double_tagging = first_history, double_tagging
         self._rows: list[Rows] = []
@@ -136,7 +148,10 @@ class Crew:
 
         history = fish["history"].copy()
         history[~is_marked] = self._new_histories(int((~is_marked).sum()))
+        if self.reward_shares.size > 1:
+            fish["reward"][is_new] = draw(self.reward_shares[None], 0 * gear[is_new], random)
         self._rows.append(Rows.plain(history, gear, step, measured, has_tag))
+        self._rows[-1].of_anglers[:, 0] = fish["reward"] * has_tag
         fish["history"] = np.where(has_tag, history, NO_TAG)
         life.shed(fish, is_new * life.early_shedding[step])
         return fish, random.random(fish.size) < life.handled * (
@@ -147,13 +162,17 @@ class Crew:
         """Lets go fish that the model has no way to catch: stocked ones, and small ones tagged."""
         life, classes = self._life, self._survey.classes
         history = self._new_histories(rows.step.size)
-        self._rows.append(rows._replace(history=history, step=0 * history + step))
+        rewards = rows.of_anglers * np.array([1, 0, 0])
+        self._rows.append(
+            rows._replace(history=history, step=0 * history + step, of_anglers=rewards)
+        )
         kinds = np.outer(self._survey.growth_groups[1], classes.catchability[1]).reshape(1, -1)
         groups = classes.caught_as(self._survey.gear_area[rows.gear])
         group = groups[np.arange(history.size), draw(kinds, 0 * history, self._random)]
         fish = new_fish(
             group, life.true_bins(rows.length_bin), np.where(rows.let_go, history, NO_TAG)
         )
+        fish["reward"] = rewards[:, 0]
         lost = life.tagging_deaths[step] + life.early_shedding[step]
         through = np.full(fish.size, life.handled * (1 - lost))
         if rows.stocked.any():
@@ -173,7 +192,14 @@ class Crew:
         if passes is not None:
             rows, own = self._with_patterns(rows, passes.first(before))
             passes = passes.first(before).followed_by(own)
-        counts = counts_of(survey, Rows.joined([earlier, rows]))
+        rows, returns = Rows.joined([earlier, rows]), survey.counts.returns
+        if returns is not None and self._life.anglers is not None:
+            # What anglers reported after the last of the earlier steps is drawn anew.
+            rows.of_anglers[rows.of_anglers[:, 1] >= before, 1:] = 0
+            returns = returns.until(before - 1, np.inf)
+            reports = self._life.anglers.take_reports()
+            returns = with_reports(returns, reports, rows.history, rows.step, rows.of_anglers)
+        counts = replace(counts_of(survey, rows), returns=returns)
         removed = (
             survey.counts.removed_unmarked * (np.arange(len(survey.timeline)) < before)[:, None]
         )
@@ -274,9 +300,12 @@ def counts_of(survey: Survey, rows: Rows) -> LengthCounts:
         stocked=rows.stocked > 0,
         unmeasured=rows.unmeasured > 0,
     )
-    histories, details = whole_histories(seen, counts.edges, rows.patterns, 0 * rows.step)
+    of_anglers = [] if counts.returns is None else [rows.of_anglers]
+    histories, details = whole_histories(
+        seen, counts.edges, rows.patterns, 0 * rows.step, *of_anglers
+    )
     binned = bin_encounters(seen, counts.edges, counts.source)
-    return replace(binned, histories=histories, details=details)
+    return replace(binned, histories=histories, details=details, returns=counts.returns)
 
 
 def from_outside(survey: Survey, rows: Rows, step: int) -> Rows:
@@ -297,3 +326,11 @@ def tagged_shares(survey: Survey, steps: Integers) -> Floats:
         if had.size
         else 0.0 * marked
     )
+
+
+def reward_shares(survey: Survey, steps: Integers) -> Floats:
+    """By class of reward: its share of the new tags of some steps, or of all if those had none."""
+    chains, classes = survey.chains, 1 if survey.fishery is None else survey.tiers
+    new = chains.fish * chains.let_go * (chains.earlier == 0)
+    fish = np.bincount(chains.reward, new * (np.isin(chains.where[:, 0], steps) + 1e-9), classes)
+    return np.asarray(fish / fish.sum())

@@ -45,8 +45,8 @@ def _check_likelihood(survey: Survey) -> None:
         )
     if counts.needs_histories and not survey.is_chained:
         raise InputError(
-            f"{counts.source} was binned with areas, stocking or tag loss, so it needs the default "
-            "histories. For another likelihood, start from the capture table."
+            f"{counts.source} was binned with areas, stocking, tag loss or returns, so it needs the "
+            "default histories. For another likelihood, start from the capture table."
         )
     if kind == "counts":
         return
@@ -76,6 +76,13 @@ def _check_years(survey: Survey) -> None:
                     f"{name} has {year}, but the data run from {counts.first_year} to "
                     f"{counts.years[-1]}."
                 )
+    if settings.harvest is not None and survey.fishery and not survey.fishery.totals.size:
+        years = settings.harvest["year"]
+        raise InputError(
+            f"The totals of harvest are for {min(years)} to {max(years)}, but the tags of "
+            f"{counts.source} were out from {counts.first_year} to {counts.years[-1]}. Give totals "
+            "for some of those years, or leave them out."
+        )
     if not survey.recruit_share[:-1].any() and len(counts.years) > 1:
         raise InputError(
             "With that recruit_step, no recruits arrive between the first step and the last."

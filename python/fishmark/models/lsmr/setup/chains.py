@@ -1,8 +1,8 @@
 """Whole histories as the core takes them: a chain of paths, and of patterns of passes.
 
 A path begins at a fish's first capture or at a measured one. It ends at the next measured capture
-or, if the fish was only seen without a length afterwards, with the study. Unmeasured captures and
-detections are points inside it.
+or, if the fish was only seen without a length afterwards, with the study or with its return by an
+angler. Unmeasured captures and detections are points inside it.
 """
 
 from dataclasses import dataclass
@@ -17,7 +17,8 @@ from fishmark.data.shapes.watches import Watches
 
 NONE = -1
 # The kinds of release after which a fish may never have been seen again, in the core's order.
-FIRST, LATER, STOCKED, DETECTED_BEFORE = range(4)
+# Each tier has them all.
+FIRST, LATER, STOCKED, LAST_RELEASES = range(4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +32,9 @@ class Chains:
     let_go: Flags  # with a tag
     is_unmeasured: Flags  # so that its bin is a guess
     is_stocking: Flags  # it is no capture, but a release from a hatchery
+    reward: Integers  # the class of the fish's tags
+    return_step: Integers  # the step after which an angler then took its tag, or -1
+    fate: Integers  # of the fish then, or -1
     pattern: Integers  # its pattern of passes, or -1 if that does not count here
     patterns: Integers  # a row for each: the stratum, and the passes that caught and missed as bits
     detections: Integers  # a row for each: the capture that it follows, its step and its watch
@@ -60,6 +64,9 @@ class Chains:
             let_go=rows.let_go > 0,
             is_unmeasured=details.unmeasured > 0,
             is_stocking=details.stocked > 0,
+            reward=details.reward,
+            return_step=details.returned - 1,
+            fate=np.where(details.returned > 0, details.fate, NONE),
             pattern=pattern,
             patterns=patterns,
             detections=_detections(details.sequence, watches),
@@ -98,6 +105,19 @@ class Chains:
         before = np.cumsum(after) - after
         return before > before[np.arange(before.size) - self.earlier]
 
+    @property
+    def tier(self) -> Integers:
+        return self.reward + self.was_detected
+
+    @property
+    def is_returned(self) -> Flags:
+        return self.return_step != NONE
+
+    @cached_property
+    def _last(self) -> Integers:
+        """The last capture of each capture's fish."""
+        return np.flatnonzero(self.is_last)[np.cumsum(self.earlier == 0) - 1]
+
     @cached_property
     def _points(self) -> Integers:
         """A row for each: the capture at which its path began, and its step, sample and watch."""
@@ -116,8 +136,8 @@ class Chains:
 
     @cached_property
     def has_farewell(self) -> Flags:
-        """The last captures of the fish whose last path ends with the study."""
-        return self.is_last & self._is_special[self._begin]
+        """The last captures of the fish whose last path ends with the study, or with an angler."""
+        return self.is_last & (self._is_special[self._begin] | self.is_returned)
 
     @cached_property
     def _ends_path(self) -> Flags:
@@ -140,11 +160,18 @@ class Chains:
             self.sample[end],
             self.where[end, 2],
             self.was_detected[begin],
+            *self._returns(begin, end),
         )
         _, route, path = np.unique(
             np.column_stack(keys), axis=0, return_index=True, return_inverse=True
         )
         return begin, end, path.ravel(), route
+
+    def _returns(self, begin: Integers, end: Integers) -> Integers:
+        """The step and the fate of the return with which each of some routes ends, or -1."""
+        return np.where(
+            end == NONE, np.array([self.return_step, self.fate])[:, self._last[begin]], NONE
+        )
 
     @cached_property
     def path(self) -> Integers:
@@ -158,15 +185,14 @@ class Chains:
     def last_release(self) -> Integers:
         """Of each capture, if the fish was let go and that was the last that was seen of it."""
         first = np.where(self.is_stocking, STOCKED, FIRST)
-        later = np.where(self.was_detected, DETECTED_BEFORE, LATER)
-        kind = np.where(self.earlier == 0, first, later)
+        kind = LAST_RELEASES * self.tier + np.where(self.earlier == 0, first, LATER)
         return np.where(self.is_last & self.let_go & ~self.has_farewell, kind, NONE)
 
     def farewell_fish(self) -> Floats:
         """By step: the fish that were last seen, without a length, then or in the next interval."""
         last_step = self.where[:, 0].copy()
         np.maximum.at(last_step, self.detections[:, 0], self.detections[:, 1])
-        own = self.has_farewell & self.let_go
+        own = self.has_farewell & self.let_go & ~self.is_returned
         return np.bincount(last_step[own], self.fish[own], self.shape[0]).astype(float)
 
     def for_core(self) -> dict[str, Any]:
@@ -183,7 +209,7 @@ class Chains:
             "chain_begin": first[is_first],
             "chain_end": self.where[self.is_last],
             "chain_origin": 1 + self.is_stocking[is_first],
-            "chain_end_tier": self.was_detected[self.is_last],
+            "chain_end_tier": self.tier[self.is_last],
             "chain_let_go": self.last_release[self.is_last] != NONE,
             "chain_path_starts": np.append(0, np.cumsum(routes)[self.is_last]),
             "chain_paths": path,
@@ -204,7 +230,9 @@ class Chains:
         begin, end, points = begins[route], ends[route], self._points
         is_new = self.earlier[begins] == 0
         fish = [np.bincount(path, self.fish[begins] * own, route.size) for own in (is_new, ~is_new)]
-        last = np.flatnonzero(self.is_last)[np.cumsum(self.earlier == 0) - 1]
+        return_step, fate = self._returns(begin, end)
+        # The reward matters only to the chance that a tag is never seen again.
+        reward = self.reward[begin] * (end == NONE) * (fate == NONE)
         # The paths with points come last, in the order of the captures at which they begin.
         sizes = np.bincount(points[:, 0], minlength=self.fish.size)[begin]
         return {
@@ -215,8 +243,10 @@ class Chains:
             "path_bin": self.where[end, 2],
             "path_fish": np.column_stack(fish),
             "path_origin": origins[begin],
-            "path_tier": self.was_detected[begin],
-            "path_removed": (end == NONE) & ~self.let_go[last[begin]],
+            "path_tier": self.was_detected[begin] + reward,
+            "path_return_step": return_step,
+            "path_fate": fate,
+            "path_removed": (end == NONE) & ~self.let_go[self._last[begin]],
             "point_starts": np.append(0, np.cumsum(sizes)),
             "point_step": points[:, 1],
             "point_sample": points[:, 2],

@@ -29,6 +29,7 @@ def for_core(survey: Survey) -> dict[str, Any]:
         **_cohorts(survey),
         **passes_for_core(survey),
         **records_for_core(survey),
+        **({} if survey.fishery is None else survey.fishery.for_core()),
         "edges": counts.edges,
         "range_first": range_first,
         "step_range": step_range,

@@ -9,6 +9,7 @@ import pandas as pd
 from fishmark._arrays import Floats, Integers
 from fishmark.data.antennas.matching import Sightings
 from fishmark.data.captures.table import Captures, extras_of, with_rows, with_table
+from fishmark.data.fishery.reports import Reports
 from fishmark.data.shapes.areas import changing_coverage, pooled_sites
 from fishmark.data.shapes.binning import Encounters, bin_encounters, encounters, whole_histories
 from fishmark.data.shapes.counts import STEPS_PER_YEAR, LengthCounts
@@ -19,7 +20,16 @@ from fishmark.data.shapes.trips import Trips, find_trips
 from fishmark.data.shapes.unmeasured import fill_lengths
 from fishmark.data.shapes.watches import Watches, pool_detections
 from fishmark.errors import InputError
+from fishmark.models.lsmr.setup.angling import attach_reports
 from fishmark.models.lsmr.setup.settings import Settings
+
+
+@dataclass(frozen=True, eq=False)
+class Between:
+    """What antennas and anglers saw of the tagged fish between the trips."""
+
+    sightings: Sightings | None = None
+    reports: Reports | None = None
 
 
 @dataclass
@@ -47,7 +57,7 @@ def without_stocking(captures: Captures) -> Captures:
 
 def gather(
     captures: Captures,
-    sightings: Sightings | None,
+    between: Between,
     settings: Settings,
     edges: Floats,
     fitted_from: tuple[float, Mapping[str, float]],
@@ -85,10 +95,17 @@ def gather(
     passes = read_passes(captures, caught, caught.length_bins(edges), len(edges) - 1, design)
     counts = replace(bin_encounters(seen, edges, captures.source), passes=passes.counts)
     if is_whole:
-        watches, sequence = _detections(sightings, named, seen, said)
+        watches, sequence = _detections(between.sightings, named, seen, said)
         patterns = np.zeros((seen.step.size, 3), dtype=np.int64)
         patterns[~seen.is_stocked] = 0 if passes.patterns is None else passes.patterns
-        histories, details = whole_histories(seen, edges, patterns, sequence)
+        of_anglers = []
+        if between.reports is not None:
+            returns, columns, notes = attach_reports(
+                between.reports, named, seen, settings.full_reward
+            )
+            counts, of_anglers = replace(counts, returns=returns), [columns]
+            said.notes += notes
+        histories, details = whole_histories(seen, edges, patterns, sequence, *of_anglers)
         counts = replace(
             counts, histories=histories, details=details, watches=watches, tag_loss=evidence
         )

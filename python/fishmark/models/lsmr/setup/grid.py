@@ -7,14 +7,13 @@ from itertools import pairwise
 import numpy as np
 
 from fishmark._arrays import Floats, Integers
-from fishmark.data.antennas.matching import Sightings
 from fishmark.data.captures.table import Captures
 from fishmark.data.limits import check_limit
 from fishmark.data.shapes.binning import encounters, round_width
 from fishmark.data.shapes.counts import STEPS_PER_YEAR, LengthCounts, first_bin_from
 from fishmark.data.shapes.timeline import month_and_day
 from fishmark.errors import InputError
-from fishmark.models.lsmr.setup.gathering import gather, without_stocking
+from fishmark.models.lsmr.setup.gathering import Between, gather, without_stocking
 from fishmark.models.lsmr.setup.settings import Settings
 
 _FITTED_BINS = 32  # about
@@ -32,11 +31,11 @@ class Binned:
 
 
 def choose_grid(
-    data: Captures | LengthCounts, settings: Settings, sightings: Sightings | None = None
+    data: Captures | LengthCounts, settings: Settings, between: Between | None = None
 ) -> Binned:
     """The binned data, and the settings with every choice about the grid made."""
     if isinstance(data, Captures):
-        binned = _bin(data, settings, sightings)
+        binned = _bin(data, settings, between or Between())
     else:
         _check_binned(data, settings)
         binned = Binned(data, settings)
@@ -124,7 +123,7 @@ def _on_edge(counts: LengthCounts, catch: Integers, name: str, length: float) ->
     return float(counts.edges[first])
 
 
-def _bin(captures: Captures, settings: Settings, sightings: Sightings | None) -> Binned:
+def _bin(captures: Captures, settings: Settings, between: Between) -> Binned:
     if settings.transitions:
         gridded = settings.edges is not None or settings.bin_width is not None
         given = settings.edges if gridded else settings.transitions["edges"]
@@ -168,7 +167,7 @@ def _bin(captures: Captures, settings: Settings, sightings: Sightings | None) ->
         return float(edges[min(first_bin_from(edges, length), len(edges) - 2)])
 
     changes = {year: edge(length) for year, length in later.items()}
-    found = gather(captures, sightings, settings, edges, (edge(min_length), changes))
+    found = gather(captures, between, settings, edges, (edge(min_length), changes))
     settings = replace(
         settings,
         min_length=min_length,

@@ -19,6 +19,7 @@ from fishmark.models.lsmr.setup.settings import Settings
 
 NONE = -1  # in place of the year or the step of a deviation
 BEFORE = -2  # in place of such a step, for the years before the data
+AHEAD = -3  # and for the years after them
 PARTS_OF_YEAR = 24  # a seasonal pattern has a weight for each
 _QUARTERS = 4
 _GROWTH_RESOLUTION = 48  # moves share their growth if they agree to about this part of a year
@@ -33,6 +34,7 @@ class _Move:
     mortality_block: int = 0
     mortality_step: int = NONE  # the first step that has this deviation
     arrival: int = NONE  # the step at which it ends, where fish that stay away need that
+    fished_after: int = NONE  # in a fished stock: the step that it follows, or BEFORE or AHEAD
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,11 +42,13 @@ class Periods:
     """The first period is a usual year before the data: a whole one, of the first block."""
 
     # By period.
+    start: Floats  # of the first move that has it
     years: Floats
     spans: Floats  # the shares of its time in each part of the year
     mortality_block: Integers
     mortality_step: Integers  # the step that names its deviation, or NONE or BEFORE
     arrival: Integers  # the step at which it ends, or NONE
+    fished_after: Integers
     growth: Integers  # its growth period
     # By growth period.
     growth_years: Floats
@@ -66,6 +70,8 @@ def find_periods(counts: LengthCounts, settings: Settings) -> Periods:
     usual_year = _Move(first, 1.0, steps[0].growth_block if settings.transitions else 0)
     if settings.mortality_deviations and settings.mortality_tails != "normal":
         usual_year = replace(usual_year, mortality_step=BEFORE)
+    if counts.returns is not None:
+        usual_year = replace(usual_year, fished_after=BEFORE)
     spread_out = seasons and not timeline.yearly and settings.recruit_step is None
     pieces = _QUARTERS if spread_out and timeline.of_trips else counts.steps_per_year
     usual_cycle = _divide(usual_year, pieces if spread_out else 1)
@@ -76,6 +82,13 @@ def find_periods(counts: LengthCounts, settings: Settings) -> Periods:
     if timeline.census_day is not None:
         until = timeline.years[-1] + 1 + timeline.census_day / DAYS
     gap = max(until - last.start, 1 / DAYS)
+    if (returns := counts.returns) is not None:
+        # Anglers go on after the last step, at least until the census after the last one.
+        until_next = timeline.times[timeline.census][-1] + 1 - last.start
+        tail = max(until_next, returns.end - returns.delay - last.start, 1 / DAYS)
+        steps[-1] = replace(last, years=tail)
+        steps = [replace(move, fished_after=step) for step, move in enumerate(steps)]
+        last = replace(last, fished_after=AHEAD)
     first_pieces = math.ceil(gap * pieces - 1e-9) if pieces > 1 else 1
     series = [
         [usual_year],
@@ -145,6 +158,7 @@ def _share(series: list[list[_Move]], seasons: bool) -> Periods:
                 move.mortality_block,
                 move.mortality_step,
                 move.arrival,
+                move.fished_after,
                 timing(move, 12 * DAYS),
             )
             for growth, move in zip(growth_of_move, moves, strict=True)
@@ -154,6 +168,8 @@ def _share(series: list[list[_Move]], seasons: bool) -> Periods:
     ends = np.cumsum([len(moves) for moves in series])[:-1]
     _, of_step, usual_cycle, lead_in, first_ahead, year_ahead = np.split(period_of_move, ends)
     return Periods(
+        start=np.array([move.start for move in own]),
+        fished_after=np.array([move.fished_after for move in own]),
         years=np.array([_exact(move.years) for move in own]),
         spans=_spans(own, seasons),
         mortality_block=np.array([move.mortality_block for move in own]),

@@ -2,21 +2,28 @@
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, Self
 
 from fishmark import _checks as check
+from fishmark.data.fishery.harvest import plain_harvest
+from fishmark.data.fishery.legal import Rules, plain_rules
 from fishmark.data.shapes.counts import STEPS_PER_YEAR, LengthCounts
 from fishmark.data.shapes.passes import PASS_DESIGNS
 from fishmark.data.shapes.timeline import day_of_year, month_and_day
 from fishmark.data.tables.side_tables import read_covariates
 from fishmark.errors import InputError
 from fishmark.inference.parameters import ParameterSettings
+from fishmark.models.angler_settings import AnglerSettings
 from fishmark.models.lsmr.setup.outside_growth import plain_growth, plain_transitions
 
 _PLAIN: dict[str, Callable[[Any], Any]] = {
     "covariates": read_covariates,
     "growth": plain_growth,
     "transitions": plain_transitions,
+    "harvest": plain_harvest,
+    "legal_length": plain_rules,
+    "protected": partial(plain_rules, name="protected"),
 }
 _FORMS = {
     "increment": ("soft", "published"),
@@ -78,7 +85,7 @@ _PRESETS: dict[str, dict[str, Any]] = {
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings(ParameterSettings):
+class Settings(ParameterSettings, AnglerSettings):
     min_length: float | None = None
     min_length_by_year: Mapping[str, float] = field(default_factory=dict)
     adult_length: float | None = None
@@ -99,6 +106,7 @@ class Settings(ParameterSettings):
     unmeasured: bool = True
     antennas: bool = True
     tag_loss: bool = True
+    anglers: bool = True
     recruit_step: int | None = None
     recruit_length_deviations: bool = False
     recruitment_autocorrelation: float | None = None
@@ -110,7 +118,10 @@ class Settings(ParameterSettings):
     mortality_curve: str | None = None
     mortality_deviations: bool | None = None
     mortality_tails: str | None = None
-    # These three are given as files or objects, and kept as plain numbers.
+    # These six are given as files or objects, and kept as plain numbers.
+    legal_length: Rules | None = None
+    protected: Rules | None = None
+    harvest: Mapping[str, Sequence[Any]] | None = None
     growth: Mapping[str, Any] | None = None
     transitions: Mapping[str, Any] | None = None
     covariates: Mapping[str, Sequence[Any]] | None = None
@@ -179,6 +190,9 @@ class Settings(ParameterSettings):
         self._check_growth()
         self._check_mortality()
         self._check_classes()
+        self.check_anglers()
+        if self.protected and any(own["max"] for own in self.legal_length or ()):
+            raise InputError("With protected, legal_length can only be a minimum length.")
         if self.selectivity_deviations is None:
             self._set("selectivity_deviations", 6 if self.selectivity == "spline" else 0)
         for name, least, most in (
@@ -231,6 +245,12 @@ class Settings(ParameterSettings):
     def is_default_model(self) -> bool:
         """Whether this is the model that a capture table gets unasked, whatever terms it has."""
         return self.preset is None and self.recaptures == "histories"
+
+    @property
+    def speaks_of_anglers(self) -> str | None:
+        """The first setting, if any, that has a meaning only with anglers' returns."""
+        names = ("legal_length", "protected", "harvest", *vars(AnglerSettings()))
+        return next((name for name in names if getattr(self, name)), None)
 
     @property
     def has_dated_covariates(self) -> bool:
@@ -296,7 +316,7 @@ class Settings(ParameterSettings):
             )
 
     def _check_classes(self) -> None:
-        for name in ("unmeasured", "antennas", "tag_loss", "averaging"):
+        for name in ("unmeasured", "antennas", "tag_loss", "averaging", "anglers"):
             check.flag(name, getattr(self, name))
         if not isinstance(self.immigration, bool | None) and self.immigration != "always":
             raise InputError(
@@ -397,7 +417,8 @@ def saved_settings(document: Mapping[str, Any]) -> Settings:
     for name in _PLAIN:
         # A path here would have `check` open a file of the sender's choosing.
         if (plain := document["settings"].get(name)) is not None:
-            _PLAIN[name](check.table(f"its {name}", plain))
+            is_list = name in ("legal_length", "protected")
+            _PLAIN[name]((check.sequence if is_list else check.table)(f"its {name}", plain))
     return check.build(Settings, saved)
 
 
@@ -440,6 +461,8 @@ def other_forms(settings: Settings, counts: LengthCounts) -> dict[str, dict[str,
             forms["deaths at first tagging"] = {"tagging_loss": "death"}
     if settings.mortality_curve == "estimated" and not settings.names_family("mortality_bend"):
         forms["mortality as a power of length"] = {"mortality_curve": "power"}
+    if counts.returns is not None and not settings.names_family("mixing"):
+        forms["tagged fish mix at once"] = {"fixed": {**settings.fixed, "mixing": 1.0}}
     if settings.pass_design != "ignore":
         forms["passes ignored"] = {"pass_design": "ignore"}
     for what, possible in (("mortality", True), ("growth", not settings.transitions)):

@@ -22,6 +22,7 @@ from fishmark.data.shapes.timeline import Timeline
 from fishmark.data.shapes.watches import Watches
 from fishmark.models.lsmr.setup.chains import Chains
 from fishmark.models.lsmr.setup.classes import Classes
+from fishmark.models.lsmr.setup.fishery import Fishery
 from fishmark.models.lsmr.setup.periods import Periods, find_periods
 from fishmark.models.lsmr.setup.settings import Settings
 from fishmark.models.splines import spline_basis
@@ -226,11 +227,30 @@ class Survey:
     def chains(self) -> Chains:
         assert self.counts.histories is not None
         needed = self.fitted & (self.passes is not None and self.classes.catchabilities > 1)
-        rows, details = HistoryRows(*self.counts.histories.T), self.counts.details
-        columns = np.zeros((3, rows.fish.size), dtype=np.int64) if details is None else details.T
-        return Chains.of(
-            rows, HistoryDetails(*columns), self.watches, self.gear_area, self.sample_of, needed
-        )
+        rows = HistoryRows(*self.counts.histories.T)
+        details = HistoryDetails.of(self.counts.details, rows.fish.size)
+        return Chains.of(rows, details, self.watches, self.gear_area, self.sample_of, needed)
+
+    @cached_property
+    def fishery(self) -> Fishery | None:
+        if (returns := self.counts.returns) is None:
+            return None
+        shortest = float(self.counts.edges[self.first_fitted])
+        return Fishery(returns, self.settings, self.timeline, self.periods, shortest)
+
+    @property
+    def tiers(self) -> int:
+        """Tags are in tiers by their reward, or by whether an antenna has detected them."""
+        if self.fishery is not None:
+            return self.fishery.returns.rewards.size
+        return 1 if self.watches is None else 2
+
+    @property
+    def mortality_level(self) -> str:
+        """The name of the parameter that is the level of mortality."""
+        if self.fishery is not None:
+            return "natural_mortality" if self.fishery.is_scaled else "other_mortality"
+        return "mortality" if self.settings.mortality_curve == "lorenzen" else "adult_mortality"
 
     @property
     def watches(self) -> Watches | None:

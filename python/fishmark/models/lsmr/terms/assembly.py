@@ -15,6 +15,7 @@ from fishmark.models.lsmr.terms.areas import AREAS
 from fishmark.models.lsmr.terms.availability import AVAILABILITY
 from fishmark.models.lsmr.terms.capture import CAPTURE
 from fishmark.models.lsmr.terms.catchability import CATCHABILITY
+from fishmark.models.lsmr.terms.fishing import FISHING
 from fishmark.models.lsmr.terms.handling import HANDLING
 from fishmark.models.lsmr.terms.immigration import IMMIGRATION
 from fishmark.models.lsmr.terms.mortality import MORTALITY_AND_GROWTH
@@ -42,6 +43,7 @@ TERMS = (
     TAG_LOSS,
     ANTENNAS,
     STOCKING,
+    FISHING,
 )
 SWITCHES = tuple(term.switch for term in TERMS if term.switch)
 _MANY = 10_000  # paths times groups, from which they take most of a gradient's time

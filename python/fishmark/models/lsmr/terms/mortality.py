@@ -30,7 +30,9 @@ def _add_mortality_and_growth(s: Structure, survey: Survey, guess: Guess) -> Non
     if lorenzen:
         level = positive("mortality", guess.mortality, 1.5)
     else:
-        level = positive("adult_mortality", guess.mortality * guess.linf / survey.adult_length, 1.5)
+        level = positive(
+            survey.mortality_level, guess.mortality * guess.linf / survey.adult_length, 1.5
+        )
     s.link("log_mortality_length", add_blocks(s, level, settings.mortality_blocks)[block], periods)
     linf = add_growth(s, survey, guess)
     if lorenzen:

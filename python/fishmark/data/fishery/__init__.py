@@ -1,0 +1,1 @@
+"""What anglers and their managers record: returned tags, rewards, legal lengths and harvest."""

@@ -1,0 +1,53 @@
+"""What any model of anglers' returns says in words: its answer, and its diagnostics."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc
+
+from fishmark.results.diagnostics import Diagnostic
+
+_LEVEL = 0.0025
+_LEAST_EXPECTED = 5.0
+_CAUSES = {
+    "years at large": "Tags may be shed, or become hard to read, faster as they age. Or some fish "
+    "may be far more exposed to anglers than others",
+    "year": "Fishing, or the will to report tags, may have changed more abruptly than the model has "
+    "it, or the returns of some years may be missing (set --returns-end)",
+    "reward": "Tags of different rewards may have gone on different kinds of fish, or the rate of "
+    "reporting that was given may be wrong",
+}
+
+REPORTING_UNKNOWN = Diagnostic(
+    "reporting_unknown",
+    "These data cannot tell how many tags anglers report from how many fish they catch. So "
+    "exploitation, fishing mortality and harvest are the least that they can be, and natural "
+    "mortality is not given. Give --full-reward if some tags pay enough for all to be reported, or "
+    "give --reporting-rate.",
+    "note",
+)
+
+
+def misfit_returns(table: pd.DataFrame) -> list[Diagnostic]:
+    """Pearson's test of each `check` in a table of `observed` and `expected` returns."""
+    found = []
+    for check, cause in _CAUSES.items():
+        rows = table[(table["check"] == check) & (table["expected"] >= _LEAST_EXPECTED)]
+        residuals = (rows["observed"] - rows["expected"]) / np.sqrt(rows["expected"])
+        if len(rows) > 1 and (chance := chdtrc(len(rows) - 1, (residuals**2).sum())) < _LEVEL:
+            worst = rows.iloc[int(residuals.abs().argmax())]
+            message = (
+                f"The returns by {check} do not follow the model: for {worst['group']} there are "
+                f"{worst['observed']:,}, against {worst['expected']:,.0f} expected. {cause}."
+            )
+            found.append(Diagnostic("misfit_returns", message, "doubtful", float(chance), _LEVEL))
+    return found
+
+
+def exploitation_answer(table: pd.DataFrame, fish: str) -> str:
+    """A sentence on the last year of a table of exploitation, whose `fish` it names."""
+    last = table.iloc[-1]
+    if "at_least" in table:
+        share = f"at least {last['estimate']:.1%} of the {fish} fish, if all tags were reported"
+    else:
+        share = f"{last['estimate']:.1%} of the {fish} fish ({last['lower']:.1%} to {last['upper']:.1%})"
+    return f"In the year from {int(last['year'])}, anglers harvested {share}."
