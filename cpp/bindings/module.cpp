@@ -17,6 +17,7 @@
 #include "bindings/lsmr_step.hpp"
 #include "bindings/objective.hpp"
 #include "bindings/processor.hpp"
+#include "bindings/rates.hpp"
 #include "bindings/workspace.hpp"
 
 PYBIND11_MODULE(FISHMARK_MODULE, module) {
@@ -26,6 +27,7 @@ PYBIND11_MODULE(FISHMARK_MODULE, module) {
   bind_objective(module);
   bind_lsmr(module);
   bind_lsmr_step(module);
+  bind_rates(module);
   bind_asmr(module);
   bind_growth(module);
   bind_encounters(module);

@@ -40,6 +40,8 @@ if TYPE_CHECKING:
     from fishmark.models.encounters.multistate.model import Multistate
     from fishmark.models.encounters.popan.fit import POPANFit
     from fishmark.models.encounters.popan.model import POPAN
+    from fishmark.models.encounters.rates.fit import ReturnRatesFit
+    from fishmark.models.encounters.rates.model import ReturnRates
     from fishmark.models.encounters.recoveries.fit import RecoveriesFit
     from fishmark.models.encounters.recoveries.model import Recoveries
     from fishmark.models.encounters.robust.fit import RobustDesignFit
@@ -104,6 +106,8 @@ __all__ = [
     "Projection",
     "Recoveries",
     "RecoveriesFit",
+    "ReturnRates",
+    "ReturnRatesFit",
     "Retrospective",
     "RobustDesign",
     "RobustDesignFit",
@@ -173,6 +177,8 @@ _HOMES = {
     "models.encounters.multistate.fit": ("MultistateFit",),
     "models.encounters.popan.model": ("POPAN",),
     "models.encounters.popan.fit": ("POPANFit",),
+    "models.encounters.rates.model": ("ReturnRates",),
+    "models.encounters.rates.fit": ("ReturnRatesFit",),
     "models.encounters.recoveries.model": ("Recoveries",),
     "models.encounters.recoveries.fit": ("RecoveriesFit",),
     "models.encounters.robust.model": ("RobustDesign",),

@@ -10,6 +10,7 @@ from fishmark.models.encounters.cjs.fit import CJSFit
 from fishmark.models.encounters.huggins.fit import HugginsFit
 from fishmark.models.encounters.multistate.fit import MultistateFit
 from fishmark.models.encounters.popan.fit import POPANFit
+from fishmark.models.encounters.rates.fit import ReturnRatesFit
 from fishmark.models.encounters.recoveries.fit import RecoveriesFit
 from fishmark.models.encounters.robust.fit import RobustDesignFit
 from fishmark.models.growth.days.fit import GrowthDaysFit
@@ -21,7 +22,7 @@ from fishmark.results.storage import FIT_FILE, FORMAT_VERSION, read_document
 from fishmark.simulation.study_result import STUDY_FILE, STUDY_FORMAT, Study, restore_study
 
 Encounters = HugginsFit | CJSFit | MultistateFit | RobustDesignFit | POPANFit | RecoveriesFit
-AnyFit = LSMRFit | ASMRFit | Encounters | GrowthFit | GrowthDaysFit
+AnyFit = LSMRFit | ASMRFit | Encounters | GrowthFit | GrowthDaysFit | ReturnRatesFit
 Saved = AnyFit | PopulationsFit | Study
 _FITS: list[Any] = list(get_args(AnyFit))
 

@@ -18,6 +18,8 @@ class FitCommand:
     other_data_name: str
     # From a fit, to any changes in how it is presented.
     shown: Callable[[Any], dict[str, Any]] = lambda _fit: {}
+    # From the files, to any data that this command reads for itself.
+    own_data: Callable[[list[Path]], Any] = lambda _files: None
 
     def run(
         self,
@@ -32,9 +34,10 @@ class FitCommand:
 
         output = claim_output(out, no_report, fit_files(self.name), data, config, reading, settings)
         with progress_bar("Reading") as progress:
-            found = read_with_config(
-                data, reading, settings, config, self.other_data, self.other_data_name
-            )
+            if (found := self.own_data(data)) is None:
+                found = read_with_config(
+                    data, reading, settings, config, self.other_data, self.other_data_name
+                )
             model = self.model(found, **settings)
             fit = model.fit(progress=progress)
         with progress_bar("Writing"):

@@ -1,12 +1,15 @@
 """The commands `multistate`, `robust`, `popan` and `recoveries`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 import fishmark as fm
+from fishmark.cli import angler_options as anglers
 from fishmark.cli.common import DEFAULT_OUT, Config, NoReport, Out, merge_settings
+from fishmark.cli.fitting import FitCommand
 from fishmark.cli.history_options import (
     CovariateNames,
     Covariates,
@@ -24,7 +27,7 @@ from fishmark.cli.history_options import (
     numbers,
     words,
 )
-from fishmark.cli.reading import Files, reads_tables
+from fishmark.cli.reading import Files, detection_settings, reads_tables
 
 By = Annotated[
     list[str] | None,
@@ -199,12 +202,39 @@ def recoveries(
     fidelity: Annotated[
         Formulas, formula_option("--fidelity", "The logit of staying within reach.")
     ] = None,
-    reporting_rate: Annotated[
-        float | None,
-        typer.Option(
-            metavar="SHARE", help="Of harvested fish's tags, to split mortality by cause."
-        ),
+    rates: Annotated[
+        bool, typer.Option("--rates", help="Fit rates of fishing and natural mortality.")
+    ] = False,
+    fishing: Annotated[
+        str | None,
+        typer.Option(metavar="FORMULA", help="With --rates: the log of fishing mortality."),
     ] = None,
+    natural: Annotated[
+        str | None,
+        typer.Option(metavar="FORMULA", help="With --rates: the log of natural mortality."),
+    ] = None,
+    by: Annotated[
+        list[str] | None,
+        typer.Option(metavar="COLUMN", help="With --rates: groups with rates of their own."),
+    ] = None,
+    detections: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="With --rates: detections of transmitters."),
+    ] = None,
+    detection_column: Annotated[
+        list[str] | None, typer.Option(metavar="ROLE=NAME", help="Their column of tag or date.")
+    ] = None,
+    returns: anglers.Returns = None,
+    return_column: anglers.ReturnColumn = None,
+    return_gear: anglers.ReturnGear = None,
+    returns_end: anglers.ReturnsEnd = None,
+    full_reward: anglers.FullReward = None,
+    reporting_rate: anglers.ReportingRate = None,
+    reporting_se: anglers.ReportingSE = None,
+    hooking_mortality: anglers.HookingMortality = None,
+    legal_length: anglers.LegalLength = None,
+    protected: anglers.Protected = None,
+    harvest: anglers.Harvest = None,
     known_fate: Annotated[
         bool | None,
         typer.Option(help="Every fish was followed, as by telemetry. By default the data show it."),
@@ -222,6 +252,7 @@ def recoveries(
     """Estimate survival from tag returns (Brownie), live recaptures too (Burnham), or known fates.
 
     Histories are in live-dead pairs. In a capture table, a fish that was not let go is a return.
+    With --rates it gives fishing and natural mortality, from rewards, matrices and telemetry too.
     """
     settings = merge_settings(
         config,
@@ -230,6 +261,31 @@ def recoveries(
         fidelity=fidelity or None,
         reporting_rate=reporting_rate,
         known_fate=known_fate,
+        rates=rates or None,
+        by=by or None,
+        fishing=fishing,
+        natural=natural,
+        returns=returns,
+        return_gear=return_gear,
+        returns_end=returns_end,
+        full_reward=full_reward,
+        reporting_se=reporting_se,
+        hooking_mortality=hooking_mortality,
+        legal_length=legal_length,
+        protected=protected,
+        harvest=harvest,
     )
+    anglers.with_return_options(settings, reading, return_column)
+    settings |= detection_settings(settings, config, detections, detection_column, reading)
     reading |= inp_layout(groups, covariate_names)
-    fit_histories("recoveries", fm.Recoveries, data, reading, settings, config, no_report, out)
+    command = FitCommand("recoveries", fm.Recoveries, fm.Histories, "capture histories")
+    if settings.get("rates"):
+        from fishmark.models.encounters.rates.model import reading_for
+        from fishmark.models.encounters.rates.tallies import matrix_in
+
+        if columns := reading_for(settings.get("by")).get("columns"):
+            reading["columns"] = columns | reading.get("columns", {})
+        command = replace(
+            command, own_data=lambda own: matrix_in(own[0]) if len(own) == 1 else None
+        )
+    command.run(data, reading, settings, config, no_report, out)

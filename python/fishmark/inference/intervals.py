@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+import pandas as pd
 
 from fishmark._arrays import Floats, Integers
 from fishmark.inference.parameters import Scale, one_natural
@@ -74,3 +75,9 @@ def scaled_interval(
     value, low, high = (one_natural(scale, working + z) for z in (0, -Z95 * error, Z95 * error))
     slope = {"identity": 1.0, "log": value, "logit": value * (1 - value)}[scale]
     return value, slope * error, max(low, lower), min(high, upper)  # a NaN that is first is kept
+
+
+def interval_table(scale: Scale, values: Floats, variances: Floats) -> pd.DataFrame:
+    """A row of `estimate`, `se`, `lower` and `upper` for each of some normal working values."""
+    rows = [scaled_interval(scale, *own) for own in zip(values, np.sqrt(variances), strict=True)]
+    return pd.DataFrame(rows, columns=["estimate", "se", "lower", "upper"])

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
+from fishmark._arrays import Floats
 from fishmark.results.diagnostics import Diagnostic
 
 _LEVEL = 0.0025
@@ -27,6 +28,26 @@ REPORTING_UNKNOWN = Diagnostic(
 )
 
 
+def returns_by_group(
+    observed: Floats, expected: Floats, year: np.ndarray, at_large: Floats, reward: np.ndarray
+) -> pd.DataFrame:
+    """The sums of some cells by year, by years at large and by reward. The arrays are broadcast."""
+    groups = {
+        "year": year.astype(int),
+        "years at large": np.ceil(at_large).clip(1).astype(int),
+        "reward": reward,
+    }
+    is_used, parts = (expected > 0) | (observed > 0), []
+    for check, labels in groups.items():
+        cells = {"group": labels, "observed": observed.astype(int), "expected": expected}
+        table = pd.DataFrame(
+            {name: np.broadcast_to(own, is_used.shape)[is_used] for name, own in cells.items()}
+        )
+        sums = table.groupby("group", sort=check != "reward").sum().reset_index()
+        parts.append(sums.assign(check=check, group=sums["group"].astype(str)))
+    return pd.concat(parts, ignore_index=True)[["check", "group", "observed", "expected"]]
+
+
 def misfit_returns(table: pd.DataFrame) -> list[Diagnostic]:
     """Pearson's test of each `check` in a table of `observed` and `expected` returns."""
     found = []
@@ -43,11 +64,13 @@ def misfit_returns(table: pd.DataFrame) -> list[Diagnostic]:
     return found
 
 
-def exploitation_answer(table: pd.DataFrame, fish: str) -> str:
-    """A sentence on the last year of a table of exploitation, whose `fish` it names."""
+def exploitation_answer(table: pd.DataFrame, fish: str, period: str) -> str:
+    """A sentence on the last year of a table of exploitation, whose `fish` and `period` it names."""
     last = table.iloc[-1]
     if "at_least" in table:
-        share = f"at least {last['estimate']:.1%} of the {fish} fish, if all tags were reported"
+        share = f"at least {last['estimate']:.1%} of the {fish}, if all tags were reported"
+    elif np.isnan(last["upper"]):
+        share = f"about {last['estimate']:.1%} of the {fish}"
     else:
-        share = f"{last['estimate']:.1%} of the {fish} fish ({last['lower']:.1%} to {last['upper']:.1%})"
-    return f"In the year from {int(last['year'])}, anglers harvested {share}."
+        share = f"{last['estimate']:.1%} of the {fish} ({last['lower']:.1%} to {last['upper']:.1%})"
+    return f"In {period} {int(last['year'])}, anglers harvested {share}."

@@ -72,7 +72,7 @@ _OF_FITS = {
     ),
     "recoveries": _files(
         f"{_OF_HISTORIES} survival recovery recovery_rate fidelity mortality_by_cause "
-        f"{_OF_FISHING} detection",
+        f"{_OF_FISHING}",
         "recovery exploitation",
     ),
     "growth": (

@@ -20,7 +20,9 @@ def fishing_figures(tables: Mapping[str, pd.DataFrame]) -> dict[str, Figure]:
     if "fishing_by_length" in tables and "natural_mortality" in tables:
         causes = {"Natural": tables["natural_mortality"], "Harvest": tables["fishing_by_length"]}
         figures["mortality_by_cause"] = _plot_causes(causes)
-    return figures | {"returns": _plot_returns(tables["expected_returns"])}
+    if "expected_returns" in tables:
+        figures["returns"] = _plot_returns(tables["expected_returns"])
+    return figures
 
 
 def plot_exploitation(table: pd.DataFrame) -> Figure:

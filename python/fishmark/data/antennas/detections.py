@@ -1,6 +1,7 @@
 """The detections of tags by antennas, as a row for each tag, day and antenna."""
 
 import os
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
@@ -159,9 +160,15 @@ def _cells_by_role(sheet: Sheet, roles: Mapping[str, Sequence[int]]) -> dict[str
     cells = {role: sheet.columns[own[0]] if own else nothing for role, own in roles.items()}
     of_antenna = (sheet.columns[i] for i in roles["antenna"])
     return cells | {
-        "date": days_of(cells["date"]),
+        "date": _mid_month(days_of(cells["date"])),
         "antenna": reduce(_side_by_side, of_antenna, cells["area"]),
     }
+
+
+def _mid_month(dates: Cells) -> Cells:
+    """Detections that were summed by month, as 2008-05, are dated to its middle."""
+    is_monthly = len(dates.texts) and re.fullmatch(r"[0-9]{4}-[0-9]{2}", dates.values[0])
+    return dates.map("{}-15".format) if is_monthly else dates
 
 
 def _side_by_side(left: Cells, right: Cells) -> Cells:

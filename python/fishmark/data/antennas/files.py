@@ -19,10 +19,10 @@ def _keys(names: str) -> list[str]:
 
 # As PTAGIS, Biomark's programs and others name them. An earlier name is preferred.
 _NAMES = {
-    "tag": _keys("hex tag id, tag code, tag, pit, pit tag, tag id, hex, dec tag id"),
+    "tag": _keys("hex tag id, tag code, tag, pit, pit tag, tag id, hex, dec tag id, fish"),
     "date": _keys(
         "event date time value, obs time value, obs date time, obs time, obs date, detected, "
-        "scan date, detection date, detection date time, detection time, date, date time"
+        "scan date, detection date, detection date time, detection time, date, date time, month"
     ),
     "area": _keys(
         "area, river, stream, site, site code, event site code value, obs site code value, "

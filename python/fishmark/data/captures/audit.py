@@ -43,6 +43,7 @@ OF_DETECTIONS = {
     "unknown_tag": "tag(s) that are not in the capture table",
     "before_tagging": "with a detection before the fish was tagged",
     "detected_after_removal": "with a detection after the fish was removed",
+    "after_expiry": "with a detection after the transmitter had expired",
     "antenna_off": "with a detection when its antenna was not running",
     "shed_tag": "of a tag that lay by an antenna for months, and is taken as shed",
 }

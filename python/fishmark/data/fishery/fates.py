@@ -14,7 +14,7 @@ _WORDS = {
     CUT_OFF: rf"(?:{_LET_GO})?(?:(?:without|no)tags?|(?:with)?tags?(?:removed|cut|cutoff|off))",
     LEFT_ON: rf"{_LET_GO}(?:withtags?|tagged|(?:with)?tags?(?:on|intact|left|lefton))",
     LET_GO: rf"{_LET_GO}|cr|candr",
-    KEPT: r"anglerharvest|taken|creeled|h|k",
+    KEPT: r"anglerharvest|reldead|taken|creeled|h|k",
     UNKNOWN: r"u|unk|unkn|unknown|notknown|notrecorded|unrecorded|nodata|missing|",
 }
 

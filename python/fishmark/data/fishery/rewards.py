@@ -31,10 +31,9 @@ def rewards_by_fish(captures: Captures) -> Floats:
 def _amounts(table: pd.DataFrame, name: str) -> "pd.Series[float]":
     column = table[name]
     if column.dtype.kind in "ifb":
-        amounts = column.astype(float)
-    else:
-        words = column.astype(object)
-        amounts = words.map({word: _amount(str(word)) for word in words.dropna().unique()})
+        return column.astype(float).where(column >= 0)  # a negative number is a code for none
+    words = column.astype(object)
+    amounts = words.map({word: _amount(str(word)) for word in words.dropna().unique()})
     if (wrong := column.notna() & ~(amounts >= 0)).any():
         row = table[wrong].iloc[0]
         raise InputError(

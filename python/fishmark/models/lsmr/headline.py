@@ -43,7 +43,9 @@ def headline(solution: LSMRSolution, review: Review) -> str:
     if (newcomers := -np.expm1(-rate)) >= _MANY_NEWCOMERS:
         answer += f" Fish come and go: about {newcomers:.0%} had moved in within a year."
     if solution.fishing:
-        answer += " " + exploitation_answer(solution.fishing["exploitation"], "legal")
+        answer += " " + exploitation_answer(
+            solution.fishing["exploitation"], "legal fish", "the year from the census of"
+        )
     counted = [own.message for own in review.diagnostics if own.code in COUNTED_CODES]
     return " ".join(
         [answer, *(own.partition(". ")[0] + "." for own in counted), _TRUST[review.verdict]]

@@ -3,6 +3,7 @@
 A guess rests on a column's name and values together. It is always told, and never refuses a table.
 """
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -164,7 +165,12 @@ class _Finder:
             for role in {"tag2", "old_tag"} & self.roles.guessed & self._found.keys():
                 self._found["tag"] = self._found.pop(role)
                 self.roles.guessed.add("tag")
-                break
+                return
+            # A table of releases names each fish once, so its values cannot show that they are tags.
+            for i in self._free():
+                if key(self._sheet.names[i]) == "fish" and _are_names(self._sheet.columns[i]):
+                    self._found["tag"] = i
+                    self.roles.guessed.add("tag")
 
     def drop_copies_of_the_tag(self) -> None:
         for role in ("tag2", "old_tag") if "tag" in self._found else ():
@@ -324,6 +330,12 @@ def asks_of_fate(name: str) -> bool | None:
     if words & {*ASKS_IF_REMOVED, "died", "morts", "killed", "kept", "harvested", "retained"}:
         return True
     return False if words & {"alive", "released"} else None
+
+
+def _are_names(cells: Cells) -> bool:
+    """Whether nearly every row has its own value, of both letters and digits."""
+    is_own = len(cells.texts) > 0.9 * (cells.codes >= 0).sum() > 0
+    return is_own and all(re.search(r"[^\W\d].*\d", value) for value in sample(cells))
 
 
 def _answers(cells: Cells) -> bool:

@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Annotated, Unpack
+from typing import Annotated, Any, Unpack
 
 import numpy as np
 import pandas as pd
 
+from fishmark import _checks as check
 from fishmark._arrays import Flags
 from fishmark._keywords import documented
 from fishmark.data.captures.events import CENSORING
@@ -20,6 +21,8 @@ from fishmark.models.encounters.described.model import DescribedModel
 from fishmark.models.encounters.described.settings import DescribedKeywords
 from fishmark.models.encounters.logit.inputs import as_data
 from fishmark.models.encounters.logit.study import Study
+from fishmark.models.encounters.rates.model import ReturnRates
+from fishmark.models.encounters.rates.settings import RatesKeywords
 from fishmark.models.encounters.recoveries.fit import RecoveriesFit
 from fishmark.models.encounters.recoveries.settings import OF_LIVE_FISH, Settings
 from fishmark.models.encounters.recoveries.solution import RecoveriesSolution
@@ -27,6 +30,9 @@ from fishmark.results.diagnostics import Diagnostic
 
 
 class RecoveriesKeywords(DescribedKeywords, total=False):
+    rates: Annotated[
+        bool, "Whether to fit instantaneous rates, as `ReturnRates` with its keywords."
+    ]
     live: Annotated[bool | None, "Whether to use live recaptures. By default any are used."]
     known_fate: Annotated[
         bool | None,
@@ -35,6 +41,9 @@ class RecoveriesKeywords(DescribedKeywords, total=False):
     reporting_rate: Annotated[
         float | None, "The chance that a harvested fish's tag is returned, to split mortality."
     ]
+
+
+_OF_RATES = RatesKeywords.__optional_keys__ - RecoveriesKeywords.__optional_keys__
 
 
 @documented(RecoveriesKeywords, Settings)
@@ -66,6 +75,11 @@ class Recoveries(DescribedModel[RecoveriesFit]):
     _solution_type = RecoveriesSolution
     _fit_type = RecoveriesFit
 
+    def __new__(cls, *data: Any, **settings: Any) -> Any:  # noqa: D102
+        if check.flag("rates", settings.pop("rates", False)):
+            return ReturnRates(*data, **settings)
+        return super().__new__(cls)
+
     def __init__(
         self,
         data: Captures | Histories | pd.DataFrame,
@@ -76,6 +90,9 @@ class Recoveries(DescribedModel[RecoveriesFit]):
         **settings: Unpack[RecoveriesKeywords],
     ) -> None:
         texts = {"phi": phi, "p": p, "recovery": recovery, "fidelity": fidelity}
+        settings.pop("rates", None)
+        for name in sorted(settings.keys() & _OF_RATES):
+            raise InputError(f"{name} belongs to the model of rates. Give --rates too.")
         chosen = build_settings(Settings, {**settings, **texts})
         source = as_data(data, "Recoveries")
         if isinstance(source, Captures):

@@ -9,15 +9,14 @@ from scipy.special import expit, logit
 
 from fishmark._arrays import Floats
 from fishmark.data.fishery.legal import legal_shares
-from fishmark.data.fishery.rewards import NOT_KNOWN
-from fishmark.inference.evidence.averaging import RESULTS
-from fishmark.inference.intervals import Z95, delta_variance, jacobian, scaled_interval
+from fishmark.inference.intervals import Z95, delta_variance, interval_table, jacobian
 from fishmark.inference.optimum import Optimum
 from fishmark.models.lsmr.estimates.releases import kinds_so_far
 from fishmark.models.lsmr.estimates.tables import Tables
 from fishmark.models.lsmr.setup.fishery import Fishery
 from fishmark.models.lsmr.terms.fishing import tagged_legal_fish
-from fishmark.models.reporting import reporting_table
+from fishmark.models.reporting import reporting_table, reward_names
+from fishmark.models.return_checks import returns_by_group
 
 OLDER_TAGS, FRESH_TAGS, ALL_FISH = range(3)  # who is exposed, in the core's order
 _WELL_KNOWN = 0.1  # the share of the legal tagged fish, at each end, that cannot hold the peak
@@ -60,7 +59,9 @@ class FishingResults:
             "fishing_by_length": {"length": survey.midpoints[survey.first_fitted :]},
         }
         found = {
-            name: pd.DataFrame(label).join(_intervals(name == "exploitation", value, variance))
+            name: pd.DataFrame(label).join(
+                interval_table("logit" if name == "exploitation" else "log", value, variance)
+            )
             for (name, label), value, variance in zip(
                 labels.items(), values, variances, strict=True
             )
@@ -125,14 +126,6 @@ class FishingResults:
         return np.asarray(((fish * chances).sum(axis=1) / fish.sum(axis=1)).clip(1e-12, 1 - 1e-12))
 
 
-def _intervals(is_share: bool, values: Floats, variances: Floats) -> pd.DataFrame:
-    rows = [
-        scaled_interval("logit" if is_share else "log", value, np.sqrt(variance))
-        for value, variance in zip(values, variances, strict=True)
-    ]
-    return pd.DataFrame(rows, columns=list(RESULTS))
-
-
 def returns_table(tables: Tables) -> pd.DataFrame:
     """The reports that were `observed` and `expected`, by year, by years at large and by reward.
 
@@ -144,21 +137,9 @@ def returns_table(tables: Tables) -> pd.DataFrame:
     observed, rows = np.zeros(expected.shape), fishery.returns.rows
     np.add.at(observed, (rows.reward, rows.release_step, fishery.report_slices), 1)
     released = tables.survey.timeline.times + fishery.returns.delay
-    rewards = ["unknown" if own == NOT_KNOWN else f"{own:g}" for own in fishery.returns.rewards]
-    groups = {
-        "year": fishery.years[0] + np.maximum(fishery.year, 0),
-        "years at large": np.ceil(fishery.middle - released[:, None]).clip(1).astype(int),
-        "reward": np.array(rewards)[:, None, None],
-    }
-    is_used, parts = (expected > 0) | (observed > 0), []
-    for check, labels in groups.items():
-        cells = {"group": labels, "observed": observed.astype(int), "expected": expected}
-        table = pd.DataFrame(
-            {name: np.broadcast_to(own, is_used.shape)[is_used] for name, own in cells.items()}
-        )
-        sums = table.groupby("group", sort=check != "reward").sum().reset_index()
-        parts.append(sums.assign(check=check, group=sums["group"].astype(str)))
-    return pd.concat(parts, ignore_index=True)[["check", "group", "observed", "expected"]]
+    year, at_large = fishery.years[0] + fishery.year.clip(0), fishery.middle - released[:, None]
+    rewards = reward_names(fishery.returns.rewards)[:, None, None]
+    return returns_by_group(observed, expected, year, at_large, rewards)
 
 
 def _expected_reports(tables: Tables, fishery: Fishery) -> Floats:

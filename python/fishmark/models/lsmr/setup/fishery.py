@@ -14,9 +14,9 @@ from fishmark.data.shapes.returns import Returns
 from fishmark.data.shapes.timeline import DAYS, Timeline
 from fishmark.models.lsmr.setup.periods import AHEAD, BEFORE, Periods
 from fishmark.models.lsmr.setup.settings import Settings
+from fishmark.models.reporting import MIXING_YEARS, fully_reported
 
 SEASONS = 6  # the parts of a year, each of which has its own share of the fishing
-MIXING_YEARS = 0.25
 _SHORTEST_SLICE = 3 / DAYS
 _RECENT_YEARS = 3  # whose fishing goes on after the data
 _ENOUGH = 0.5  # the share of a total's period, or of a year, that the data must cover
@@ -146,12 +146,7 @@ class Fishery:
     @property
     def is_full(self) -> Flags:
         """By class of reward: whether all its tags are taken to be reported."""
-        settings, rewards = self.settings, self.returns.rewards
-        if settings.reporting_rate == 1 and not settings.reporting_se:
-            return np.ones(rewards.size, dtype=bool)
-        if self.is_scaled:
-            return rewards >= (np.inf if settings.full_reward is None else settings.full_reward)
-        return rewards == rewards[-1]
+        return fully_reported(self.returns.rewards, self.settings, is_scaled=self.is_scaled)
 
     @property
     def is_scaled(self) -> bool:

@@ -52,8 +52,7 @@ def _add_fishing(s: Structure, survey: Survey, _guess: Guess) -> None:
         s.shift("logit_illegal_share", 0, CERTAIN)
     _add_letting_go(s, fishery)
     s.link("log_mixing", s.add(positive("mixing", 1.0, 0.5)))
-    rewards = fishery.returns.rewards
-    add_reporting(s, rewards, fishery.is_full, settings.reporting_rate, settings.reporting_se)
+    add_reporting(s, fishery.returns.rewards, fishery.is_full, settings)
 
 
 def _add_letting_go(s: Structure, fishery: Fishery) -> None:

@@ -1,0 +1,1 @@
+"""Rates of fishing and natural mortality from returns and telemetry, with no survey."""
