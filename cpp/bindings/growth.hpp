@@ -16,6 +16,8 @@ inline std::shared_ptr<Model> make_growth(const py::dict& source) {
   s.increment = to_row(source, "increment");
   s.measurement_variance = to_row(source, "measurement_variance");
   s.scatter = to_row(source, "scatter");
+  if (source.contains("age"))
+    s.age = to_row(source, "age"), s.length_at_age = to_row(source, "length_at_age");
   s.check();
   return std::make_shared<growth::Growth>(std::move(s));
 }

@@ -112,6 +112,22 @@ inline lsmr::Fishery to_fishery(const py::dict& source) {
   return f;
 }
 
+inline lsmr::AgedFish to_aged_fish(const py::dict& source) {
+  lsmr::AgedFish a;
+  a.recruit_age = source["recruit_age"].cast<Index>();
+  a.reading_sd = to_row(source, "reading_sd");
+  a.step_year = to_indices(source, "step_year");
+  a.usual_cycle = to_indices(source, "usual_cycle");
+  a.class_source = to_indices(source, "class_source");
+  a.trips_met = to_table(source, "trips_met");
+  a.step = to_indices(source, "aged_step");
+  a.bin = to_indices(source, "aged_bin");
+  a.youngest = to_indices(source, "aged_youngest");
+  a.oldest = to_indices(source, "aged_oldest");
+  a.fish = to_row(source, "aged_fish");
+  return a;
+}
+
 inline std::shared_ptr<Model> make_lsmr(const py::dict& source) {
   lsmr::Survey s;
   s.edges = to_row(source, "edges");
@@ -155,6 +171,7 @@ inline std::shared_ptr<Model> make_lsmr(const py::dict& source) {
   }
   if (source.contains("tag_kinds")) s.tag_evidence = to_tag_evidence(source);
   if (source.contains("slice_starts")) s.fishery = to_fishery(source);
+  if (source.contains("aged_fish")) s.aged = to_aged_fish(source);
   if (source.contains("stocked_tagged")) {
     s.stocked_tagged = to_table(source, "stocked_tagged");
     s.stocked_untagged = to_table(source, "stocked_untagged");

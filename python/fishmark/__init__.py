@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     from fishmark.data.shapes.histories import Histories
     from fishmark.data.tables.temperatures import Temperatures, read_temperatures
     from fishmark.inference.priors import Beta, Gamma, LogNormal, Normal, Uniform
+    from fishmark.models.advice.per_recruit import per_recruit
+    from fishmark.models.advice.result import PerRecruit
     from fishmark.models.asmr.fit import ASMRFit
     from fishmark.models.asmr.model import ASMR
     from fishmark.models.encounters.cjs.fit import CJSFit
@@ -100,15 +102,16 @@ __all__ = [
     "MultistateFit",
     "Normal",
     "POPANFit",
+    "PerRecruit",
     "Plan",
     "PopulationsFit",
     "Posterior",
     "Projection",
     "Recoveries",
     "RecoveriesFit",
+    "Retrospective",
     "ReturnRates",
     "ReturnRatesFit",
-    "Retrospective",
     "RobustDesign",
     "RobustDesignFit",
     "Simulation",
@@ -120,6 +123,7 @@ __all__ = [
     "compare",
     "convert",
     "load",
+    "per_recruit",
     "petersen",
     "read",
     "read_asmr",
@@ -177,6 +181,8 @@ _HOMES = {
     "models.encounters.multistate.fit": ("MultistateFit",),
     "models.encounters.popan.model": ("POPAN",),
     "models.encounters.popan.fit": ("POPANFit",),
+    "models.advice.per_recruit": ("per_recruit",),
+    "models.advice.result": ("PerRecruit",),
     "models.encounters.rates.model": ("ReturnRates",),
     "models.encounters.rates.fit": ("ReturnRatesFit",),
     "models.encounters.recoveries.model": ("Recoveries",),

@@ -1,6 +1,7 @@
 """A result in words and tables, for a terminal or a notebook. The verdict comes first."""
 
 import html
+import re
 import textwrap
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -10,7 +11,9 @@ from numbers import Integral
 import pandas as pd
 
 _WIDTH = 100
-_LABELS = ("year", "step", "min_length", "max_length")  # numbers that take no thousands separator
+SCREEN_LINES = 21  # of a terminal's 24, since a command also says where it wrote
+# These numbers take no thousands separator.
+_LABELS = ("year", "from", "to", "year_class", "step", "min_length", "max_length")
 
 
 def show_number(value: float) -> str:
@@ -28,6 +31,14 @@ def show_interval(row: "pd.Series[float]") -> str:
 def list_names(names: Sequence[object], most: int = 6) -> str:
     shown = ", ".join(map(str, names[:most]))
     return f"{shown} and {len(names) - most} more" if len(names) > most else shown
+
+
+def sentences(text: str) -> list[str]:
+    return re.split(r"(?<=\.) (?=[A-Z])", text)
+
+
+def first_sentence(text: str) -> str:
+    return sentences(text)[0]
 
 
 def wrap(text: str, indent: str = "  ") -> str:
@@ -65,6 +76,25 @@ class Summary:
         blocks = ["\n".join(map(wrap, lines)), "\n".join(map(wrap, self.notes))]
         blocks += [f"{title}\n{readable(t).to_string(index=False)}" for title, t in self.tables]
         return "\n\n".join(block for block in blocks if block)
+
+    def screen(self, facts: Sequence[str] = ()) -> str:
+        """What fits one screen: the verdict, any `facts`, every warning, and a table's last rows.
+
+        Where the warnings are too long for that, each gives its first sentence.
+        """
+        audit = [own for own in self.notes if own.startswith("Audit: ")][:1]
+        if audit and any(own.startswith(("- ", "Left out: ")) for own in self.notes):
+            counts = audit[0].removesuffix(", with nothing to report.").removesuffix(".")
+            audit = [f"{counts}. audit.csv has what was left out or looks wrong."]
+        for warnings in (self.warnings, map(first_sentence, self.warnings)):
+            lines = [self.verdict, *(f"Warning: {own}" for own in warnings), *facts, *audit]
+            text = "\n".join(map(wrap, lines))
+            if (room := SCREEN_LINES - len(text.splitlines())) >= 0:
+                break
+        for title, table in self.tables[:1] if room > 4 else ():
+            rows = readable(table.tail(room - 4)).to_string(index=False)
+            text += f"\n\n{title}{', the last rows' * (len(table) > room - 4)}\n{rows}"
+        return text
 
     def html(self) -> str:
         parts = [f"<p><strong>{html.escape(self.verdict)}</strong></p>"]

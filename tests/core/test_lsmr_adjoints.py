@@ -3,7 +3,7 @@ import pytest
 
 import fishmark as fm
 from helpers.adjoints import check_declaration, check_stage, check_stages, slope
-from helpers.surveys import random_survey, set_inputs, with_fishery, with_records
+from helpers.surveys import random_survey, set_inputs, with_ages, with_fishery, with_records
 
 FORMS = {
     "counts": (),
@@ -118,6 +118,21 @@ def test_a_fishery_with_each_other_option(level, seed):
     check_stages(workspace, random)
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_ages_with_each_other_option(level, seed):
+    random = np.random.default_rng(seed)
+    others = {"groups": 1 + seed % 3, "periods": 6, "seasons": seed > 2, "immigration": seed % 2}
+    survey = random_survey(random, histories=True, chained=True, **others)
+    if seed % 3 == 2:
+        survey = with_records(random, survey, antennas=False, stocking=False, tag_loss=False)
+        survey = with_fishery(random, survey)
+    survey = with_ages(random, survey)
+    workspace = level.lsmr(survey)
+    set_inputs(workspace, survey, random)
+    assert np.isfinite(workspace.evaluate())
+    check_stages(workspace, random)
+
+
 def of_the_inputs(level, survey, random, weight=1.0):
     """An objective whose coordinates are the inputs, a point, and those that may move when held."""
     workspace = level.lsmr(survey)
@@ -153,6 +168,8 @@ def test_the_held_paths_touch_the_full_ones_and_have_their_own_adjoint(level, se
     survey = random_survey(random, histories=True, chained=True, groups=2, passes=True, **classes)
     if seed % 2:
         survey = with_records(random, survey, antennas=True, stocking=True, tag_loss=True)
+    elif seed % 4:
+        survey = with_ages(random, survey)
     objective, x, free = of_the_inputs(level, survey, random, weight=0.4)
     full, held = np.zeros((2, x.size))
     value = objective.evaluate(x, full)

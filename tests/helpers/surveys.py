@@ -12,6 +12,7 @@ NEAR_ZERO = {
     *("log_detection_elsewhere", "log_detection_leaving", "stocking_by_step", "stocking_by_length"),
     *("log_fishing_rate", "log_let_go_rate", "fishing_by_length", "logit_illegal_share"),
     *("log_let_go_outside", "log_mixing", "logit_reporting"),
+    *("logit_never_tagged", "log_tagging_rate"),
 }
 
 
@@ -240,6 +241,27 @@ def with_fishery(random, survey, totals=2):
     }
 
 
+def with_ages(random, survey, slots=4, recruit_age=1):
+    """Gives aged fish to a survey. A year has two steps, and some readings are of a plus group."""
+    steps, size = len(survey["step_period"]), 30
+    years = np.arange(steps) // 2
+    before = -1 - np.minimum(np.arange(slots), survey["initial_years"])[::-1]
+    youngest = random.integers(recruit_age + slots, size=size)
+    return survey | {
+        "recruit_age": recruit_age,
+        "reading_sd": np.linspace(0.3, 0.8, slots),
+        "step_year": years,
+        "usual_cycle": np.arange(len(survey["period_years"]))[:2],
+        "class_source": np.append(before, 1 + 2 * np.arange(years[-1])),
+        "trips_met": random.integers(4, size=(steps, slots)),
+        "aged_step": np.sort(random.integers(steps, size=size)),
+        "aged_bin": random.integers(len(survey["edges"]) - 1, size=size),
+        "aged_youngest": youngest,
+        "aged_oldest": np.where(random.random(size) < 0.2, recruit_age + slots, youngest + 1),
+        "aged_fish": random.integers(1, 5, size),
+    }
+
+
 def random_passes(random, steps, fitted):
     """Three passes on each trip. One stratum has them all, and another the first alone."""
     trips, bins = len(steps), fitted.shape[1]
@@ -288,6 +310,9 @@ def set_inputs(workspace, survey, random, **natural):
         values[name][:] = random.normal(0, 0.3, values[name].shape)
     for name in ("tagging_loss_deviation", "immigration_deviation"):
         values[name][:] = natural.get(name, random.normal(0, 0.3, values[name].shape))
+    if "age_reading" in values:
+        ages = survey["recruit_age"] + np.arange(values["age_reading"].size)
+        values["age_reading"][:] = ages + random.normal(0, 0.2, ages.size)
     values["log_catchability"][:] *= values["log_catchability"].size > 1
     values["mortality_deviation"][:] += natural.get("mortality_deviation", 0)
     values["immigration_rate"][:] = natural.get("immigration_rate", random.uniform(0.05, 0.3))

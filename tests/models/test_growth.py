@@ -48,12 +48,17 @@ def test_adjoints_match_finite_differences(level, size, k):
             "increment": random.normal(20, 15, size),
             "measurement_variance": random.uniform(10, 90, size),
             "scatter": random.uniform(0.2, 2, size),
+            "age": random.uniform(1, 12, size),
+            "length_at_age": random.uniform(100, 450, size),
         }
     )
     values = workspace.values()
     values["log_curves"][:] = np.log([[400], [k], [0.04]]) + random.normal(0, 0.2, (3, 4))
     values["deviations"][:] = random.normal(0, 0.2, (3, 4))
     values["log_spreads"][:] = random.normal(-1, 1, 3)
+    if size:
+        values["log_mean_curve"][:], values["log_length_sd"][:] = np.log([400, k]), np.log(60)
+        values["zero_length_age"][:] = -0.4
     check_stages(workspace, random)
 
 

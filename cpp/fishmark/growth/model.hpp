@@ -1,4 +1,4 @@
-// Von Bertalanffy curves from growth increments, one for each year of release.
+// Von Bertalanffy curves from growth increments, one for each year of release, and from ages.
 #pragma once
 
 #include "fishmark/engine/chain.hpp"
@@ -14,12 +14,13 @@ struct Increments {
   Row release_length, years, increment;  // the increment is per year
   Row measurement_variance;              // what measuring twice adds to the increment's variance
   Row scatter;                           // the factor of the variance of growth itself
+  Row age, length_at_age;                // of the fish that were aged
 
   void check() const {
     const Index size = count(curve);
     require(curves >= 1 && release_length.size() == size && years.size() == size &&
                 increment.size() == size && measurement_variance.size() == size &&
-                scatter.size() == size,
+                scatter.size() == size && age.size() == length_at_age.size(),
             "the increments have the wrong shape");
     require_indices(curve, 0, curves, "curve");
   }
@@ -30,6 +31,8 @@ enum Quantity : Index { kLinf, kK, kPhi, kQuantities };
 struct State : Fields {
   Field log_curves = unplaced();  // by Quantity and curve
   Field deviations = unplaced(), log_spreads = unplaced();
+  Field log_mean_curve = unplaced();  // l∞ and k over all years
+  Field zero_length_age = unplaced(), log_length_sd = unplaced();
   Field likelihood = unplaced();
   Field penalty = unplaced();  // the density of the deviations and spreads
 
@@ -38,8 +41,13 @@ struct State : Fields {
     add("log_curves", log_curves, kQuantities, curves);
     add("deviations", deviations, kQuantities, curves);
     add("log_spreads", log_spreads, 1, kQuantities);
+    if (data.age.size()) {
+      FISHMARK_ADD(log_mean_curve, 1, 2);
+      FISHMARK_ADD(zero_length_age, 1, 1);
+      FISHMARK_ADD(log_length_sd, 1, 1);
+    }
     end_inputs();
-    add_term("likelihood", likelihood, 1);
+    add_term("likelihood", likelihood, 1 + (data.age.size() > 0));
     add_term("penalty", penalty, 1);
     allocate();
   }
@@ -96,6 +104,40 @@ class IncrementLikelihood {
   Table natural_, slopes_;
 };
 
+// length ~ Normal(l∞ (1 − exp(−k (age − t₀))), one SD for all)
+class LengthsAtAge {
+ public:
+  explicit LengthsAtAge(const Increments& data)
+      : s_(data), left_(s_.age.size()), score_(s_.age.size()) {}
+
+  void declare(Declaration& stage, const State& v) const {
+    stage.reads({1, 2}, v.log_mean_curve);
+    stage.reads(kScalar, v.zero_length_age, v.log_length_sd);
+    stage.writes_term(v.likelihood);
+  }
+
+  void forward(State& v) {
+    left_ = (-std::exp(v.log_mean_curve(kK)) * (s_.age - v.zero_length_age(0))).exp();
+    score_ = (std::exp(v.log_mean_curve(kLinf)) * (1 - left_) - s_.length_at_age) *
+             std::exp(-v.log_length_sd(0));
+    v.likelihood(1) =
+        double(s_.age.size()) * (kHalfLogTwoPi + v.log_length_sd(0)) + score_.square().sum() / 2;
+  }
+
+  void adjoint(const State& v, State& d) const {
+    const double k = std::exp(v.log_mean_curve(kK));
+    const double weight = d.likelihood(1) * std::exp(v.log_mean_curve(kLinf) - v.log_length_sd(0));
+    d.log_mean_curve(kLinf) += weight * (score_ * (1 - left_)).sum();
+    d.log_mean_curve(kK) += weight * k * (score_ * left_ * (s_.age - v.zero_length_age(0))).sum();
+    d.zero_length_age(0) -= weight * k * (score_ * left_).sum();
+    d.log_length_sd(0) += d.likelihood(1) * (1 - score_.square()).sum();
+  }
+
+ private:
+  const Increments& s_;
+  Row left_, score_;
+};
+
 // Each deviation is Normal(0, s), and 1/s has a gamma density. There is no Jacobian, so that the
 // mode is the published one.
 class Hierarchy {
@@ -142,6 +184,7 @@ class Growth final : public Chain<Increments, State> {
   // The increments must have been checked.
   explicit Growth(Increments data) : Chain(std::move(data)) {
     add<IncrementLikelihood>("increments");
+    if (s_.age.size()) add<LengthsAtAge>("lengths_at_age");
     if (s_.hierarchical) add<Hierarchy>("hierarchy");
   }
 };

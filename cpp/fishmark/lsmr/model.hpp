@@ -10,6 +10,7 @@
 #include "fishmark/lsmr/fishing/return_chances.hpp"
 #include "fishmark/lsmr/growth/known_growth.hpp"
 #include "fishmark/lsmr/growth/transition.hpp"
+#include "fishmark/lsmr/likelihood/ages.hpp"
 #include "fishmark/lsmr/likelihood/cohorts.hpp"
 #include "fishmark/lsmr/likelihood/counts.hpp"
 #include "fishmark/lsmr/likelihood/histories.hpp"
@@ -32,6 +33,7 @@
 #include "fishmark/lsmr/process/population.hpp"
 #include "fishmark/lsmr/process/recruitment.hpp"
 #include "fishmark/lsmr/process/seasons.hpp"
+#include "fishmark/lsmr/process/year_classes.hpp"
 #include "fishmark/lsmr/published/composition.hpp"
 #include "fishmark/lsmr/published/expected_tags.hpp"
 #include "fishmark/lsmr/published/linear_capture.hpp"
@@ -81,6 +83,7 @@ class Lsmr final : public Chain<Survey, State> {
       add_projecting<Population>("population");
     }
     add_report<NewAdults>();
+    if (s_.has_ages()) add_ages();
     add<ExpectedCatch>("unmarked_catch", &State::unmarked, &State::expected_unmarked);
     if (s_.histories) {
       add_histories();
@@ -116,6 +119,13 @@ class Lsmr final : public Chain<Survey, State> {
     }
     add<Hazards>("survival", deaths, Member(&State::survival));
     add<Hazards>("tags_kept", of_tags, Member(&State::tags_kept));
+  }
+
+  void add_ages() {
+    const auto classes = add<YearClasses>("year_classes");
+    hold_forward([this, classes] { classes->held_forward(values_); });
+    hold_adjoint([this, classes] { classes->held_adjoint(derivatives_); });
+    add<AgeLikelihood>("ages");
   }
 
   void add_histories() {

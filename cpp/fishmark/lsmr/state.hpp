@@ -63,6 +63,8 @@ struct State : Fields, Rates {
   Field fishing_by_length = unplaced();                               // it adds to both
   Field logit_illegal_share = unplaced(), log_let_go_outside = unplaced(), log_mixing = unplaced();
   Field logit_reporting = unplaced();  // by tier
+  Field age_reading = unplaced();      // by slot: the mean age that is read
+  Field logit_never_tagged = unplaced(), log_tagging_rate = unplaced();
 
   Field growth_season = unplaced();                                  // by growth period
   Field mortality_season = unplaced(), recruit_season = unplaced();  // by period
@@ -123,7 +125,9 @@ struct State : Fields, Rates {
   Field unseen_farewells = unplaced();  // by tier, step and group, as they set out for the next
   Field penalty = unplaced(), growth_penalty = unplaced();
   Field held_change = unplaced();  // of the paths' part of the objective; 0 in a full evaluation
-  Field likelihood = unplaced();   // by Term
+  Field held_age_change = unplaced();  // the same of the ages' part
+  Field age_shapes = unplaced();       // by step and slot
+  Field likelihood = unplaced();       // by Term
 
   explicit State(const Survey& s) {
     FISHMARK_ADD(log_linf, s.growth_periods, s.curves);
@@ -195,7 +199,16 @@ struct State : Fields, Rates {
       FISHMARK_ADD(log_mixing, 1, 1);
       FISHMARK_ADD(logit_reporting, 1, s.tiers());
     }
+    if (s.has_ages()) {
+      FISHMARK_ADD(age_reading, 1, s.aged.slots());
+      FISHMARK_ADD(logit_never_tagged, 1, 1);
+      FISHMARK_ADD(log_tagging_rate, 1, 1);
+    }
     end_inputs();
+    if (s.has_ages()) {
+      FISHMARK_ADD(age_shapes, s.by_age().rows, s.width);
+      add_term("held_age_change", held_age_change, 1);
+    }
     if (s.is_fished()) add_fishery(s);
     FISHMARK_ADD(natural_hazard, s.periods, s.width);
     FISHMARK_ADD(shedding_hazard, s.periods, s.width);

@@ -1,6 +1,7 @@
 // What LSMR holds constant: the grid, the catches, and the form of the model.
 #pragma once
 
+#include "fishmark/lsmr/aged_fish.hpp"
 #include "fishmark/lsmr/chains.hpp"
 #include "fishmark/lsmr/fishing/fishery.hpp"
 #include "fishmark/lsmr/grid.hpp"
@@ -64,6 +65,7 @@ struct Survey : Grid {
       watch_area;  // a watch is the antennas of one area in the interval after a step
   TagEvidence tag_evidence;
   Fishery fishery;
+  AgedFish aged;
   // By visit, if there is any stocking: the fish that join after sampling, with a tag and without,
   // and the part of `released_again` that was stocked.
   Table stocked_tagged, stocked_untagged, stocked_again;
@@ -104,6 +106,7 @@ struct Survey : Grid {
   bool has_passes() const { return !passes.visit.empty(); }
   bool has_antennas() const { return !watch_step.empty(); }
   bool is_fished() const { return fishery.exists(); }
+  bool has_ages() const { return aged.slots() > 0; }
   bool has_stocking() const { return stocked_tagged.rows() > 0; }
   bool has_reach() const { return has_passes() || reaches > 1; }
   Index sample_visit(Index sample) const {
@@ -116,10 +119,12 @@ struct Survey : Grid {
   double stocked_share(Index group) const {
     return group % reaches ? 0 : kind_share(group / places);
   }
-  // The likelihood's further terms, where it has them: tag loss, returns, and totals of harvest.
+  // The likelihood's further terms, where it has them: tag loss, returns, totals of harvest, and
+  // ages.
   Index tag_term() const { return kPassTerm + (has_passes() && catchabilities == 1); }
   Index returns_term() const { return tag_term() + (tag_evidence.kinds > 0); }
-  Index terms() const { return returns_term() + is_fished() + (fishery.harvest.size() > 0); }
+  Index ages_term() const { return returns_term() + is_fished() + (fishery.harvest.size() > 0); }
+  Index terms() const { return ages_term() + has_ages(); }
   bool external() const { return external_transitions.rows() > 0; }
   Index sample_range(Index sample) const { return step_range[sample_step[sample]]; }
   Index first_fitted(Index sample) const { return range_first[sample_range(sample)]; }
@@ -139,6 +144,7 @@ struct Survey : Grid {
   Shape by_tier_and_group() const { return {tiers() * steps * groups, width}; }
   Shape by_tier_and_visit() const { return {tiers() * steps * areas, width}; }
   Shape by_last_release() const { return {last_releases() * steps * groups, width}; }
+  Shape by_age() const { return {steps * aged.slots(), width}; }
   Shape by_slice() const { return {fishery.slices(), width}; }
   Shape by_exposure() const { return {kExposed * fishery.slices(), width}; }
   Shape by_taking() const { return {taken_row(kFreshTags + 1, 0, 0), width}; }
@@ -302,6 +308,7 @@ struct Survey : Grid {
     require_indices(watch_area, 0, areas, "watch_area");
     tag_evidence.check();
     fishery.check(periods);
+    aged.check(steps, periods, bins, initial_years);
     require(!is_fished() || (histories && areas == 1 && !has_antennas()),
             "a fishery needs histories, and does not go with areas or antennas");
     require(!is_fished() || count(std::set<Index>(step_period.begin(), step_period.end())) == steps,

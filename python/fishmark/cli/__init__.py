@@ -13,8 +13,18 @@ from typing import Annotated
 import typer
 
 import fishmark
-from fishmark.cli import asmr, encounters, growth, lsmr, open_studies, saved, simulation, tables
-from fishmark.cli.common import BAD_INPUT, with_excel_option
+from fishmark.cli import (
+    advice,
+    asmr,
+    encounters,
+    growth,
+    lsmr,
+    open_studies,
+    saved,
+    simulation,
+    tables,
+)
+from fishmark.cli.common import BAD_INPUT, command_line, with_output_options
 
 app = typer.Typer(
     add_completion=False,
@@ -37,6 +47,7 @@ for command in (
     saved.check,
     saved.sample,
     saved.project,
+    advice.per_recruit,
     saved.plan,
     saved.compare,
     tables.summarize,
@@ -44,7 +55,7 @@ for command in (
     simulation.simulate,
     simulation.study,
 ):
-    app.command()(with_excel_option(command))
+    app.command()(with_output_options(command))
 
 
 def _show_version(asked: bool) -> None:
@@ -81,18 +92,5 @@ def main() -> None:
         print(f"Error: {error}", file=sys.stderr)
         if options := getattr(error, "options", ()):
             words = ["fishmark", *sys.argv[1:], *options]
-            print(f"\nThis command would read it:\n  {_command_line(words)}", file=sys.stderr)
+            print(f"\nThis command would read it:\n  {command_line(words)}", file=sys.stderr)
         sys.exit(BAD_INPUT)
-
-
-def _command_line(words: list[str]) -> str:
-    """In double quotes where that is safe, since every shell knows those."""
-
-    def quote(word: str) -> str:
-        if re.fullmatch(r"[\w./:=,-]+", word):
-            return word
-        return (
-            shlex.quote(word) if os.name != "nt" and re.search(r'["$`!\\]', word) else f'"{word}"'
-        )
-
-    return " ".join(map(quote, words))

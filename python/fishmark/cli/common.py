@@ -2,6 +2,9 @@
 
 import functools
 import inspect
+import os
+import re
+import shlex
 import sys
 import textwrap
 import threading
@@ -16,7 +19,8 @@ import typer
 
 from fishmark._files import at_home, for_excel, read_toml
 from fishmark.output.folder import check_folder, recorded_files
-from fishmark.output.names import REPORT_FILE
+from fishmark.output.names import PAGE_FILES, REPORT_FILE
+from fishmark.output.requests import requesting
 
 if TYPE_CHECKING:
     from fishmark.results.fit import Fit
@@ -27,6 +31,7 @@ NO_FIT = 3
 _SECONDS_BETWEEN_LINES = 30
 _FILE_SETTINGS = (
     "returns",
+    "aged_fish",
     "harvest",
     "antenna_times",
     "covariates",
@@ -98,22 +103,64 @@ def claim_output(out: Path, no_report: bool, names: Iterable[str], *sources: Any
     The `sources` are the command's paths, or lists and dictionaries that hold some.
     """
     inputs = _paths_in(sources)
-    written = [name for name in names if not (no_report and name.endswith(".png"))]
+    written = [name for name in names if not (no_report and name.endswith((".png", *PAGE_FILES)))]
     check_folder(out, written if no_report else [*written, REPORT_FILE], inputs)
     return Output(out, not no_report, inputs, recorded_files(out))
 
 
-def with_excel_option(command: Callable[..., None]) -> Callable[..., None]:
+_OUTPUT_OPTIONS = {
+    "title": (
+        None,
+        Annotated[str | None, typer.Option(metavar="TEXT", help="The heading of the report.")],
+    ),
+    "vectors": (
+        None,
+        Annotated[
+            str | None, typer.Option(metavar="svg|pdf", help="Write the figures as vectors too.")
+        ],
+    ),
+    "verbose": (
+        False,
+        Annotated[bool, typer.Option("--verbose", help="Print all the notes and tables.")],
+    ),
+    "excel": (
+        False,
+        Annotated[
+            bool, typer.Option("--excel", help="Mark the CSV files as UTF-8, which Excel needs.")
+        ],
+    ),
+}
+
+
+def with_output_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Gives a command the options on its outputs that every command has."""
+
     @functools.wraps(command)
-    def with_option(excel: bool, **arguments: Any) -> None:
-        with for_excel(excel):
+    def with_options(
+        title: str | None, vectors: str | None, verbose: bool, excel: bool, **arguments: Any
+    ) -> None:
+        typed = command_line(["fishmark", *sys.argv[1:]])
+        with for_excel(excel), requesting(title, vectors, typed, verbose):
             command(**arguments)
 
-    option = typer.Option("--excel", help="Mark the CSV files as UTF-8, which Excel needs.")
-    excel = inspect.Parameter(
-        "excel", inspect.Parameter.KEYWORD_ONLY, default=False, annotation=Annotated[bool, option]
-    )
-    return with_parameters(with_option, [*inspect.signature(command).parameters.values(), excel])
+    added = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=kind)
+        for name, (default, kind) in _OUTPUT_OPTIONS.items()
+    ]
+    return with_parameters(with_options, [*inspect.signature(command).parameters.values(), *added])
+
+
+def command_line(words: list[str]) -> str:
+    """In double quotes where that is safe, since every shell knows those."""
+
+    def quote(word: str) -> str:
+        if re.fullmatch(r"[\w./:=,-]+", word):
+            return word
+        return (
+            shlex.quote(word) if os.name != "nt" and re.search(r'["$`!\\]', word) else f'"{word}"'
+        )
+
+    return " ".join(map(quote, words))
 
 
 def with_parameters(

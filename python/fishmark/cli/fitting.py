@@ -44,5 +44,5 @@ class FitCommand:
             outputs.write_fit(
                 fit, model if hasattr(model, "audit") else found, output, **self.shown(fit)
             )
-        print(f"{fit}\n\n{output.account()}")
+        print(outputs.describe_fit(fit, output))
         exit_unless_converged(fit)

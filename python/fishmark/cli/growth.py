@@ -36,6 +36,13 @@ def growth(
     measurement_variance: Annotated[
         float | None, typer.Option(help="Of the difference between two measurements, in square mm.")
     ] = None,
+    scatter: Annotated[
+        str | None,
+        typer.Option(metavar="proportional|constant", help="Of increments. constant is Fabens's."),
+    ] = None,
+    aged_fish: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Ages and lengths, to fit beside the tags.")
+    ] = None,
     temperature: Annotated[
         Path | None,
         typer.Option(metavar="FILE", help="Daily water temperatures: fit growth by warm days."),
@@ -50,12 +57,14 @@ def growth(
     no_report: NoReport = False,
     out: Out = DEFAULT_OUT,
 ) -> None:
-    """Fit growth curves to recaptures, and write transition matrices."""
+    """Fit growth curves to recaptures and ages, and write transition matrices."""
     settings = merge_settings(
         config,
         curves=curves,
         pairing=pairing,
         measurement_variance=measurement_variance,
+        scatter=scatter,
+        aged_fish=aged_fish,
         temperature=temperature,
         threshold=threshold,
     )
@@ -75,11 +84,19 @@ def growth(
             "--threshold needs --temperature, the file of daily water temperatures."
         )
 
+    from fishmark.data.bodies.ages import aged_fish_in
+    from fishmark.results.fit import presentation_of
+
+    def only_ages(files: list[Path]) -> Any:
+        return aged_fish_in(files[0], reading.get("columns", {})) if len(files) == 1 else None
+
     def with_matrices(fit: Any) -> dict[str, Any]:
-        if isinstance(fit, fm.GrowthFit) and fit.converged:
+        if isinstance(fit, fm.GrowthFit) and presentation_of(fit).solution.has_transitions:
             return {"chosen_transitions": fit.transitions(**matrices)}
         return {}
 
     model = fm.GrowthDays if "temperature" in settings else fm.Growth
-    command = FitCommand("growth", model, fm.Increments, "growth increments", with_matrices)
+    command = FitCommand(
+        "growth", model, fm.Increments, "growth increments", with_matrices, only_ages
+    )
     command.run(data, reading, settings, config, no_report, out)

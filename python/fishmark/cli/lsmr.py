@@ -125,6 +125,21 @@ def fit(
     legal_length: anglers.LegalLength = None,
     protected: anglers.Protected = None,
     harvest: anglers.Harvest = None,
+    aged_fish: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Fish that were aged and not tagged.")
+    ] = None,
+    ageing_cv: Annotated[
+        float | None, typer.Option(metavar="CV", help="The error of a read age (measured, or 0.1).")
+    ] = None,
+    max_age: Annotated[
+        float | None, typer.Option(metavar="YEARS", help="The longest life, to inform mortality.")
+    ] = None,
+    maturity_length: Annotated[
+        float | None, typer.Option(metavar="MM", help="Where half are mature, for per-recruit.")
+    ] = None,
+    weight_unit: Annotated[
+        str | None, typer.Option(metavar="g|kg|lb|oz", help="The unit of the weights in the table.")
+    ] = None,
     no_averaging: Annotated[
         bool, typer.Option("--no-averaging", help="Report only the candidate model of most weight.")
     ] = False,
@@ -166,6 +181,11 @@ def fit(
         legal_length=legal_length,
         protected=protected,
         harvest=harvest,
+        aged_fish=aged_fish,
+        ageing_cv=ageing_cv,
+        max_age=max_age,
+        maturity_length=maturity_length,
+        weight_unit=weight_unit,
     )
     anglers.with_return_options(settings, reading, return_column)
     settings |= detection_settings(settings, config, detections, detection_column, reading)

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from fishmark._files import write_csv
-from fishmark._summary import Summary, summary_of
+from fishmark._summary import SCREEN_LINES, Summary, summary_of
 from fishmark.cli.common import Output
 from fishmark.data.captures.table import Captures
 from fishmark.data.encounters.totals import read_totals
@@ -20,7 +20,9 @@ from fishmark.models.lsmr.model import LSMR
 from fishmark.models.lsmr.populations import PopulationsFit
 from fishmark.output.folder import output_folder
 from fishmark.output.names import AUDIT_FILE, CLASSIC_FILES, REPORT_FILE, fit_files, stale_files
+from fishmark.output.requests import request
 from fishmark.results.fit import Fit, presentation_of
+from fishmark.results.report.origin import Origin
 from fishmark.results.report.page import Page
 from fishmark.simulation.simulator import Simulation
 
@@ -33,9 +35,26 @@ def write_fit(fit: Fit[Any] | PopulationsFit, data: object, output: Output, **sh
         if isinstance(fit, PopulationsFit):
             fit.save(scratch, report=output.report)
         else:
-            replace(presentation_of(fit), audit=audit, **shown).save(scratch, report=output.report)
+            own = presentation_of(fit)
+            origin = own.origin if own.origin.checksums else Origin.of(data, output.inputs)
+            replace(own, audit=audit, origin=origin, **shown).save(scratch, report=output.report)
         if audit is not None:
             write_csv(audit, scratch / AUDIT_FILE)
+
+
+def describe_fit(fit: Fit[Any] | PopulationsFit, output: Output) -> str:
+    """One screen, unless the user asked for all, or all that there is fits one."""
+    if request().verbose or len(str(fit).splitlines()) <= SCREEN_LINES:
+        return f"{fit}\n\n{output.account()}"
+    text = (
+        summary_of(fit).screen()
+        if isinstance(fit, PopulationsFit)
+        else presentation_of(fit).screen()
+    )
+    more = (
+        "Start with summary.html. The rest is in report.html, and" if output.report else "The rest"
+    )
+    return f"{text}\n\n{output.account()}\n{more} is printed with --verbose."
 
 
 def write_demo(simulation: Simulation, fit: LSMRFit, output: Output) -> str:

@@ -195,13 +195,39 @@ def project(
     above: Annotated[
         float | None, typer.Option(metavar="ADULTS", help="Give the chance of more than this.")
     ] = None,
+    exploitation: Annotated[
+        list[float] | None,
+        typer.Option(metavar="SHARE", help="The legal fish harvested in a year."),
+    ] = None,
+    legal_length: Annotated[
+        list[str] | None, typer.Option(metavar="MM|MM:MM", help="A least length, or a slot.")
+    ] = None,
+    recruitment: Annotated[
+        list[float] | None, typer.Option(metavar="FACTOR", help="A factor on the recruits.")
+    ] = None,
+    stock: Annotated[
+        list[float] | None, typer.Option(metavar="FISH", help="The fish stocked in each year.")
+    ] = None,
     seed: Seed = 1,
     no_report: NoReport = False,
     out: Out = DEFAULT_OUT,
 ) -> None:
-    """Project the adults of a saved fit some years ahead."""
+    """Project the adults of a saved fit some years ahead.
+
+    Repeat --exploitation, --legal-length, --recruitment or --stock: each combination is a scenario.
+    """
     output = claim_output(out, no_report, names.PROJECTION_FILES)
     loaded = _load_fit(fit)
     if not isinstance(loaded, fm.LSMRFit | fm.ASMRFit):
         raise fm.InputError(f"A projection needs a fit of LSMR or ASMR, and {fit} holds another.")
-    _finish(loaded.project(years, above=above, seed=seed), output)
+    with progress_bar("Projecting"):
+        found = loaded.project(
+            years,
+            above=above,
+            seed=seed,
+            exploitation=exploitation,
+            legal_length=legal_length,
+            recruitment=recruitment,
+            stock=stock,
+        )
+    _finish(found, output)

@@ -32,7 +32,7 @@ def saved_floats(
 def saved_integers(
     saved: Mapping[str, Any], name: str, shape: tuple[int, ...], most: Any = MOST_FISH
 ) -> Integers:
-    """The same for counts and indices, which are never negative."""
+    """A saved array of counts or indices, which are never negative."""
     return saved_floats(saved, name, shape, 0, most).astype(np.int64)
 
 

@@ -29,7 +29,7 @@ def jacobian(function: Callable[[Floats], Floats], x: Floats) -> Floats:
 def table_jacobian(
     problem: Problem, quantity: Callable[[dict[str, Floats]], Floats], x: Floats
 ) -> Floats:
-    """The same for a function of the core's tables, with held evaluations where they serve."""
+    """Forward differences of a function of the core's tables, by held evaluations if they serve."""
 
     result = np.zeros((x.size, *quantity(problem.tables(x)).shape))
 

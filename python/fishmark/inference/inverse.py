@@ -49,7 +49,7 @@ class Inverse:
         return whole
 
     def compacted(self) -> "Inverse":
-        """The same matrix with its rows added into a dense base, once they cost more than that."""
+        """This matrix with its rows added into a dense base, once they cost more than that."""
         if isinstance(self.base, np.ndarray) and 2 * len(self.rows) > len(self.base):
             return Inverse.of(self.dense())
         return Inverse(self.base, self.rows.copy(), self.weights)

@@ -50,7 +50,7 @@ class Optimum:
         return cls(problem.with_spreads(estimate.spreads), estimate, inflation, derived)
 
     def failed(self, reason: str) -> "Optimum":
-        """The same point, marked as one that the data cannot support."""
+        """A copy of this optimum, marked as one that the data cannot support."""
         estimate = replace(self.estimate, failure=reason, covariance=None, rivals=())
         return replace(self, estimate=estimate)
 

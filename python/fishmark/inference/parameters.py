@@ -37,7 +37,7 @@ def to_natural(scale: Scale, working: Floats) -> Floats:
 
 
 def one_natural(scale: Scale, working: float) -> float:
-    """The same for one value, in a tenth of the time."""
+    """The natural value of one working value, in a tenth of the time of `to_natural`."""
     if scale == "identity":
         return float(working)
     power = -working if scale == "logit" else working
@@ -201,7 +201,7 @@ def _customise(p: Parameter, settings: ParameterSettings) -> Parameter:
 
 
 def only_for(settings: Mapping[str, Any], names: Collection[str] = ()) -> dict[str, Any]:
-    """The same settings, without what they say of single parameters that are not among `names`.
+    """Some settings, without what they say of single parameters that are not among `names`.
 
     A single parameter has brackets in its name. What is said of a whole family stays.
     """

@@ -111,7 +111,7 @@ def profile_derived(
     quantity: LogQuantity,
     terms: Sequence[str],
 ) -> pd.DataFrame:
-    """The same table as `profile`, for a positive function of the parameters.
+    """The profile likelihood of a positive function of the parameters.
 
     Wherever a tethered descent ends, it is the best point for the value that it has reached.
     """

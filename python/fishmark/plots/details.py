@@ -104,6 +104,18 @@ def plot_by_length(table: pd.DataFrame, label: str, observed: pd.DataFrame | Non
     return figure
 
 
+def plot_length_at_age(table: pd.DataFrame) -> Figure:
+    """The `estimate` by `age` with its limits, over the `observed` means."""
+    figure, (axes,) = fixed_figure()
+    axes.plot(table["age"], table["observed"], "o", color="0.45", ms=3, label="Aged fish (mean)")
+    axes.plot(table["age"], table["estimate"], color=BLUE, label="Estimate")
+    axes.fill_between(table["age"], table["lower"], table["upper"], color=BLUE, alpha=0.2, lw=0)
+    axes.set(xlabel="Age (years)", ylabel="Length (mm)", ylim=(0, None))
+    tidy(axes, years=True)
+    axes.legend(frameon=False)
+    return figure
+
+
 def plot_intervals(table: pd.DataFrame, length: float) -> Figure:
     """The `survival` over each interval, with its limits and its `usual` value."""
     figure, (axes,) = fixed_figure()

@@ -14,6 +14,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+# An axis reaches this factor above the upper limits of this share of the years.
+_HEADROOM, _USUAL_YEARS = 1.5, 0.8
+
 
 def _draw(
     axes: Axes,
@@ -37,12 +40,30 @@ def _finish(axes: Axes, title: str, xlabel: str = "Year") -> None:
     axes.legend(frameon=False)
 
 
+def _keep_to_scale(axes: Axes, table: pd.DataFrame, truth: pd.DataFrame | None) -> None:
+    """Ends the axis below a few years that are far less certain than the rest, and names them."""
+    known = table.dropna(subset=["lower", "upper"])
+    if known.empty:
+        return
+    usual = known["upper"].quantile(_USUAL_YEARS, interpolation="lower")
+    top = _HEADROOM * max(
+        usual, known["lower"].max(), 0 if truth is None else truth["adults"].max()
+    )
+    if top < axes.get_ylim()[1]:
+        axes.set_ylim(0, top)
+        beyond = known[known["estimate"] > top]
+        axes.plot(beyond["time"], [top] * len(beyond), "^", color=BLUE, clip_on=False)
+        for time, estimate in zip(beyond["time"], beyond["estimate"], strict=True):
+            axes.annotate(f" {estimate:,.0f}", (time, top), va="top", fontsize="small")
+
+
 def plot_series(
     table: pd.DataFrame, title: str, truth: pd.DataFrame | None = None, xlabel: str = "Year"
 ) -> Figure:
     figure, (axes,) = fixed_figure(top=0.35)
     _draw(axes, table, BLUE, "Estimate", "95% interval")
     _draw_truth(axes, truth)
+    _keep_to_scale(axes, table, truth)
     _finish(axes, title, xlabel)
     return figure
 
@@ -73,6 +94,7 @@ def plot_adults(
             zorder=3,
         )
     _draw_truth(axes, truth)
+    _keep_to_scale(axes, table, truth)
     _finish(axes, title)
     return figure
 
@@ -143,5 +165,5 @@ def in_years(table: pd.DataFrame) -> pd.Series[float]:
 
 
 def with_times(table: pd.DataFrame) -> pd.DataFrame:
-    """The same table with the column `time`, which these figures need."""
+    """A copy of the table with the column `time`, which these figures need."""
     return table.assign(time=in_years(table))

@@ -1,7 +1,8 @@
 """What users hold after any fit: a verdict, parameters with intervals, checks and saving."""
 
 from collections.abc import Mapping, Sequence
-from copy import deepcopy
+from copy import copy, deepcopy
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Generic, TypeVar
 
@@ -13,10 +14,12 @@ from fishmark._summary import Shown, Summary
 from fishmark.errors import InputError
 from fishmark.inference.estimate import Progress
 from fishmark.inference.threads import available_cores, using_threads
+from fishmark.output.requests import requesting
 from fishmark.results.checks import Checks, run_checks
 from fishmark.results.diagnostics import diagnostics_table
 from fishmark.results.posterior import Posterior
 from fishmark.results.presentation import Presentation, Solved
+from fishmark.results.report.origin import Origin
 from fishmark.results.sampling import sample
 from fishmark.results.solution import Review, Solution
 from fishmark.results.storage import FIT_FILE, FORMAT_VERSION, read_document, refusing_damage
@@ -90,19 +93,29 @@ class Fit(Shown, Generic[Solved]):
         """Draws the main result, and returns it as a matplotlib figure."""
         return self._presentation.plot()
 
-    def save(self, folder: PathLike, *, report: bool = True, excel: bool = False) -> None:
+    def save(
+        self,
+        folder: PathLike,
+        *,
+        report: bool = True,
+        excel: bool = False,
+        title: str | None = None,
+        vectors: str | None = None,
+    ) -> None:
         """Writes the tables as CSV files, and `fit.json`, which `load` opens.
 
         Args:
             folder: Where to write. Only files that fishmark wrote there are replaced.
-            report: Whether to write `report.html` and the main figures too.
+            report: Whether to write `summary.html`, `report.html`, `methods.md` and figures too.
             excel: Whether each CSV file begins with a byte order mark, which Excel needs.
+            title: The heading of the pages. By default it is the species, the place and the file.
+            vectors: "svg" or "pdf", to write every figure in that format too.
 
         Raises:
             InputError: If another file is in the way, or the folder cannot be written. Any
                 earlier output is then as it was.
         """
-        with for_excel(excel):
+        with for_excel(excel), requesting(title, vectors):
             self._presentation.save(folder, report=report)
 
     def sample(
@@ -203,6 +216,13 @@ def presentation_of(fit: Fit[Solved]) -> Presentation[Solved]:
     return fit._presentation  # noqa: SLF001
 
 
+def with_origin(fit: AnyFit, origin: Origin) -> AnyFit:
+    """A copy of a fit that knows where it came from."""
+    changed = copy(fit)
+    changed._presentation = replace(presentation_of(fit), origin=origin)  # noqa: SLF001
+    return changed
+
+
 def restore(
     kinds: Sequence[type[AnyFit]], document: Mapping[str, Any], path: Path
 ) -> AnyFit | None:
@@ -214,7 +234,8 @@ def restore(
                 # This finds damage now, and not on first use.
                 for _, own in solution.components():
                     own.optimum.problem.evaluate(own.optimum.x)
-                return kind(solution, Review.from_saved(document, solution))
+                fit = kind(solution, Review.from_saved(document, solution))
+                return with_origin(fit, Origin.from_json(document.get("origin", {})))
     return None
 
 

@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
@@ -11,12 +11,15 @@ import numpy as np
 import pandas as pd
 
 from fishmark._files import PathLike, write_csv
-from fishmark._summary import Summary
+from fishmark._summary import Summary, first_sentence
 from fishmark._version import VERSION
 from fishmark.output.folder import output_folder
-from fishmark.output.names import OPTIONAL_FILES, REPORT_FILE, stale_files
+from fishmark.output.names import METHODS_FILE, OPTIONAL_FILES, REPORT_FILE, stale_files
 from fishmark.results import storage
 from fishmark.results.diagnostics import diagnostics_table
+from fishmark.results.report.brief import Brief, plain_reasons, without_remedies
+from fishmark.results.report.methods import methods_text
+from fishmark.results.report.origin import Origin
 from fishmark.results.report.page import Page
 from fishmark.results.solution import Review, Solution
 
@@ -34,6 +37,7 @@ class Presentation(ABC, Generic[Solved]):
     solution: Solved
     review: Review
     audit: pd.DataFrame | None = None  # of the capture table, for the page
+    origin: Origin = field(default_factory=Origin)
 
     @abstractmethod
     def answer(self) -> str:
@@ -59,9 +63,23 @@ class Presentation(ABC, Generic[Solved]):
         """Figures of a posterior's tables."""
         return {}
 
-    def facts(self) -> tuple[str, ...]:
-        """What the page says after the answer."""
-        return ()
+    def short_answer(self) -> str:
+        """The answer of the summary page, which its facts then fill out."""
+        return self.answer()
+
+    def facts(self) -> list[tuple[str, str]]:
+        """What a manager should know of a converged fit beside the answer, each with a label."""
+        return []
+
+    def sampling(self) -> str:
+        """When and how many fish were sampled, in a manager's words."""
+        return " ".join(
+            without_remedies(own)[6:] for own in self.review.notes if own.startswith("Data: ")
+        )
+
+    def methods(self) -> list[str]:
+        """Paragraphs on the model's terms and its fitting, beyond what the notes say."""
+        return []
 
     def write_extras(self, folder: Path) -> None:
         """Writes any outputs that are neither tables nor figures."""
@@ -82,15 +100,35 @@ class Presentation(ABC, Generic[Solved]):
         verdict = f"{self.solution.title} did not converge, so there is no estimate to rely on."
         return Summary(verdict, warnings, notes)
 
+    def screen(self) -> str:
+        """What a command prints."""
+        summary, verdict = self.summary(), self.review.verdict
+        if not self.solution.converged:
+            return summary.screen()
+        summary = replace(summary, verdict=f"{self.short_answer()} This estimate is {verdict}.")
+        remarks = [f"Note: {first_sentence(own)}" for own in self.review.remarks]
+        return summary.screen([*(f"{label}: {text}" for label, text in self.facts()), *remarks])
+
+    def brief(self) -> Brief:
+        origin, review = self.origin, self.review
+        species = f"The fish are {origin.species}. " * bool(origin.species)
+        place = f"They were sampled in {origin.place}. " * bool(origin.place)
+        counted = [("Data", text) for text in [f"{species}{place}{self.sampling()}"] if text]
+        reasons = plain_reasons(review.diagnostics)
+        if not self.solution.converged:
+            return Brief(self.summary().verdict, counted, review.verdict, reasons)
+        return Brief(self.short_answer(), [*self.facts(), *counted], review.verdict, reasons)
+
     def page(self) -> Page:
-        name = self.solution.title.removeprefix("The ")
+        name, origin = self.solution.title.removeprefix("The "), self.origin.as_requested()
         return Page(
             f"fishmark: {name[0].upper()}{name[1:]}",
             self.summary(),
             self.figures(),
             {"the fit": self.solution.plain_settings},
             self.audit,
-            self.facts(),
+            brief=self.brief(),
+            origin=origin,
         )
 
     def document(self) -> dict[str, Any]:
@@ -105,6 +143,7 @@ class Presentation(ABC, Generic[Solved]):
             "log_likelihood": storage.finite_or_none(optimum.estimate.log_likelihood),
             "warnings": list(self.review.warnings),
             "diagnostics": [own.to_json() for own in self.review.diagnostics],
+            "origin": vars(self.origin.as_requested()),
             "notes": list(self.review.notes),
             "settings": solution.plain_settings,
             **self.saved_words(),
@@ -128,3 +167,7 @@ class Presentation(ABC, Generic[Solved]):
             self.write_extras(scratch)
             if report:
                 self.page().write(scratch / REPORT_FILE, OPTIONAL_FILES)
+                text = methods_text(
+                    self.solution, self.review, self.origin.as_requested(), self.methods()
+                )
+                (scratch / METHODS_FILE).write_text(text, encoding="utf-8", newline="\n")

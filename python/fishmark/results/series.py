@@ -1,7 +1,7 @@
 """What LSMR and ASMR share: a series of adults and recruits, and how it is shown."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
@@ -9,10 +9,12 @@ import numpy as np
 import pandas as pd
 
 from fishmark._arrays import Floats
-from fishmark._summary import list_names
+from fishmark.errors import InputError
 from fishmark.plots.series import plot_series, with_times
 from fishmark.results.presentation import Presentation
+from fishmark.results.scenarios import FishingRule
 from fishmark.results.solution import Solution
+from fishmark.results.trend import trend_words
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,6 +29,7 @@ class Outlook:
     per_first_recruit: Floats
     per_recruit: Floats
     past_recruits: Floats
+    per_stocked: Floats | None = None  # from one stocked fish, if it differs from a recruit
 
 
 class SeriesSolution(Solution):
@@ -47,6 +50,10 @@ class SeriesSolution(Solution):
     def recruitment(self) -> pd.DataFrame: ...
 
     @abstractmethod
+    def trend(self) -> pd.DataFrame:
+        """The rows of `trend.csv`."""
+
+    @abstractmethod
     def quantile_residuals(self, seed: int) -> pd.DataFrame: ...
 
     @abstractmethod
@@ -56,6 +63,22 @@ class SeriesSolution(Solution):
     @abstractmethod
     def outlook(self, tables: dict[str, Floats], years: int) -> Outlook:
         """The coming years, from the core's tables at or near the optimum."""
+
+    def outlook_under(self, tables: dict[str, Floats], years: int, rule: FishingRule) -> Outlook:
+        """The coming years in a scenario, with its rule of fishing."""
+        if rule != FishingRule():
+            raise InputError(
+                "Exploitation and legal lengths need a fit of LSMR, which has lengths."
+            )
+        return self.outlook(tables, years)
+
+    def rates_ahead(self, tables: dict[str, Floats]) -> Floats:
+        """While these stay the same, a rule of fishing changes the outlook by the same factors."""
+        return np.zeros(0)
+
+    def scenario_notes(self, rules: Sequence[FishingRule], *, stocks: bool) -> list[str]:
+        """What some scenarios assume."""
+        return ["Stocked fish count as recruits, and all live through their release."] * stocks
 
     @property
     def last_recruits_unknown(self) -> bool:
@@ -77,7 +100,6 @@ class SeriesSolution(Solution):
         return {name: table.filter(["year", "step"]) for name, table in tables.items()}
 
 
-_WEAK = 2.0  # a year's CV, as a multiple of the usual one
 SolvedSeries = TypeVar("SolvedSeries", bound=SeriesSolution, covariant=True)
 
 
@@ -91,7 +113,9 @@ class SeriesPresentation(Presentation[SolvedSeries]):
         return plot_series(adults, self.stamped(self.solution.adults_title), truth)
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        return {"abundance": self.solution.abundance(), "recruitment": self.solution.recruitment()}
+        solution = self.solution
+        tables = {"abundance": solution.abundance(), "recruitment": solution.recruitment()}
+        return tables | ({"trend": solution.trend()} if solution.converged else {})
 
     def figures(self) -> dict[str, "Figure"]:
         if not self.solution.converged:
@@ -110,28 +134,6 @@ class SeriesPresentation(Presentation[SolvedSeries]):
     def _recruits(self, table: pd.DataFrame) -> "Figure":
         return plot_series(with_times(table), "Recruits", xlabel=self.solution.recruit_year)
 
-    def facts(self) -> tuple[str, ...]:
-        if not self.solution.converged:
-            return ()
-        adults = self.solution.abundance().drop_duplicates("year", keep="last")
-        # The first years often rest on few tags, and a trend should not start from those.
-        cv = (adults["se"] / adults["estimate"]).to_numpy()
-        first = int(np.argmax(cv <= _WEAK * np.median(cv)))
-        adults, weak = adults.iloc[first:], adults["year"].iloc[:first]
-        last, changes = adults.iloc[-1], []
-        for _, then in adults.iloc[sorted({0, max(len(adults) - 6, 0)}, reverse=True)].iterrows():
-            change = last["estimate"] / max(then["estimate"], 1e-9) - 1
-            overlap = last["lower"] <= then["upper"] and then["lower"] <= last["upper"]
-            words = f"{'up' if change > 0 else 'down'} {abs(change):.0%} since {then['year']:.0f}"
-            changes.append(f"{words} (the two intervals overlap)" if overlap else words)
-        lowest, highest = (
-            adults["year"].iloc[i]
-            for i in (adults["estimate"].argmin(), adults["estimate"].argmax())
-        )
-        left_out = (
-            f" That leaves out {list_names(weak.tolist())}, known too poorly." if first else ""
-        )
-        return (
-            f"The trend: adults are {', and '.join(changes)}. They were fewest in {lowest} and "
-            f"most in {highest}.{left_out}",
-        )
+    def facts(self) -> list[tuple[str, str]]:
+        trend = self.solution.trend()
+        return [("Trend", trend_words(trend))] if len(trend) else []

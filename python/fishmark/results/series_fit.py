@@ -1,7 +1,7 @@
 """The public methods that LSMR's and ASMR's fits share."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -12,6 +12,7 @@ from fishmark.results.checks import Checks
 from fishmark.results.fit import Fit
 from fishmark.results.projection import Projection, project
 from fishmark.results.retrospective import Retrospective, retrospective
+from fishmark.results.scenarios import list_scenarios
 from fishmark.results.series import SeriesPresentation, SeriesSolution, SolvedSeries
 from fishmark.results.series_checks import add_forms, add_residuals, add_retrospective
 
@@ -31,6 +32,14 @@ class SeriesFit(Fit[SolvedSeries]):
             truth: A table with `year` and `adults` to draw too, such as a simulation's `truth`.
         """
         return self._presentation.plot(truth)
+
+    def trend(self) -> pd.DataFrame:
+        """Returns the adults' change over the whole series, and over its last ten and five years.
+
+        `estimate` is the change `from` one year `to` another, so −0.3 is a fall of 30%. It has a
+        95% interval and a `chance_of_decline`. A fit that did not converge has no rows.
+        """
+        return self._solution.trend()
 
     def quantile_residuals(self, seed: int = 1) -> pd.DataFrame:
         """Compares the catch in each cell with the fit's expectation.
@@ -58,18 +67,36 @@ class SeriesFit(Fit[SolvedSeries]):
         """
         return retrospective(self._solution, self._until, peels, progress)
 
-    def project(self, years: int = 5, *, above: float | None = None, seed: int = 1) -> Projection:
+    def project(
+        self,
+        years: int = 5,
+        *,
+        above: float | None = None,
+        seed: int = 1,
+        exploitation: float | Sequence[float] | None = None,
+        legal_length: Any = None,
+        recruitment: float | Sequence[float] | None = None,
+        stock: float | Sequence[float] | None = None,
+    ) -> Projection:
         """Projects the adults, if the rates stay as they are and recruitment varies as it has.
+
+        Each of the last four arguments takes one value or several, and every combination is a
+        scenario.
 
         Args:
             years: How far ahead.
             above: A number of adults. The result gives the chance that there are more.
             seed: The seed of the random numbers.
+            exploitation: The share of the legal fish that is harvested in a year.
+            legal_length: The least legal length in mm, or a slot such as "400:600".
+            recruitment: A factor on the number of recruits.
+            stock: The number of fish that are stocked in each year.
 
         Returns:
             Each coming year's median and 95% interval.
         """
-        return project(self._presentation, years, above, seed)
+        scenarios = list_scenarios(exploitation, legal_length, recruitment, stock)
+        return project(self._presentation, years, above, seed, scenarios)
 
     def _add_checks(self, checks: Checks, progress: Progress) -> None:
         solution = self._solution
@@ -80,8 +107,8 @@ class SeriesFit(Fit[SolvedSeries]):
 
     @abstractmethod
     def _refit(self, changes: Mapping[str, Any]) -> SeriesSolution:
-        """The same data, fitted with some settings changed."""
+        """This fit's data, fitted with some settings changed."""
 
     @abstractmethod
     def _until(self, year: int) -> SeriesSolution:
-        """The same model, fitted to the data up to and including that year."""
+        """This fit's model, fitted to the data up to and including that year."""

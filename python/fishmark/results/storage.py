@@ -14,7 +14,7 @@ from fishmark.errors import InputError
 from fishmark.inference.estimate import Estimate, Rival
 from fishmark.inference.parameters import Parameter
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 FIT_FILE = "fit.json"
 _DAMAGE = (
     ArithmeticError,

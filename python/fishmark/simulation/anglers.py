@@ -1,6 +1,7 @@
 """Anglers who catch the simulated fish, keep some, and report some of the tags."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -21,7 +22,7 @@ class Anglers:
         self._years: list[dict[str, float]] = []
 
     def live(self, year: int, until: float, years: float, flood: bool, birthday: bool) -> None:
-        """As `Population.live`, with fishing on the way."""
+        """Lets the fish grow, die and be fished for some `years`, up to the time `until`."""
         fish, pieces = self._fish, math.ceil(years * _PIECES)
         luck, piece = self._random.lognormal(0, self._scenario.mortality_sd), years / pieces
         for i, time in enumerate(until - years + piece * (np.arange(pieces) + 0.5)):
@@ -32,6 +33,9 @@ class Anglers:
     def begin_year(self, year: int) -> None:
         """At a census, from which the truth of a fishing year is counted."""
         s, fish = self._scenario, self._fish
+        if year == s.rule_year:
+            rule = {"fishing_mortality": s.new_fishing_mortality, "fishing_sd": 0.0}
+            s = self._scenario = replace(s, legal_length=s.new_legal_length, **rule)
         self._level = self._random.normal(0, s.fishing_sd)
         fish.was_legal = self._is_legal(fish.length)
         rate = s.fishing_mortality * math.exp(self._level)

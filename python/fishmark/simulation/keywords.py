@@ -95,6 +95,21 @@ class ScenarioKeywords(TypedDict, total=False):
     reporting_rate: Annotated[float, "The share of the standard tags that anglers report."]
     reward_share: Annotated[float, "The share of new tags that pay 100, and are all reported."]
     creel_cv: Annotated[float | None, "The CV of a creel's yearly totals, if there is a creel."]
+    rule_year: Annotated[int | None, "The year from whose census a new rule of fishing holds."]
+    new_fishing_mortality: Annotated[float, "The rate of fishing in every year of the new rule."]
+    new_legal_length: Annotated[float, "The least legal length in mm under the new rule."]
+    aged_share: Annotated[float, "The share of the captures whose age is read."]
+    aged_per_length: Annotated[
+        int, "Or so many unmarked fish of each twentieth of linf, on a pass."
+    ]
+    ageing_cv: Annotated[float, "The error of a read age."]
+    ageing_slope: Annotated[float, "The years that are read for each true year beyond the third."]
+    weight_a: Annotated[
+        float, "If above 0, fish are weighed: grams are this times mm to `weight_b`."
+    ]
+    weight_b: Annotated[float, "The power of length in weight."]
+    weight_sd: Annotated[float, "The SD of the log of one weight."]
+    condition_sd: Annotated[float, "The SD between years of the log of weight at length."]
     trip_dates: Annotated[
         Sequence[str], "Each year's trips, as MM-DD. The yearly truth is counted at the first."
     ]

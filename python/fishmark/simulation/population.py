@@ -22,6 +22,7 @@ class Population:
     def __init__(self, scenario: Scenario, random: np.random.Generator) -> None:
         self.scenario, self.random = scenario, random
         self._year_class = 0.0  # the log of the last recruits over their median
+        self._condition = 1.0
         self.length, self.linf, self.catchability, self.detectability = np.zeros((4, 0))
         self.age, self.tag, self.tag2, self.area = np.zeros((4, 0), dtype=np.int64)
         self.was_adult = np.zeros(0, dtype=bool)  # at the last census, or when it came from outside
@@ -51,6 +52,9 @@ class Population:
         )
         return s.linf - (s.linf - first) * np.exp(-s.k * (self.age - s.recruit_age))
 
+    def grams(self) -> Floats:
+        return self.scenario.weight_a * self._condition * self.length**self.scenario.weight_b
+
     def mortality(self, year: int) -> float:
         """M∞ on the way into `year`."""
         return self.scenario.mortality * self._trend(self.scenario.mortality_trend, year)
@@ -66,6 +70,8 @@ class Population:
             years = 1.0 if len(s.trip_times) == 1 else (end - s.trip_times[trip - 1]) % 1
         birthday = trip + 1 == s.recruit_trip
         live(year, year + end, years, trip == 0 and year in s.flood_years, birthday)
+        if s.weight_a and trip == 0:
+            self._condition = random.lognormal(0, s.condition_sd)
         if not birthday:
             return 0
         median = s.recruits * self._trend(s.recruit_trend, year)

@@ -13,6 +13,7 @@ from fishmark.simulation.scenario import AREA_NAMES, Gear
 
 _DAYS_BETWEEN_PASSES = 4
 _REWARD = 100
+_READ_TRULY = 3  # years of age
 
 
 def _logistic(z: Floats) -> Floats:
@@ -127,12 +128,34 @@ class Programme:
             "tag_scar": has_scar,
             "stocked": np.zeros(size, dtype=bool),
             "reward": _REWARD * (fish.has_reward[caught] & (tag != NO_TAG)),
-            "age": fish.age[caught],
+            "weight": self._weights(caught),
+            "age": self._read_ages(caught, is_unmarked, length),
+            "true_age": fish.age[caught],
         }
         recorded = ~is_unmarked | long_enough | s.record_untagged
         self._records.append({name: values[recorded] for name, values in record.items()})
         survival = (1 - s.handling_mortality) * np.where(new, 1 - s.tagging_loss, 1)
         return np.asarray(random.random(size) < survival * (not removal))
+
+    def _weights(self, caught: Flags) -> Floats:
+        s, grams = self._scenario, self._fish.grams()[caught]
+        if not s.weight_a:
+            return grams
+        return np.round(
+            grams * self._random.lognormal(-(s.weight_sd**2) / 2, s.weight_sd, grams.size), 1
+        )
+
+    def _read_ages(self, caught: Flags, is_unmarked: Flags, length: Floats) -> Floats:
+        """Missing for the fish that are not aged."""
+        s, random, age = self._scenario, self._random, self._fish.age[caught]
+        if not s.aged_share + s.aged_per_length:
+            return age * np.nan
+        order = random.permutation(age.size)
+        classes = pd.Series(np.where(is_unmarked, length // (s.linf / 20), np.nan)[order], order)
+        turn = classes.groupby(classes).cumcount().sort_index().to_numpy()
+        is_aged = (turn < s.aged_per_length) | (random.random(age.size) < s.aged_share)
+        mean = np.minimum(age, _READ_TRULY) + s.ageing_slope * np.maximum(age - _READ_TRULY, 0)
+        return np.where(is_aged, np.round(random.normal(mean, s.ageing_cv * age)).clip(0), np.nan)
 
     def _new_tags(self, number: int) -> Integers:
         self._tags_used += number
@@ -156,7 +179,9 @@ class Programme:
             "tag_scar": False,
             "stocked": True,
             "reward": 0,
-            "age": s.recruit_age,
+            "weight": np.nan,
+            "age": np.nan,
+            "true_age": s.recruit_age,
         }
         self._records.append({name: np.full(tags.size, own) for name, own in record.items()})
 
@@ -195,6 +220,8 @@ class Programme:
             "tag_scar": s.scars,
             "stocked": s.stocked > 0,
             "reward": s.reward_share > 0,
+            "weight": s.weight_a > 0,
+            "age": s.aged_share + s.aged_per_length > 0,
             "site": s.single_pass_share > 0,
             "area": len(s.area_effort) > 1,
             "pass": max(s.passes_by_year) > 1,

@@ -126,6 +126,18 @@ class Scenario:
     reporting_rate: float = 1.0
     reward_share: float = 0.0
     creel_cv: float | None = None
+    rule_year: int | None = None
+    new_fishing_mortality: float = 0.0
+    new_legal_length: float = 0.0
+
+    aged_share: float = 0.0
+    aged_per_length: int = 0
+    ageing_cv: float = 0.1
+    ageing_slope: float = 1.0
+    weight_a: float = 0.0
+    weight_b: float = 3.0
+    weight_sd: float = 0.1
+    condition_sd: float = 0.05
 
     trip_dates: Sequence[str] = ("05-01",)
     recruit_trip: int = 1
@@ -145,6 +157,7 @@ class Scenario:
         for name in check.sequence("drawn", self.drawn):
             check.choice("Each name in drawn", name, _DRAWN)
         check.whole("removal_passes", self.removal_passes)
+        check.whole("aged_per_length", self.aged_per_length)
         for passes in self.passes_by_year or (0,):
             check.whole("passes", passes, least=1, most=50)
         for year in check.sequence("flood_years", self.flood_years):
@@ -171,6 +184,8 @@ class Scenario:
                     or getattr(self, name) is not None
                 ):
                     check.number(name, getattr(self, name), **limits)
+        if self.rule_year is not None:
+            check.whole("rule_year", self.rule_year, least=self.first_sampled, most=self.last_year)
         check.whole("stocked", self.stocked, most=_MOST_FISH)
         if self.stocking_date is not None:
             day_of_year("stocking_date", self.stocking_date)
@@ -197,7 +212,7 @@ class Scenario:
 
     @property
     def is_fished(self) -> bool:
-        return self.fishing_mortality + self.let_go_rate > 0
+        return self.fishing_mortality + self.new_fishing_mortality + self.let_go_rate > 0
 
     @property
     def trip_times(self) -> list[float]:
@@ -230,11 +245,16 @@ _NUMBERS: tuple[tuple[tuple[str, ...], dict[str, float]], ...] = (
     (("tag2_shedding", "antenna_sd"), {"least": 0, "most": 5}),
     (("antenna_chance",), {"least": 0, "most": 0.99}),
     (("stocked_length", "effort_step"), {"above": 0}),
-    (("fishing_mortality", "let_go_rate", "mixing"), {"least": 0, "most": 10}),
+    (
+        ("fishing_mortality", "new_fishing_mortality", "let_go_rate", "mixing"),
+        {"least": 0, "most": 10},
+    ),
     (("hooking_mortality", "reporting_rate", "reward_share"), {"least": 0, "most": 1}),
     (("fishing_sd", "creel_cv"), {"least": 0, "most": 2}),
     (("fishing_season",), {"least": -1, "most": 1}),
-    (("legal_length", "legal_max_length"), {"least": 0}),
+    (("legal_length", "legal_max_length", "new_legal_length"), {"least": 0}),
+    (("aged_share", "ageing_cv", "weight_a", "weight_sd", "condition_sd"), {"least": 0, "most": 1}),
+    (("ageing_slope", "weight_b"), {"above": 0, "most": 5}),
     (("trap_response",), {"least": -20, "most": 20}),
 )
 

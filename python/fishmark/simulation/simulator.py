@@ -34,10 +34,11 @@ class Simulation:
     Attributes:
         captures: The capture table, as a field database would give it.
         truth: By year: `adults`, `total`, `recruits`, `mortality`, `adult_mortality`, `new_adults`.
-            With stocking it also has `stocked_adults`. With anglers it has `natural_mortality`,
+            With stocking it also has `stocked_adults`, and with weights the adults' `biomass` in kg.
+            With anglers it has `natural_mortality`,
             and from each census to the next `fishing_mortality`, `harvested` and `exploitation`.
         truth_at_length: The `number` of fish by `year` and `length`, rounded down to a whole mm.
-        truth_at_age: The `number` of fish by `year` and `age`.
+        truth_at_age: The `number` of fish by `year` and `age`, and if ages are read their `mean_length`.
         true_ages: The `tag`, `date` and `age` of each row of `captures`.
         adult_length: The length in mm from which fish count as adults.
         truth_by_trip: By trip: the `adults`, and those of them that were `present` within reach.
@@ -140,7 +141,7 @@ def run(scenario: Scenario, random: np.random.Generator) -> Simulation:
             if trip == 0:
                 truth.append(census)
                 at_length.append(_tally(year, "length", fish.length.astype(np.int64)))
-                at_age.append(_tally(year, "age", fish.age))
+                at_age.append(_by_age(fish, year))
                 areas = fish.area[fish.length >= scenario.adult_length]
                 numbers = np.bincount(areas, minlength=len(scenario.area_effort))
                 by_area += [(year, *own) for own in zip(AREA_NAMES, numbers, strict=False)]
@@ -153,12 +154,12 @@ def run(scenario: Scenario, random: np.random.Generator) -> Simulation:
                 programme.stock(np.datetime64(f"{year}-{month_and_day(round(time * DAYS))}"))
     table = programme.table()
     simulation = Simulation(
-        captures=table.drop(columns="age"),
+        captures=table.drop(columns="true_age"),
         truth=pd.DataFrame(truth),
         truth_at_length=pd.concat(at_length, ignore_index=True),
         truth_at_age=pd.concat(at_age, ignore_index=True),
         detections=programme.detections(),
-        true_ages=table[["tag", "date", "age"]],
+        true_ages=table[["tag", "date"]].assign(age=table["true_age"]),
         adult_length=scenario.adult_length,
         truth_by_trip=pd.DataFrame(by_trip, columns=["year", "date", "adults", "present"]),
         truth_by_area=pd.DataFrame(by_area, columns=["year", "area", "adults"])
@@ -207,15 +208,29 @@ def _census(fish: Population, year: int, recruits: int) -> dict[str, float]:
     scenario, mortality = fish.scenario, fish.mortality(year + 1)
     is_adult = fish.length >= scenario.adult_length
     stocked = {"stocked_adults": int((is_adult & fish.is_stocked).sum())}
-    return {
-        "year": year,
-        "adults": int(is_adult.sum()),
-        "total": len(fish),
-        "recruits": recruits,
-        "mortality": mortality,
-        "adult_mortality": mortality * scenario.linf / scenario.adult_length,
-        "new_adults": fish.take_census(),
-    } | (stocked if scenario.stocked else {})
+    biomass = {"biomass": float(fish.grams()[is_adult].sum()) / 1000}
+    return (
+        {
+            "year": year,
+            "adults": int(is_adult.sum()),
+            "total": len(fish),
+            "recruits": recruits,
+            "mortality": mortality,
+            "adult_mortality": mortality * scenario.linf / scenario.adult_length,
+            "new_adults": fish.take_census(),
+        }
+        | (stocked if scenario.stocked else {})
+        | (biomass if scenario.weight_a else {})
+    )
+
+
+def _by_age(fish: Population, year: int) -> pd.DataFrame:
+    table, s = _tally(year, "age", fish.age), fish.scenario
+    if not s.aged_share + s.aged_per_length:
+        return table
+    return table.assign(
+        mean_length=np.bincount(fish.age, fish.length)[table["age"]] / table["number"]
+    )
 
 
 def _tally(year: int, name: str, values: Integers) -> pd.DataFrame:

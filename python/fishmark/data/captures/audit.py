@@ -55,6 +55,10 @@ OF_RETURNS = {
     "repeated_return": "return(s) that repeat another, or come after the fish was kept",
     "seen_after_kept": "return(s) of a fish that was called kept but was caught later, so let go",
 }
+OF_BODIES = {
+    "impossible_age": "age(s) that cannot be read or cannot be true",
+    "impossible_weight": "weight(s) that cannot be read, or cannot be those of a fish of that length",
+}
 _UNUSABLE = ("filtered", "unreadable_date", "duplicate_event", "impossible_year", "no_fish")
 DOUBTFUL = tuple(kind for kind in FINDINGS if kind not in _UNUSABLE)
 _MANY_ROWS = 0.05  # the share of rows lost at which the audit becomes a warning
@@ -107,7 +111,7 @@ def describe(audit: pd.DataFrame, several_files: bool) -> list[str]:
     return [
         f"{len(rows):,} {meaning} ({rows['action'].iloc[0]}): "
         f"{locate(rows, with_file=several_files)}."
-        for kind, meaning in (FINDINGS | OF_DETECTIONS | OF_RETURNS).items()
+        for kind, meaning in (FINDINGS | OF_DETECTIONS | OF_RETURNS | OF_BODIES).items()
         if (rows := kinds.get(kind)) is not None
     ]
 

@@ -22,7 +22,7 @@ from fishmark.data.captures.problems import Problem, refuse
 from fishmark.data.captures.records import Records
 from fishmark.data.captures.tags import refuse_damaged, similar_tags
 from fishmark.data.captures.units import apply_rounding
-from fishmark.data.fishery.fates import KEPT, UNKNOWN, fate_of
+from fishmark.data.captures.vocabulary import KEPT, UNKNOWN, fate_of
 from fishmark.data.limits import check_limit
 from fishmark.data.tables.cells import Cells, as_cells
 from fishmark.data.tables.names import key

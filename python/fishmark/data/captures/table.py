@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from copy import copy
 from pathlib import Path
 from typing import Unpack
@@ -150,7 +150,7 @@ def with_remarks(
     warnings: Sequence[str] = (),
     without: Collection[Topic] = (),
 ) -> Captures:
-    """The same table with more to say, and `without` its warnings on some topics."""
+    """A copy of a table with more to say, and `without` its warnings on some topics."""
     changed, topics = copy(captures), captures._topics  # noqa: SLF001
     kept = [text for text in captures.warnings if topics.get(text) not in without]
     changed.warnings, changed._notes = [*kept, *warnings], [*captures._notes, *notes]  # noqa: SLF001
@@ -158,7 +158,7 @@ def with_remarks(
 
 
 def with_table(captures: Captures, table: pd.DataFrame) -> Captures:
-    """The same rows, with some cells changed."""
+    """A copy of a capture table, with some cells changed."""
     changed = copy(captures)
     changed.table = table
     return changed
@@ -182,15 +182,20 @@ def column_named(captures: Captures, name: str, kind: str) -> str:
     return own
 
 
+def chosen_columns(captures: Captures) -> Mapping[str, str]:
+    """The names that the user gave, by role."""
+    return captures._chosen  # noqa: SLF001
+
+
 def columns_for(captures: Captures, role: str, usual: str) -> list[str]:
     """The column that was chosen for a role, or else those whose `key` fits the `usual` pattern."""
-    if (name := captures._chosen.get(role)) is not None:  # noqa: SLF001
+    if (name := chosen_columns(captures).get(role)) is not None:
         return [column_named(captures, name, f"column of {role}")] if name else []
     return [str(own) for own in captures.table if re.fullmatch(usual, key(str(own)))]
 
 
 def with_events(captures: Captures, rows: Flags, event: int) -> Captures:
-    """The same table, in which some rows are another event."""
+    """A copy of a capture table, in which some rows are another event."""
     changed, extras = copy(captures), captures._extras.copy()  # noqa: SLF001
     extras.loc[captures.table.index[rows], "_event"] = event
     changed._extras = extras  # noqa: SLF001

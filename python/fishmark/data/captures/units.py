@@ -13,8 +13,8 @@ _USUAL_MEDIANS = (40.0, 4000.0)  # mm, of fish that are tagged
 _LONGEST_IN_CM = 150.0  # as a median
 _SLOW_GROWTH = 5.0  # mm a year
 # Grams for each 100 cubic cm of length. An eel has about 0.15, a trout 1 and a carp 2.5.
-_CONDITION = (0.04, 12.0)
-_GRAMS = {"g": 1.0, "gm": 1.0, "gram": 1.0, "kg": 1e3, "lb": 453.6, "oz": 28.35}
+CONDITION = (0.04, 12.0)
+GRAMS = {"g": 1.0, "gm": 1.0, "gram": 1.0, "kg": 1e3, "lb": 453.6, "oz": 28.35}
 _WEIGHT = re.compile(
     r"(?:(?:fish|body|total|wet|live|whole|round) )?"
     r"(?:weight|wt|mass|wgt)(?: in)?(?: ?([a-z]+?)s?)?"
@@ -32,11 +32,11 @@ def unit_warning(table: pd.DataFrame, is_assumed: bool, is_given: bool) -> str |
         return None
     median, growth = tagged["length"].median(), _yearly_growth(tagged)
     condition, unit_is_known = (np.nan, False) if is_given else _condition(table)
-    if condition > _CONDITION[1] * (1 if unit_is_known else 10):
+    if condition > CONDITION[1] * (1 if unit_is_known else 10):
         sign = " and is far too heavy for that"
-    elif condition < _CONDITION[0] and unit_is_known:
+    elif condition < CONDITION[0] and unit_is_known:
         sign = " and is far too light for that"
-    elif condition < _CONDITION[0] or (unit_is_known and condition > 0):
+    elif condition < CONDITION[0] or (unit_is_known and condition > 0):
         return None
     elif is_assumed and median <= _LONGEST_IN_CM and 0 < growth < _SLOW_GROWTH:
         sign = f" and grows {growth:.1f} mm a year, which looks more like cm"
@@ -101,8 +101,8 @@ def _condition(table: pd.DataFrame) -> tuple[float, bool]:
     """Fulton's factor with weights taken as grams, and whether their header gives their unit."""
     for name, weights in table.items():
         found = _WEIGHT.fullmatch(" ".join(words_of(str(name))))
-        if found and weights.dtype.kind in "if" and found[1] in (None, *_GRAMS):
-            factors = 1e5 * weights * _GRAMS.get(found[1], 1.0) / table["length"] ** 3
+        if found and weights.dtype.kind in "if" and found[1] in (None, *GRAMS):
+            factors = 1e5 * weights * GRAMS.get(found[1], 1.0) / table["length"] ** 3
             if (factors > 0).sum() >= 5:
                 return float(factors[factors > 0].median()), found[1] is not None
     return np.nan, False

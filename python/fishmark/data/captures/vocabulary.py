@@ -85,3 +85,27 @@ def pass_number(text: str) -> int | None:
     if found and (digits := re.fullmatch(r"([0-9]{1,6})(?:st|nd|rd|th)?", found[1])):
         return int(digits[1])
     return _PASS_NUMBERS.get(found[1]) if found else None
+
+
+# The fates of a fish that an angler reported. The first two end the tag's time in the water, and
+# are in the core's order. `LET_GO` does not say whether the tag was cut off or left on.
+KEPT, CUT_OFF, LEFT_ON, LET_GO, UNKNOWN = range(5)
+
+_LET_GO = r"(?:angler|caughtand|catchand|catch)?(?:rel(?:eased?)?|letgo)(?:alive|live)?"
+_ANGLERS_WORDS = {
+    CUT_OFF: rf"(?:{_LET_GO})?(?:(?:without|no)tags?|(?:with)?tags?(?:removed|cut|cutoff|off))",
+    LEFT_ON: rf"{_LET_GO}(?:withtags?|tagged|(?:with)?tags?(?:on|intact|left|lefton))",
+    LET_GO: rf"{_LET_GO}|cr|candr",
+    KEPT: r"anglerharvest|reldead|taken|creeled|h|k",
+    UNKNOWN: r"u|unk|unkn|unknown|notknown|notrecorded|unrecorded|nodata|missing|",
+}
+
+
+def fate_of(word: str) -> int | None:
+    """None if it is not plain what the word means."""
+    for fate, pattern in _ANGLERS_WORDS.items():
+        if re.fullmatch(pattern, key(word)):
+            return fate
+    if key(word) in FATES:
+        return KEPT if FATES[key(word)] else LET_GO
+    return None

@@ -74,7 +74,7 @@ class Occasions:
         return marks
 
     def with_marks(self, marks: Integers) -> "Occasions":
-        """The same fish with other histories."""
+        """These fish with other histories."""
         alive, dead = marks % DEAD, marks >= DEAD
         state = np.where(alive == UNKNOWN_STATE, -1, alive - 1).astype(np.int8)
         found_dead = np.where(dead.any(axis=1), dead.argmax(axis=1), -1)
@@ -178,7 +178,7 @@ class Occasions:
         return values
 
     def held(self) -> "Occasions":
-        """The same fish in a removal design, in which a fish is out after its first capture."""
+        """These fish in a removal design, in which a fish is out after its first capture."""
         first = np.arange(len(self.labels)) == self.first[:, None]
         return replace(self, caught=first, removed=np.ones_like(self.removed))
 
@@ -256,7 +256,7 @@ def same_values(columns: Iterable[Any], size: int) -> Integers:
 
 
 def same_rows(table: Any) -> Integers:
-    """The same for the rows of an array of flags or marks."""
+    """A number for each row of an array of flags or marks. Equal rows have equal numbers."""
     words = np.zeros((len(table), -(-table.shape[1] // 8) * 8), dtype=np.int8)
     words[:, : table.shape[1]] = table
     return same_values(words.view(np.int64).T, len(table))

@@ -4,6 +4,7 @@ import math
 import os
 import re
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -89,7 +90,7 @@ def _of_sheet(sheet: Sheet, name: str) -> list[dict[str, Any]]:
         for year, low, high, kind in zip(years, lows, highs, kinds, strict=True)
     ]
     order = sorted(range(len(rules)), key=lambda i: years[i] or 0)
-    for one, later in zip(order, order[1:], strict=False):
+    for one, later in pairwise(order):
         if (last := lasts[one]) is not None and last + 1 != years[later]:
             raise InputError(
                 f"{sheet.source}, row {sheet.rows[later]} begins in {years[later]:g}, but the row "
@@ -180,3 +181,29 @@ def legal_shares(limits: Floats, edges: Floats) -> Floats:
     """Of each bin, for each row of `limits`."""
     beyond = np.clip((edges[1:] - limits[..., None]) / np.diff(edges), 0, 1)
     return np.asarray(beyond[..., 0, :] - beyond[..., 1, :] + beyond[..., 2, :])
+
+
+def limits_of(rule: Any) -> Floats:
+    """The three limits of one rule, such as 400 or `400:600`."""
+    if len(rules := plain_rules(rule)) > 1:
+        raise InputError("Here legal_length must be one rule, such as 400 or 400:600.")
+    return np.array([rules[0]["min"], rules[0]["max"] or NO_LIMIT, NO_LIMIT])
+
+
+def name_of_limits(limits: Floats) -> float | str:
+    """A least length as a number, and any other rule as text."""
+    low, high, again = (round(own, 1) for own in limits.tolist())
+    if not high < NO_LIMIT:
+        return int(low) if low % 1 == 0 else low
+    return f"{low:g}:{high:g}" + f" and {again:g}:" * (again < NO_LIMIT)
+
+
+def check_limits(limits: list[Floats], longest: float) -> list[Floats]:
+    """Refuses a rule that is far from the lengths of the fish, and so is in another unit."""
+    for low, high, _ in limits:
+        if low >= longest or 0 < (low if high >= NO_LIMIT else high) < longest / 12:
+            raise InputError(
+                f"legal_length has {low:g} mm, but these fish grow to about {longest:.0f} mm. Limits "
+                "are in mm, unless they say otherwise, as in 40cm."
+            )
+    return limits

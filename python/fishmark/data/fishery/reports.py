@@ -11,8 +11,8 @@ from fishmark._summary import list_names
 from fishmark.data.captures.audit import OF_RETURNS, Audit, describe, locate
 from fishmark.data.captures.events import CAPTURE, RETURN, STOCKING
 from fishmark.data.captures.table import Captures, events_of, require_clear_dates
+from fishmark.data.captures.vocabulary import CUT_OFF, KEPT, LEFT_ON, LET_GO, UNKNOWN, fate_of
 from fishmark.data.captures.wearers import filtered_out, wearers
-from fishmark.data.fishery.fates import CUT_OFF, KEPT, LEFT_ON, LET_GO, UNKNOWN, fate_of
 from fishmark.data.fishery.returns_file import ReturnsFile
 from fishmark.data.shapes.timeline import DAYS, day_numbers, iso_date, time_of_day
 from fishmark.data.tables.names import key

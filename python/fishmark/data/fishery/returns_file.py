@@ -13,8 +13,15 @@ from fishmark._arrays import Integers
 from fishmark._summary import list_names
 from fishmark.data.captures.columns.roles import asks_of_fate, usual_role
 from fishmark.data.captures.tags import clean_tags, refuse_damaged
-from fishmark.data.captures.vocabulary import ANSWERS
-from fishmark.data.fishery.fates import CUT_OFF, KEPT, LEFT_ON, LET_GO, UNKNOWN, fate_of
+from fishmark.data.captures.vocabulary import (
+    ANSWERS,
+    CUT_OFF,
+    KEPT,
+    LEFT_ON,
+    LET_GO,
+    UNKNOWN,
+    fate_of,
+)
 from fishmark.data.tables.cells import MISSING, Cells, Sheet
 from fishmark.data.tables.dates import parse_dates
 from fishmark.data.tables.names import key

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fishmark._arrays import Flags, Floats, Integers
+from fishmark.data.bodies.ages import OLDEST
+from fishmark.data.bodies.weights import WeightCurve
 from fishmark.data.limits import check_limit
 from fishmark.data.saved import MOST_FISH, require_rising, saved_floats, saved_integers, saved_year
 from fishmark.data.shapes.areas import Areas
@@ -73,6 +75,16 @@ class HistoryDetails(NamedTuple):
         return cls(*np.pad(given, ((0, 0), (0, len(cls._fields) - given.shape[1]))).T)
 
 
+class AgeRows(NamedTuple):
+    """The columns of `LengthCounts.ages`."""
+
+    step: Integers
+    length_bin: Integers
+    age: Integers  # as it was read
+    is_open: Integers  # 1 for that age or more
+    fish: Integers
+
+
 class CohortCatches(NamedTuple):
     """The columns of `LengthCounts.cohorts`. A cohort is the fish first tagged in one year."""
 
@@ -125,6 +137,9 @@ class LengthCounts:
         tag_loss: The recaptures of double-tagged fish, and any scars.
         returns: The tags that anglers reported. `details` then also has each fish's class of reward,
             and the step and fate of its return.
+        ages: The aged fish at their first capture. A row has the step, bin and age, 1 for a plus
+            group, and the number of fish.
+        weights: The curve of weight over length, with the condition of each step.
     """
 
     source: str
@@ -150,6 +165,8 @@ class LengthCounts:
     watches: Watches | None = None
     tag_loss: TagEvidence | None = None
     returns: Returns | None = None
+    ages: Integers | None = None
+    weights: WeightCurve | None = None
 
     @property
     def timeline(self) -> Timeline:
@@ -212,9 +229,12 @@ def counts_until(counts: LengthCounts, year: int) -> LengthCounts:
             cut[name] = rows[HistoryRows(*counts.histories.T).step < end]
     if counts.cohorts is not None:
         cut["cohorts"] = counts.cohorts[CohortCatches.of(counts.cohorts).step < end]
-    for name in ("trips", "passes", "watches", "tag_loss"):
+    for name in ("trips", "passes", "watches", "tag_loss", "weights"):
         if (record := getattr(counts, name)) is not None:
             cut[name] = record.first(end)
+    if counts.ages is not None:
+        ages = counts.ages[AgeRows(*counts.ages.T).step < end]
+        cut["ages"] = ages if ages.size else None
     if counts.returns is not None and end < len(counts.timeline):
         cut["returns"] = counts.returns.until(end - 1, counts.timeline.times[end - 1])
         details = HistoryDetails(*cut["details"].T)
@@ -265,6 +285,10 @@ def counts_from_json(saved: Mapping[str, Any]) -> LengthCounts:
         ),
         "watches": lambda name: Watches.from_json(saved[name], steps),
         "tag_loss": lambda name: TagEvidence.from_json(saved[name], steps),
+        "ages": lambda name: saved_integers(
+            saved, name, (-1, 5), [last_step, last_bin, OLDEST, 1, MOST_FISH]
+        ),
+        "weights": lambda name: WeightCurve.from_json(saved[name], steps),
         "returns": lambda name: Returns.from_json(saved[name], steps, last_year),
     }
     tables: dict[str, Any] = {name: saved_integers(saved, name, shape) for name in _COUNTS}

@@ -32,7 +32,7 @@ class PassCounts:
     member_missed: Integers
 
     def first(self, steps: int) -> Self:
-        """The same counts, cut after some steps."""
+        """These counts, cut after some steps."""
         return self._only(self.stratum_step < steps)
 
     def of_step(self, step: int) -> Self:

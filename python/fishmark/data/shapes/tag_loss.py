@@ -39,7 +39,7 @@ class TagEvidence:
     scars: Integers  # by step
 
     def first(self, steps: int) -> Self:
-        """The same, cut after some steps."""
+        """The evidence on tag loss, cut after some steps."""
         pairs, singles = (rows[rows[:, 1] < steps] for rows in (self.pairs, self.singles))
         return replace(self, pairs=pairs, singles=singles, scars=self.scars[:steps])
 

@@ -146,7 +146,7 @@ class Timeline:
         return steps - self.places + 1, [str(year) for year in self.years]
 
     def first(self, steps: int) -> Self:
-        """The same timeline, cut after some steps."""
+        """This timeline, cut after some steps."""
         return replace(
             self, times=self.times[:steps], years=self.years[:steps], census=self.census[:steps]
         )

@@ -35,7 +35,7 @@ class Watches:
     sequences: Integers
 
     def first(self, steps: int) -> Self:
-        """The same, cut after some steps."""
+        """The antennas' records, cut after some steps."""
         end = int(np.searchsorted(self.step, steps - 1))
         kept = self.sequences[self.sequences[:, 1] < end]
         return type(self)(self.step[:end], self.area[:end], self.years[:end], kept)

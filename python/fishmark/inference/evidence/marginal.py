@@ -98,7 +98,7 @@ class Update:
 
 
 def floored(mode: Mode) -> Mode:
-    """The same point, with a Hessian that leaves no direction less certain than its prior does.
+    """A copy of a mode, with a Hessian that leaves no direction less certain than its prior does.
 
     The data fix a sum of old year classes, but not its terms. Along such a curved ridge the true
     Hessian can be nearly singular though the posterior is not wide, and Laplace's approximation

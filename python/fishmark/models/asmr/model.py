@@ -21,6 +21,8 @@ from fishmark.models.asmr.solution import ASMRSolution
 from fishmark.models.asmr.structure import build_problem
 from fishmark.models.base import Model
 from fishmark.results.diagnostics import Diagnostic, of_data, on_bounds
+from fishmark.results.fit import with_origin
+from fishmark.results.report.origin import Origin
 from fishmark.results.solution import Review
 
 
@@ -54,6 +56,7 @@ class ASMR(Model[ASMRFit]):
                 f"ASMR takes a capture table or counts by age, not {type(data).__name__}. Read the "
                 "file with fishmark.read_captures or fishmark.read_asmr."
             )
+        self._origin = Origin.of(data)
         self._prepared = ready = prepare(data, asked)
         super().__init__(build_problem(ready.counts, ready.settings)[0], ready.settings)
 
@@ -91,7 +94,8 @@ class ASMR(Model[ASMRFit]):
         solution = ASMRSolution(assessment, ready.fish, draws)
         if solution.converged:
             warnings += on_bounds(solution.optimum)
-        return ASMRFit(solution, Review.of(solution, [*warnings, *of_data(ready.warnings)], notes))
+        review = Review.of(solution, [*warnings, *of_data(ready.warnings)], notes)
+        return with_origin(ASMRFit(solution, review), self._origin)
 
     def __repr__(self) -> str:
         notes = describe_choices(self.data, self._prepared.settings)

@@ -12,6 +12,7 @@ from fishmark._arrays import Floats
 from fishmark._files import table_from_json, table_to_json
 from fishmark.data.formats.asmr_file import ages_from_json, ages_to_json
 from fishmark.data.shapes.tagged_fish import TaggedFish
+from fishmark.inference.intervals import jacobian
 from fishmark.inference.optimum import Optimum
 from fishmark.inference.parameters import fold
 from fishmark.inference.posterior.target import LogPrior
@@ -23,6 +24,8 @@ from fishmark.models.asmr.structure import build_problem
 from fishmark.results.series import Outlook, SeriesSolution
 from fishmark.results.solution import Draw
 from fishmark.results.storage import estimate_from_json
+from fishmark.results.trend import COLUMNS as TREND_COLUMNS
+from fishmark.results.trend import changes, spans
 
 _COLUMNS = ["year", "estimate", "se", "lower", "upper"]
 
@@ -55,6 +58,22 @@ class ASMRSolution(SeriesSolution):
 
     def recruitment(self) -> pd.DataFrame:
         return self._quantity("recruits")
+
+    def trend(self) -> pd.DataFrame:
+        """Any error of the drawn ages is taken to leave the correlations of the years as they are."""
+        adults, optimum = self.abundance().set_index("year"), self.optimum
+        years = spans(adults.index[adults["estimate"] > 0].tolist())
+        if optimum.covariance is None or not years:
+            return pd.DataFrame(columns=TREND_COLUMNS, dtype=float)
+        slopes = jacobian(self.assessment.quantities, optimum.x)[: len(adults)]
+        first, last = (adults.index.get_indexer(pd.Index(own)) for own in zip(*years, strict=True))
+        covariance = slopes @ optimum.covariance @ slopes.T
+        errors = np.sqrt(covariance.diagonal()) + 1e-100
+        correlation = covariance[first, last] / errors[first] / errors[last]
+        fish, cv = adults["estimate"].to_numpy(), (adults["se"] / adults["estimate"]).to_numpy()
+        variance = cv[first] ** 2 + cv[last] ** 2 - 2 * correlation * cv[first] * cv[last]
+        table = changes(np.log(fish[last] / fish[first]), np.sqrt(np.maximum(variance, 0)))
+        return pd.DataFrame(years, columns=TREND_COLUMNS[:2]).join(table)
 
     def numbers(self) -> pd.DataFrame:
         assessment, counts = self.assessment, self.assessment.counts

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from fishmark.data.formats.growth_files import Increments, Transitions
+from fishmark.errors import InputError
 from fishmark.models.growth.presentation import GrowthPresentation
 from fishmark.models.growth.solution import GrowthSolution
 from fishmark.results.fit import Fit
@@ -30,6 +31,12 @@ class GrowthFit(Fit[GrowthSolution]):
         Each row has a `name`, an `estimate`, an `se`, and the 95% `lower` and `upper`.
         """
         return self._solution.curves()
+
+    def length_at_age(self) -> pd.DataFrame:
+        """Returns the length in mm at each `age`, beside the mean `observed` of the `aged` fish."""
+        if self._solution.aged.empty:
+            raise InputError("This fit has no ages. Give them in the table, or with aged_fish.")
+        return self._solution.length_at_age()
 
     def transitions(
         self,

@@ -1,12 +1,14 @@
 """The increments to fit, and the choices about them that the user left open."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fishmark._summary import Summary, summary_of
-from fishmark.data.captures.table import Captures
+from fishmark.data.bodies.ages import read_ages
+from fishmark.data.captures.table import Captures, chosen_columns
 from fishmark.data.formats.growth_files import Increments
 from fishmark.data.shapes.pairing import (
     first_and_last,
@@ -66,6 +68,32 @@ def prepare(
         f"{np.sqrt(settings.measurement_variance or 0):.2f} mm."
     )
     return data, settings, replace(said, notes=[*said.notes, note])
+
+
+def aged_lengths(captures: Captures | None, aged_fish: Any) -> tuple[pd.DataFrame, list[str]]:
+    """The `age` and `length` of each aged fish at its first reading, with notes.
+
+    Where a reading has a date, the part of the year since 1 January is added to its age.
+    """
+    readings = read_ages(
+        captures, aged_fish, None if captures is None else chosen_columns(captures)
+    )
+    if readings is None or readings.table.empty:
+        return pd.DataFrame({"age": [], "length": []}), [] if readings is None else readings.notes
+    table = (
+        readings.table.dropna(subset="length")
+        .query("not is_open")
+        .sort_values("year", kind="stable")
+    )
+    table = table[(table["fish"] < 0) | ~table["fish"].duplicated()]
+    season = ((pd.to_datetime(table["date"]).dt.dayofyear - 1) / 365).fillna(0) * (
+        table["age"] % 1 == 0
+    )
+    aged = pd.DataFrame({"age": table["age"] + season, "length": table["length"]})
+    return aged.reset_index(drop=True), [
+        f"Ages: {len(aged):,} fish are used, each once.",
+        *readings.notes,
+    ]
 
 
 def _scaled_variance(lengths: "pd.Series[float]") -> float:

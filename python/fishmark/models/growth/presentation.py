@@ -13,6 +13,7 @@ from fishmark.data.tables.dates import DAYS_IN_A_YEAR
 from fishmark.models.growth.solution import GrowthSolution
 from fishmark.models.growth.structure import QUANTITIES
 from fishmark.plots import growth as plots
+from fishmark.plots.details import plot_length_at_age
 from fishmark.results.presentation import Presentation, TitledTables
 
 if TYPE_CHECKING:
@@ -33,6 +34,8 @@ class GrowthPresentation(Presentation[GrowthSolution]):
 
     def printed_tables(self) -> TitledTables:
         solution, parameters = self.solution, self.solution.parameters
+        if solution.data.table.empty:  # phi is the scatter of increments
+            parameters = parameters[parameters["name"] != "phi"]
         tables = [
             ("Over all years", parameters[~parameters["name"].str.contains("[", regex=False)])
         ]
@@ -43,14 +46,19 @@ class GrowthPresentation(Presentation[GrowthSolution]):
         return tables
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        return {"curves": self.solution.curves(), "increments": self.solution.data.table}
+        solution, tables = self.solution, {}
+        if len(solution.data.table):
+            tables = {"curves": solution.curves(), "increments": solution.data.table}
+        return tables | ({"length_at_age": solution.length_at_age()} if len(solution.aged) else {})
 
     def write_extras(self, folder: Path) -> None:
-        if self.solution.converged:
+        if self.solution.has_transitions:
             self.transitions.save(folder / "transitions.dat")
 
     def plot(self) -> "Figure":
         solution, table = self.solution, self.solution.data.table
+        if table.empty:
+            return plot_length_at_age(solution.length_at_age())
         if solution.settings.pairing == "any" and solution.converged:
             # Growth slows with length, so a gain over several years is shown as its first year's.
             k, years = solution.optimum.natural()["k"], table["days"] / DAYS_IN_A_YEAR
@@ -60,8 +68,12 @@ class GrowthPresentation(Presentation[GrowthSolution]):
         return plots.plot_increments_by_year(table, solution.curves(), variance)
 
     def figures(self) -> dict[str, "Figure"]:
-        solution, figures = self.solution, {"increments": self.plot()}
-        if not solution.converged:
+        solution, figures = self.solution, {}
+        if len(solution.data.table):
+            figures["increments"] = self.plot()
+        if len(solution.aged):
+            figures["length_at_age"] = plot_length_at_age(solution.length_at_age())
+        if not solution.has_transitions:
             return figures
         transitions, pooled = self.transitions, solution.years.size == 1
         linf = np.exp([solution.log_curves[0][solution.curve_of(y), 0] for y in transitions.years])

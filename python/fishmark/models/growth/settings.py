@@ -13,6 +13,7 @@ class Settings(ParameterSettings):
     pairing: str | None = None
     min_days: float | None = None
     measurement_variance: float | None = None
+    scatter: str = "proportional"
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -20,6 +21,7 @@ class Settings(ParameterSettings):
             raise InputError(
                 "The growth model's spreads are parameters: fix linf_spread and so on."
             )
+        check.choice("scatter", self.scatter, ("proportional", "constant"))
         if self.curves is not None:
             check.choice("curves", self.curves, ("yearly", "pooled"))
         if self.pairing is not None:

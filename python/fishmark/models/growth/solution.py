@@ -16,7 +16,7 @@ from fishmark.data.shapes.binning import even_edges
 from fishmark.data.shapes.counts import STEPS_PER_YEAR
 from fishmark.errors import InputError
 from fishmark.inference.draws import posterior_draws
-from fishmark.inference.intervals import delta_variance, scaled_interval
+from fishmark.inference.intervals import delta_variance, interval_table, jacobian, scaled_interval
 from fishmark.inference.optimum import Optimum
 from fishmark.models.growth.hillary import transition_matrix
 from fishmark.models.growth.settings import Settings
@@ -31,9 +31,12 @@ class GrowthSolution(Solution):
     model_name = "growth"
     title = "The growth model"
 
-    def __init__(self, data: Increments, settings: Settings, optimum: Optimum) -> None:
+    def __init__(
+        self, data: Increments, aged: pd.DataFrame, settings: Settings, optimum: Optimum
+    ) -> None:
         super().__init__(optimum, settings)
         self.data: Final = data
+        self.aged: Final = aged
         self.settings: Final = settings
         self.years: Final = curve_years(data, settings)
 
@@ -50,6 +53,25 @@ class GrowthSolution(Solution):
             ]
         return pd.DataFrame(rows, columns=["year", "name", "estimate", "se", "lower", "upper"])
 
+    def length_at_age(self) -> pd.DataFrame:
+        """The curve at the mean exact age of the fish of each whole `age`, beside their mean length."""
+        by_age = self.aged.groupby(self.aged["age"].astype(int))
+        ages = by_age["age"].mean().to_numpy()
+
+        def lengths(x: Floats) -> Floats:
+            own = self.optimum.natural(x)
+            return np.asarray(-own["linf"] * np.expm1(-own["k"] * (ages - own["t0"])))
+
+        variance = delta_variance(jacobian(lengths, self.optimum.x), self.optimum.covariance)
+        table = interval_table("identity", lengths(self.optimum.x), variance)
+        table.insert(0, "age", by_age.size().index)
+        return table.assign(
+            aged=by_age.size().to_numpy(), observed=by_age["length"].mean().to_numpy()
+        )
+
+    def likelihood_terms(self) -> tuple[str, ...]:
+        return ("increments", "ages") if len(self.aged) else super().likelihood_terms()
+
     def transitions(
         self,
         edges: Sequence[float] | None = None,
@@ -60,6 +82,8 @@ class GrowthSolution(Solution):
     ) -> Transitions:
         if not self.converged:
             raise InputError("The growth fit did not converge, so it gives no transition matrices.")
+        if self.data.table.empty or self.settings.scatter == "constant":
+            raise InputError("Transition matrices need increments, with the usual scatter.")
         years = 1 / STEPS_PER_YEAR[check.choice("step", step, STEPS_PER_YEAR)]
         measured = check.choice("error", error, ("growth", "measurement")) == "measurement"
         error_sd = np.sqrt(self.settings.measurement_variance or 0) if measured else None
@@ -83,6 +107,10 @@ class GrowthSolution(Solution):
             matrices=by_year,
             step=step,
         )
+
+    @property
+    def has_transitions(self) -> bool:
+        return self.converged and len(self.data.table) > 0 and self.settings.scatter != "constant"
 
     def curve_of(self, year: int) -> int:
         return int(np.abs(self.years - year).argmin())
@@ -124,7 +152,8 @@ class GrowthSolution(Solution):
         return self.transitions()
 
     def saved(self) -> dict[str, Any]:
-        return {"data": {"source": self.data.source, "table": self.data.table.to_dict("list")}}
+        data = {"source": self.data.source, "table": self.data.table.to_dict("list")}
+        return {"data": data} | ({"aged": self.aged.to_dict("list")} if len(self.aged) else {})
 
     @classmethod
     def from_saved(cls, document: Mapping[str, Any]) -> Self:
@@ -134,4 +163,7 @@ class GrowthSolution(Solution):
             saved_floats(saved["table"], name, (-1,), least=-1e15)
         data = Increments(source=saved["source"], table=pd.DataFrame(saved["table"]))
         estimate, parameters = estimate_from_json(document)
-        return cls(data, settings, Optimum.of(build_problem(data, settings, parameters), estimate))
+        ages = document.get("aged", {"age": [], "length": []})
+        aged = pd.DataFrame({name: saved_floats(ages, name, (-1,)) for name in ("age", "length")})
+        problem = build_problem(data, aged, settings, parameters)
+        return cls(data, aged, settings, Optimum.of(problem, estimate))

@@ -92,6 +92,19 @@ def record_figures(survey: Survey, tables: Mapping[str, pd.DataFrame]) -> dict[s
     return figures
 
 
+def body_figures(tables: Mapping[str, pd.DataFrame]) -> dict[str, Figure]:
+    """Of any ages and weights, from their tables."""
+    figures = {}
+    if "biomass" in tables:
+        figures["biomass"] = plot_series(with_times(tables["biomass"]), "Biomass of adults")
+        figures["biomass"].axes[0].set_ylabel("Kilograms")
+    if "length_at_age" in tables:
+        classes = tables["year_classes"].rename(columns={"year_class": "time"})
+        figures["length_at_age"] = plots.plot_length_at_age(tables["length_at_age"])
+        figures["year_classes"] = plot_series(classes, "Year classes", xlabel="Year of birth")
+    return figures
+
+
 def detail_figures(
     solution: LSMRSolution, numbers: pd.DataFrame, residuals: pd.DataFrame
 ) -> dict[str, Figure]:

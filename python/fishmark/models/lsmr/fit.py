@@ -92,6 +92,21 @@ class LSMRFit(SeriesFit[LSMRSolution]):
         """
         return self._solution.trips(_bins(self._solution.survey, min_length, max_length))
 
+    def survival(self) -> pd.DataFrame:
+        """Returns the share of all the adults at each `year`'s census that live and stay a year.
+
+        It is apparent survival: harvest, and leaving for good, count as deaths.
+        """
+        return self._solution.survival()
+
+    def von_bertalanffy(self) -> pd.DataFrame:
+        """Returns the ordinary `Linf` in mm and `K` that best match the fitted growth.
+
+        They are of the mean fish, over the lengths that were caught. The parameters `linf` and `k`
+        belong to the model's own curve, on which no fish shrinks.
+        """
+        return self._solution.von_bertalanffy()
+
     def change(self, first: int, last: int) -> pd.DataFrame:
         """Says how much the adults changed between two years. This is the test that `plan` makes.
 
@@ -199,6 +214,32 @@ class LSMRFit(SeriesFit[LSMRSolution]):
         Each `check` sorts them into groups: by year, by years at large, and by reward.
         """
         return self._of_fishery("expected_returns")
+
+    def length_at_age(self) -> pd.DataFrame:
+        """Returns the mean length in mm of each true `age` at the census.
+
+        `observed` is the mean length of the `aged` fish that were read as that age.
+        """
+        return self._of_bodies("length_at_age", "ages")
+
+    def year_classes(self) -> pd.DataFrame:
+        """Returns the number of fish of each `year_class` at the `age` of recruits."""
+        return self._of_bodies("year_classes", "ages")
+
+    def biomass(self) -> pd.DataFrame:
+        """Returns the weight in kg of the adults of each `year`."""
+        return self._of_bodies("biomass", "weights")
+
+    def condition(self) -> pd.DataFrame:
+        """Returns each `year`'s weight at length, over that of all years."""
+        return self._of_bodies("condition", "weights")
+
+    def _of_bodies(self, name: str, needed: str) -> pd.DataFrame:
+        if name not in self._solution.bodies:
+            raise InputError(
+                f"This fit has no {needed}. Name their column with the role {needed[:-1]}."
+            )
+        return self._solution.bodies[name].copy()
 
     def _of_fishery(self, name: str) -> pd.DataFrame:
         if not (tables := self._solution.fishing):

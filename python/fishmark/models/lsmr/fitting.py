@@ -23,7 +23,7 @@ from fishmark.models.lsmr.searching.search import search
 from fishmark.models.lsmr.setup.admission import admit
 from fishmark.models.lsmr.setup.choices import describe_choices
 from fishmark.models.lsmr.setup.defaults import after_binning, before_binning
-from fishmark.models.lsmr.setup.gathering import Between
+from fishmark.models.lsmr.setup.gathering import OtherRecords
 from fishmark.models.lsmr.setup.grid import choose_grid
 from fishmark.models.lsmr.setup.populations import split_populations
 from fishmark.models.lsmr.setup.settings import Settings
@@ -49,15 +49,15 @@ class Prepared:
 
 
 def prepare(
-    data: Captures | LengthCounts, asked: Settings, between: Between | None = None
+    data: Captures | LengthCounts, asked: Settings, others: OtherRecords | None = None
 ) -> Prepared:
     if asked.by is not None:
         raise InputError("by gives a fit for each population, so it cannot be used here.")
-    between = between or Between()
+    others = others or OtherRecords()
     if isinstance(data, Captures):
-        data = _usable_rows(data, asked, between)
+        data = _usable_rows(data, asked, others)
     chosen, step_notes = before_binning(data, asked)
-    binned = choose_grid(data, chosen, between)
+    binned = choose_grid(data, chosen, others)
     chosen, form_notes = after_binning(binned.counts, binned.settings)
     survey = admit(binned.counts, chosen)
     rough = guess(survey)
@@ -66,15 +66,15 @@ def prepare(
         survey=survey,
         guess=rough,
         problem=build_problem(survey, rough),
-        audit=_audit(data, survey, between),
+        audit=_audit(data, survey, others),
         choices=Summary("", binned.warnings, [*step_notes, *binned.notes, *form_notes]),
         counted=who_was_counted(data, chosen) if isinstance(data, Captures) else [],
     )
 
 
-def _usable_rows(data: Captures, asked: Settings, between: Between) -> Captures:
-    """Only the default model follows stocked fish. Detections and returns reach it `between`."""
-    if between.reports is not None:
+def _usable_rows(data: Captures, asked: Settings, others: OtherRecords) -> Captures:
+    """Only the default model follows stocked fish. Detections and returns reach it as `others`."""
+    if others.reports is not None:
         data = with_rows(data, np.flatnonzero(events_of(data) != RETURN), data.source)
     if before_binning(data, asked)[0].follows_whole_histories:
         data = (
@@ -91,33 +91,32 @@ def _usable_rows(data: Captures, asked: Settings, between: Between) -> Captures:
     return in_survey_years(data) if before_binning(data, asked)[0].step == "year" else data
 
 
-def _audit(data: Captures | LengthCounts, survey: Survey, between: Between) -> Summary:
+def _audit(data: Captures | LengthCounts, survey: Survey, others: OtherRecords) -> Summary:
     if not isinstance(data, Captures):
         return Summary("")
     uses_unmeasured = survey.is_chained and survey.settings.unmeasured
     own = summary_of(with_remarks(data, without=["unmeasured"]) if uses_unmeasured else data)
-    for other in (between.sightings, between.reports):
-        if other is not None:
-            own = Summary(own.verdict, [*own.warnings, *other.warnings], [*own.notes, *other.notes])
+    for other in others.parts:
+        own = Summary(own.verdict, [*own.warnings, *other.warnings], [*own.notes, *other.notes])
     return own
 
 
 def prepare_populations(
-    data: Captures | LengthCounts, asked: Settings, between: Between
+    data: Captures | LengthCounts, asked: Settings, others: OtherRecords
 ) -> tuple[dict[str, Prepared], list[str]]:
     """Also gives any warning. All have one adult length and one census, so that they add up."""
     if not isinstance(data, Captures):
         raise InputError(f"{data.source} is already binned, so by needs its capture table.")
-    if between.reports is not None:
+    if others.reports is not None:
         data = with_rows(data, np.flatnonzero(events_of(data) != RETURN), data.source)
     parts, warnings = split_populations(data, str(asked.by))
-    data = _usable_rows(data, asked, between)
+    data = _usable_rows(data, asked, others)
     whole = choose_grid(data, before_binning(data, asked)[0]).settings
     own = replace(asked, by=None, adult_length=whole.adult_length, census=whole.census)
     prepared = {}
     for name, part in parts.items():
         try:
-            prepared[name] = prepare(part, own, between)
+            prepared[name] = prepare(part, own, others)
         except InputError as error:
             raise InputError(
                 f"The population {name!r} cannot be fitted. {error} Or leave it out with --where."

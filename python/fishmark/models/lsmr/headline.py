@@ -22,33 +22,68 @@ _ALL_PRESENT, _MANY_NEWCOMERS = 0.995, 0.1
 
 
 def headline(solution: LSMRSolution, review: Review) -> str:
-    """The answer at the last census that was sampled, and which fish it counts."""
-    survey, adults = solution.survey, solution.by_step()
-    step = survey.headline_step
-    last, timeline = adults.iloc[step], survey.timeline
+    """The answer at the last census that was sampled, which fish it counts, and the verdict."""
+    sentences = [adults_answer(solution), *which_fish(solution, review), *exploitation(solution)]
+    return " ".join([*sentences, _TRUST[review.verdict]])
+
+
+def adults_answer(solution: LSMRSolution) -> str:
+    survey, timeline = solution.survey, solution.survey.timeline
+    last = solution.by_step().iloc[step := survey.headline_step]
     when = f"In {timeline.years[step]}"
     if timeline.of_trips and not timeline.yearly:
         when += f", on the trip of {timeline.dates[step]},"
-    answer = (
+    return (
         f"{when} there were about {_fish(last['estimate'])} adults of {survey.adult_length:g} mm "
         f"and over (95% interval {_fish(last['lower'])} to {_fish(last['upper'])})."
     )
+
+
+def which_fish(solution: LSMRSolution, review: Review) -> list[str]:
+    """Sentences on fish that are away, on immigrants, and on a sex or a site that is most of them."""
+    last, found = solution.by_step().iloc[solution.survey.headline_step], []
     if solution.has_reach and last["present"] < _ALL_PRESENT * last["estimate"]:
-        answer += (
-            f" That counts all that use the area. Of those, {_fish(last['present'])} "
+        found.append(
+            f"That counts all that use the area. Of those, {_fish(last['present'])} "
             f"({_fish(last['present_lower'])} to {_fish(last['present_upper'])}), or "
             f"{last['present'] / last['estimate']:.0%}, were present within reach of the gear."
         )
     rate = solution.mean(lambda own: own.optimum.natural().get("immigration_rate", 0.0))
     if (newcomers := -np.expm1(-rate)) >= _MANY_NEWCOMERS:
-        answer += f" Fish come and go: about {newcomers:.0%} had moved in within a year."
-    if solution.fishing:
-        answer += " " + exploitation_answer(
-            solution.fishing["exploitation"], "legal fish", "the year from the census of"
-        )
+        found.append(f"Fish come and go: about {newcomers:.0%} had moved in within a year.")
     counted = [own.message for own in review.diagnostics if own.code in COUNTED_CODES]
-    return " ".join(
-        [answer, *(own.partition(". ")[0] + "." for own in counted), _TRUST[review.verdict]]
+    return [*found, *(own.partition(". ")[0] + "." for own in counted)]
+
+
+def exploitation(solution: LSMRSolution) -> list[str]:
+    """A sentence, if the stock is fished."""
+    if not solution.fishing:
+        return []
+    table = solution.fishing["exploitation"]
+    return [exploitation_answer(table, "legal fish", "the year from the census of")]
+
+
+def survival(solution: LSMRSolution) -> list[str]:
+    """Sentences on the adults' mean survival, and on any die-off."""
+    return [
+        *(
+            f"On average {row['estimate']:.0%} of the adults live and stay from one year to the "
+            f"next (95% interval {row['lower']:.0%} to {row['upper']:.0%})."
+            for _, row in solution.mean_survival().iterrows()
+        ),
+        *unusual_intervals(solution),
+    ]
+
+
+def sampling(solution: LSMRSolution) -> str:
+    """When the fish were sampled, and how many were caught."""
+    survey, years = solution.survey, solution.survey.timeline.years
+    trips = int(survey.sampled.any(axis=0).sum())
+    when = f"on {trips} trips " * survey.timeline.of_trips + f"from {years[0]} to {years[-1]}"
+    return (
+        f"Fish of {survey.adult_length:g} mm and over count as adults. The estimate rests on "
+        f"{survey.unmarked.sum():,.0f} catches of unmarked fish and {survey.recaptures.sum():,.0f} "
+        f"recaptures, {when}."
     )
 
 

@@ -42,6 +42,15 @@ class LSMRKeywords(ParameterKeywords, AnglerKeywords, total=False):
     legal_length: Annotated[Any, "The lengths that may be kept: 400, '400:600', or a file by year."]
     protected: Annotated[Any, "The lengths that must be let go, in the same forms."]
     harvest: Annotated[Any, "A table or file of the fish harvested: year, harvest, start, end, cv."]
+    ages: Annotated[bool, "Whether to use any ages."]
+    aged_fish: Annotated[Any, "A table or file of fish that were aged and not tagged."]
+    ageing_cv: Annotated[
+        float | None, "The error of a read age. By default it is measured, or 0.1."
+    ]
+    recruit_age: Annotated[int | None, "With ages, the age at which fish enter the model."]
+    max_age: Annotated[float | None, "The longest life, which informs natural mortality."]
+    maturity_length: Annotated[float | None, "The length in mm at which half the fish are mature."]
+    weight_unit: Annotated[str | None, "g, kg, lb or oz. It overrides the header."]
     unmeasured: Annotated[bool, "Whether to use the captures that have no length."]
     tag_loss: Annotated[bool, "Whether to estimate the loss of tags from second tags and scars."]
     mortality_curve: Annotated[str | None, "Mortality over length: estimated, power or lorenzen."]

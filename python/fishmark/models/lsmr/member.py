@@ -1,13 +1,13 @@
 """One member of an LSMR fit's mixture: a candidate model at one optimum, and its own tables."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 
 from fishmark._arrays import Floats
 from fishmark.inference.estimate import Estimate
@@ -20,6 +20,7 @@ from fishmark.models.lsmr.estimates.records import antenna_table, retention_tabl
 from fishmark.models.lsmr.setup.survey import Survey
 from fishmark.models.lsmr.terms.fishing import FAMILIES, mean_fishing_rate
 from fishmark.models.lsmr.terms.mortality import mortality_basis
+from fishmark.results.trend import changes
 
 
 def _derived_mortality(survey: Survey, natural: Mapping[str, float]) -> dict[str, float]:
@@ -79,11 +80,15 @@ class Member:
     def change(self, first: int, last: int) -> pd.DataFrame:
         """Of the adults between two steps, in one row."""
         change = self.quantities.change_in_adults(first, last, self.optimum.inflation)
-        log_ratio, error = change.log_ratio, change.error
-        lower, upper = np.expm1(log_ratio + ndtri([0.025, 0.975]) * error)
-        row: dict[str, Any] = {"estimate": np.expm1(log_ratio), "se": np.exp(log_ratio) * error}
-        row |= {"lower": lower, "upper": upper, "p_decline": ndtr(log_ratio / change.scatter)}
-        return pd.DataFrame([row])
+        row = changes(np.array([change.log_ratio]), np.array([change.error]))
+        return row.drop(columns="chance_of_decline").assign(
+            p_decline=ndtr(change.log_ratio / change.scatter)
+        )
+
+    def trend(self, steps: Sequence[tuple[int, int]]) -> pd.DataFrame:
+        """The changes of the adults between some pairs of steps."""
+        found = [self.quantities.change_in_adults(*own, self.optimum.inflation) for own in steps]
+        return changes(np.array([c.log_ratio for c in found]), np.array([c.error for c in found]))
 
     def recruitment(self) -> pd.DataFrame:
         optimum = self.optimum

@@ -1,6 +1,8 @@
 """The LSMR model: data and settings in, an objective and a fit out."""
 
 from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
 from typing import Any, Unpack, cast
 
 import pandas as pd
@@ -8,8 +10,9 @@ import pandas as pd
 from fishmark._keywords import documented
 from fishmark.data.antennas.detections import Detections, read_for_areas
 from fishmark.data.antennas.matching import Sightings, match
-from fishmark.data.captures.table import Captures
-from fishmark.data.fishery.reports import Reports
+from fishmark.data.bodies.ages import read_ages
+from fishmark.data.bodies.weights import read_weights
+from fishmark.data.captures.table import Captures, chosen_columns
 from fishmark.data.fishery.returns_file import ReturnSource
 from fishmark.data.shapes.counts import LengthCounts
 from fishmark.errors import InputError, unknown_name
@@ -22,8 +25,10 @@ from fishmark.models.lsmr.populations import PopulationsFit
 from fishmark.models.lsmr.setup.angling import with_anglers
 from fishmark.models.lsmr.setup.choices import describe_choices
 from fishmark.models.lsmr.setup.defaults import before_binning
-from fishmark.models.lsmr.setup.gathering import Between
+from fishmark.models.lsmr.setup.gathering import OtherRecords
 from fishmark.models.lsmr.setup.settings import Settings, build_settings
+from fishmark.results.fit import with_origin
+from fishmark.results.report.origin import Origin
 
 _READING = ("paths", "columns", "date_format", "sheet", "encoding")
 
@@ -55,7 +60,7 @@ class LSMR(Model[LSMRFit]):
     ) -> None:
         detections, times = settings.pop("detections", None), settings.pop("antenna_times", None)
         given: dict[str, Any] = dict(settings)
-        source = ReturnSource.taken_from(given)
+        source, aged_fish = ReturnSource.taken_from(given), given.pop("aged_fish", None)
         asked = build_settings(given)
         if isinstance(data, pd.DataFrame):
             data = Captures(data)
@@ -72,18 +77,24 @@ class LSMR(Model[LSMRFit]):
             raise InputError(
                 f"{data.source} is already binned, so it cannot take anglers' returns."
             )
-        between = Between(sightings, reports)
-        audits = [
-            own.audit
-            for own in (data, sightings, reports)
-            if isinstance(own, Captures | Sightings | Reports)
-        ]
+        others = OtherRecords(sightings, reports)
+        if isinstance(data, Captures) and before_binning(data, asked)[0].is_default_model:
+            ages = read_ages(data, aged_fish, chosen_columns(data)) if asked.ages else None
+            others = replace(others, ages=ages, weights=read_weights(data, asked.weight_unit))
+            if ages is not None and asked.ageing_cv is None:
+                asked = replace(asked, ageing_cv=ages.cv)
+        elif aged_fish is not None:
+            raise InputError("aged_fish needs a capture table and the default model.")
+        files = [own for own in settings.values() if isinstance(own, str | Path)]
+        self._origin = Origin.of(data, files)
+        audits = [data.audit] if isinstance(data, Captures) else []
+        audits += [own.audit for own in others.parts]
         self._audits = [own for own in audits if len(own)] or audits[:1]
         self._parts: dict[str, Prepared] = {}
         self._doubts: list[str] = []
         if asked.by:
-            self._parts, self._doubts = prepare_populations(data, asked, between)
-        ready = next(iter(self._parts.values()), None) or prepare(data, asked, between)
+            self._parts, self._doubts = prepare_populations(data, asked, others)
+        ready = next(iter(self._parts.values()), None) or prepare(data, asked, others)
         self._prepared = ready
         super().__init__(ready.problem, ready.survey.settings)
 
@@ -101,9 +112,13 @@ class LSMR(Model[LSMRFit]):
         return pd.concat(self._audits, ignore_index=True) if self._audits else None
 
     def _fit(self, threads: int, progress: Progress | None) -> LSMRFit:
+        def fitted(ready: Prepared, origin: Origin) -> LSMRFit:
+            return with_origin(LSMRFit(*solve(ready, threads, progress)), origin)
+
+        origin = self._origin
         if not self._parts:
-            return LSMRFit(*solve(self._prepared, threads, progress))
-        fits = {name: LSMRFit(*solve(own, threads, progress)) for name, own in self._parts.items()}
+            return fitted(self._prepared, origin)
+        fits = {name: fitted(own, replace(origin, part=name)) for name, own in self._parts.items()}
         return cast(LSMRFit, PopulationsFit(fits, self._doubts))
 
     def __repr__(self) -> str:

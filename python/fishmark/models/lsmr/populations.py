@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from fishmark._files import PathLike, write_csv
-from fishmark._summary import Shown, Summary, show_interval
+from fishmark._summary import Shown, Summary, first_sentence, show_interval
 from fishmark._version import VERSION
 from fishmark.errors import InputError
 from fishmark.models.lsmr.fit import LSMRFit
@@ -24,6 +25,7 @@ from fishmark.plots.series import in_years, plot_comparison
 from fishmark.results import storage
 from fishmark.results.diagnostics import diagnostics_table, of_data
 from fishmark.results.fit import presentation_of, restore
+from fishmark.results.report.brief import Brief, plain_reasons
 from fishmark.results.report.page import Page
 
 if TYPE_CHECKING:
@@ -129,6 +131,8 @@ class PopulationsFit(Shown):
                 figures = {"populations": self.plot()} if self.converged else {}
                 settings = {name: fit.settings for name, fit in self.fits.items()}
                 page = Page("fishmark: Populations", self._summary(), figures, settings)
+                origin = presentation_of(next(iter(self.fits.values()))).origin.as_requested()
+                page = replace(page, brief=self._brief(), origin=replace(origin, part=""))
                 page.write(scratch / REPORT_FILE, OPTIONAL_FILES)
 
     def folders(self, folder: PathLike) -> dict[str, Path]:
@@ -143,6 +147,13 @@ class PopulationsFit(Shown):
         safe = {name: re.sub(r"[^\w-]+", "_", name)[:40] for name in self.fits}
         parent = Path(folder) / POPULATIONS_FOLDER
         return {name: parent / f"{i}-{safe[name]}" for i, name in enumerate(safe, 1)}
+
+    def _brief(self) -> Brief:
+        shown = {name: presentation_of(fit) for name, fit in self.fits.items()}
+        found = [one for own in shown.values() for one in own.review.diagnostics]
+        facts = [(name, own.brief().answer) for name, own in shown.items()]
+        reasons = plain_reasons([*found, *of_data(self._doubts)])
+        return Brief(first_sentence(self._summary().verdict), facts, self.verdict, reasons)
 
     def _summary(self) -> Summary:
         total = self.abundance()

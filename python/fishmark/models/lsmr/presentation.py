@@ -5,13 +5,14 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from fishmark.models.lsmr import headline, methods
 from fishmark.models.lsmr.figures import (
     abundance_figure,
+    body_figures,
     detail_figures,
     place_figures,
     record_figures,
 )
-from fishmark.models.lsmr.headline import headline, unusual_intervals
 from fishmark.models.lsmr.solution import KEY_PARAMETERS, LSMRSolution
 from fishmark.plots.fishing import fishing_figures
 from fishmark.plots.series import with_times
@@ -25,12 +26,11 @@ if TYPE_CHECKING:
 # The parameters that are printed. Those that are not key ones are printed when they are estimated.
 _MEANINGS = {
     "adult_mortality": "Deaths and leaving, at the adult length",
-    "mortality": "The same, at the length linf",
     "natural_mortality": "Without harvest, at the adult length",
-    "linf": "The length that growth tends to",
-    "k": "The rate at which growth nears linf",
+    "Linf": "Von Bertalanffy's asymptotic length",
+    "K": "Von Bertalanffy's rate of growth",
     "recruit_mean": "The length at which recruits enter",
-    "linf_cv": "How much linf differs between fish",
+    "linf_cv": "How much Linf differs between fish",
     "measurement_sd": "The error of a measured length",
     "tagging_loss": "The share lost at first tagging",
     "mortality_slope": "Mortality's power of length",
@@ -53,7 +53,27 @@ def _marked_years(diagnostics: Sequence[Diagnostic]) -> dict[int, str]:
 
 class LSMRPresentation(SeriesPresentation[LSMRSolution]):
     def answer(self) -> str:
-        return " ".join([headline(self.solution, self.review), *unusual_intervals(self.solution)])
+        answer = headline.headline(self.solution, self.review)
+        return " ".join([answer, *headline.unusual_intervals(self.solution)])
+
+    def short_answer(self) -> str:
+        return headline.adults_answer(self.solution)
+
+    def facts(self) -> list[tuple[str, str]]:
+        solution = self.solution
+        facts = [
+            ("Which fish", " ".join(headline.which_fish(solution, self.review))),
+            *super().facts(),
+            ("Survival", " ".join(headline.survival(solution))),
+            ("Harvest", " ".join(headline.exploitation(solution))),
+        ]
+        return [own for own in facts if own[1]]
+
+    def sampling(self) -> str:
+        return headline.sampling(self.solution)
+
+    def methods(self) -> list[str]:
+        return methods.paragraphs(self.solution)
 
     def headline(self) -> str:
         return self.answer()
@@ -61,7 +81,9 @@ class LSMRPresentation(SeriesPresentation[LSMRSolution]):
     def printed_tables(self) -> TitledTables:
         solution = self.solution
         free, by_name = solution.optimum.problem.names, solution.parameters.set_index("name")
-        shown = [name for name in _MEANINGS if name in KEY_PARAMETERS or name in free]
+        curve = solution.von_bertalanffy().set_index("name").dropna(subset="estimate")
+        by_name = pd.concat([by_name, curve])
+        shown = [name for name in _MEANINGS if name in (*KEY_PARAMETERS, *curve.index, *free)]
         shown += [name for name in by_name.index if "[from " in name or "_effect[" in name]
         chosen = by_name.loc[[name for name in shown if name in by_name.index]].reset_index()
         chosen["meaning"] = chosen["name"].map(_MEANINGS)
@@ -74,6 +96,8 @@ class LSMRPresentation(SeriesPresentation[LSMRSolution]):
         if marks := _marked_years(self.review.diagnostics):
             adults["see"] = adults["year"].map(marks)
         tables = [(solution.adults_title, adults.drop(columns=hidden))]
+        if len(trend := solution.trend()):
+            tables.append(("The change in adults, as a share", trend))
         if solution.survey.classes.areas > 1:
             tables.append(("Adults by area", solution.areas().tail(solution.survey.classes.areas)))
             tables.append(("Movement in a year, at the adult length", solution.movement()))
@@ -101,12 +125,14 @@ class LSMRPresentation(SeriesPresentation[LSMRSolution]):
             "trips": solution.trips(),
             "new_adults": solution.new_adults(),
             "mortality": solution.mortality(),
+            "survival": solution.survival(),
             "growth": solution.growth(),
+            "von_bertalanffy": solution.von_bertalanffy(),
             "simple_estimates": solution.simple_estimates(),
         }
         if solution.survey.classes.areas > 1:
             tables |= {"areas": solution.areas(), "movement": solution.movement()}
-        tables |= solution.record_tables() | solution.fishing
+        tables |= solution.record_tables() | solution.fishing | solution.bodies
         if len(classes := solution.hidden_classes()):
             tables["hidden_classes"] = classes
         if settings.mortality_deviations:
@@ -127,7 +153,7 @@ class LSMRPresentation(SeriesPresentation[LSMRSolution]):
         numbers, residuals = with_times(solution.numbers()), solution.quantile_residuals()
         own = place_figures(solution) | record_figures(solution.survey, solution.record_tables())
         own |= fishing_figures(solution.fishing) if solution.fishing else {}
-        return own | detail_figures(solution, numbers, residuals)
+        return own | body_figures(solution.bodies) | detail_figures(solution, numbers, residuals)
 
     def saved_words(self) -> dict[str, Any]:
         answer = self.answer() if self.solution.converged else None

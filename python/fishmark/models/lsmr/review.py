@@ -18,6 +18,7 @@ from fishmark.results.solution import Review
 _TOO_FEW_RECAPTURES = 5
 _FEW_RECAPTURES = 50
 _FEW_STEPS = 4
+_STANDARD_ERRORS, _MISREAD = 3.0, 0.1  # beyond both, the years that are read are not true years
 _POOR_DISPERSION = 2.0  # a cell's mean is then uncertain by 70%
 _IMPRECISE_CV = 0.3
 _HOPELESS_CV = 1.0
@@ -55,6 +56,7 @@ def review(solution: LSMRSolution, notes: Sequence[str], known: Sequence[Diagnos
         *_of_data(survey),
         *misfits,
         *_of_anglers(solution),
+        *_of_ages(solution),
         *_left_out(solution),
         *([] if solution.candidates and survey.settings.averaging else _rivals(solution)),
         *on_bounds(solution.optimum),
@@ -68,6 +70,25 @@ def _of_anglers(solution: LSMRSolution) -> list[Diagnostic]:
     if (fishery := solution.survey.fishery) is None:
         return []
     return [*misfit_returns(solution.returns), *[REPORTING_UNKNOWN] * (not fishery.is_scaled)]
+
+
+def _of_ages(solution: LSMRSolution) -> list[Diagnostic]:
+    """Readings that run clearly slower or faster than the years, by the growth of tagged fish."""
+    table = solution.parameters.set_index("name")
+    if "ageing_slope" not in table.index:
+        return []
+    slope, error = (float(table[name]["ageing_slope"]) for name in ("estimate", "se"))
+    if not abs(slope - 1) > max(_STANDARD_ERRORS * error, _MISREAD):
+        return []
+    cause = "as scales often do" if slope < 1 else "or tagging may speed the growth that is seen"
+    message = (
+        "Ages and tags disagree on growth. Beyond the youngest ages, readers count "
+        f"{slope:.2f} years for each year that the tags show, so they "
+        f"{'under' if slope < 1 else 'over'}-age old fish, {cause}. "
+        f"{'Tagging may also slow growth. ' * (slope < 1)}Growth and the adults follow the tags, "
+        "but do not rely on the year classes. To fit without the ages, give --column age=."
+    )
+    return [Diagnostic("ages_against_tags", message, "note", slope, 1.0)]
 
 
 def _misfits(solution: LSMRSolution) -> list[Diagnostic]:

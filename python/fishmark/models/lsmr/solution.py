@@ -22,9 +22,10 @@ from fishmark.models.lsmr.candidates import (
     hidden_classes_table,
     models_table,
 )
+from fishmark.models.lsmr.estimates.bodies import body_tables
 from fishmark.models.lsmr.estimates.fishing import FishingResults, returns_table
 from fishmark.models.lsmr.estimates.forms import Form, forms_table
-from fishmark.models.lsmr.estimates.outlook import outlook, survival_shocks
+from fishmark.models.lsmr.estimates.outlook import outlook, outlook_under, survival_shocks
 from fishmark.models.lsmr.estimates.quantities import Quantities
 from fishmark.models.lsmr.estimates.simple import simple_estimates
 from fishmark.models.lsmr.estimates.tables import Tables
@@ -38,9 +39,12 @@ from fishmark.models.lsmr.setup.starts import guess
 from fishmark.models.lsmr.setup.survey import Survey
 from fishmark.models.lsmr.terms.assembly import build_problem
 from fishmark.models.reporting import as_least_values
+from fishmark.results.scenarios import FishingRule
 from fishmark.results.series import Outlook, SeriesSolution
 from fishmark.results.solution import Draw
 from fishmark.results.storage import estimate_from_json, estimate_to_json
+from fishmark.results.trend import COLUMNS as TREND_COLUMNS
+from fishmark.results.trend import spans
 
 KEY_PARAMETERS = ("adult_mortality", "mortality", "linf", "k", "recruit_mean")
 _PRESENT = ("present", "present_se", "present_lower", "present_upper")
@@ -128,11 +132,39 @@ class LSMRSolution(SeriesSolution):
         table.insert(0, "trip", table.index + 1)
         return table
 
+    @cached_property
+    def _step_of_year(self) -> dict[int, int]:
+        """The first step of each year in `abundance.csv`."""
+        steps = self.survey.yearly_steps[::-1]
+        return dict(zip(self.survey.timeline.years[steps].tolist(), steps.tolist(), strict=True))
+
+    def trend(self) -> pd.DataFrame:
+        survey, step_of = self.survey, self._step_of_year
+        years = spans([year for year, step in step_of.items() if step <= survey.headline_step])
+        if self.optimum.covariance is None or not years:
+            return pd.DataFrame(columns=TREND_COLUMNS, dtype=float)
+        steps = [(step_of[first], step_of[last]) for first, last in years]
+        rows = [own.trend(steps) for own in self.members]
+        table = mixed_table(self.weights, rows)
+        table["chance_of_decline"] = self.weights @ [own["chance_of_decline"] for own in rows]
+        return pd.DataFrame(years, columns=TREND_COLUMNS[:2]).join(table)
+
+    def survival(self) -> pd.DataFrame:
+        return self._survival[:-1].astype({"year": int})
+
+    def mean_survival(self) -> pd.DataFrame:
+        """One row, or none if there is only one census."""
+        return self._survival[-1:]
+
+    @cached_property
+    def _survival(self) -> pd.DataFrame:
+        return self._mixed(Quantities.survival)
+
+    def von_bertalanffy(self) -> pd.DataFrame:
+        return self._mixed(Quantities.von_bertalanffy)
+
     def change(self, first: int, last: int) -> pd.DataFrame:
-        steps = self.survey.yearly_steps
-        step_of: dict[int, int] = {}
-        for year, step in zip(self.survey.timeline.years[steps], steps, strict=True):
-            step_of.setdefault(int(year), int(step))
+        step_of = self._step_of_year
         if first not in step_of or last not in step_of or first >= last:
             raise InputError(
                 f"A change needs an earlier and a later year from {min(step_of)} to "
@@ -211,6 +243,12 @@ class LSMRSolution(SeriesSolution):
         }
         tables = tables if fishery.is_scaled else as_least_values(tables)
         return tables | {"expected_returns": self.returns}
+
+    @cached_property
+    def bodies(self) -> dict[str, pd.DataFrame]:
+        """The tables of any ages and weights, by the names of their files."""
+        found = [body_tables(own.quantities, own.optimum) for own in self.members]
+        return {name: mixed_table(self.weights, [own[name] for own in found]) for name in found[0]}
 
     @cached_property
     def returns(self) -> pd.DataFrame:
@@ -349,9 +387,9 @@ class LSMRSolution(SeriesSolution):
         if composition:
             return ("totals", "composition", *passes)
         tag_loss = () if self.survey.counts.tag_loss is None else ("tag loss",)
-        fishery = self.survey.fishery
+        fishery, ages = self.survey.fishery, () if self.survey.ageing is None else ("ages",)
         anglers = () if fishery is None else ("returns", "harvest")[: 1 + bool(fishery.totals.size)]
-        return ("unmarked", "recaptures", *passes, *tag_loss, *anglers)
+        return ("unmarked", "recaptures", *passes, *tag_loss, *anglers, *ages)
 
     def posterior_quantities(self) -> tuple[dict[str, pd.DataFrame], Draw]:
         problem = self.optimum.problem
@@ -361,6 +399,27 @@ class LSMRSolution(SeriesSolution):
 
     def outlook(self, tables: dict[str, Floats], years: int) -> Outlook:
         return outlook(Tables(self.survey, tables), years)
+
+    def outlook_under(self, tables: dict[str, Floats], years: int, rule: FishingRule) -> Outlook:
+        return outlook_under(Tables(self.survey, tables), years, rule)
+
+    def rates_ahead(self, tables: dict[str, Floats]) -> Floats:
+        own = [*self.survey.periods.first_ahead, *self.survey.periods.year_ahead]
+        rates = [
+            tables[name][own] for name in ("survival", "natural_hazard", "immigrants_per_fish")
+        ]
+        return np.concatenate([*rates, tables["mean_gain"], tables["recruit_lengths"]], axis=None)
+
+    def scenario_notes(self, rules: Sequence[FishingRule], *, stocks: bool) -> list[str]:
+        notes = []
+        if self.survey.fishery is None and any(own.exploitation for own in rules):
+            notes.append(
+                "The fit has no anglers' returns, so exploitation comes on top of all its mortality, "
+                "which includes any harvest so far."
+            )
+        if stocks and self.survey.has_stocking:
+            return [*notes, "Stocked fish are like the past ones, in length and in survival."]
+        return notes + super().scenario_notes(rules, stocks=stocks)
 
     @property
     def recruit_autocorrelation(self) -> float:

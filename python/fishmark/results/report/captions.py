@@ -31,6 +31,23 @@ CAPTIONS = {
         "The tags that were reported, beside the number that the model expects. Returns that fall "
         "off faster than expected with the years at large suggest that old tags are lost.",
     ),
+    "biomass": ("Biomass", "The weight of all the adults, with its 95% interval."),
+    "length_at_age": (
+        "Length at age",
+        "The mean length at each true age, and the mean length of the fish that were read as that "
+        "age. They differ where fish were chosen for ageing by length, or old fish are misread.",
+    ),
+    "year_classes": ("Year classes", "The number of each year's young at the age of recruits."),
+    "scenarios": (
+        "Scenarios",
+        "The median adults of each scenario. The tables have the intervals.",
+    ),
+    "per_recruit": (
+        "Yield and spawners",
+        "What one recruit yields under each rule, and the weight of spawners that it leaves, as a "
+        "share of that with no fishing. Any band is a 95% interval.",
+    ),
+    "yield_surface": ("Yield by length limit", "Lighter colours are more yield for each recruit."),
     "areas": ("Adults by area", "The adults in each area at each step, with 95% intervals."),
     "area_movement": (
         "Movement between areas",

@@ -1,6 +1,7 @@
-"""`report.html`: one page that needs no other file, no script and no network."""
+"""`report.html` and `summary.html`: pages that need no other file, no script and no network."""
 
 import base64
+import datetime
 import io
 import json
 import re
@@ -8,7 +9,6 @@ import warnings
 from collections.abc import Collection, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
-from importlib import resources
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,7 +17,11 @@ import pandas as pd
 
 from fishmark._summary import Summary, readable
 from fishmark._version import VERSION
+from fishmark.output.names import SUMMARY_FILE
+from fishmark.output.requests import request
+from fishmark.results.report.brief import Brief
 from fishmark.results.report.captions import CAPTIONS
+from fishmark.results.report.origin import Origin
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -62,7 +66,10 @@ def _pngs(figures: Mapping[str, "Figure"]) -> dict[str, bytes]:
 
 @dataclass(frozen=True)
 class Page:
-    """`settings` has what remakes the result, by command. `facts` stand beside the verdict."""
+    """`settings` has what remakes the result, by command. `facts` stand beside the verdict.
+
+    A fit's page has a `brief`, which with the first figure is also the page `summary.html`.
+    """
 
     title: str
     summary: Summary
@@ -70,6 +77,8 @@ class Page:
     settings: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     audit: pd.DataFrame | None = None
     facts: tuple[str, ...] = ()
+    brief: Brief | None = None
+    origin: Origin = field(default_factory=Origin)
 
     def led_by(
         self, summary: Summary, figures: Mapping[str, "Figure"], settings: Mapping[str, Any]
@@ -78,7 +87,8 @@ class Page:
         own = self.summary
         doubts = list(dict.fromkeys([*summary.warnings, *own.warnings]))
         joined = Summary(summary.verdict, doubts, own.notes, [*summary.tables, *own.tables])
-        facts = (*summary.notes, f"The fit: {own.verdict}", *self.facts)
+        of_fit = [f"{label}: {text}" for label, text in (self.brief.facts if self.brief else ())]
+        facts = (*summary.notes, f"The fit: {own.verdict}", *of_fit, *self.facts)
         return replace(
             self,
             title=f"{self.title}, {' and '.join(settings)}",
@@ -86,6 +96,7 @@ class Page:
             figures={**figures, **self.figures},
             settings={**self.settings, **settings},
             facts=facts,
+            brief=None,
         )
 
     def write(self, path: Path, files: Collection[str] = ()) -> None:
@@ -95,6 +106,9 @@ class Page:
         with warnings.catch_warnings(record=True) as caught:
             warnings.filterwarnings("always", _NO_GLYPH)
             images = _pngs(self.figures)
+            if suffix := request().vectors:
+                for name, figure in self.figures.items():
+                    figure.savefig(path.with_name(f"{name}.{suffix}"))
         others = [own for own in caught if not re.match(_NO_GLYPH, str(own.message))]
         for own in others:
             warnings.warn_explicit(own.message, own.category, own.filename, own.lineno)
@@ -103,19 +117,29 @@ class Page:
         for name, image in images.items():
             if f"{name}.png" in files:
                 path.with_name(f"{name}.png").write_bytes(image)
-        source = resources.files("fishmark.results.report").joinpath("page.html").read_text("utf-8")
-        template = jinja2.Environment(
-            autoescape=True, trim_blocks=True, lstrip_blocks=True
-        ).from_string(source)
-        text = template.render(
-            page=page,
-            figures=[_figure(name, image) for name, image in images.items()],
-            tables=[_table(title, table) for title, table in self.summary.tables],
-            audit=_audit_examples(self.audit),
-            settings={command: _settings(own) for command, own in self.settings.items()},
-            version=VERSION,
+        templates = jinja2.Environment(
+            loader=jinja2.PackageLoader("fishmark.results.report", "templates"),
+            autoescape=True,
+            trim_blocks=True,
+            lstrip_blocks=True,
         )
-        path.write_text(text, encoding="utf-8", newline="\n")
+        content = {
+            "page": page,
+            "heading": self.origin.as_requested().heading,
+            "figures": [_figure(name, image) for name, image in images.items()],
+            "tables": [_table(title, table) for title, table in self.summary.tables],
+            "audit": _audit_examples(self.audit),
+            "settings": {command: _settings(own) for command, own in self.settings.items()},
+            "version": VERSION,
+            "today": datetime.date.today().isoformat(),
+            "command": request().command,
+        }
+        pages = {"report.html": path} | (
+            {"summary.html": path.with_name(SUMMARY_FILE)} if self.brief else {}
+        )
+        for name, file in pages.items():
+            text = templates.get_template(name).render(content)
+            file.write_text(text, encoding="utf-8", newline="\n")
 
 
 def _audit_examples(audit: pd.DataFrame | None) -> dict[str, Any] | None:

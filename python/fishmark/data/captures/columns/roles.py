@@ -52,7 +52,7 @@ FURTHER_ROLES = (
     *("event", "stocked", "scar", "comment_codes"),
 )
 # The models that use one of these find its columns, by the name that was chosen or by a usual one.
-MODEL_ROLES = ("reward", "expiry")
+MODEL_ROLES = ("reward", "expiry", "age", "weight")
 ROLES = (*NAMED_ROLES, *FURTHER_ROLES, *MODEL_ROLES)
 # A doubt about one of these leaves both columns as covariates.
 _DESCRIPTIVE = ("trip", "site", "river_mile", "pass", "month", "day")

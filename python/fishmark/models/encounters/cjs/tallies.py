@@ -10,6 +10,7 @@ from scipy import stats
 from fishmark._arrays import Flags, Floats, Integers
 from fishmark.data.encounters.occasions import Occasions
 from fishmark.inference.intervals import count_interval
+from fishmark.models.encounters.classic.estimators import jolly_seber_point
 
 _LEAST_EXPECTED = 2.0  # below which Fisher's exact test is used, as in U-CARE
 _ROUNDING = 1e-9
@@ -104,15 +105,14 @@ class Tallies:
             return np.append(values[1:], np.nan)
 
         with np.errstate(all="ignore"):
-            marks = np.where(inner & ((r > 0) | (z == 0)), m + (released + 1) * z / (r + 1), np.nan)
-            fish = np.where((m > 0) & (r > 0), (n + 1) * marks / (m + 1), np.nan)
+            marks, fish, fish_variance = jolly_seber_point(n, m, released, r, z)
+            marks[-1] = np.nan
             after, returns = marks - m + released, 1 / r - 1 / released
             survival = following(np.where(r > 0, marks, np.nan)) / after
             recruits = following(fish) - survival * (fish - n + released)
             of_marks = (marks - m) * after / marks**2 * returns  # relative variances
             of_after = (marks - m) / after * returns
             of_share = (fish - n) * (fish - marks) / (fish**2 * m)
-            fish_variance = fish * (fish - n) * after / marks * returns + fish**2 * of_share
             survival_variance = (
                 survival**2 * (following(of_marks) + of_after) + survival * (1 - survival) / after
             )

@@ -52,6 +52,24 @@ class ClassicEstimate:
         return f"{text} {self.warning}" if self.warning else text
 
 
+def jolly_seber_point(
+    caught: Floats, marked: Floats, released: Floats, seen_later: Floats, missed: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """By occasion: the marks at large, Seber's bias-corrected abundance, and its variance.
+
+    `marked` are among the `caught`, and `seen_later` among the `released`. `missed` were seen
+    before and after the occasion, but not on it. The variance is that of Pollock and others (1990).
+    """
+    with np.errstate(all="ignore"):
+        marks = marked + (released + 1) * missed / (seen_later + 1)
+        marks = np.where((seen_later > 0) | (missed == 0), marks, np.nan)
+        fish = np.where(
+            (marked > 0) & (seen_later > 0), (caught + 1) * marks / (marked + 1), np.nan
+        )
+        of_marks = (marks - marked + released) / marks * (1 / seen_later - 1 / released)
+        return marks, fish, fish * (fish - caught) * (of_marks + (fish - marks) / (fish * marked))
+
+
 def chapman_point(marked: float, caught: float, recaptured: float) -> tuple[float, float]:
     """The estimate and its variance."""
     scale = (marked + 1) * (caught + 1) / (recaptured + 1)

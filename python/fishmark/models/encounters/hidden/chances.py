@@ -72,7 +72,7 @@ class ChanceRows:
         return expit(self._against_the_rest(design @ coefficients)[0])
 
     def estimates(self, layout: Layout, fitted: Candidate) -> tuple[Floats, Floats]:
-        """The same chances with their variances, as `Candidate.probabilities` gives them."""
+        """These probabilities in a fitted model, with their variances."""
         design = self.design(layout)
         logits, others, shares = self._against_the_rest(design @ fitted.coefficients)
         slopes = design[self.is_shown]

@@ -116,7 +116,7 @@ class Logits:
         return value, gradient @ self.basis, (hessian + hessian.T) / 2
 
     def rough_curvature(self, x: Floats, problem: Problem) -> tuple[float, Floats, Floats]:
-        """The same by forward differences, for this model's problem or a likeness of it."""
+        """The objective, gradient and forward-difference Hessian of this or a like problem."""
         value, gradient = problem.evaluate(x)
         rows = [problem.evaluate_held(x + step)[1] for step in (self._forward_sizes * self.basis).T]
         changes = (np.reshape(rows, self.basis.shape) - gradient) @ self.basis
@@ -284,7 +284,7 @@ class Candidate:
         )
 
     def derived(self, function: Function) -> tuple[Floats, Floats]:
-        """The same for any function of the coefficients. At a boundary it may be 0."""
+        """A function of the coefficients, and its variance. At a boundary that may be 0."""
         values, slopes = function(self.coefficients), self.slopes(function)
         # Rounding alone gives slopes to a value that is pinned, as a number of fish by its catch.
         least = 1e-3 * np.abs(values) / np.sqrt(self.logits.size)

@@ -100,7 +100,7 @@ class Predictor:
         return cls(formula, learnt, kept, own, matrix if kept.all() else matrix[:, kept], others)
 
     def at(self, rows: pd.DataFrame) -> sparse.csr_array:
-        """The same columns for other rows."""
+        """The columns of this design, for other rows."""
         return self.formula.sparse_design(rows, self.learnt)[1][:, self.kept]
 
 

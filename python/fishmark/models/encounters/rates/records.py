@@ -10,7 +10,7 @@ import pandas as pd
 
 from fishmark import _checks as check
 from fishmark._arrays import Floats, Integers
-from fishmark.data.fishery.fates import CUT_OFF, LEFT_ON
+from fishmark.data.captures.vocabulary import CUT_OFF, LEFT_ON
 from fishmark.data.saved import LAST_YEAR, MOST_FISH, saved_floats
 from fishmark.errors import InputError
 from fishmark.models.reporting import MIXING_YEARS

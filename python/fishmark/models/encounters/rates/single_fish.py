@@ -11,9 +11,15 @@ from fishmark._summary import summary_of
 from fishmark.data.antennas.detections import Detections, read_for_areas
 from fishmark.data.captures.audit import Audit, describe
 from fishmark.data.captures.events import CAPTURE, CENSORING, DEATH, DETECTION, RETURN, STOCKING
-from fishmark.data.captures.table import Captures, column_named, columns_for, events_of, with_remarks
+from fishmark.data.captures.table import (
+    Captures,
+    column_named,
+    columns_for,
+    events_of,
+    with_remarks,
+)
+from fishmark.data.captures.vocabulary import LEFT_ON
 from fishmark.data.captures.wearers import filtered_out, wearers
-from fishmark.data.fishery.fates import LEFT_ON
 from fishmark.data.fishery.legal import as_measured, limits_by_year
 from fishmark.data.fishery.reports import match_returns, return_rows, row_times
 from fishmark.data.fishery.returns_file import ReturnSource
@@ -56,7 +62,10 @@ def of_captures(
     reports = match_returns(captures, is_return, source.read(), end, settings.tags_cut_off)
     is_release = np.isin(event, (CAPTURE, STOCKING)) & ~is_return & ~table["removed"].to_numpy()
     rows = _timed(table, is_release, 0.0)
-    first, said = rows.drop_duplicates("fish").set_index("fish"), summary_of(with_remarks(captures, without=["lengths", "unmarked", "unmeasured"]))
+    first, said = (
+        rows.drop_duplicates("fish").set_index("fish"),
+        summary_of(with_remarks(captures, without=["lengths", "unmarked", "unmeasured"])),
+    )
     notes = [*said.notes, *reports.notes, f"Data: {len(first):,} tagged fish."]
     if len(rows) > len(first):
         notes.append(

@@ -10,7 +10,7 @@ from scipy.special import expit, exprel, logit
 
 from fishmark import _checks as check
 from fishmark._arrays import Floats
-from fishmark.data.fishery.fates import CUT_OFF, LEFT_ON
+from fishmark.data.captures.vocabulary import CUT_OFF, LEFT_ON
 from fishmark.inference.intervals import delta_variance, interval_table, jacobian
 from fishmark.inference.optimum import Optimum
 from fishmark.inference.parameters import Scale

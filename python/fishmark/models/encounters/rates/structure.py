@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fishmark._arrays import Flags, Integers
-from fishmark.data.fishery.fates import KEPT
+from fishmark.data.captures.vocabulary import KEPT
 from fishmark.inference.parameters import Parameter, settle_parameters
 from fishmark.inference.priors import Beta, LogNormal, Normal
 from fishmark.inference.problem import Problem

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fishmark.data.fishery.fates import CUT_OFF, KEPT
+from fishmark.data.captures.vocabulary import CUT_OFF, KEPT
 from fishmark.data.fishery.rewards import reward_classes
 from fishmark.data.shapes.histories import Histories, looks_live_dead
 from fishmark.data.tables.cells import Sheet

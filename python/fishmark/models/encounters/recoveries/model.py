@@ -75,7 +75,7 @@ class Recoveries(DescribedModel[RecoveriesFit]):
     _solution_type = RecoveriesSolution
     _fit_type = RecoveriesFit
 
-    def __new__(cls, *data: Any, **settings: Any) -> Any:  # noqa: D102
+    def __new__(cls, *data: Any, **settings: Any) -> Any:
         if check.flag("rates", settings.pop("rates", False)):
             return ReturnRates(*data, **settings)
         return super().__new__(cls)

@@ -3,19 +3,44 @@
 import numpy as np
 
 from fishmark._arrays import Floats, Integers
+from fishmark.data.fishery.legal import check_limits, limits_of
+from fishmark.errors import InputError
+from fishmark.models.lsmr.estimates.harvesting import Harvesting, require_known_fishing
 from fishmark.models.lsmr.estimates.tables import Leg, Tables, usual_hazard
 from fishmark.models.lsmr.setup.periods import NONE
+from fishmark.results.scenarios import FishingRule
 from fishmark.results.series import Outlook
 
 
-def outlook(tables: Tables, years: int) -> Outlook:
+def outlook_under(tables: Tables, years: int, rule: FishingRule) -> Outlook:
+    """With another rule of fishing from the last step on, and with what a stocked fish gives."""
+    survey = tables.survey
+    if rule != FishingRule():
+        require_known_fishing(survey, "A scenario of fishing")
+        year = Harvesting(tables)
+        limits = year.recent_limits if rule.limits is None else np.array(rule.limits)
+        if rule.exploitation is None and survey.fishery is None:
+            raise InputError(
+                "The fit has no anglers' returns, so a legal length needs an --exploitation too."
+            )
+        limits = limits_of(survey.adult_length) if limits is None else limits
+        check_limits([limits], survey.counts.edges[-2])
+        rate = year.recent_rate
+        if rule.exploitation is not None:
+            rate = year.rate_for(rule.exploitation, limits, _after_last_step(tables).sum(axis=0))
+        tables = Tables(survey, tables.raw | {"survival": year.survival(rate, limits)})
+    return outlook(tables, years, in_scenario=True)
+
+
+def outlook(tables: Tables, years: int, *, in_scenario: bool = False) -> Outlook:
     survey, periods = tables.survey, tables.survey.periods
     fish = _after_last_step(tables)
     classes = survey.classes
     places = np.tile(tables.by_group("entry_share")[1:].mean(axis=0), (classes.kinds, 1))
     recruit_lengths = tables.by_step("recruit_lengths")[classes.curve_of] * places
     recruit_lengths *= classes.catchability[1][classes.catchability_of, None]
-    alike = {own: _alike(tables, own) for own in {*periods.first_ahead, *periods.year_ahead}}
+    ahead = {*periods.first_ahead, *periods.year_ahead}
+    alike = {own: [own] if in_scenario else _alike(tables, own) for own in ahead}
 
     def adults(fish: Floats, first_year: Integers, recruits: float) -> Floats:
         """By year ahead, from some fish by group and bin, and the recruits of the first year."""
@@ -33,11 +58,17 @@ def outlook(tables: Tables, years: int) -> Outlook:
         return found
 
     steps, present = survey.first_arrivals
+    per_stocked = None
+    if in_scenario and survey.has_stocking:
+        settled = (survey.stocked * tables.by_step("stocking_survival")).sum(axis=0)
+        shares = recruit_lengths.sum(axis=1, keepdims=True) / recruit_lengths.sum()
+        per_stocked = adults(shares * settled / survey.stocked.sum(), periods.year_ahead, 0)
     return Outlook(
         survivors=adults(fish, periods.first_ahead, 0),
         per_first_recruit=adults(0 * fish, periods.first_ahead, 1),
         per_recruit=adults(0 * fish, periods.year_ahead, 1),
         past_recruits=np.exp(tables.raw["log_recruits"][0, steps]) + survey.tagged_early(present),
+        per_stocked=per_stocked,
     )
 
 

@@ -14,6 +14,7 @@ from fishmark.inference.intervals import (
     Columns,
     count_interval,
     delta_variance,
+    interval_table,
     scaled_interval,
     table_jacobian,
 )
@@ -31,6 +32,7 @@ from fishmark.models.lsmr.estimates.uncaught import (
     missed_within_reach,
     with_hindsight,
 )
+from fishmark.models.lsmr.estimates.vital import AdultCohorts, walford_line
 from fishmark.models.lsmr.setup.survey import Survey
 
 # While these tables stay the same, so do growth, mortality and movement.
@@ -45,7 +47,9 @@ class _Slopes:
     missed: Floats  # by step and bin, where some fish are out of reach
     new_adults: Floats  # by step
     hazard: Floats  # by period
+    adult_losses: Floats  # the yearly rate, by census
     gain: Floats  # by bin
+    walford: Floats  # the two terms of that line
     mortality: Floats  # its log, by bin
     movement: Floats  # by pair of areas
     stocked: Floats  # by step and bin: the stocked fish among the uncaught
@@ -89,6 +93,20 @@ class Quantities:
             "present" if name == "estimate" else f"present_{name}": column
             for name, column in present.items()
         }
+
+    def weighted_adults(self, weights: Floats, inflation: float) -> tuple[Floats, Floats, Floats]:
+        """By step: a weighted sum of the caught adults, that of the others, and its variance."""
+        bins = slice(self.survey.first_adult, self.survey.midpoints.size)
+        fish = np.maximum(forecast(self.tables)[:, :, bins].sum(axis=0), 1e-100)
+        variance = self._uncaught_variance(bins, fish.sum(axis=1), inflation)
+        if self.covariance is not None:
+            slopes = self._slopes.uncaught[:, :, bins].sum(axis=1)
+            own = variance - inflation * delta_variance(slopes.sum(axis=1), self.covariance)
+            variance = own * (fish * weights**2).sum(axis=1) / fish.sum(axis=1)
+            weighted = np.einsum("tb,tbx->tx", weights, slopes)
+            variance += inflation * delta_variance(weighted, self.covariance)
+        caught = self.survey.caught[:, :, bins].sum(axis=0)
+        return (caught * weights).sum(axis=1), (fish * weights).sum(axis=1), variance
 
     def level(self) -> tuple[float, float, float]:
         """The log of the mean adults on a trip, its variance, and the part of that due to priors.
@@ -234,6 +252,51 @@ class Quantities:
         error = np.sqrt(inflation * self._variance("gain")) / gain
         return self._by_length(gain, error).iloc[:-1]
 
+    def von_bertalanffy(self, inflation: float) -> pd.DataFrame:
+        """The ordinary curve that best matches that growth. It is missing if growth never slows."""
+        gain, alive = _gains_by_curve(self.tables)
+        start, fall = walford_line(self.survey, gain / alive, self._group_shares)
+        if not (start > 0 and 0 < fall < 1):
+            start = fall = np.nan
+        k, variances = -np.log1p(-fall), np.full(2, np.nan)
+        if self.covariance is not None:
+            of_logs = np.array([[1 / start, -1 / fall], [0, 1 / ((1 - fall) * k)]])
+            variances = inflation * delta_variance(of_logs @ self._slopes.walford, self.covariance)
+        table = interval_table("log", np.log([start / fall, k]), variances)
+        return pd.DataFrame({"name": ["Linf", "K"]}).join(table)
+
+    def survival(self, inflation: float) -> pd.DataFrame:
+        """The share of each census's adults that live and stay for a year.
+
+        The last row, which has no year, is that of their mean rate of loss.
+        """
+        cohorts = self._cohorts
+        if not (hazards := cohorts.hazards(self.tables)).size:
+            return pd.DataFrame(columns=["year", "estimate", "se", "lower", "upper"], dtype=float)
+        means = np.vstack([np.eye(hazards.size), cohorts.years / cohorts.years.sum()])
+        adults = np.maximum(all_adults(self.tables)[cohorts.censuses[:-1]], 1)
+        luck = np.expm1(np.minimum(hazards * cohorts.years, np.log(adults + 1))) / adults
+        variance = means**2 @ (luck / cohorts.years**2)
+        if self.covariance is None:
+            variance *= np.nan
+        else:
+            variance += delta_variance(means @ self._slopes.adult_losses, self.covariance)
+        rate, error = means @ hazards, np.sqrt(inflation * variance)
+        factor = np.exp(np.minimum(Z95 * error / rate, 100))
+        return pd.DataFrame(
+            {
+                "year": np.append(self.survey.timeline.years[cohorts.censuses[:-1]], np.nan),
+                "estimate": np.exp(-rate),
+                "se": np.exp(-rate) * error,
+                "lower": np.exp(-rate * factor),
+                "upper": np.exp(-rate / factor),
+            }
+        )
+
+    @cached_property
+    def _cohorts(self) -> AdultCohorts:
+        return AdultCohorts(self.tables)
+
     def _by_length(self, value: Floats, log_error: Floats) -> pd.DataFrame:
         factor = np.exp(np.minimum(Z95 * log_error, 100))
         table = pd.DataFrame(
@@ -295,7 +358,7 @@ class Quantities:
 
     @cached_property
     def yearly_gain(self) -> Floats:
-        return _survivors_gain(self.tables, self._group_shares)
+        return _mean_gain(*_gains_by_curve(self.tables), self._group_shares)
 
     @cached_property
     def _group_shares(self) -> Floats:
@@ -329,7 +392,9 @@ class Quantities:
 
         def of_rates(tables: Tables) -> list[Floats]:
             mortality = np.log(self._typical_mortality(tables))
-            return [_survivors_gain(tables, shares), mortality, _yearly_movement(tables)]
+            gain, alive = _gains_by_curve(tables)
+            line = walford_line(survey, gain / alive, shares)
+            return [_mean_gain(gain, alive, shares), line, mortality, _yearly_movement(tables)]
 
         usual_rates = [] if self.only_adults else of_rates(self.tables)
 
@@ -350,6 +415,7 @@ class Quantities:
                 missed_within_reach(tables) if survey.has_reach else np.zeros(0),
                 young[:, adult].sum(axis=1),
                 tables.adult_hazard,
+                self._cohorts.hazards(tables),
                 *(usual_rates if is_usual else of_rates(tables)),
                 tables.by_step("stocked_unseen") if survey.has_stocking else np.zeros(0),
             ]
@@ -384,16 +450,22 @@ def _yearly_movement(tables: Tables) -> Floats:
     return np.ravel(chance / chance.sum(axis=1, keepdims=True))
 
 
-def _survivors_gain(tables: Tables, shares: Floats) -> Floats:
-    """By bin: the mean gain in length of the fish that live through a usual year.
+def _mean_gain(gain: Floats, alive: Floats, shares: Floats) -> Floats:
+    """By bin, over the survivors of all growth curves. `shares` has each curve's share of a bin."""
+    return (shares * gain).sum(axis=0) / (shares * alive).sum(axis=0)
 
-    `shares` has each curve's share of a bin. Only survivors can be measured again.
+
+def _gains_by_curve(tables: Tables) -> tuple[Floats, Floats]:
+    """By curve and bin: a usual year's gain in length times its survival, and that survival.
+
+    Only survivors can be measured again.
     """
     survey = tables.survey
     lengths, periods = survey.midpoints, survey.periods
     by_move = tables.by_step("mean_gain").reshape(periods.growth_years.size, -1, lengths.size)
     # Going back through the year: the chance to live to its end, and the gain times that chance.
-    alive, gain = np.ones(shares.shape), np.zeros(shares.shape)
+    alive = np.ones((survey.curve_scores.size, lengths.size))
+    gain = 0 * alive
     for period in periods.usual_cycle[::-1]:
         later = np.stack([alive, gain + alive * lengths, np.broadcast_to(lengths, alive.shape)], 1)
         alive_before, final, reached = tables.back(
@@ -407,4 +479,4 @@ def _survivors_gain(tables: Tables, shares: Floats) -> Floats:
                 :, -1:
             ]
         alive = alive_before
-    return (shares * gain).sum(axis=0) / np.maximum((shares * alive).sum(axis=0), 1e-300)
+    return gain, np.maximum(alive, 1e-200)

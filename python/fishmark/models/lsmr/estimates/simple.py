@@ -15,6 +15,7 @@ from fishmark.models.encounters.classic.estimators import (
     carle_strub_point,
     catches_fall,
     chapman_point,
+    jolly_seber_point,
 )
 from fishmark.models.lsmr.setup.survey import Survey
 
@@ -46,17 +47,14 @@ def _jolly_seber(survey: Survey) -> list[tuple[int, str, float, float]]:
     missed = np.cumsum(seen_again - marked) - seen_again  # seen before and after, but not then
     caught = survey.caught[:, :, adult].sum(axis=(0, 2))
     released = survey.releases[:, :, adult].sum(axis=(0, 2))
-    rows = []
+    _, estimates, variances = jolly_seber_point(caught, marked, released, seen_again, missed)
     # With no tag known to have been missed, the estimate would be the catch, and have no error.
     is_told = (np.minimum(marked, seen_again) >= _FEWEST_RECAPTURES) & (missed > 0)
-    for step in np.flatnonzero(is_told):
-        n, m, let_go, r = caught[step], marked[step], released[step], seen_again[step]
-        at_large = m + missed[step] * (let_go + 1) / (r + 1)
-        estimate = max(at_large * (n + 1) / (m + 1), n)
-        tags_term = (at_large - m + let_go) / at_large * (1 / r - 1 / let_go)
-        variance = estimate * (estimate - n) * (tags_term + max(n - m, 0) / (n * m))
-        rows.append((int(step), "Jolly-Seber", estimate, np.sqrt(max(variance, 0))))
-    return rows
+    errors = np.sqrt(np.maximum(variances, 0) * (estimates > caught))
+    return [
+        (int(step), "Jolly-Seber", max(estimates[step], caught[step]), errors[step])
+        for step in np.flatnonzero(is_told)
+    ]
 
 
 def _within_trips(survey: Survey) -> list[tuple[int, str, float, float]]:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import expit
 
 from fishmark._arrays import Flags, Floats, Integers
-from fishmark.data.fishery.fates import CUT_OFF, KEPT, LEFT_ON
+from fishmark.data.captures.vocabulary import CUT_OFF, KEPT, LEFT_ON
 from fishmark.data.shapes.returns import Returns
 from fishmark.models.lsmr.estimates.fishing import OLDER_TAGS, exposure
 from fishmark.models.lsmr.estimates.tables import Tables

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fishmark._arrays import Floats, Integers
-from fishmark.data.fishery.fates import LEFT_ON
+from fishmark.data.captures.vocabulary import LEFT_ON
 from fishmark.errors import InputError
 from fishmark.models.lsmr.estimates.releases import kinds_so_far
 from fishmark.models.lsmr.estimates.tables import Tables

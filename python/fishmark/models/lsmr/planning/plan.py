@@ -151,6 +151,7 @@ class _OfModel:
         ended = {
             "antennas": counts.watches is not None,
             "totals of harvest": past.settings.harvest is not None,
+            "ages": past.ageing is not None,
             "stocking": past.has_stocking,
             "double-tagging, unless a design has it": counts.tag_loss is not None,
         }

@@ -51,14 +51,16 @@ def without_antennas(solution: LSMRSolution, purpose: str) -> Survey:
     of_antennas = {
         name.partition("[")[0] for name in settings.named_parameters if "detection" in name
     }
-    settings = settings.without_parameters({"detection", *of_antennas})
+    # Simulated fish have no ages.
+    of_ages = ("ageing_slope", "never_tagged", "tagging_rate")
+    settings = settings.without_parameters({"detection", *of_antennas, *of_ages})
     return Survey(
         survey.counts, replace(settings, antennas=False, fixed={**settings.fixed, **fixed})
     )
 
 
 def with_few_groups(solution: LSMRSolution) -> LSMRSolution:
-    """The same fit with at most three growth groups, if that converges.
+    """A fit of these data with at most three growth groups, if that converges.
 
     More groups remove a small bias, but hardly change the precision, and each costs time.
     """

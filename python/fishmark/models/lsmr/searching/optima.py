@@ -115,7 +115,8 @@ def local_optima(
     def moves(x: Floats) -> list[Floats]:
         natural = problem.natural(x)
         changes = [move for term in TERMS for move in term.other_starts(survey, natural)]
-        return [problem.coordinates(own, base=x) for own in changes]
+        starts = (problem.coordinates(own, base=x) for own in changes)
+        return [own for own in starts if (own == x)[problem.costly].all()]
 
     def settled(end: Point) -> Fitted:
         return Fitted(survey, settle(problem, end.x, end.inverse, SLACK))

@@ -9,7 +9,7 @@ import pandas as pd
 from fishmark._arrays import Integers
 from fishmark.data.captures.events import RETURN
 from fishmark.data.captures.table import Captures, with_events, with_remarks
-from fishmark.data.fishery.fates import LEFT_ON
+from fishmark.data.captures.vocabulary import LEFT_ON
 from fishmark.data.fishery.legal import as_measured
 from fishmark.data.fishery.reports import Reports, match_returns, return_rows, row_times
 from fishmark.data.fishery.returns_file import ReturnSource

@@ -29,6 +29,7 @@ def for_core(survey: Survey) -> dict[str, Any]:
         **_cohorts(survey),
         **passes_for_core(survey),
         **records_for_core(survey),
+        **_ages(survey),
         **({} if survey.fishery is None else survey.fishery.for_core()),
         "edges": counts.edges,
         "range_first": range_first,
@@ -64,6 +65,13 @@ def for_core(survey: Survey) -> dict[str, Any]:
         "selectivity_basis": survey.selectivity_basis,
         "deviation_basis": survey.deviation_basis,
     }
+
+
+def _ages(survey: Survey) -> dict[str, Any]:
+    if (ageing := survey.ageing) is None:
+        return {}
+    sources = ageing.class_sources(survey.first_arrivals, survey.initial_years)
+    return ageing.for_core() | {"usual_cycle": survey.periods.usual_cycle, "class_source": sources}
 
 
 def _single_paths(survey: Survey) -> dict[str, Any]:

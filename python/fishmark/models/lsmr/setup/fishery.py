@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fishmark._arrays import Flags, Floats, Integers
-from fishmark.data.fishery.fates import CUT_OFF, KEPT, LEFT_ON
+from fishmark.data.captures.vocabulary import CUT_OFF, KEPT, LEFT_ON
 from fishmark.data.fishery.harvest import USUAL_CV, harvest_spans
 from fishmark.data.fishery.legal import limits_by_year
 from fishmark.data.shapes.returns import Returns

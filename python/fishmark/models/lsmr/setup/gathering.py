@@ -8,6 +8,8 @@ import pandas as pd
 
 from fishmark._arrays import Floats, Integers
 from fishmark.data.antennas.matching import Sightings
+from fishmark.data.bodies.ages import AgeReadings
+from fishmark.data.bodies.weights import Weighed, WeightCurve
 from fishmark.data.captures.table import Captures, extras_of, with_rows, with_table
 from fishmark.data.fishery.reports import Reports
 from fishmark.data.shapes.areas import changing_coverage, pooled_sites
@@ -20,16 +22,24 @@ from fishmark.data.shapes.trips import Trips, find_trips
 from fishmark.data.shapes.unmeasured import fill_lengths
 from fishmark.data.shapes.watches import Watches, pool_detections
 from fishmark.errors import InputError
+from fishmark.models.lsmr.setup.ageing import count_ages
 from fishmark.models.lsmr.setup.angling import attach_reports
 from fishmark.models.lsmr.setup.settings import Settings
 
 
 @dataclass(frozen=True, eq=False)
-class Between:
-    """What antennas and anglers saw of the tagged fish between the trips."""
+class OtherRecords:
+    """What antennas and anglers saw of the tagged fish, and any ages and weights."""
 
     sightings: Sightings | None = None
     reports: Reports | None = None
+    ages: AgeReadings | None = None
+    weights: Weighed | None = None
+
+    @property
+    def parts(self) -> list[Sightings | Reports | AgeReadings | Weighed]:
+        """Those that there are. Each has an audit, notes and warnings."""
+        return [own for own in vars(self).values() if own is not None]
 
 
 @dataclass
@@ -57,7 +67,7 @@ def without_stocking(captures: Captures) -> Captures:
 
 def gather(
     captures: Captures,
-    between: Between,
+    others: OtherRecords,
     settings: Settings,
     edges: Floats,
     fitted_from: tuple[float, Mapping[str, float]],
@@ -95,13 +105,13 @@ def gather(
     passes = read_passes(captures, caught, caught.length_bins(edges), len(edges) - 1, design)
     counts = replace(bin_encounters(seen, edges, captures.source), passes=passes.counts)
     if is_whole:
-        watches, sequence = _detections(between.sightings, named, seen, said)
+        watches, sequence = _detections(others.sightings, named, seen, said)
         patterns = np.zeros((seen.step.size, 3), dtype=np.int64)
         patterns[~seen.is_stocked] = 0 if passes.patterns is None else passes.patterns
         of_anglers = []
-        if between.reports is not None:
+        if others.reports is not None:
             returns, columns, notes = attach_reports(
-                between.reports, named, seen, settings.full_reward
+                others.reports, named, seen, settings.full_reward
             )
             counts, of_anglers = replace(counts, returns=returns), [columns]
             said.notes += notes
@@ -109,7 +119,28 @@ def gather(
         counts = replace(
             counts, histories=histories, details=details, watches=watches, tag_loss=evidence
         )
+    if others.ages is not None:
+        ages, notes = count_ages(others.ages, named, seen, edges, fitted_from[0])
+        counts, said.notes = replace(counts, ages=ages), said.notes + notes
+    if others.weights is not None:
+        counts = replace(
+            counts, weights=_weight_curve(others.weights, named, caught, fitted_from[0], said)
+        )
     return Gathered(counts, said.notes + passes.notes, passes.warnings + said.warnings)
+
+
+def _weight_curve(
+    weighed: Weighed, captures: Captures, caught: Encounters, shortest: float, said: _Said
+) -> WeightCurve | None:
+    grams = weighed.grams.reindex(captures.table.index).to_numpy()[caught.row]
+    own = (grams > 0) & (caught.length >= shortest) & ~caught.is_unmeasured
+    curve = WeightCurve.fitted(caught.length[own], grams[own], caught.step[own], caught.steps)
+    if curve is not None:
+        said.notes.append(
+            f"Weights: {own.sum():,} give grams = {curve.grams(np.ones(1))[0]:.3g} × mm to the power "
+            f"{curve.power:.3f}, with a condition for each trip. They do not change the numbers."
+        )
+    return curve
 
 
 def _with_stocking(captures: Captures, said: _Said) -> Captures:

@@ -13,7 +13,7 @@ from fishmark.data.shapes.binning import encounters, round_width
 from fishmark.data.shapes.counts import STEPS_PER_YEAR, LengthCounts, first_bin_from
 from fishmark.data.shapes.timeline import month_and_day
 from fishmark.errors import InputError
-from fishmark.models.lsmr.setup.gathering import Between, gather, without_stocking
+from fishmark.models.lsmr.setup.gathering import OtherRecords, gather, without_stocking
 from fishmark.models.lsmr.setup.settings import Settings
 
 _FITTED_BINS = 32  # about
@@ -31,11 +31,11 @@ class Binned:
 
 
 def choose_grid(
-    data: Captures | LengthCounts, settings: Settings, between: Between | None = None
+    data: Captures | LengthCounts, settings: Settings, others: OtherRecords | None = None
 ) -> Binned:
     """The binned data, and the settings with every choice about the grid made."""
     if isinstance(data, Captures):
-        binned = _bin(data, settings, between or Between())
+        binned = _bin(data, settings, others or OtherRecords())
     else:
         _check_binned(data, settings)
         binned = Binned(data, settings)
@@ -123,7 +123,7 @@ def _on_edge(counts: LengthCounts, catch: Integers, name: str, length: float) ->
     return float(counts.edges[first])
 
 
-def _bin(captures: Captures, settings: Settings, between: Between) -> Binned:
+def _bin(captures: Captures, settings: Settings, others: OtherRecords) -> Binned:
     if settings.transitions:
         gridded = settings.edges is not None or settings.bin_width is not None
         given = settings.edges if gridded else settings.transitions["edges"]
@@ -167,7 +167,7 @@ def _bin(captures: Captures, settings: Settings, between: Between) -> Binned:
         return float(edges[min(first_bin_from(edges, length), len(edges) - 2)])
 
     changes = {year: edge(length) for year, length in later.items()}
-    found = gather(captures, between, settings, edges, (edge(min_length), changes))
+    found = gather(captures, others, settings, edges, (edge(min_length), changes))
     settings = replace(
         settings,
         min_length=min_length,
@@ -188,12 +188,12 @@ def _edges(lengths: list[float], longest: float, width: float) -> Floats:
     room = lengths[0] * 2 / 3
     lower_width = max(width, room / _MOST_BINS_BELOW)
     below = lengths[0] - lower_width * np.arange(math.floor(room / lower_width + 1e-9), 0, -1)
-    between = [
+    others = [
         np.linspace(low, high, max(round((high - low) / width), 1), endpoint=False)
         for low, high in pairwise(lengths)
     ]
     above = lengths[-1] + width * np.arange(max(math.ceil((longest - lengths[-1]) / width), 1) + 2)
-    return np.round(np.concatenate([below, *between, above]), 9)
+    return np.round(np.concatenate([below, *others, above]), 9)
 
 
 def _tagging_length(lengths: Floats, steps: Integers, shortest: float, resolution: float) -> float:

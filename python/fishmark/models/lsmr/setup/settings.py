@@ -64,6 +64,7 @@ _CHOSEN_FORMS = {
     "mortality_tails": ("student", "heavy", "normal"),
     "catchability": CATCHABILITIES,
     "availability": AVAILABILITIES,
+    "weight_unit": ("g", "kg", "lb", "oz"),
 }
 _PRESETS: dict[str, dict[str, Any]] = {
     "classic": CLASSIC,
@@ -107,6 +108,12 @@ class Settings(ParameterSettings, AnglerSettings):
     antennas: bool = True
     tag_loss: bool = True
     anglers: bool = True
+    ages: bool = True
+    ageing_cv: float | None = None
+    recruit_age: int | None = None
+    max_age: float | None = None
+    maturity_length: float | None = None
+    weight_unit: str | None = None
     recruit_step: int | None = None
     recruit_length_deviations: bool = False
     recruitment_autocorrelation: float | None = None
@@ -157,7 +164,7 @@ class Settings(ParameterSettings, AnglerSettings):
         super().__post_init__()
         if self.min_length is not None:
             self._set("min_length", check.number("min_length", self.min_length, least=0))
-        for name in ("adult_length", "bin_width", "memory_limit_gb"):
+        for name in ("adult_length", "bin_width", "memory_limit_gb", "max_age", "maturity_length"):
             if getattr(self, name) is not None or name == "memory_limit_gb":
                 self._set(name, check.number(name, getattr(self, name), above=0))
         for name, most in (("handling_mortality", 0.99), ("tag_shedding", 1)):
@@ -190,6 +197,10 @@ class Settings(ParameterSettings, AnglerSettings):
         self._check_growth()
         self._check_mortality()
         self._check_classes()
+        if self.ageing_cv is not None:
+            self._set("ageing_cv", check.number("ageing_cv", self.ageing_cv, least=0, most=1))
+        if self.recruit_age is not None:
+            self._set("recruit_age", check.whole("recruit_age", self.recruit_age, most=200))
         self.check_anglers()
         if self.protected and any(own["max"] for own in self.legal_length or ()):
             raise InputError("With protected, legal_length can only be a minimum length.")
@@ -316,7 +327,7 @@ class Settings(ParameterSettings, AnglerSettings):
             )
 
     def _check_classes(self) -> None:
-        for name in ("unmeasured", "antennas", "tag_loss", "averaging", "anglers"):
+        for name in ("unmeasured", "antennas", "tag_loss", "averaging", "anglers", "ages"):
             check.flag(name, getattr(self, name))
         if not isinstance(self.immigration, bool | None) and self.immigration != "always":
             raise InputError(
@@ -461,6 +472,8 @@ def other_forms(settings: Settings, counts: LengthCounts) -> dict[str, dict[str,
             forms["deaths at first tagging"] = {"tagging_loss": "death"}
     if settings.mortality_curve == "estimated" and not settings.names_family("mortality_bend"):
         forms["mortality as a power of length"] = {"mortality_curve": "power"}
+    if counts.ages is not None and settings.ages:
+        forms["ages ignored"] = {"ages": False}
     if counts.returns is not None and not settings.names_family("mixing"):
         forms["tagged fish mix at once"] = {"fixed": {**settings.fixed, "mixing": 1.0}}
     if settings.pass_design != "ignore":

@@ -37,6 +37,8 @@ def guess(survey: Survey) -> Guess:
     # Recruits a little below the fitted range grow into it within a step or two.
     shortest = max(counts.edges[survey.first_fitted], length_quantile(survey, pooled, 0.01) * 0.9)
     recruit_mean = max(0.85 * shortest, survey.midpoints[0])
+    if survey.ageing is not None:
+        recruit_mean = survey.ageing.recruit_length
     # Linear capture has no ceiling of its own, and cannot start from a chance of 1.
     highest = 0.8 / len(counts.gears) if survey.settings.capture == "linear" else 1.0
     of_each_area = fish / survey.classes.areas
@@ -84,6 +86,7 @@ def history_starts(survey: Survey, first: Guess, number: int) -> list[dict[str, 
         2:
     ]
     growth = _direct_growth(survey, first)
+    number = number if survey.ageing is None else 1  # ages tell which fish are the recruits
     return [growth | start for start in starts[:number]]
 
 

@@ -20,6 +20,7 @@ from fishmark.data.shapes.counts import (
 from fishmark.data.shapes.pass_counts import PassCounts
 from fishmark.data.shapes.timeline import Timeline
 from fishmark.data.shapes.watches import Watches
+from fishmark.models.lsmr.setup.ageing import USUAL_CV, Ageing
 from fishmark.models.lsmr.setup.chains import Chains
 from fishmark.models.lsmr.setup.classes import Classes
 from fishmark.models.lsmr.setup.fishery import Fishery
@@ -38,7 +39,7 @@ class Survey:
     settings: Settings
 
     def changed(self, **settings: Any) -> "Survey":
-        """The same counts, with some other settings."""
+        """A survey of these counts, with some other settings."""
         return Survey(self.counts, replace(self.settings, **settings))
 
     @cached_property
@@ -173,7 +174,7 @@ class Survey:
 
     @cached_property
     def first_arrivals(self) -> tuple[Integers, Integers]:
-        """The same, for the first of them in each year."""
+        """The first step of each year after which recruits arrive, and their year."""
         steps, years = self.arrivals
         years, first = np.unique(years, return_index=True)
         return steps[first], years
@@ -237,6 +238,15 @@ class Survey:
             return None
         shortest = float(self.counts.edges[self.first_fitted])
         return Fishery(returns, self.settings, self.timeline, self.periods, shortest)
+
+    @cached_property
+    def ageing(self) -> Ageing | None:
+        settings = self.settings
+        if self.counts.ages is None or not settings.ages or not settings.is_default_model:
+            return None
+        cv = USUAL_CV if settings.ageing_cv is None else settings.ageing_cv
+        shortest = float(self.counts.edges[self.first_fitted])
+        return Ageing(self.counts, shortest, cv, settings.recruit_age)
 
     @property
     def tiers(self) -> int:
@@ -321,7 +331,7 @@ class Survey:
 
     @property
     def curve_scores(self) -> Floats:
-        """The same scores by curve, which is a growth group in an area."""
+        """The score of the growth group of each curve, which is a growth group in an area."""
         return np.repeat(self.growth_groups[0], self.classes.areas)
 
     @cached_property

@@ -10,6 +10,7 @@ from fishmark.inference.structure import Structure
 from fishmark.models.lsmr.setup.core_input import for_core
 from fishmark.models.lsmr.setup.starts import Guess
 from fishmark.models.lsmr.setup.survey import Survey
+from fishmark.models.lsmr.terms.ages import AGES
 from fishmark.models.lsmr.terms.antennas import ANTENNAS
 from fishmark.models.lsmr.terms.areas import AREAS
 from fishmark.models.lsmr.terms.availability import AVAILABILITY
@@ -44,6 +45,7 @@ TERMS = (
     ANTENNAS,
     STOCKING,
     FISHING,
+    AGES,
 )
 SWITCHES = tuple(term.switch for term in TERMS if term.switch)
 _MANY = 10_000  # paths times groups, from which they take most of a gradient's time

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fishmark._arrays import Floats
-from fishmark.data.fishery.fates import KEPT
+from fishmark.data.captures.vocabulary import KEPT
 from fishmark.data.fishery.harvest import USUAL_CV
 from fishmark.data.fishery.legal import legal_shares
 from fishmark.inference.parameters import Parameter

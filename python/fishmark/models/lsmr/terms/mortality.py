@@ -1,9 +1,12 @@
 """Mortality: its level, its curve over length, and its random effects over time."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import linalg
 
 from fishmark._arrays import Floats
+from fishmark.inference.intervals import Z95
 from fishmark.inference.parameters import Parameter
 from fishmark.inference.priors import LogNormal, Normal
 from fishmark.inference.structure import Structure
@@ -15,6 +18,8 @@ from fishmark.models.lsmr.terms.growth import add_growth
 from fishmark.models.lsmr.terms.term import Estimates, Term, add_blocks, positive
 from fishmark.models.splines import spline_basis
 
+# Natural mortality times the longest life, and the SD of its log (Hamel and Cope 2022).
+LIFE_AND_MORTALITY, _SD_FROM_LIFE = 5.40, 0.31
 _BENDS = 4
 _CURVE_POINTS = 101
 # The most that mortality ordinarily varies. Beyond it, the heavy tails must take a bad interval.
@@ -33,6 +38,7 @@ def _add_mortality_and_growth(s: Structure, survey: Survey, guess: Guess) -> Non
         level = positive(
             survey.mortality_level, guess.mortality * guess.linf / survey.adult_length, 1.5
         )
+    level = _from_longest_life(level, survey)
     s.link("log_mortality_length", add_blocks(s, level, settings.mortality_blocks)[block], periods)
     linf = add_growth(s, survey, guess)
     if lorenzen:
@@ -41,6 +47,17 @@ def _add_mortality_and_growth(s: Structure, survey: Survey, guess: Guess) -> Non
         s.shift("log_mortality_length", periods, np.log(survey.adult_length))
         _add_curve(s, survey)
     _add_deviations(s, survey)
+
+
+def _from_longest_life(level: Parameter, survey: Survey) -> Parameter:
+    """Natural mortality gets Hamel and Cope's prior. Apparent mortality may be any amount higher."""
+    if (years := survey.settings.max_age) is None:
+        return level
+    usual = LIFE_AND_MORTALITY / years
+    if level.name == "natural_mortality":
+        return positive(level.name, usual, _SD_FROM_LIFE)
+    least = usual * np.exp(-Z95 * _SD_FROM_LIFE)
+    return replace(level, lower=least, start=max(level.start, usual))
 
 
 def mortality_basis(survey: Survey, lengths: Floats) -> dict[str, Floats]:

@@ -1,11 +1,6 @@
-"""Anglers' returns: what they cost in time.
+"""Anglers' returns: their cost in time, and their bias and coverage in simulation."""
 
-Run alone, with a number of replicates and a folder that keeps them: the bias and coverage of default
-fits of simulated fisheries.
-"""
-
-import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -61,13 +56,23 @@ def _replicate(name: str, index: int) -> dict[str, Any]:
 
 
 def study(replicates: int, folder: Path | None, jobs: int | None = None) -> pd.DataFrame:
-    """In percent: the mean over the replicates, and its standard error."""
+    return in_percent(_replicate, STUDIES, replicates, folder, jobs)
+
+
+def in_percent(
+    replicate: Callable[[str, int], dict[str, Any]],
+    names: Iterable[str],
+    replicates: int,
+    folder: Path | None,
+    jobs: int | None,
+) -> pd.DataFrame:
+    """For each named study, the means over the replicates and their standard errors."""
     columns = {}
-    for name in STUDIES:
+    for name in names:
         own = folder and folder / name
         if own:
             own.mkdir(parents=True, exist_ok=True)
-        records = kept_replicates(partial(_replicate, name), replicates, own, None, jobs=jobs)
+        records = kept_replicates(partial(replicate, name), replicates, own, None, jobs=jobs)
         table = pd.DataFrame([record for record in records if record]).astype(float) * 100
         columns[name] = table.apply(lambda own: f"{own.mean():.1f} ± {own.sem():.1f}")
         columns[name]["failed fits"] = str(replicates - len(table))
@@ -83,8 +88,3 @@ def rows() -> Iterator[Row]:
             times += [seconds(model.fit, repeats=1) / 3 for model in models]
         measured = f"{duration(times[1])} against {duration(times[0])}: {times[1] / times[0]:.2f}"
         yield f"{name}: a fit with returns, over the same without", measured, "at most 2"
-
-
-if __name__ == "__main__":
-    folder = Path(sys.argv[2]) if len(sys.argv) > 2 else None
-    print(study(int(sys.argv[1]) if len(sys.argv) > 1 else 100, folder).to_string())

@@ -1,0 +1,1 @@
+"""What crews record of a fish beside its length: its age and its weight."""
