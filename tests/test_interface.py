@@ -56,6 +56,8 @@ def test_a_model_shows_all_its_settings(name):
         "growth",
         "detections",
         "antenna_times",
+        *("returns", "return_columns", "return_date_format", "return_gear", "aged_fish"),
+        "rates",
     }
     assert shown == model(captures, **needed).settings.keys() - {"growth"}
 
@@ -66,7 +68,18 @@ def test_a_function_shows_all_its_settings(name, kind):
 
 
 @pytest.mark.parametrize(
-    "name", [*MODELS, "Captures", "LSMRFit", "petersen", "read_detections", "removal", "simulate"]
+    "name",
+    [
+        *MODELS,
+        "Captures",
+        "LSMRFit",
+        "ReturnRates",
+        "per_recruit",
+        "petersen",
+        "read_detections",
+        "removal",
+        "simulate",
+    ],
 )
 def test_the_example_in_a_docstring(name):
     text = inspect.getdoc(getattr(fm, name))

@@ -13,6 +13,7 @@ from fishmark.data.captures.options import ReadOptions
 from fishmark.models.asmr.settings import Settings as ASMRSettings
 from fishmark.models.encounters.cjs.settings import Settings as OpenSettings
 from fishmark.models.encounters.huggins.settings import Settings as ClosedSettings
+from fishmark.models.encounters.rates.settings import Settings as RatesSettings
 from fishmark.models.growth.settings import Settings as GrowthSettings
 from fishmark.models.lsmr.setup.settings import Settings
 from fishmark.simulation.scenario import Gear, Scenario
@@ -64,7 +65,7 @@ def test_toml_examples(cli, tmp_path):
     ("page", "names"),
     [
         (
-            "reference.md options.md classes.md records.md",
+            "reference.md options.md classes.md records.md fisheries.md ages.md",
             [field.name for field in fields(Settings)],
         ),
         ("growth.md", [field.name for field in fields(GrowthSettings) if field.name != "spreads"]),
@@ -82,7 +83,11 @@ def test_toml_examples(cli, tmp_path):
             "open_studies.md histories.md",
             [f.name for kind in DESCRIBED for f in fields(kind) if f.name != "spreads"],
         ),
-        ("input.md", [*(field.name for field in fields(ReadOptions)), *FINDINGS]),
+        ("fisheries.md reference.md", [field.name for field in fields(RatesSettings)]),
+        (
+            "input.md fisheries.md ages.md",
+            [*(field.name for field in fields(ReadOptions)), *FINDINGS],
+        ),
         ("simulation.md", [field.name for field in (*fields(Scenario), *fields(Gear))]),
     ],
 )

@@ -15,6 +15,7 @@ from benchmarks.measure import CHUB, NO_DATA, Row, duration, have_real_data, sec
 # Five fish of each length class are aged on each trip, with a CV of 10%.
 _AGED: dict[str, Any] = {"aged_per_length": 5, "weight_a": 1e-5}
 _LAST, _AHEAD = 2019, 5
+_CLASSES = slice(2011, 2017)  # the year classes that the survey has met
 _RULES = ((0.1, 400), (0.5, 400), (0.5, 500))  # rates of fishing, and least lengths
 
 
@@ -64,9 +65,13 @@ def _replicate(name: str, index: int) -> dict[str, Any]:
     trend = fit.trend()
     trend[["estimate", "lower", "upper"]] += 1
     found |= _scored("trend", trend, truth["adults"][_LAST] / truth["adults"])
-    recruits = truth["recruits"].loc[2011 : _LAST - 1]
-    found |= _scored("year classes", fit.recruitment(), recruits)
-    if name != "no ages":
+    if name == "no ages":  # the recruits then stand for the year classes
+        found |= _scored("year classes", fit.recruitment(), truth["recruits"].loc[_CLASSES])
+    else:
+        classes = fit.year_classes()
+        age = classes["age"].iloc[0]
+        born = simulation.truth_at_age.query(f"age == {age}").set_index("year")["number"]
+        found |= _scored("year classes", classes, born.set_axis(born.index - age).loc[_CLASSES])
         by_age = simulation.truth_at_age.query(f"year <= {_LAST} and 1 <= age <= 8")
         weighted = (by_age["mean_length"] * by_age["number"]).groupby(by_age["age"]).sum()
         lengths = weighted / by_age.groupby("age")["number"].sum()

@@ -42,6 +42,8 @@ def documented(keywords: type, defaults: type) -> Callable[[Documented], Documen
             for name in hints
         ]
         function.__signature__ = signature.replace(parameters=named + added)  # type: ignore[union-attr]
+        if "__new__" in vars(target):  # `inspect` would read that one's signature
+            vars(target)["__new__"].__func__.__signature__ = inspect.signature(function)
         lines = [
             textwrap.fill(
                 f"{name}: {meaning}", 92, initial_indent=" " * 4, subsequent_indent=" " * 8

@@ -1,14 +1,20 @@
 """Every command's `report.html`, as a browser sees it."""
 
+import hashlib
+import re
 import shutil
 
 import numpy as np
 import pytest
 
 import fishmark as fm
+from fishmark.plots.series import plot_series
+from fishmark.results.diagnostics import Diagnostic
+from fishmark.results.report.brief import plain_reasons
 
 TAG = "<SCRIPT>ALERT(1)</SCRIPT>"  # tags are read in capitals
 GEAR = "<img src=x> $a_"
+TITLE, SPECIES = "<b>Lake</b> & *co*", "<i>trout</i>"
 QUICK = ["--bin-width", 25, "--recaptures", "counts"]
 
 
@@ -41,6 +47,7 @@ def read(browser, path):
         lambda r: r.url == path.as_uri() or r.url.startswith("data:") or faults.append(r.url),
     )
     page.goto(path.as_uri())
+    page.evaluate("document.querySelectorAll('details').forEach(part => part.open = true)")
     colours = page.evaluate(
         """() => [...document.images].map(image => {
             const canvas = new OffscreenCanvas(image.naturalWidth,
@@ -61,17 +68,37 @@ def read(browser, path):
     return found
 
 
+def check_summary(browser, folder):
+    text = read(browser, folder / "summary.html")[1]
+    for shown in (TITLE, SPECIES, "adults of", "Trend", "Survival", "How far to trust it"):
+        assert shown in text
+    assert "--" not in text
+    page = browser.new_page()
+    page.goto((folder / "summary.html").as_uri())
+    for paper in ("A4", "Letter"):
+        assert len(re.findall(rb"/Type /Page\b", page.pdf(format=paper))) == 1
+    page.close()
+    methods = (folder / "methods.md").read_text("utf-8")
+    assert "&lt;b&gt;Lake" in methods and "<" not in methods and "*co*" not in methods
+    assert "Martell, S. 2011" in methods and "`linf` | LogNormal" in methods
+    assert "Hoenig" not in methods
+    assert "<svg" in (folder / "abundance.svg").read_text("utf-8")
+
+
 def test_a_fit_and_the_work_on_it(browser, cli, table, tmp_path):
-    table.to_csv(tmp_path / "captures.csv", index=False)
+    table.assign(species=SPECIES).to_csv(tmp_path / "captures.csv", index=False)
     report = tmp_path / "fishmark-out" / "report.html"
-    assert cli("fit", "captures.csv", *QUICK)[0] == 0
+    assert cli("fit", "captures.csv", *QUICK, "--title", TITLE, "--vectors", "svg")[0] == 0
+    check_summary(browser, report.parent)
     headings, text = read(browser, report)
     starts = (
-        "Abundance New Recruitment Mortality Growth Numbers Selectivity Capture Observed Residuals "
+        "New Recruitment Mortality Growth Numbers Selectivity Capture Observed Residuals "
         "Tables The To"
     )
-    assert [heading.split()[0] for heading in headings] == starts.split()
-    assert text.index("95% interval") < text.index("The trend") < text.index("Recruitment")
+    assert [own.split()[0] for own in headings if own != "Warnings"] == starts.split()
+    assert text.index("95% interval") < text.index("Trend") < text.index("Contents")
+    checksum = hashlib.sha256((tmp_path / "captures.csv").read_bytes()).hexdigest()
+    assert checksum in text and "fishmark fit captures.csv" in text
     for shown in (TAG, GEAR, fm.__version__, 'recaptures = "counts"'):
         assert shown in text
     for command, first in (
@@ -79,7 +106,9 @@ def test_a_fit_and_the_work_on_it(browser, cli, table, tmp_path):
         (["project", "--above", 500], "Projection"),
     ):
         assert cli(*command, "fishmark-out")[0] == 0
-        assert read(browser, report)[0][0] == first
+        headings, text = read(browser, report)
+        assert next(own for own in headings if own != "Warnings") == first
+        assert TITLE in text
 
 
 @pytest.mark.parametrize(
@@ -112,11 +141,31 @@ def test_the_other_commands(browser, cli, table, tmp_path, command, figures):
     assert report.read_text("utf-8").count("<figure>") == figures
 
 
-def test_a_trend_does_not_start_from_a_year_that_is_hardly_known(small_fit, monkeypatch):
-    adults = small_fit.abundance()
-    adults.loc[0, ["estimate", "se"]] = 1e5, 9e4
-    monkeypatch.setattr(small_fit._solution, "abundance", lambda: adults)
-    (trend,) = small_fit._presentation.facts()
-    assert "since 1999" in trend
-    assert "most in 1998" not in trend
-    assert "leaves out 1998" in trend
+def test_one_odd_year_does_not_flatten_a_figure(small_fit):
+    adults = small_fit.abundance().assign(time=lambda table: table["year"])
+    usual = adults["upper"].max()
+    adults.loc[0, ["estimate", "lower", "upper"]] = 1e5, 100, 1e7
+    (axes,) = plot_series(adults, "").axes
+    assert adults["estimate"][1:].max() < axes.get_ylim()[1] < 2 * usual
+    assert [own.get_text().strip() for own in axes.texts] == ["100,000"]
+    adults.loc[0, "lower"] = 9e4  # a year that is known to be high is shown
+    assert plot_series(adults, "").axes[0].get_ylim()[1] > 1e5
+
+
+def test_the_summary_gives_its_reasons_without_options():
+    found = [
+        Diagnostic("data", "Lengths seem to be in cm (set --length-unit). Check them."),
+        Diagnostic("data", "Give --where to keep a part."),
+        Diagnostic("mostly_away", "Set --availability always."),
+        Diagnostic("failed_tags", "Tags failed.", "note"),
+    ]
+    reasons = plain_reasons(found)
+    assert reasons[0] == "Lengths seem to be in cm."
+    assert len(reasons) == 3 and "--" not in " ".join(reasons)
+
+
+def test_a_command_prints_one_screen_with_the_answer_first(small_fit):
+    lines = small_fit._presentation.screen().splitlines()
+    assert len(lines) <= 21 < len(str(small_fit).splitlines())
+    assert lines[0].startswith("In 2011 there were about")
+    assert max(map(len, lines)) <= 100

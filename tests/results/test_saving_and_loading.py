@@ -46,7 +46,9 @@ def test_a_saved_fit_opens_the_same(small_fit, tmp_path):
         assert (tmp_path / "first" / name).read_bytes() == (tmp_path / "second" / name).read_bytes()
 
 
-@pytest.mark.parametrize("folder", sorted(SAVED.glob("fit-*")), ids=lambda path: path.name)
+@pytest.mark.parametrize(
+    "folder", sorted({*SAVED.glob("fit-*"), *SAVED.glob("*-v5*")}), ids=lambda path: path.name
+)
 def test_every_format_version_still_opens(folder):
     fit = fm.load(folder)
     assert fit.converged

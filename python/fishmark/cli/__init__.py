@@ -3,9 +3,6 @@
 import atexit
 import gc
 import io
-import os
-import re
-import shlex
 import sys
 import warnings
 from typing import Annotated

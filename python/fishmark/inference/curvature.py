@@ -52,7 +52,7 @@ class Layout:
 
     @property
     def in_blocks(self) -> Integers:
-        """The coordinate at each place in the blocks, or -1 for padding, with a row for each block."""
+        """The coordinate at each place in the blocks, or -1 for padding, a row for each block."""
         return self.coordinates[self.shared :].reshape(self.blocks, self.block_size)
 
 

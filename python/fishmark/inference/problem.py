@@ -95,7 +95,7 @@ class Problem:
         return self.with_spreads({n: own for n, own in spreads.items() if n in self.spreads})
 
     def with_spreads(self, spreads: Mapping[str, float]) -> "Problem":
-        """This problem at other SDs of its random effects. The copy shares this one's workspaces."""
+        """This problem at other SDs of its random effects. The two share their workspaces."""
         other = object.__new__(Problem)
         merged = {**self.spreads, **spreads}
         # An objective is described anew for each new mapping.
@@ -291,7 +291,7 @@ class Problem:
         return self._evaluator().values
 
     def tables_nearby(self, x: Floats, *, held: bool) -> dict[str, Floats]:
-        """The core's tables. What comes from the gradient stays as this thread's last one left it."""
+        """The core's tables. What comes from the gradient stays as this thread last left it."""
         evaluator = self._evaluator()
         self._threaded().place(x)
         evaluator.workspace.report_anew(held)

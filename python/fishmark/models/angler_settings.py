@@ -38,14 +38,15 @@ class AnglerSettings:
     tags_cut_off: bool | None = None
 
     def check_anglers(self) -> None:
+        ranges: dict[str, dict[str, Any]] = {
+            "full_reward": {"above": 0},
+            "reporting_rate": {"above": 0, "most": 1},
+            "reporting_se": {"least": 0, "most": 0.4},
+            "hooking_mortality": {"least": 0, "most": 1},
+        }
         checked: dict[str, Any] = {
             name: check.number(name, getattr(self, name), **limits)
-            for name, limits in {
-                "full_reward": {"above": 0},
-                "reporting_rate": {"above": 0, "most": 1},
-                "reporting_se": {"least": 0, "most": 0.4},
-                "hooking_mortality": {"least": 0, "most": 1},
-            }.items()
+            for name, limits in ranges.items()
             if getattr(self, name) is not None or name == "hooking_mortality"
         }
         if self.returns_end is not None:

@@ -1,7 +1,5 @@
 """The share of the tags that anglers report, by class of reward, as parameters of any model."""
 
-from itertools import pairwise
-
 import numpy as np
 import pandas as pd
 
@@ -53,9 +51,11 @@ def add_reporting(s: Structure, rewards: Floats, is_full: Flags, settings: Angle
     elif rate is not None:
         lowest = Parameter(lowest.name, rate, "logit", fixed=True)
     s.link("logit_reporting", s.add(lowest), classes)
-    for _, own in pairwise(classes):
-        rise = Parameter(f"reporting_rise[{rewards[own]:g}]", 0.5, "identity", 0.0, prior=_ANY_RISE)
-        s.link("logit_reporting", s.add(rise), classes[classes >= own])
+    for higher in classes[1:]:
+        rise = Parameter(
+            f"reporting_rise[{rewards[higher]:g}]", 0.5, "identity", 0.0, prior=_ANY_RISE
+        )
+        s.link("logit_reporting", s.add(rise), classes[classes >= higher])
 
 
 def reporting_table(rewards: Floats, optimum: Optimum) -> pd.DataFrame:

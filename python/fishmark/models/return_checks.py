@@ -12,8 +12,8 @@ _LEAST_EXPECTED = 5.0
 _CAUSES = {
     "years at large": "Tags may be shed, or become hard to read, faster as they age. Or some fish "
     "may be far more exposed to anglers than others",
-    "year": "Fishing, or the will to report tags, may have changed more abruptly than the model has "
-    "it, or the returns of some years may be missing (set --returns-end)",
+    "year": "Fishing, or the will to report tags, may have changed more abruptly than the model "
+    "has it, or the returns of some years may be missing (set --returns-end)",
     "reward": "Tags of different rewards may have gone on different kinds of fish, or the rate of "
     "reporting that was given may be wrong",
 }
@@ -65,7 +65,7 @@ def misfit_returns(table: pd.DataFrame) -> list[Diagnostic]:
 
 
 def exploitation_answer(table: pd.DataFrame, fish: str, period: str) -> str:
-    """A sentence on the last year of a table of exploitation, whose `fish` and `period` it names."""
+    """A sentence on the last year of a table of exploitation, naming its `fish` and `period`."""
     last = table.iloc[-1]
     if "at_least" in table:
         share = f"at least {last['estimate']:.1%} of the {fish}, if all tags were reported"

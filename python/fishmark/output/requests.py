@@ -1,4 +1,4 @@
-"""What a user asks of a report. It holds for all the pages that are written while it is in force."""
+"""What a user asks of a report. It holds for all the pages that are written meanwhile."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -24,7 +24,8 @@ def plot_per_recruit(table: pd.DataFrame, now: Mapping[str, Any] | None) -> Figu
     rules = table.groupby("legal_length", sort=False, dropna=False)
     for axes, name in zip(all_axes, shown, strict=True):
         for (rule, own), colour in zip(rules, cycle(COLOURS)):
-            rates, label = own["fishing_mortality"], None if pd.isna(rule) else plain(f"{rule} mm")
+            rates = own["fishing_mortality"]
+            label = plain(f"{rule} mm") if own["legal_length"].notna().any() else None
             axes.plot(rates, own[name], color=colour, marker="o", ms=2, label=label)
             if f"{name}_lower" in own:
                 limits = own[f"{name}_lower"], own[f"{name}_upper"]

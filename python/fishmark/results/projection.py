@@ -39,7 +39,7 @@ class Projection(Shown):
         settings: What was asked for.
         table: Each year's median `estimate`, its 95% `lower` and `upper`, and any `chance_above`.
             It is for things going on as in recent years.
-        scenarios: The same for each `scenario`, with `chance_always_above` up to that year, or None.
+        scenarios: That table for each `scenario`, with `chance_always_above` so far, or None.
         differences: Each scenario's adults less the first one's, and the `chance_more`, or None.
     """
 

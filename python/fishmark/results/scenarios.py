@@ -86,7 +86,7 @@ def quantiles(draws: Floats, above: float | None = None) -> pd.DataFrame:
 def scenario_tables(
     scenarios: Sequence[Scenario], years: np.ndarray, adults: Floats, above: float | None
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The adults of each, and their differences from the first's. `adults` is by scenario and draw."""
+    """The adults of each, and those less the first's. `adults` is by scenario and draw."""
     tables, differences = [], []
     for number, (scenario, own) in enumerate(zip(scenarios, adults, strict=True), 1):
         labels = pd.DataFrame({"scenario": number, **scenario.columns, "year": years})

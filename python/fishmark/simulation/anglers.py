@@ -34,8 +34,12 @@ class Anglers:
         """At a census, from which the truth of a fishing year is counted."""
         s, fish = self._scenario, self._fish
         if year == s.rule_year:
-            rule = {"fishing_mortality": s.new_fishing_mortality, "fishing_sd": 0.0}
-            s = self._scenario = replace(s, legal_length=s.new_legal_length, **rule)
+            s = self._scenario = replace(
+                s,
+                legal_length=s.new_legal_length,
+                fishing_mortality=s.new_fishing_mortality,
+                fishing_sd=0.0,
+            )
         self._level = self._random.normal(0, s.fishing_sd)
         fish.was_legal = self._is_legal(fish.length)
         rate = s.fishing_mortality * math.exp(self._level)

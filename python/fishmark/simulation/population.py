@@ -114,9 +114,9 @@ class Population:
             retention = random.random(len(self))
             self.tag[retention >= np.exp(-s.tag_shedding * years)] = NO_TAG
             if s.antenna_chance:
-                luck = random.random(alive.size)
-                luck[alive] = retention
-                lived = np.minimum(lived, -np.log(luck) / (s.tag_shedding * years))
+                draws = random.random(alive.size)
+                draws[alive] = retention
+                lived = np.minimum(lived, -np.log(draws) / (s.tag_shedding * years))
         if s.double_tagged:
             rate = s.tag_shedding if s.tag2_shedding is None else s.tag2_shedding
             self.tag2[random.random(len(self)) >= np.exp(-rate * years)] = NO_TAG

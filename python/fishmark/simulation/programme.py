@@ -149,7 +149,7 @@ class Programme:
         """Missing for the fish that are not aged."""
         s, random, age = self._scenario, self._random, self._fish.age[caught]
         if not s.aged_share + s.aged_per_length:
-            return age * np.nan
+            return np.full(age.size, np.nan)
         order = random.permutation(age.size)
         classes = pd.Series(np.where(is_unmarked, length // (s.linf / 20), np.nan)[order], order)
         turn = classes.groupby(classes).cumcount().sort_index().to_numpy()

@@ -34,11 +34,11 @@ class Simulation:
     Attributes:
         captures: The capture table, as a field database would give it.
         truth: By year: `adults`, `total`, `recruits`, `mortality`, `adult_mortality`, `new_adults`.
-            With stocking it also has `stocked_adults`, and with weights the adults' `biomass` in kg.
-            With anglers it has `natural_mortality`,
-            and from each census to the next `fishing_mortality`, `harvested` and `exploitation`.
+            With stocking it also has `stocked_adults`, and with weights the adults' `biomass` in
+            kg. With anglers it has `natural_mortality`, and from each census to the next
+            `fishing_mortality`, `harvested` and `exploitation`.
         truth_at_length: The `number` of fish by `year` and `length`, rounded down to a whole mm.
-        truth_at_age: The `number` of fish by `year` and `age`, and if ages are read their `mean_length`.
+        truth_at_age: The `number` of fish by `year` and `age`, with any `mean_length`.
         true_ages: The `tag`, `date` and `age` of each row of `captures`.
         adult_length: The length in mm from which fish count as adults.
         truth_by_trip: By trip: the `adults`, and those of them that were `present` within reach.

@@ -11,7 +11,7 @@ from helpers.adjoints import check_stages
 
 
 def programme(seed=0, fish=6000, shedding=0.0):
-    """F is 0.3, M 0.2, and 0.15 a year are let go with the tag on. 40% of standard tags are reported."""
+    """F is 0.3, M 0.2, and 0.15 a year are let go tagged. 40% of standard tags are reported."""
     random = np.random.default_rng(seed)
     start = (
         np.datetime64("2010-05-01")

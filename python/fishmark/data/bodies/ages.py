@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fishmark._arrays import Floats
 from fishmark.data.captures.audit import Audit, describe
 from fishmark.data.captures.columns.guesses import looks_like
 from fishmark.data.captures.columns.roles import usual_role
@@ -148,16 +147,16 @@ def _of_sheet(sheet: Sheet, chosen: Mapping[str, str]) -> pd.DataFrame:
 
 def _as_numbers(words: "pd.Series[Any]") -> pd.DataFrame:
     """`2+` is an age of 2 or, if only the oldest fish have that sign, a plus group."""
-    parts = (
+    texts = (
         words.astype(str)
         .str.lower()
         .str.strip()
         .replace("yoy|young of (?:the )?year", "0", regex=True)
     )
-    parts = parts.str.extract(r"^(?:age[ -]?)?([0-9]+(?:\.[0-9]+)?) ?(\+?)$")
+    parts = texts.str.extract(r"^(?:age[ -]?)?([0-9]+(?:\.[0-9]+)?) ?(\+?)$")
     age, has_plus = parts[0].astype(float), parts[1].eq("+")
     is_group = has_plus.any() and age[has_plus].min() == age.max() > age.min()
-    return pd.DataFrame({"age": age.where(age <= OLDEST), "is_open": has_plus & is_group})
+    return pd.DataFrame({"age": age.where(age <= OLDEST), "is_open": has_plus & bool(is_group)})
 
 
 def _why_no_ages(table: pd.DataFrame) -> str | None:
@@ -181,7 +180,7 @@ def _measured_cv(table: pd.DataFrame) -> float | None:
     """Ages that always advance with the calendar are one reading, carried forward."""
     own = table[(table["fish"] >= 0) & ~table["is_open"]].drop_duplicates(["fish", "year"])
     by_fish = own.assign(born=own["year"] - own["age"]).groupby("fish")
-    variances: Floats = by_fish["born"].var().dropna().to_numpy()
+    variances = by_fish["born"].var().dropna()
     if variances.size < _FEWEST or (variances > 0).mean() < _DISAGREEING:
         return None
     squares = (by_fish["age"].mean()[by_fish.size() > 1] ** 2).mean()

@@ -1,4 +1,4 @@
-"""The weights of a capture table, and the curve of weight over length with an effect for each trip."""
+"""The weights of a capture table, and their curve over length with an effect for each trip."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -14,7 +14,8 @@ from fishmark.data.captures.units import CONDITION, GRAMS
 from fishmark.data.saved import saved_floats
 from fishmark.data.tables.names import key
 
-_NAMES = rf"(?:fish|body|total|wet|live|whole|round)?(?:weight|wt|mass|wgt)(?:in)?(?:{'|'.join(GRAMS)})?s?"
+_UNITS = "|".join(GRAMS)
+_NAMES = rf"(?:fish|body|total|wet|live|whole|round)?(?:weight|wt|mass|wgt)(?:in)?(?:{_UNITS})?s?"
 _FEWEST = 20
 _WILD = 6.0  # robust SDs from the curve, beyond which a weight or its length cannot be true
 _LEAST_SD = 0.05  # of the logs, for that judgement

@@ -57,7 +57,7 @@ OF_RETURNS = {
 }
 OF_BODIES = {
     "impossible_age": "age(s) that cannot be read or cannot be true",
-    "impossible_weight": "weight(s) that cannot be read, or cannot be those of a fish of that length",
+    "impossible_weight": "weight(s) that cannot be read, or are impossible at that length",
 }
 _UNUSABLE = ("filtered", "unreadable_date", "duplicate_event", "impossible_year", "no_fish")
 DOUBTFUL = tuple(kind for kind in FINDINGS if kind not in _UNUSABLE)

@@ -44,7 +44,7 @@ def lives_of(captures: Captures) -> pd.DataFrame:
 
 
 def wearers(table: pd.DataFrame, captures: Captures) -> Integers:
-    """The fish of each row's `tag`, or -1. A tag that was used again goes to its fish of that `date`."""
+    """The fish of each row's `tag`, or -1. A reused tag goes to its fish of that `date`."""
     fish, extras = captures.table["tag"].cat.codes.to_numpy(), extras_of(captures)
     columns = (captures.table["tag"], *(extras[name] for name in ("tag1", "tag2", "old_tag")))
     worn = pd.concat(

@@ -152,9 +152,9 @@ def _check_unit(rules: Rules, lengths: Floats, name: str) -> None:
         limit = rule["max"] or rule["min"]
         if 0 < limit < usual / 5 or rule["min"] > longest:
             raise InputError(
-                f"{name} has a limit of {limit:g} mm, but the fish are typically {usual:g} mm long, "
-                f"and at most {longest:g}. Limits are in mm, unless they say otherwise, as in 40cm, "
-                "16in, or a column named min_cm."
+                f"{name} has a limit of {limit:g} mm, but the fish are typically {usual:g} mm "
+                f"long, and at most {longest:g}. Limits are in mm, unless they say otherwise, as "
+                "in 40cm, 16in, or a column named min_cm."
             )
 
 
@@ -203,7 +203,7 @@ def check_limits(limits: list[Floats], longest: float) -> list[Floats]:
     for low, high, _ in limits:
         if low >= longest or 0 < (low if high >= NO_LIMIT else high) < longest / 12:
             raise InputError(
-                f"legal_length has {low:g} mm, but these fish grow to about {longest:.0f} mm. Limits "
-                "are in mm, unless they say otherwise, as in 40cm."
+                f"legal_length has {low:g} mm, but these fish grow to about {longest:.0f} mm. "
+                "Limits are in mm, unless they say otherwise, as in 40cm."
             )
     return limits

@@ -80,7 +80,9 @@ def match_returns(
             f"{table['file'].iloc[0]} gives only the years of its returns, so it is not known "
             "which came before a year's releases and which after. Add their dates."
         )
-    table["time"] = row_times(table if is_dated else table.assign(date=pd.NaT), 0.5)
+    table["time"] = row_times(
+        table if is_dated else table.assign(date=np.datetime64("NaT", "s")), 0.5
+    )
     if is_dated:
         table["time"] = table["time"].where(table["date"].notna())
     last = None if end is None else time_of_day("returns_end", end) + 1 / DAYS
@@ -163,7 +165,7 @@ def _believed(
     is_later = table["time"] >= table["last"]
     table = without("return_after_removal", table["removed"].eq(True) & is_later)
     is_kept = (table["fate"] == KEPT) & (table["time"] >= table["last"])
-    was_kept = is_kept.groupby(table["fish"]).cumsum() - is_kept > 0
+    was_kept = is_kept.groupby(table["fish"]).cumsum() > is_kept
     table = without("repeated_return", was_kept | table.duplicated(["fish", "time"]))
     is_followed = (table["time"] < table["last"]) | table.duplicated("fish", keep="last")
     audit.record(

@@ -155,8 +155,7 @@ def _fates(sheet: Sheet, fate: int | None, cut: int | None, warnings: list[str])
     fates = cells.spread([UNKNOWN if own is None else own for own in meanings], UNKNOWN)
     if cut is not None:
         cells = sheet.columns[cut].without(MISSING)
-        said = [
-            {True: CUT_OFF, False: LEFT_ON}.get(ANSWERS.get(key(w)), LET_GO) for w in cells.values
-        ]  # type: ignore[arg-type]
+        meaning: dict[bool | None, int] = {True: CUT_OFF, False: LEFT_ON, None: LET_GO}
+        said = [meaning[ANSWERS.get(key(word))] for word in cells.values]
         fates = np.where(fates == LET_GO, cells.spread(said, LET_GO), fates)
     return np.asarray(fates, dtype=np.int64)

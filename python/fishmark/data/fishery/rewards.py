@@ -25,7 +25,7 @@ def rewards_by_fish(captures: Captures) -> Floats:
     by_row = amounts.sum(axis=1, min_count=1).astype(float)
     by_fish = by_row.groupby(table["tag"].cat.codes).max()
     by_fish = by_fish.reindex(range(len(table["tag"].cat.categories)))
-    return by_fish.fillna(NOT_KNOWN if (by_fish == 0).any() else 0.0).to_numpy()
+    return np.asarray(by_fish.fillna(NOT_KNOWN if (by_fish == 0).any() else 0.0), dtype=float)
 
 
 def _amounts(table: pd.DataFrame, name: str) -> "pd.Series[float]":

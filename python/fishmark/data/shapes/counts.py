@@ -135,7 +135,7 @@ class LengthCounts:
             from a hatchery, and which detections follow it. It is None if there are none of those.
         watches: When and where antennas ran, and what they detected.
         tag_loss: The recaptures of double-tagged fish, and any scars.
-        returns: The tags that anglers reported. `details` then also has each fish's class of reward,
+        returns: The tags that anglers reported. `details` then also has each fish's reward,
             and the step and fate of its return.
         ages: The aged fish at their first capture. A row has the step, bin and age, 1 for a plus
             group, and the number of fish.
@@ -184,7 +184,7 @@ class LengthCounts:
     def needs_histories(self) -> bool:
         """Whether it has areas, stocking, tag loss or returns, which need whole histories."""
         is_stocked = HistoryDetails.of(self.details, 0).stocked.any()
-        return is_stocked or any(
+        return bool(is_stocked) or any(
             own is not None for own in (self.areas, self.tag_loss, self.returns)
         )
 

@@ -35,7 +35,7 @@ def read_delimited(path: PathLike, rule: HeaderRule, encoding: str | None = None
 def read_delimited_parts(
     path: PathLike, rule: HeaderRule, encoding: str | None = None
 ) -> Iterator[Sheet]:
-    """A table of delimited text as several sheets, so that a file of any size needs little memory."""
+    """Delimited text as several sheets, so that a file of any size needs little memory."""
     start = read_content(path, 2**10)
     if "16" in (encoding or marked_encoding(start) or "") or b"\n" not in read_content(path, 2**18):
         yield read_delimited(path, rule, encoding)

@@ -1,4 +1,4 @@
-"""Per-recruit analysis: from a fit or a life history to tables, with intervals where there is a fit."""
+"""Per-recruit analysis: from a life history to tables, or from a fit to tables with intervals."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -30,13 +30,9 @@ _GRID = 3 * np.linspace(0, 1, 50) ** 2  # the rates among which reference points
 _USUAL_RATES = np.round(np.linspace(0, 1, 21), 2)
 # The parameters that move a recruit's life, beside those of growth and the level of mortality.
 _OF_A_LIFE = (
-    "recruit_mean",
-    "recruit_cv",
-    "recruit_head_start",
-    "mortality_season",
-    "fishing_rate",
+    *("recruit_mean", "recruit_cv", "recruit_head_start", "mortality_season", "fishing_rate"),
+    *("fishing_deviation", "fishing_season", "illegal_share", "let_go_ratio"),
 )
-_OF_A_LIFE += ("fishing_deviation", "fishing_season", "illegal_share", "let_go_ratio")
 Totals = Callable[[Floats, Floats], Floats]
 
 
@@ -178,7 +174,12 @@ def _values(totals: Totals, rates: Floats, limits: Sequence[Floats]) -> Floats:
         slope = CubicSpline(_GRID, whole[0, : _GRID.size]).derivative()
         left = CubicSpline(_GRID, np.nan_to_num(whole[3, : _GRID.size] / unfished, nan=1.0))
         points.append(
-            [first(slope, 0), first(slope, slope(0) / 10), first(left, 0.3), first(left, 0.4)]
+            [
+                first(slope, 0),
+                first(slope, float(slope(0)) / 10),
+                first(left, 0.3),
+                first(left, 0.4),
+            ]
         )
     return np.append(curves, points)
 
@@ -266,14 +267,16 @@ def _of_fit(
     table, points = _tables(rows, rates, limits)
     table = table.assign(spawning_ratio_upper=table["spawning_ratio_upper"].clip(upper=1))
     notes = [
-        f"Yield is in grams, for each recruit of about {solution.optimum.natural()['recruit_mean']:.0f} "
-        f"mm. Half the fish are taken as mature at {mature:g} mm (set --maturity-length)."
+        "Yield is in grams, for each recruit of about "
+        f"{solution.optimum.natural()['recruit_mean']:.0f} mm. Half the fish are taken as mature "
+        f"at {mature:g} mm (set --maturity-length)."
     ]
-    now = None
+    now: dict[Any, Any] | None = None
     if recent is None:
         notes.append(
-            "The fit has no anglers' returns, so this fishing comes on top of all its mortality. Any "
-            "harvest or leaving that is in that already makes yield too low, and fishing look safer."
+            "The fit has no anglers' returns, so this fishing comes on top of all its mortality. "
+            "Any harvest or leaving that is in that already makes yield too low, and fishing look "
+            "safer."
         )
     else:
         now = {

@@ -65,7 +65,7 @@ class PerRecruit(Shown):
                 page.write(scratch / REPORT_FILE, PER_RECRUIT_FILES)
 
     def _summary(self) -> Summary:
-        best, points = self.table.loc[self.table["yield"].idxmax()], self.reference_points
+        best, points = self.table.iloc[int(self.table["yield"].argmax())], self.reference_points
         rule = "" if pd.isna(best["legal_length"]) else f" with the rule {best['legal_length']} mm,"
         verdict = (
             f"Of those tried, yield per recruit is highest{rule} at a fishing mortality of "

@@ -1,4 +1,4 @@
-"""Three ways to follow one recruit through its life: by a growth curve, a schedule of ages, or a fit.
+"""Three ways to follow one recruit through its life: by a growth curve, a schedule or a fit.
 
 Each takes some rates of fishing and the limits of the legal lengths. It gives a row for each of
 yield, the number harvested, the sum of their lengths, and the weight of spawners summed over years.
@@ -125,7 +125,7 @@ class Schedule:
 
 @dataclass(frozen=True, eq=False)
 class FittedStock:
-    """Fish are counted as the fit's recruits, and go through its usual year ahead again and again."""
+    """Fish are counted as the fit's recruits, and go through its usual year again and again."""
 
     tables: Tables
     body: Body

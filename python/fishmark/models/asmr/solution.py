@@ -60,7 +60,7 @@ class ASMRSolution(SeriesSolution):
         return self._quantity("recruits")
 
     def trend(self) -> pd.DataFrame:
-        """Any error of the drawn ages is taken to leave the correlations of the years as they are."""
+        """Any error of the drawn ages is taken to leave the years' correlations as they are."""
         adults, optimum = self.abundance().set_index("year"), self.optimum
         years = spans(adults.index[adults["estimate"] > 0].tolist())
         if optimum.covariance is None or not years:

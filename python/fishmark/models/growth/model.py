@@ -120,9 +120,9 @@ class Growth(Model[GrowthFit]):
             f"linf {own.natural()['linf']:.0f} mm and k {own.natural()['k']:.3g}" for own in found
         )
         message = (
-            f"Ages and tags disagree on growth: the increments alone give {tags}, and the ages alone "
-            f"{ages}. Old fish may be misread, or fish were chosen for ageing by length. The curve "
-            "lies between the two. To leave out the ages of a table, give --column age=."
+            f"Ages and tags disagree on growth: the increments alone give {tags}, and the ages "
+            f"alone {ages}. Old fish may be misread, or fish were chosen for ageing by length. The "
+            "curve lies between the two. To leave out the ages of a table, give --column age=."
         )
         return [Diagnostic("ages_against_tags", message, "doubtful", chance, _LEVEL)]
 

@@ -86,7 +86,7 @@ def aged_lengths(captures: Captures | None, aged_fish: Any) -> tuple[pd.DataFram
         .sort_values("year", kind="stable")
     )
     table = table[(table["fish"] < 0) | ~table["fish"].duplicated()]
-    season = ((pd.to_datetime(table["date"]).dt.dayofyear - 1) / 365).fillna(0) * (
+    season = ((pd.to_datetime(table["date"]).dt.day_of_year - 1) / 365).fillna(0) * (
         table["age"] % 1 == 0
     )
     aged = pd.DataFrame({"age": table["age"] + season, "length": table["length"]})

@@ -54,7 +54,7 @@ class GrowthSolution(Solution):
         return pd.DataFrame(rows, columns=["year", "name", "estimate", "se", "lower", "upper"])
 
     def length_at_age(self) -> pd.DataFrame:
-        """The curve at the mean exact age of the fish of each whole `age`, beside their mean length."""
+        """The curve at the mean exact age of the fish of each `age`, beside their mean length."""
         by_age = self.aged.groupby(self.aged["age"].astype(int))
         ages = by_age["age"].mean().to_numpy()
 

@@ -182,7 +182,7 @@ class LSMRFit(SeriesFit[LSMRSolution]):
         return self._record("tag_retention", "estimate of tag loss, which needs a column tag2")
 
     def exploitation(self) -> pd.DataFrame:
-        """Returns the share of the fish legal at each `year`'s census that are harvested by the next.
+        """Returns the share of the legal fish of each `year`'s census harvested by the next.
 
         Where the data cannot tell the reporting rate, this and the other tables of harvest are
         `at_least` their `estimate`, and have no `upper` limit.
@@ -190,7 +190,7 @@ class LSMRFit(SeriesFit[LSMRSolution]):
         return self._of_fishery("exploitation")
 
     def fishing_mortality(self) -> pd.DataFrame:
-        """Returns the yearly rate of harvest of fully vulnerable fish, from each `year`'s census."""
+        """Returns the yearly harvest rate of fully vulnerable fish, from each `year`'s census."""
         return self._of_fishery("fishing_mortality")
 
     def harvested(self) -> pd.DataFrame:

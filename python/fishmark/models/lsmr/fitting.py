@@ -16,12 +16,12 @@ from fishmark.inference.estimate import Progress
 from fishmark.inference.problem import Problem
 from fishmark.inference.threads import CORE_THREADS, using_threads
 from fishmark.models.lsmr.candidates import describe_weights, open_settings
+from fishmark.models.lsmr.choices import describe_choices
 from fishmark.models.lsmr.counted import who_was_counted
 from fishmark.models.lsmr.member import Member
 from fishmark.models.lsmr.review import judged, review
 from fishmark.models.lsmr.searching.search import search
 from fishmark.models.lsmr.setup.admission import admit
-from fishmark.models.lsmr.setup.choices import describe_choices
 from fishmark.models.lsmr.setup.defaults import after_binning, before_binning
 from fishmark.models.lsmr.setup.gathering import OtherRecords
 from fishmark.models.lsmr.setup.grid import choose_grid

@@ -40,7 +40,7 @@ def adults_answer(solution: LSMRSolution) -> str:
 
 
 def which_fish(solution: LSMRSolution, review: Review) -> list[str]:
-    """Sentences on fish that are away, on immigrants, and on a sex or a site that is most of them."""
+    """Sentences on fish that are away, on immigrants, and on a sex or site that dominates."""
     last, found = solution.by_step().iloc[solution.survey.headline_step], []
     if solution.has_reach and last["present"] < _ALL_PRESENT * last["estimate"]:
         found.append(

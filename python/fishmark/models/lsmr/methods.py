@@ -4,12 +4,12 @@ from fishmark.models.lsmr.solution import LSMRSolution
 
 # A sentence is said if any of the averaged models estimates a parameter of that family.
 _OF_FAMILIES = {
-    "linf": "Growth followed a von Bertalanffy curve that was smoothed so that no fish shrinks, with "
-    "gamma-distributed increments.",
+    "linf": "Growth followed a von Bertalanffy curve that was smoothed so that no fish shrinks, "
+    "with gamma-distributed increments.",
     "linf_cv": "The asymptotic length varied between fish.",
     "measurement_sd": "Lengths were measured with error.",
-    "mortality_slope": "Apparent mortality, which includes permanent emigration, was a smooth function "
-    "of length.",
+    "mortality_slope": "Apparent mortality, which includes permanent emigration, was a smooth "
+    "function of length.",
     "mortality_deviation": "It had a random effect for each interval between samples.",
     "recruitment_deviation": "Recruitment had a log-normal random effect for each year.",
     "capture_rate": "Capture probability depended on length and gear, and varied between sampling "
@@ -21,8 +21,8 @@ _OF_FAMILIES = {
     "immigration_rate": "Unmarked fish could immigrate at any length.",
     "reach": "Fish could be unavailable on a trip, by temporary emigration (Kendall et al. 1997).",
     "turnover": "That emigration could be Markovian.",
-    "catchability_sd": "Individual heterogeneity in capture probability was a normal random effect, "
-    "in a few classes (after Coull and Agresti 1999).",
+    "catchability_sd": "Individual heterogeneity in capture probability was a normal random "
+    "effect, in a few classes (after Coull and Agresti 1999).",
     "detection_rate": "Detections by antennas showed fish to be alive between trips (Barker 1997).",
     "stocking_survival": "Stocked fish had their own survival through release.",
     "fishing_rate": "Anglers' tag returns gave instantaneous rates of fishing and of natural "
@@ -56,14 +56,14 @@ def paragraphs(solution: LSMRSolution) -> list[str]:
     )
     fitting = (
         "Estimates are posterior modes. The standard deviations of random effects that were not "
-        "fixed were chosen by a Laplace approximation of the marginal likelihood (Tierney and Kadane "
-        "1986). The 95% intervals come from the curvature at the mode by the delta method. Those of "
-        "abundance are log-normal in the fish that were not caught."
+        "fixed were chosen by a Laplace approximation of the marginal likelihood (Tierney and "
+        "Kadane 1986). The 95% intervals come from the curvature at the mode by the delta method. "
+        "Those of abundance are log-normal in the fish that were not caught."
     )
     if len(solution.members) > 1:
         fitting += (
             f" Results are medians and quantiles of a mixture over {len(solution.candidates)} "
-            "candidate models, weighted by their prior probability and marginal likelihood (Hoeting "
-            "et al. 1999). The priors below are those of the model of most weight."
+            "candidate models, weighted by their prior probability and marginal likelihood "
+            "(Hoeting et al. 1999). The priors below are those of the model of most weight."
         )
     return [outline, " ".join(terms), fitting]

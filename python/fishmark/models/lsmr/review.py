@@ -37,8 +37,8 @@ def judged(solution: LSMRSolution) -> LSMRSolution:
     failed = solution.optimum.failed(
         f"The data cannot support an estimate: {recaptures:,} recapture(s) leave capture_rate, "
         f"recruits and mortality to their priors, and the standard error of abundance is {cv:.0%} "
-        f"of the estimate. Add years of data, or fix {survey.mortality_level} and growth from other "
-        "studies."
+        f"of the estimate. Add years of data, or fix {survey.mortality_level} and growth from "
+        "other studies."
     )
     inflation = survey.settings.overdispersion or 1.0
     member = Member.of(1.0, survey, failed.problem, failed.estimate, inflation)

@@ -414,8 +414,8 @@ class LSMRSolution(SeriesSolution):
         notes = []
         if self.survey.fishery is None and any(own.exploitation for own in rules):
             notes.append(
-                "The fit has no anglers' returns, so exploitation comes on top of all its mortality, "
-                "which includes any harvest so far."
+                "The fit has no anglers' returns, so exploitation comes on top of all its "
+                "mortality, which includes any harvest so far."
             )
         if stocks and self.survey.has_stocking:
             return [*notes, "Stocked fish are like the past ones, in length and in survival."]

@@ -19,10 +19,10 @@ _OF_GROWTH = "The fitted growth is not believable."
 # By the codes of the diagnostics. For any other, the first sentence of its message serves.
 _PLAIN = {
     "not_converged": "The model could not be fitted to these data.",
-    "hardly_caught": "Many of the adults are of sizes that the gear hardly catches, so their number "
-    "is largely inferred.",
-    "mostly_away": "Most of the adults are thought to stay out of the gear's reach, so their number "
-    "is largely inferred.",
+    "hardly_caught": "Many of the adults are of sizes that the gear hardly catches, so their "
+    "number is largely inferred.",
+    "mostly_away": "Most of the adults are thought to stay out of the gear's reach, so their "
+    "number is largely inferred.",
     **dict.fromkeys(
         ("against_jolly_seber", "against_depletion", "against_chapman"), _AGAINST_SIMPLE
     ),
@@ -42,7 +42,8 @@ _PLAIN = {
     "first_tags_lost": "Few of the first tags came back. The fish died, or those tags failed.",
     "widest_catchability": "Some fish are far harder to catch than others, so there may be more.",
     **dict.fromkeys(("linf_too_short", "growth_too_fast", "linf_undetermined"), _OF_GROWTH),
-    "few_recaptures": "Few tagged fish were caught again, so the estimate rests much on assumptions.",
+    "few_recaptures": "Few tagged fish were caught again, so the estimate rests much on "
+    "assumptions.",
     "few_trips": "The fish were sampled too few times to check the model.",
     "impossible_recaptures": "The records have more recaptures than there were tags.",
     "models_left_out": "Some of the models that should have been compared could not be fitted.",

@@ -12,45 +12,45 @@ from fishmark.results.solution import Review, Solution
 # A paragraph cites one of these by having its key in its text.
 REFERENCES = {
     "Arnason 1973": "Arnason, A. N. 1973. The estimation of population size, migration rates and "
-    "survival in a stratified population. Researches on Population Ecology 15:1–8.",
+    "survival in a stratified population. Researches on Population Ecology 15:1-8.",
     "Barker 1997": "Barker, R. J. 1997. Joint modeling of live-recapture, tag-resight, and "
-    "tag-recovery data. Biometrics 53:666–677.",
+    "tag-recovery data. Biometrics 53:666-677.",
     "Brownie et al. 1985": "Brownie, C., D. R. Anderson, K. P. Burnham and D. S. Robson. 1985. "
-    "Statistical inference from band recovery data: a handbook, 2nd edition. U.S. Fish and Wildlife "
-    "Service Resource Publication 156.",
+    "Statistical inference from band recovery data: a handbook, 2nd edition. U.S. Fish and "
+    "Wildlife Service Resource Publication 156.",
     "Coggins et al. 2006": "Coggins, L. G., W. E. Pine, C. J. Walters and S. J. D. Martell. 2006. "
-    "Age-structured mark–recapture analysis. North American Journal of Fisheries Management "
-    "26:201–205.",
+    "Age-structured mark-recapture analysis. North American Journal of Fisheries Management "
+    "26:201-205.",
     "Coull and Agresti 1999": "Coull, B. A. and A. Agresti. 1999. The use of mixed logit models to "
-    "reflect heterogeneity in capture-recapture studies. Biometrics 55:294–301.",
-    "Fabens 1965": "Fabens, A. J. 1965. Properties and fitting of the von Bertalanffy growth curve. "
-    "Growth 29:265–289.",
+    "reflect heterogeneity in capture-recapture studies. Biometrics 55:294-301.",
+    "Fabens 1965": "Fabens, A. J. 1965. Properties and fitting of the von Bertalanffy growth "
+    "curve. Growth 29:265-289.",
     "Hamel and Cope 2022": "Hamel, O. S. and J. M. Cope. 2022. Development and considerations for "
     "application of a longevity-based prior for the natural mortality rate. Fisheries Research "
     "256:106477.",
     "Hoenig et al. 1998": "Hoenig, J. M., N. J. Barrowman, W. S. Hearn and K. H. Pollock. 1998. "
     "Multiyear tagging studies incorporating fishing effort data. Canadian Journal of Fisheries "
-    "and Aquatic Sciences 55:1466–1476.",
+    "and Aquatic Sciences 55:1466-1476.",
     "Hoeting et al. 1999": "Hoeting, J. A., D. Madigan, A. E. Raftery and C. T. Volinsky. 1999. "
-    "Bayesian model averaging: a tutorial. Statistical Science 14:382–417.",
+    "Bayesian model averaging: a tutorial. Statistical Science 14:382-417.",
     "Huggins 1989": "Huggins, R. M. 1989. On the statistical analysis of capture experiments. "
-    "Biometrika 76:133–140.",
+    "Biometrika 76:133-140.",
     "Kendall et al. 1997": "Kendall, W. L., J. D. Nichols and J. E. Hines. 1997. Estimating "
-    "temporary emigration using capture–recapture data with Pollock's robust design. Ecology "
-    "78:563–578.",
+    "temporary emigration using capture-recapture data with Pollock's robust design. Ecology "
+    "78:563-578.",
     "Lebreton et al. 1992": "Lebreton, J.-D., K. P. Burnham, J. Clobert and D. R. Anderson. 1992. "
     "Modeling survival and testing biological hypotheses using marked animals. Ecological "
-    "Monographs 62:67–118.",
+    "Monographs 62:67-118.",
     "Lorenzen 2000": "Lorenzen, K. 2000. Allometry of natural mortality as a basis for assessing "
     "optimal release size in fish-stocking programmes. Canadian Journal of Fisheries and Aquatic "
-    "Sciences 57:2374–2381.",
+    "Sciences 57:2374-2381.",
     "Martell 2011": "Martell, S. 2011. LSMR, a length-structured mark-recapture model. "
     "https://github.com/smartell/LSMR",
     "Schwarz and Arnason 1996": "Schwarz, C. J. and A. N. Arnason. 1996. A general methodology for "
-    "the analysis of capture-recapture experiments in open populations. Biometrics 52:860–873.",
+    "the analysis of capture-recapture experiments in open populations. Biometrics 52:860-873.",
     "Tierney and Kadane 1986": "Tierney, L. and J. B. Kadane. 1986. Accurate approximations for "
     "posterior moments and marginal densities. Journal of the American Statistical Association "
-    "81:82–86.",
+    "81:82-86.",
 }
 # By the name of the model in `fit.json`.
 _MODELS = {
@@ -77,7 +77,8 @@ def methods_text(
         for name, own in origin.checksums.items()
     )
     model = [
-        f"We fitted {_MODELS[solution.model_name]} with fishmark {origin.version or VERSION}.{files}",
+        f"We fitted {_MODELS[solution.model_name]} with fishmark "
+        f"{origin.version or VERSION}.{files}",
         *paragraphs,
     ]
     notes = filter(None, (without_remedies(own.removeprefix("- ")) for own in review.notes))
@@ -97,7 +98,7 @@ def methods_text(
 
 def _priors(solution: Solution) -> list[str]:
     """A row for each family of parameters and prior, and then the SDs of the random effects."""
-    problem, rows = solution.optimum.problem, {}
+    problem, rows = solution.optimum.problem, dict[tuple[str, str], None]()
     free = set(problem.names)
     for own in problem.parameters:
         if own.name not in free:

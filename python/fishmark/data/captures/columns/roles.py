@@ -166,7 +166,7 @@ class _Finder:
                 self._found["tag"] = self._found.pop(role)
                 self.roles.guessed.add("tag")
                 return
-            # A table of releases names each fish once, so its values cannot show that they are tags.
+            # A table of releases names each fish once, so its values do not look like tags.
             for i in self._free():
                 if key(self._sheet.names[i]) == "fish" and _are_names(self._sheet.columns[i]):
                     self._found["tag"] = i

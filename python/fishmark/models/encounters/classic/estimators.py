@@ -4,8 +4,10 @@ import math
 from bisect import bisect_left
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import stats
 from scipy.optimize import brentq, minimize_scalar
 from scipy.special import gammaln, polygamma, xlogy
@@ -13,6 +15,8 @@ from scipy.special import gammaln, polygamma, xlogy
 from fishmark._arrays import Floats
 from fishmark._summary import show_number
 from fishmark.inference.profiles import RISE_95
+
+Counts = NDArray[Any]  # whole numbers of fish, of any type
 
 _TAIL = 0.025
 _NO_RECAPTURES = "No fish was recaptured, so the data give only a lower limit."
@@ -53,7 +57,7 @@ class ClassicEstimate:
 
 
 def jolly_seber_point(
-    caught: Floats, marked: Floats, released: Floats, seen_later: Floats, missed: Floats
+    caught: Counts, marked: Counts, released: Counts, seen_later: Counts, missed: Counts
 ) -> tuple[Floats, Floats, Floats]:
     """By occasion: the marks at large, Seber's bias-corrected abundance, and its variance.
 

@@ -1,4 +1,4 @@
-"""The tagged fish of a model of rates, as segments of time between the moments they were known alive."""
+"""The tagged fish of a model of rates, as the spans between the times they were known alive."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -20,8 +20,18 @@ _MOMENT = 1e-9
 _MOST_LEGS = 2e7
 # Of a segment: its class of fish and of reward; the time of the fish's release, and those between
 # which searches could find it; when and how it begins and ends; and its number of fish.
-_COLUMNS = ("kind", "reward", "released", "heard_from", "heard_until", "start", "is_first")
-_COLUMNS += ("end", "ending", "fish")
+_COLUMNS = (
+    "kind",
+    "reward",
+    "released",
+    "heard_from",
+    "heard_until",
+    "start",
+    "is_first",
+    "end",
+    "ending",
+    "fish",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +68,7 @@ class Records:
         goes_on = rows["ending"].isin((LEFT_ON, SEEN_ALIVE))
         rows = rows.assign(goes_on=goes_on, order=np.where(goes_on, -1, rows["ending"]))
         rows = rows.sort_values(["number", "time", "order"], kind="stable")
-        ended = (~rows["goes_on"]).groupby(rows["number"]).cumsum() - ~rows["goes_on"]
+        ended = (~rows["goes_on"]).groupby(rows["number"]).cumsum() - (~rows["goes_on"]).astype(int)
         rows = rows[ended == 0].join(fish, on="number")
         start = rows.groupby("number")["time"].shift()
         rows = rows.assign(
@@ -82,7 +92,7 @@ class Records:
     @cached_property
     def endings(self) -> Floats:
         """The number of each."""
-        return np.bincount(self.segments["ending"], self.segments["fish"], OPEN + 1)
+        return np.bincount(self.segments["ending"], self.segments["fish"], OPEN + 1).astype(float)
 
     @property
     def has_telemetry(self) -> bool:

@@ -117,7 +117,7 @@ def _covariates(
     """As they were at release. `_legal` says whether the fish could be kept then."""
     at_release = captures.table.set_index(["file", "row"])
     at_release = at_release[~at_release.index.duplicated()].loc[
-        zip(first["file"], first["row"], strict=True)
+        pd.MultiIndex.from_frame(first[["file", "row"]])
     ]
     names = covariate_names(settings)
     own = pd.DataFrame(
@@ -173,7 +173,7 @@ def _expiries(
         dates = parse_dates(Cells.from_typed(column), None, where)
         if dates.other is not None or (np.isnat(dates.date) & column.notna()).any():
             raise InputError(f"{where}: write the end of each transmitter's life as 2024-06-30.")
-        ends = np.minimum(ends, day_numbers(dates.date) / DAYS).where(column.notna(), 0.0)
+        ends = ends.clip(upper=day_numbers(dates.date) / DAYS).where(column.notna(), 0.0)
     else:
         notes.append(
             "Every fish is taken to have a transmitter that works until the last detection of any. "

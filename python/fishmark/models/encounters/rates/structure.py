@@ -48,7 +48,7 @@ class Layout:
             records.kinds.iloc[kind]
             .reset_index(drop=True)
             .assign(
-                time=pd.Categorical.from_codes(year, records.years.astype(str)),
+                time=pd.Categorical.from_codes(year, pd.Index(records.years.astype(str))),
                 t=year + 1.0,
                 year=records.years[year],
                 _group=self.group_of_kind[kind],
@@ -127,7 +127,13 @@ def _add_drift(s: Structure, layout: Layout, targets: Sequence[str]) -> None:
     for target in targets:
         s.link(target, deviations[own], later.index.to_numpy())
     steps = np.eye(years.size - 1) - np.eye(years.size - 1, k=-1)
-    s.penalise("fishing", deviations, 0.15, np.kron(np.eye(len(layout.groups)), steps), degrees=4.0)
+    s.penalise(
+        "fishing",
+        deviations,
+        0.15,
+        np.kron(np.eye(len(layout.groups)), steps).astype(float),
+        degrees=4.0,
+    )
 
 
 def _add_formula(s: Structure, layout: Layout, part: str, formula: Formula, rate: float) -> None:

@@ -73,7 +73,7 @@ def _matrix(sheet: Sheet) -> pd.DataFrame:
     if "harvested" not in table:
         raise InputError(f"{sheet.source} needs a column harvested, and may have one let_go.")
     if (wrong := (table["return_year"] < table["release_year"]).to_numpy()).any():
-        row = sheet.rows[wrong.argmax()]
+        row = sheet.rows[int(wrong.argmax())]
         raise InputError(f"{sheet.source}, row {row}: the returns come before their release.")
     table.attrs["source"] = sheet.source
     return table
@@ -91,7 +91,7 @@ def of_matrix(table: pd.DataFrame, settings: Settings) -> tuple[Records, list[st
         (left < 0, "has more returns than fish"),
     ):
         if wrong.any():
-            year = wrong.index.get_level_values(0)[wrong.argmax()]
+            year = wrong.index.get_level_values(0)[int(wrong.argmax())]
             raise InputError(f"{source}: the release of {year:g} {fault}.")
     if settings.tags_cut_off is False and table["let_go"].any():
         raise InputError(
@@ -120,7 +120,9 @@ def of_histories(data: Histories, settings: Settings) -> tuple[Records, list[str
         )
     if data.intervals is not None and len(set(data.intervals)) > 1:
         raise InputError(f"{data.source} has unequal intervals. Give a capture table with dates.")
-    if looks_live_dead(fish["ch"]) or (data.data_type or "").startswith(("dead", "brownie")):
+    if looks_live_dead(fish["ch"].tolist()) or (data.data_type or "").startswith(
+        ("dead", "brownie")
+    ):
         number, interval = np.nonzero(signs[:, 1::2] == "1")
         events = pd.DataFrame({"time": interval + 2.0, "ending": KEPT}, number)
         end, first = signs.shape[1] / 2 + 1, (signs[:, ::2] == "1").argmax(axis=1)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -51,7 +52,7 @@ class FishingResults:
         variances[0] = variances[0] + inflation / np.maximum(legal * share * (1 - share), 1)
         variances[2] = variances[2] + inflation / np.maximum(np.exp(values[2]), 1)
         years = {"year": fishery.years[fishery.reported_years]}
-        labels = {
+        labels: dict[str, dict[str, Any]] = {
             "exploitation": years,
             "fishing_mortality": years,
             "harvested": years,

@@ -51,7 +51,7 @@ class Harvesting:
         """A fit with no anglers has none for fish below its fitted range, and 1 for the others."""
         survey = self.tables.survey
         if survey.fishery is None:
-            return 1.0 * (np.arange(survey.midpoints.size) >= survey.first_fitted)
+            return (np.arange(survey.midpoints.size) >= survey.first_fitted).astype(float)
         return np.exp(self.tables.by_step("fishing_by_length")[0])
 
     @cached_property
@@ -62,7 +62,7 @@ class Harvesting:
             return 0 * survey.periods.years
         return np.bincount(
             fishery.period, np.exp(self.tables.raw["log_fishing_rate"][0]) * fishery.length
-        )
+        ).astype(float)
 
     @property
     def recent_rate(self) -> float:

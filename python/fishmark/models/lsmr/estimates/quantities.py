@@ -132,7 +132,7 @@ class Quantities:
             adults["estimate"][[first, last]],
             (adults["se"] / adults["estimate"])[[first, last]],
         )
-        slopes = self._slopes.uncaught[[first, last], :, bins].sum(axis=(1, 2)) / fish[:, None]
+        slopes = self._uncaught_slopes(bins)[[first, last]] / fish[:, None]
         variance = (cv**2).sum() - 2 * inflation * slopes[0] @ self.covariance @ slopes[1]
         natural = natural_variance(self.tables, self.problem.spreads, first, last)
         return Change(
@@ -192,6 +192,12 @@ class Quantities:
         ]
         return pairs.join(pd.DataFrame(rows, columns=["estimate", "se", "lower", "upper"]))
 
+    def _uncaught_slopes(self, bins: slice) -> Floats:
+        """By step and coordinate, of the uncaught fish in some bins."""
+        if self.survey.histories:
+            return self._slopes.uncaught[:, :, bins].sum(axis=(1, 2))
+        return self.problem.sum_slopes(self.x, forecast_weights(self.tables, bins))
+
     def _uncaught_variance(
         self, bins: slice, uncaught: Floats, inflation: float, area: int | None = None
     ) -> Floats:
@@ -199,7 +205,7 @@ class Quantities:
         if self.covariance is None:
             return uncaught * np.nan
         if not self.survey.histories:
-            slopes = self.problem.sum_slopes(self.x, forecast_weights(tables, bins))
+            slopes = self._uncaught_slopes(bins)
             return inflation * (delta_variance(slopes, self.covariance) + uncaught)  # Poisson
         if (key := (bins.start, bins.stop, area)) not in self._own_variances:
             with one_blas_thread():

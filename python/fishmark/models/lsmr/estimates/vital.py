@@ -1,4 +1,4 @@
-"""A fit's rates in the forms that readers know: the adults' survival, and von Bertalanffy growth."""
+"""A fit's rates as readers know them: the adults' survival, and von Bertalanffy growth."""
 
 from dataclasses import dataclass
 from functools import cached_property

@@ -45,8 +45,8 @@ def _check_likelihood(survey: Survey) -> None:
         )
     if counts.needs_histories and not survey.is_chained:
         raise InputError(
-            f"{counts.source} was binned with areas, stocking, tag loss or returns, so it needs the "
-            "default histories. For another likelihood, start from the capture table."
+            f"{counts.source} was binned with areas, stocking, tag loss or returns, so it needs "
+            "the default histories. For another likelihood, start from the capture table."
         )
     if kind == "counts":
         return

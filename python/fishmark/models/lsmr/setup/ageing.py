@@ -92,7 +92,7 @@ class Ageing:
 
     @cached_property
     def _curve(self) -> tuple[float, Floats]:
-        """A rough von Bertalanffy curve through the aged fish: its rate, and its two linear terms."""
+        """A rough von Bertalanffy curve through the aged fish: its rate and two linear terms."""
         rows, edges = self.rows, self.counts.edges
         lengths, weights = ((edges[:-1] + edges[1:]) / 2)[rows.length_bin], np.sqrt(rows.fish)
         fits = []
@@ -113,7 +113,7 @@ class Ageing:
 
     @cached_property
     def recruit_age(self) -> int:
-        """The oldest age that is mostly below the fitted range, or else the youngest that was read."""
+        """The oldest age that is mostly below the fitted range, or else the youngest one read."""
         if self.given_recruit_age is not None:
             return self.given_recruit_age
         lengths = self.rough_length(np.arange(self.quantile(0.02) + 1))

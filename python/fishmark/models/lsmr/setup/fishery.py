@@ -113,7 +113,7 @@ class Fishery:
 
     @cached_property
     def limits(self) -> Floats:
-        """Before the data the first year's rule holds, and after them the last one that is known."""
+        """Before the data the first year's rule holds, and after them the last known one."""
         years = np.where(self.step == BEFORE, self.timeline.years[0], self.middle // 1)
         return self.limits_in(np.where(self.step == AHEAD, 1e4, years).astype(np.int64))
 

@@ -22,8 +22,8 @@ from fishmark.data.shapes.trips import Trips, find_trips
 from fishmark.data.shapes.unmeasured import fill_lengths
 from fishmark.data.shapes.watches import Watches, pool_detections
 from fishmark.errors import InputError
+from fishmark.models.lsmr.angling import attach_reports
 from fishmark.models.lsmr.setup.ageing import count_ages
-from fishmark.models.lsmr.setup.angling import attach_reports
 from fishmark.models.lsmr.setup.settings import Settings
 
 
@@ -134,11 +134,14 @@ def _weight_curve(
 ) -> WeightCurve | None:
     grams = weighed.grams.reindex(captures.table.index).to_numpy()[caught.row]
     own = (grams > 0) & (caught.length >= shortest) & ~caught.is_unmeasured
-    curve = WeightCurve.fitted(caught.length[own], grams[own], caught.step[own], caught.steps)
+    curve = WeightCurve.fitted(
+        caught.length[own], grams[own].astype(float), caught.step[own], caught.steps
+    )
     if curve is not None:
         said.notes.append(
-            f"Weights: {own.sum():,} give grams = {curve.grams(np.ones(1))[0]:.3g} × mm to the power "
-            f"{curve.power:.3f}, with a condition for each trip. They do not change the numbers."
+            f"Weights: {own.sum():,} give grams = {curve.grams(np.ones(1))[0]:.3g} × mm to the "
+            f"power {curve.power:.3f}, with a condition for each trip. They do not change the "
+            "numbers."
         )
     return curve
 

@@ -142,8 +142,8 @@ def _describe(survey: Survey, estimates: Estimates) -> list[str]:
         )
     if fishery.lets_go:
         notes.append(
-            f"Of the fish that anglers let go, {survey.settings.hooking_mortality:.0%} are taken to "
-            "die (set --hooking-mortality)."
+            f"Of the fish that anglers let go, {survey.settings.hooking_mortality:.0%} are taken "
+            "to die (set --hooking-mortality)."
         )
     if (harvest := survey.settings.harvest) is not None:
         left = np.delete(harvest["year"], fishery.totals).tolist()

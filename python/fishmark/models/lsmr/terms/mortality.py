@@ -50,7 +50,7 @@ def _add_mortality_and_growth(s: Structure, survey: Survey, guess: Guess) -> Non
 
 
 def _from_longest_life(level: Parameter, survey: Survey) -> Parameter:
-    """Natural mortality gets Hamel and Cope's prior. Apparent mortality may be any amount higher."""
+    """Natural mortality gets Hamel and Cope's prior. Apparent mortality may be far higher."""
     if (years := survey.settings.max_age) is None:
         return level
     usual = LIFE_AND_MORTALITY / years
