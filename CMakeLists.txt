@@ -25,7 +25,8 @@ function(add_core level)
   target_compile_definitions(${target} PRIVATE FISHMARK_MODULE=${target})
   target_compile_options(${target} PRIVATE ${ARGN})
   if(MSVC)
-    target_compile_options(${target} PRIVATE /W3 /utf-8 /bigobj $<$<BOOL:${FISHMARK_WERROR}>:/WX>)
+    target_compile_options(${target} PRIVATE /W3 /permissive- /utf-8 /bigobj
+                           $<$<BOOL:${FISHMARK_WERROR}>:/WX>)
   else()
     target_compile_options(${target} PRIVATE -Wall -Wextra -Wpedantic -Wshadow -fno-math-errno
                            -ffp-contract=fast $<$<BOOL:${FISHMARK_WERROR}>:-Werror>)

@@ -32,10 +32,14 @@ nav:
   - index.md
   - Getting started:
       - tutorial.md
-      - mack_creek.md
       - input.md
       - meaning.md
+      - reports.md
       - r.md
+  - Worked examples:
+      - mack_creek.md
+      - sturgeon.md
+      - chub.md
   - The length model:
       - lsmr.md
       - averaging.md
@@ -43,8 +47,11 @@ nav:
       - trips.md
       - classes.md
       - records.md
+      - fisheries.md
+      - ages.md
       - options.md
       - checks.md
+      - advice.md
       - planning.md
   - Other models:
       - asmr.md
@@ -56,6 +63,7 @@ nav:
       - studies.md
       - speed.md
   - Look it up:
+      - glossary.md
       - reference.md
       - api.md
       - development.md

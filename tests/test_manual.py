@@ -48,8 +48,9 @@ def test_python_examples(page, shown, tmp_path, monkeypatch, capsys):
     assert shown in capsys.readouterr().out
 
 
-def test_the_tutorial(cli, tmp_path):
-    for line in example("tutorial.md", "sh").splitlines():
+@pytest.mark.parametrize("page", ["tutorial.md", "fisheries.md"])
+def test_the_commands_of_a_page(cli, tmp_path, page):
+    for line in example(page, "sh").splitlines():
         assert cli(*line.split()[1:])[0] == 0
         assert (tmp_path / line.split()[-1] / "report.html").exists()
 

@@ -30,6 +30,8 @@ EIGEN_ALWAYS_INLINE Lanes on_bits(const Lanes& x, Operation operation) {
 
 // ln 2 in two parts; a whole number times the first is exact.
 constexpr double kLogTwoHigh = 0x1.62e42feep-1, kLogTwoLow = 0x1.a39ef35793c76p-33;
+// The bits of √½, and those of 1 less them. MSVC may not let a lambda use a local constant.
+constexpr std::uint64_t kRootHalf = 0x3fe6a09e667f3bcd, kOffset = 0x3ff0000000000000 - kRootHalf;
 
 }  // namespace detail
 
@@ -52,7 +54,7 @@ EIGEN_ALWAYS_INLINE Lanes exp_lanes(const Lanes& argument) {
 // For positive normal numbers. Zero gives about −709, and infinity or NaN gives NaN.
 EIGEN_ALWAYS_INLINE Lanes log_lanes(const Lanes& x) {
   // x = 2ⁿ · m with m between √½ and √2.
-  constexpr std::uint64_t kRootHalf = 0x3fe6a09e667f3bcd, kOffset = 0x3ff0000000000000 - kRootHalf;
+  using detail::kOffset, detail::kRootHalf;
   const Lanes n =
       detail::on_bits(x, [](std::uint64_t b) { return (b + kOffset) >> 52 | 0x4330000000000000; }) -
       (0x1p52 + 1023);

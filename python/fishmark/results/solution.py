@@ -10,6 +10,7 @@ import pandas as pd
 
 from fishmark._arrays import Floats
 from fishmark.errors import InputError
+from fishmark.inference.intervals import jacobian
 from fishmark.inference.optimum import Optimum
 from fishmark.inference.parameters import ParameterSettings
 from fishmark.inference.posterior.target import Geometry, LogPrior
@@ -42,9 +43,29 @@ class Solution(ABC):
         """The rows of `parameters.csv`."""
         return self.optimum.parameters.copy()
 
+    def coefficients(self) -> tuple["pd.Series[float]", Floats]:
+        """The best model's estimated parameters on their natural scales, and their covariance."""
+        optimum, names = self.optimum, self.optimum.problem.names
+
+        def natural(x: Floats) -> Floats:
+            values = optimum.problem.natural(x)
+            return np.array([values[name] for name in names])
+
+        slopes, covariance = jacobian(natural, optimum.x), optimum.covariance
+        estimates = pd.Series(natural(optimum.x), names)
+        return estimates, slopes @ (
+            slopes * np.nan if covariance is None else covariance
+        ) @ slopes.T
+
     def components(self) -> list[tuple[float, Self]]:
         """The models whose mixture is the answer, each alone and with its weight. Best first."""
         return [(1.0, self)]
+
+    @property
+    def degrees_of_freedom(self) -> int | None:
+        """The parameters that AIC counts, or None where random effects leave that undefined."""
+        problem = self.optimum.problem
+        return None if problem.spreads else len(problem.names)
 
     def key_parameters(self) -> list[str]:
         """The few parameters that a reader asks about."""

@@ -18,6 +18,7 @@ from fishmark.inference.threads import CORE_THREADS, using_threads
 from fishmark.models.lsmr.candidates import describe_weights, open_settings
 from fishmark.models.lsmr.choices import describe_choices
 from fishmark.models.lsmr.counted import who_was_counted
+from fishmark.models.lsmr.division import split_populations
 from fishmark.models.lsmr.member import Member
 from fishmark.models.lsmr.review import judged, review
 from fishmark.models.lsmr.searching.search import search
@@ -25,7 +26,6 @@ from fishmark.models.lsmr.setup.admission import admit
 from fishmark.models.lsmr.setup.defaults import after_binning, before_binning
 from fishmark.models.lsmr.setup.gathering import OtherRecords
 from fishmark.models.lsmr.setup.grid import choose_grid
-from fishmark.models.lsmr.setup.populations import split_populations
 from fishmark.models.lsmr.setup.settings import Settings
 from fishmark.models.lsmr.setup.starts import Guess, guess
 from fishmark.models.lsmr.setup.survey import Survey

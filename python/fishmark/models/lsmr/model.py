@@ -18,12 +18,12 @@ from fishmark.data.shapes.counts import LengthCounts
 from fishmark.errors import InputError, unknown_name
 from fishmark.inference.estimate import Progress
 from fishmark.models.base import Model
-from fishmark.models.lsmr.angling import with_anglers
 from fishmark.models.lsmr.choices import describe_choices
 from fishmark.models.lsmr.fit import LSMRFit
 from fishmark.models.lsmr.fitting import Prepared, prepare, prepare_populations, solve
 from fishmark.models.lsmr.keywords import LSMRKeywords
 from fishmark.models.lsmr.populations import PopulationsFit
+from fishmark.models.lsmr.setup.angling import with_anglers
 from fishmark.models.lsmr.setup.defaults import before_binning
 from fishmark.models.lsmr.setup.gathering import OtherRecords
 from fishmark.models.lsmr.setup.settings import Settings, build_settings

@@ -107,26 +107,13 @@ class PopulationsFit(Shown):
             folder: Where to write. Only files that fishmark wrote there are replaced.
             report: Whether to write each `report.html` too.
         """
-        document = {
-            "format_version": storage.FORMAT_VERSION,
-            "fishmark_version": VERSION,
-            "model": MODEL_NAME,
-            "converged": self.converged,
-            "verdict": self.verdict,
-            "warnings": self.warnings,
-            "doubts": self._doubts,
-            "fits": [
-                {"population": name} | presentation_of(fit).document()
-                for name, fit in self.fits.items()
-            ],
-        }
         with output_folder(folder, stale=[*stale_files(folder), "parameters.csv"]) as scratch:
             for name, own in self.folders(scratch).items():
                 self.fits[name].save(own, report=report)
             write_csv(self.abundance(), scratch / "abundance.csv")
             write_csv(self.populations(), scratch / "populations.csv")
             write_csv(self.diagnostics, scratch / "diagnostics.csv")
-            storage.write_document(scratch / storage.FIT_FILE, document)
+            storage.write_document(scratch / storage.FIT_FILE, document_of(self))
             if report:
                 figures = {"populations": self.plot()} if self.converged else {}
                 settings = {name: fit.settings for name, fit in self.fits.items()}
@@ -176,6 +163,22 @@ class PopulationsFit(Shown):
         latest["verdict"] = [fit.verdict for fit in self.fits.values()]
         tables = [("Adults in all", total), ("Each population in its last year", latest)]
         return Summary(answer, self.warnings, notes, tables)
+
+
+def document_of(fit: PopulationsFit) -> dict[str, Any]:
+    """The content of `fit.json`."""
+    return {
+        "format_version": storage.FORMAT_VERSION,
+        "fishmark_version": VERSION,
+        "model": MODEL_NAME,
+        "converged": fit.converged,
+        "verdict": fit.verdict,
+        "warnings": fit.warnings,
+        "doubts": fit._doubts,  # noqa: SLF001
+        "fits": [
+            {"population": name} | presentation_of(own).document() for name, own in fit.fits.items()
+        ],
+    }
 
 
 def restore_populations(document: Mapping[str, Any], path: Path) -> PopulationsFit:

@@ -54,7 +54,13 @@ _PLAIN = {
     "overdispersion": "The catches vary more than the model expects, and the interval was widened.",
     "ages_against_tags": "The ages that were read disagree with the growth of tagged fish.",
 }
-_NOTES_THAT_MATTER = ("imprecise", "priors_decide", "overdispersion", "ages_against_tags")
+_NOTES_THAT_MATTER = (
+    "imprecise",
+    "priors_decide",
+    "overdispersion",
+    "ages_against_tags",
+    "reporting_unknown",
+)
 
 
 @dataclass(frozen=True)

@@ -39,7 +39,7 @@ _HEADINGS = {
 }
 
 
-def _draw(figure: "Figure") -> "Image":
+def drawn(figure: "Figure") -> "Image":
     from matplotlib.backends.backend_agg import FigureCanvasAgg
     from PIL.Image import fromarray
 
@@ -60,7 +60,7 @@ def _compress(image: "Image") -> bytes:
 def _pngs(figures: Mapping[str, "Figure"]) -> dict[str, bytes]:
     """Each is compressed while the next is drawn."""
     with ThreadPoolExecutor(1) as pool:
-        images = pool.map(_compress, map(_draw, figures.values()))
+        images = pool.map(_compress, map(drawn, figures.values()))
         return dict(zip(figures, images, strict=True))
 
 

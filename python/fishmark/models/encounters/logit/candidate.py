@@ -242,6 +242,11 @@ class Candidate:
     def is_regular(self) -> bool:
         return self._directions[0].shape[1] == self.x.size and not self.model.ridges
 
+    @property
+    def coefficient_covariance(self) -> Floats:
+        """In the directions that the data determine."""
+        return self._changes[0] @ self._changes[0].T
+
     def variance(self, slopes: Floats) -> Floats:
         """Of quantities with these slopes in the coefficients."""
         return np.sum((slopes @ self._changes[0]) ** 2, axis=1)

@@ -77,6 +77,16 @@ class FormulaSolution(Solution):
         table = self.candidates[self.best].table(self.inflation)
         return table if self.converged else table.assign(se=np.nan, lower=np.nan, upper=np.nan)
 
+    def coefficients(self) -> tuple["pd.Series[float]", Floats]:
+        table = self.parameters.set_index("name")
+        is_known = table["se"].notna().to_numpy()
+        covariance = self.inflation * self.candidates[self.best].coefficient_covariance
+        return table["estimate"], np.where(np.outer(is_known, is_known), covariance, np.nan)
+
+    @property
+    def degrees_of_freedom(self) -> int:
+        return self.candidates[self.best].parameters
+
     def models(self) -> pd.DataFrame:
         """Each model's estimable parameters, AICc and weight, the best first."""
         failed = np.array([failure is not None for failure in self.failures])

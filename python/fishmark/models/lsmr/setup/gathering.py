@@ -22,8 +22,8 @@ from fishmark.data.shapes.trips import Trips, find_trips
 from fishmark.data.shapes.unmeasured import fill_lengths
 from fishmark.data.shapes.watches import Watches, pool_detections
 from fishmark.errors import InputError
-from fishmark.models.lsmr.angling import attach_reports
 from fishmark.models.lsmr.setup.ageing import count_ages
+from fishmark.models.lsmr.setup.angling import attach_reports
 from fishmark.models.lsmr.setup.settings import Settings
 
 

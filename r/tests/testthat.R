@@ -1,0 +1,4 @@
+library(testthat)
+library(fishmark)
+
+test_check("fishmark")
