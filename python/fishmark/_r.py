@@ -95,7 +95,8 @@ def _argument(option: str) -> str:
 
 def _fit(progress: Progress, model: str, data: Any, settings: dict[str, Any]) -> Any:
     reading = {name: settings.pop(name) for name in _READING if name in settings}
-    first, found = data if isinstance(data, str) else data[0], None
+    first = data if isinstance(data, str) else data[0]
+    found: Any = None
     if settings.get("rates"):
         columns = reading_for(settings.get("by")).get("columns", {}) | reading.get("columns", {})
         reading, found = reading | ({"columns": columns} if columns else {}), matrix_in(first)
@@ -166,6 +167,7 @@ def columns(table: pd.DataFrame) -> list[dict[str, Any]]:
     for name, column in table.infer_objects().items():
         kind = {"b": "logical", "i": "integer", "u": "integer", "f": "double", "M": "Date"}
         own = kind.get(column.dtype.kind, "character")
+        values: list[Any]
         if own in ("Date", "character"):
             values = [str(value)[: 10 if own == "Date" else None] for value in column]
         else:

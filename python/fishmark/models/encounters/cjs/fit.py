@@ -4,11 +4,11 @@ import pandas as pd
 
 from fishmark.models.encounters.cjs.presentation import CJSPresentation
 from fishmark.models.encounters.cjs.solution import CJSSolution
-from fishmark.models.encounters.hidden.fit import HistoryFit
 from fishmark.models.encounters.hidden.mixtures import class_shares
+from fishmark.models.encounters.hidden.open_study import OpenFit
 
 
-class CJSFit(HistoryFit[CJSSolution]):
+class CJSFit(OpenFit[CJSSolution]):
     """A fitted open study, from `CJS.fit` or `load`.
 
     With several models, chances are averaged by their weights. Their tables have an `estimate`, an
@@ -17,40 +17,6 @@ class CJSFit(HistoryFit[CJSSolution]):
 
     _solution_type = CJSSolution
     _presentation_type = CJSPresentation
-
-    @property
-    def c_hat(self) -> float:
-        """The total chi-square of the tests of fit, over its degrees of freedom."""
-        return self._solution.c_hat
-
-    @property
-    def overdispersion(self) -> float:
-        """The factor in every variance: 1 unless the fit is poor or the settings give one."""
-        return self._solution.inflation
-
-    def survival(self, *, averaged: bool = True) -> pd.DataFrame:
-        """Gives the chance to live and stay for one unit of time, which for a table is a year.
-
-        Args:
-            averaged: Whether to average over the models by their weights, or take the best.
-
-        Returns:
-            A row for each `time` at which an interval starts, and each group. Measures of the fish
-            are at their medians. A chance that is confounded with another is missing.
-        """
-        return self._solution.survival(averaged=averaged)
-
-    def capture_probability(self, *, averaged: bool = True) -> pd.DataFrame:
-        """Gives the chance that a living, tagged fish is caught.
-
-        Args:
-            averaged: Whether to average over the models by their weights, or take the best.
-
-        Returns:
-            A row for each `time` after the first, and each group. Measures of the fish are at
-            their medians. A chance that is confounded with another is missing.
-        """
-        return self._solution.capture_probability(averaged=averaged)
 
     def confounded_products(self) -> pd.DataFrame:
         """Returns the best model's chance to survive the last interval and then be caught.

@@ -8,27 +8,24 @@ from typing import Annotated, Unpack
 import numpy as np
 import pandas as pd
 
-from fishmark import _checks as check
 from fishmark._keywords import documented
 from fishmark.data.captures.table import Captures
 from fishmark.data.shapes.histories import Histories
-from fishmark.data.tables.side_tables import read_covariates
 from fishmark.errors import InputError
-from fishmark.inference.estimate import Progress
-from fishmark.models.base import Model
 from fishmark.models.encounters.cjs.fit import CJSFit
 from fishmark.models.encounters.cjs.review import review
 from fishmark.models.encounters.cjs.settings import Settings
-from fishmark.models.encounters.cjs.solution import CJSSolution, pairs
+from fishmark.models.encounters.cjs.solution import CJSSolution
 from fishmark.models.encounters.cjs.structure import FishOccasions, lay_out
 from fishmark.models.encounters.hidden.mixtures import settle_classes
+from fishmark.models.encounters.logit.candidate import Candidate
 from fishmark.models.encounters.logit.inputs import (
     as_data,
     check_intervals,
     require_recaptures,
     with_covariates,
 )
-from fishmark.models.encounters.logit.layout import fit_all
+from fishmark.models.encounters.logit.model import FormulaModel
 from fishmark.models.encounters.logit.settings import OpenKeywords
 from fishmark.models.encounters.logit.study import Study
 
@@ -36,15 +33,11 @@ _FEWEST_OCCASIONS = 3
 
 
 class CJSKeywords(OpenKeywords, total=False):
-    step: Annotated[
-        str | None,
-        "For a capture table, the occasions: trip, year, quarter, month, day or a column.",
-    ]
     mixture: Annotated[int | None, "The number of hidden classes, for the term `mixture`."]
 
 
 @documented(CJSKeywords, Settings)
-class CJS(Model[CJSFit]):
+class CJS(FormulaModel[CJSFit]):
     """Survival and capture in an open population (Cormack-Jolly-Seber).
 
     A fish that leaves for good counts as dead. Every pair of formulas is fitted, and `objective`
@@ -72,16 +65,14 @@ class CJS(Model[CJSFit]):
         p: str | Sequence[str] = "1",
         **settings: Unpack[CJSKeywords],
     ) -> None:
-        if settings.get("covariates") is not None:
-            settings["covariates"] = read_covariates(settings["covariates"], "time")
-        chosen = check.build(Settings, {**settings, "phi": phi, "p": p})
+        chosen = Settings.of_arguments({**settings, "phi": phi, "p": p})
         source = as_data(data, "CJS")
         if isinstance(source, Captures):
             study = _of_captures(source, chosen)
         else:
             study = Study.of_histories(source, chosen.step)
             chosen = replace(chosen, intervals=chosen.intervals or source.intervals)
-        occasions, self._said = study.data, study.said
+        occasions = study.data
         times = np.arange(len(occasions.labels), dtype=float)
         if study.periods is not None:
             chosen, times = replace(chosen, step=study.periods.step), study.periods.times
@@ -94,19 +85,12 @@ class CJS(Model[CJSFit]):
         intervals = chosen.intervals or np.diff(times).round(9).tolist()
         self._chosen = chosen = replace(chosen, intervals=intervals, mixture=classes, p=of_p)
         self._cells = FishOccasions.of(occasions, chosen.intervals or ())
-        self._layouts = [lay_out(self._cells, texts, chosen) for texts in pairs(chosen)]
-        super().__init__(self._layouts[0].logits.problem, chosen)
+        layouts = [lay_out(self._cells, texts, chosen) for texts in chosen.candidates()]
+        super().__init__(layouts, chosen, study.said)
 
-    def _fit(self, threads: int, progress: Progress | None) -> CJSFit:
-        candidates = fit_all(self._layouts, progress)
+    def _reviewed(self, candidates: Sequence[Candidate]) -> CJSFit:
         solution = CJSSolution(self._cells, self._layouts, candidates, self._chosen)
         return CJSFit(solution, review(solution, self._said))
-
-    def __repr__(self) -> str:
-        return (
-            f"CJS with phi = {', '.join(map(repr, self._chosen.phi))} and p = "
-            f"{', '.join(map(repr, self._chosen.p))}."
-        )
 
 
 def _of_captures(source: Captures, settings: Settings) -> Study:

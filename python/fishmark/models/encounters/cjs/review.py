@@ -11,7 +11,6 @@ from fishmark.models.encounters.logit.review import (
     of_study,
     widening,
 )
-from fishmark.models.encounters.logit.rows import dropped_notes
 from fishmark.results.diagnostics import Diagnostic
 from fishmark.results.solution import Review
 
@@ -20,14 +19,12 @@ def review(solution: CJSSolution, of_data: Summary) -> Review:
     """`of_data` has what was found as the data were read and prepared."""
     data = solution.data
     unit = "a year" if solution.settings.step else "that of the intervals"
-    predictors = (own for layout in solution.layouts for own in layout.predictors.values())
     notes = [
         *of_data.notes,
         f"Data: {data.number.sum():,} fish over {len(data.labels)} occasions, {data.labels[0]} "
         f"to {data.labels[-1]}; {data.number @ data.removed:,} were not let go. The unit of "
         f"time is {unit}.",
-        *dropped_notes(predictors),
-        *formula_notes(solution),
+        *formula_notes(solution, solution.layouts),
         f"AICc takes as its sample size the {solution.sample_size:,} releases before the last "
         "occasion.",
     ]
@@ -50,15 +47,7 @@ def review(solution: CJSSolution, of_data: Summary) -> Review:
 
 
 def _doubts(solution: CJSSolution) -> list[Diagnostic]:
-    found = formula_doubts(solution)
-    if (solution.survival()["estimate"] == 1).all():
-        found.append(
-            Diagnostic(
-                "no_deaths",
-                "Survival is estimated at 1, with no standard error: these data show no deaths. "
-                "Add occasions, or check the tags.",
-            )
-        )
+    found = formula_doubts(solution) + solution.lack_of_deaths()
     if not solution.has_test_of_fit:
         return found + widening(solution)
     found += [*_failed_tests(solution.tests.set_index("test")), *widening(solution)]

@@ -1,7 +1,6 @@
 """An open study at its optimum: survival, capture, and the tests of fit."""
 
 from collections.abc import Mapping, Sequence
-from itertools import product
 from typing import Any, Final, Self
 
 import numpy as np
@@ -9,7 +8,6 @@ import pandas as pd
 from scipy.special import expit
 
 from fishmark._arrays import Floats
-from fishmark._summary import list_names
 from fishmark.data.encounters.occasions import Occasions
 from fishmark.models.encounters.cjs.description import describe
 from fishmark.models.encounters.cjs.settings import Settings
@@ -17,7 +15,7 @@ from fishmark.models.encounters.cjs.structure import FishOccasions, lay_out
 from fishmark.models.encounters.cjs.tallies import Tallies, goodness_of_fit
 from fishmark.models.encounters.hidden.description import Description
 from fishmark.models.encounters.hidden.mixtures import TERM, class_count, with_classes
-from fishmark.models.encounters.hidden.solution import HistorySolution
+from fishmark.models.encounters.hidden.open_study import OpenSolution
 from fishmark.models.encounters.logit.calendar import WORDS
 from fishmark.models.encounters.logit.candidate import Candidate
 from fishmark.models.encounters.logit.layout import Layout, variables
@@ -31,11 +29,7 @@ from fishmark.results.solution import Draw
 LEVEL = 0.01  # of the tests of fit
 
 
-def pairs(settings: Settings) -> list[dict[str, str]]:
-    return [{"phi": phi, "p": p} for phi, p in product(settings.phi, settings.p)]
-
-
-class CJSSolution(HistorySolution):
+class CJSSolution(OpenSolution):
     model_name = "cjs"
     title = "The survival model"
     settings: Settings
@@ -63,7 +57,9 @@ class CJSSolution(HistorySolution):
         poor = self.has_test_of_fit and self.tests["p_value"].iloc[-1] < LEVEL
         inflation = settings.overdispersion or (max(self.c_hat, 1.0) if poor else 1.0)
         releases = int(self.tallies.m_array()["released"].sum())
-        super().__init__(candidates, pd.DataFrame(pairs(settings)), releases, settings, inflation)
+        super().__init__(
+            candidates, pd.DataFrame(settings.candidates()), releases, settings, inflation
+        )
 
     @property
     def c_hat(self) -> float:
@@ -76,7 +72,7 @@ class CJSSolution(HistorySolution):
         return self.settings.mixture is None
 
     def describe(self, data: Occasions) -> Description:
-        classes = class_count(self.settings.mixture, pairs(self.settings)[self.best])
+        classes = class_count(self.settings.mixture, self.settings.candidates()[self.best])
         return describe(data, self.settings.intervals or (), classes)
 
     def survival(self, *, averaged: bool = True) -> pd.DataFrame:
@@ -132,19 +128,9 @@ class CJSSolution(HistorySolution):
         )
         return rows.astype({"time": str}).assign(**share_interval(*found))
 
-    def fault(self, index: int) -> str | None:
-        fitted, design = (
-            self.candidates[index],
-            self.layouts[index].design("phi", self.rows("phi")),
-        )
-        survival, variance = fitted.probabilities(design)
-        if np.isfinite(variance).any() or (survival == 1).any():
-            return None
-        blamed = list_names([name for found in fitted.findings() for name in found])
-        return (
-            "No survival has an estimate with a standard error: the data do not determine "
-            f"{blamed}. Try simpler formulas, or add occasions."
-        )
+    def _survival_by(self, index: int) -> tuple[Floats, Floats]:
+        design = self.layouts[index].design("phi", self.rows("phi"))
+        return self.candidates[index].probabilities(design)
 
     def likelihood_terms(self) -> tuple[str, ...]:
         is_mixture = "pi" in self.layouts[self.best].predictors
@@ -155,18 +141,13 @@ class CJSSolution(HistorySolution):
         design = self.layouts[self.best].design("phi", rows)
         return {"survival": rows}, lambda x, _: expit(design @ self.optimum.problem.working(x))
 
-    def _more_scores(self, failed: Any) -> dict[str, Floats]:
-        inflation = self.inflation if self.inflation > 1 else float(np.fmax(self.c_hat, 1))
-        return {"qaicc": np.where(failed, np.nan, self.aicc(inflation))}
-
-    def saved(self) -> dict[str, Any]:
-        return super().saved() | {"data": self.data.to_json()}
-
     @classmethod
     def from_saved(cls, document: Mapping[str, Any]) -> Self:
         settings = Settings.of_saved_fit(document)
         cells = FishOccasions.of(Occasions.from_json(document["data"]), settings.intervals or ())
         layouts, candidates = saved_candidates(
-            document, pairs(settings), lambda texts, saved: lay_out(cells, texts, settings, saved)
+            document,
+            settings.candidates(),
+            lambda texts, saved: lay_out(cells, texts, settings, saved),
         )
         return cls(cells, layouts, candidates, settings)

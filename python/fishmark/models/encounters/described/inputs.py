@@ -1,19 +1,17 @@
 """The steps of preparing data that these models share."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
-from fishmark import _checks as check
 from fishmark._arrays import Floats, Integers
 from fishmark.data.captures.table import column_named
 from fishmark.data.encounters.occasions import Occasions
 from fishmark.data.encounters.periods import Periods
 from fishmark.data.shapes.histories import Histories
-from fishmark.data.tables.side_tables import read_covariates
 from fishmark.errors import InputError, unknown_name
 from fishmark.models.encounters.described.settings import (
     UNITS_PER_YEAR,
@@ -31,12 +29,6 @@ from fishmark.models.formula import Formula
 
 AnySettings = TypeVar("AnySettings", bound=DescribedSettings)
 _SHORT_STUDY = 0.5  # years
-
-
-def build_settings(kind: type[AnySettings], given: Mapping[str, Any]) -> AnySettings:
-    if given.get("covariates") is not None:
-        given = {**given, "covariates": read_covariates(given["covariates"], "time")}
-    return check.build(kind, given)
 
 
 def settle(

@@ -15,7 +15,6 @@ from fishmark.models.encounters.logit.review import (
     of_study,
     widening,
 )
-from fishmark.models.encounters.logit.rows import dropped_notes
 from fishmark.results.diagnostics import Diagnostic
 from fishmark.results.solution import Review
 
@@ -29,14 +28,12 @@ def review(
     data, settings = solution.data, solution.settings
     labels = list(dict.fromkeys(data.labels))
     unit = f"a {settings.unit}" if settings.unit else "that of the intervals"
-    predictors = (own for layout in solution.layouts for own in layout.predictors.values())
     notes = [
         *of_data.notes,
         f"Data: {data.number.sum():,} {solution.unit_of_data} over {len(labels)} occasions, "
         f"{labels[0]} to {labels[-1]}; {data.number @ data.removed:,} were removed at a live "
         f"capture. The unit of time is {unit}.",
-        *dropped_notes(predictors),
-        *formula_notes(solution),
+        *formula_notes(solution, solution.layouts),
         f"AICc takes {solution.sample_size:,} as its sample size.",
     ]
     warnings = []
@@ -73,14 +70,7 @@ def _doubts(solution: DescribedSolution) -> list[Diagnostic]:
     if all(regular):
         return found
     averaged, best = (solution.survival(averaged=flag)["estimate"] for flag in (True, False))
-    if (averaged == 1).all():
-        found.append(
-            Diagnostic(
-                "no_deaths",
-                "Survival is estimated at 1, with no standard error: these data show no deaths. "
-                "Add occasions, or check the tags.",
-            )
-        )
+    found += solution.lack_of_deaths()
     if (averaged.isna() & best.notna()).any():
         found.append(
             Diagnostic(

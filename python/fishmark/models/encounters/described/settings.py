@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import product
 from typing import Annotated, ClassVar
 
 import numpy as np
@@ -11,7 +10,7 @@ from scipy.special import logit
 from fishmark import _checks as check
 from fishmark.errors import InputError
 from fishmark.models.encounters.logit.calendar import WORDS
-from fishmark.models.encounters.logit.settings import OpenKeywords, OpenSettings, formulas, names
+from fishmark.models.encounters.logit.settings import OpenKeywords, OpenSettings, names
 
 UNITS_PER_YEAR = {"year": 1.0, "month": 12.0, "week": 365 / 7, "day": 365.0}
 _CERTAIN = 35.0  # the logit that stands for a chance of 1
@@ -19,7 +18,6 @@ _CERTAIN = 35.0  # the logit that stands for a chance of 1
 
 @dataclass(frozen=True, kw_only=True)
 class DescribedSettings(OpenSettings):
-    parts: ClassVar[tuple[str, ...]]  # the settings that hold formulas
     terms: ClassVar[tuple[str, ...]] = WORDS  # those that the model makes itself
 
     unit: str | None = None
@@ -28,17 +26,11 @@ class DescribedSettings(OpenSettings):
     def __post_init__(self) -> None:
         super().__post_init__()
         for part in self.parts:
-            self._set(part, formulas(part, getattr(self, part)))
             if part in self.fixed:
                 self._hold(part)
         if self.unit is not None:
             check.choice("unit", self.unit, UNITS_PER_YEAR)
         self._set("starts", check.whole("starts", self.starts, least=1, most=1000))
-
-    def candidates(self) -> list[dict[str, str]]:
-        """Each model that is fitted, as its row of `models.csv` begins."""
-        lists = [getattr(self, part) for part in self.parts]
-        return [dict(zip(self.parts, texts, strict=True)) for texts in product(*lists)]
 
     def grouping(self) -> Sequence[str]:
         """The columns that results are given by, beside any in the formulas."""
@@ -67,10 +59,6 @@ class GroupedSettings(DescribedSettings):
 
 
 class DescribedKeywords(OpenKeywords, total=False):
-    step: Annotated[
-        str | None,
-        "For a capture table, the occasions: trip, year, quarter, month, day or a column.",
-    ]
     unit: Annotated[str | None, "What survival is given for: a year, month, week or day."]
     starts: Annotated[int, "The number of starts that are tried, against false optima."]
 

@@ -9,14 +9,13 @@ import numpy as np
 import pandas as pd
 
 from fishmark._arrays import Floats
-from fishmark._summary import list_names
 from fishmark.data.encounters.occasions import Occasions
 from fishmark.inference.parameters import Parameter
 from fishmark.models.encounters.described.settings import DescribedSettings
 from fishmark.models.encounters.hidden.chances import ChanceRows
 from fishmark.models.encounters.hidden.description import Description
 from fishmark.models.encounters.hidden.layout import HiddenLayout, lay_out
-from fishmark.models.encounters.hidden.solution import HistorySolution
+from fishmark.models.encounters.hidden.open_study import OpenSolution
 from fishmark.models.encounters.logit.candidate import Candidate
 from fishmark.models.encounters.logit.layout import variables
 from fishmark.models.encounters.logit.solution import saved_candidates, share_interval
@@ -25,7 +24,7 @@ from fishmark.results.solution import Draw
 RESULTS = ["estimate", "se", "lower", "upper"]
 
 
-class DescribedSolution(HistorySolution):
+class DescribedSolution(OpenSolution):
     settings_type: ClassVar[type[DescribedSettings]]
     settings: DescribedSettings
     layouts: Sequence[HiddenLayout]
@@ -114,20 +113,14 @@ class DescribedSolution(HistorySolution):
             return np.nan, np.nan
         return self.history_chances.pearson(self.candidates[self.best].parameters)
 
-    def fault(self, index: int) -> str | None:
-        fitted = self.candidates[index]
-        if fitted.is_regular:
-            return None
+    @property
+    def c_hat(self) -> float:
+        return self.pearson[0]
+
+    def _survival_by(self, index: int) -> tuple[Floats, Floats]:
         rows = self.rows("phi")
         assert rows is not None
-        survival, variance = rows.estimates(self.layouts[index], fitted)
-        if np.isfinite(variance).any() or (survival == 1).any():
-            return None
-        blamed = list_names([name for found in fitted.findings() for name in found])
-        return (
-            "No survival has an estimate with a standard error: the data cannot separate "
-            f"{blamed}, which are confounded. Try simpler formulas, or add occasions."
-        )
+        return rows.estimates(self.layouts[index], self.candidates[index])
 
     def obstacle_to_profiles(self) -> str | None:
         if not self.converged or self.candidates[self.best].is_regular:
@@ -163,13 +156,6 @@ class DescribedSolution(HistorySolution):
 
     def _merged_layout(self) -> HiddenLayout:
         return self.layouts[self.best]
-
-    def _more_scores(self, failed: Any) -> dict[str, Floats]:
-        inflation = self.inflation if self.inflation > 1 else float(np.fmax(self.pearson[0], 1))
-        return {"qaicc": np.where(failed, np.nan, self.aicc(inflation))}
-
-    def saved(self) -> dict[str, Any]:
-        return super().saved() | {"data": self.data.to_json()}
 
     @classmethod
     def from_saved(cls, document: Mapping[str, Any]) -> Self:

@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 from functools import cached_property
+from typing import Any
 
 import pandas as pd
 
@@ -49,6 +50,9 @@ class HistorySolution(FormulaSolution):
             check.whole("seed", seed),
             progress or (lambda _stage, _share: None),
         )
+
+    def saved(self) -> dict[str, Any]:
+        return super().saved() | {"data": self.data.to_json()}
 
     def _merged_layout(self) -> HiddenLayout:
         """With one row for each history of each kind of fish."""

@@ -5,21 +5,18 @@ from typing import Annotated, Any, Unpack
 
 import pandas as pd
 
-from fishmark import _checks as check
 from fishmark._keywords import documented
 from fishmark.data.captures.table import Captures
 from fishmark.data.shapes.histories import Histories
-from fishmark.data.tables.side_tables import read_covariates
-from fishmark.inference.estimate import Progress
-from fishmark.models.base import Model
 from fishmark.models.encounters.huggins.fit import HugginsFit
 from fishmark.models.encounters.huggins.prepare import prepare
 from fishmark.models.encounters.huggins.review import review
 from fishmark.models.encounters.huggins.settings import Settings
 from fishmark.models.encounters.huggins.solution import HugginsSolution
 from fishmark.models.encounters.huggins.structure import FishPasses, lay_out
+from fishmark.models.encounters.logit.candidate import Candidate
 from fishmark.models.encounters.logit.inputs import as_data
-from fishmark.models.encounters.logit.layout import fit_all
+from fishmark.models.encounters.logit.model import FormulaModel
 from fishmark.models.encounters.logit.settings import FormulaKeywords
 
 
@@ -36,7 +33,7 @@ class HugginsKeywords(FormulaKeywords, total=False):
 
 
 @documented(HugginsKeywords, Settings)
-class Huggins(Model[HugginsFit]):
+class Huggins(FormulaModel[HugginsFit]):
     """Abundance in a closed population, from several passes in each season.
 
     No fish may be born, die or move within a season. `objective` and `start` are those of the first
@@ -66,20 +63,14 @@ class Huggins(Model[HugginsFit]):
         growth: Any = None,
         **settings: Unpack[HugginsKeywords],
     ) -> None:
-        if settings.get("covariates") is not None:
-            settings["covariates"] = read_covariates(settings["covariates"], "pass")
-        occasions, self._chosen, self._said = prepare(
-            as_data(data, "Huggins"), check.build(Settings, {**settings, "p": p}), growth
+        occasions, self._chosen, said = prepare(
+            as_data(data, "Huggins"), Settings.of_arguments({**settings, "p": p}), growth
         )
         self._cells = FishPasses.of(occasions)
-        self._layouts = [lay_out(self._cells, text, self._chosen) for text in self._chosen.p or ()]
-        super().__init__(self._layouts[0].logits.problem, self._chosen)
+        layouts = [lay_out(self._cells, text, self._chosen) for text in self._chosen.p or ()]
+        super().__init__(layouts, self._chosen, said)
 
-    def _fit(self, threads: int, progress: Progress | None) -> HugginsFit:
-        candidates = fit_all(self._layouts, progress)
+    def _reviewed(self, candidates: Sequence[Candidate]) -> HugginsFit:
         solution = HugginsSolution(self._cells, self._layouts, candidates, self._chosen)
         solution.abundance()  # finds an unknown column of `by` now
         return HugginsFit(solution, review(solution, self._said))
-
-    def __repr__(self) -> str:
-        return f"Huggins with p = {', '.join(map(repr, self._chosen.p or ()))}."

@@ -10,7 +10,6 @@ from fishmark.models.encounters.logit.review import (
     imprecision,
     of_study,
 )
-from fishmark.models.encounters.logit.rows import dropped_notes
 from fishmark.results.diagnostics import Diagnostic
 from fishmark.results.solution import Review
 
@@ -36,8 +35,7 @@ def _notes(solution: HugginsSolution) -> list[str]:
     notes = [
         f"Data: {data.number.sum():,} fish and {data.number @ data.caught.sum(axis=1):,} "
         f"captures, in {data.season.max() + 1} season(s) of up to {len(data.labels)} passes.",
-        *dropped_notes(layout.predictors["p"] for layout in solution.layouts),
-        *formula_notes(solution),
+        *formula_notes(solution, solution.layouts),
         f"AICc takes as its sample size the {solution.sample_size:,} chances of a capture: "
         "each fish on each pass until it is removed.",
     ]

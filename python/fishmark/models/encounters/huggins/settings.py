@@ -12,6 +12,9 @@ from fishmark.models.encounters.logit.settings import FormulaSettings, formulas,
 
 @dataclass(frozen=True, kw_only=True)
 class Settings(FormulaSettings):
+    parts = ("p",)
+    occasion_name = "pass"
+
     p: Sequence[str] | None = None
     mixture: int | None = None
     by: Sequence[str] | None = None

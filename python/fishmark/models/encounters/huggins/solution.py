@@ -279,9 +279,6 @@ class HugginsSolution(HistorySolution):
     def frequency(self) -> pd.DataFrame:
         return self.length_frequency()
 
-    def saved(self) -> dict[str, Any]:
-        return super().saved() | {"data": self.data.to_json()}
-
     @classmethod
     def from_saved(cls, document: Mapping[str, Any]) -> Self:
         settings, cells = (

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from fishmark._arrays import Floats
-from fishmark.inference.estimate import Progress
 from fishmark.models.encounters.logit.candidate import Candidate, Logits
 from fishmark.models.encounters.logit.rows import Predictor
 
@@ -43,12 +42,3 @@ def variables(layouts: Sequence[Layout], *parts: str) -> list[str]:
         for name in predictor.formula.variables
     )
     return list(dict.fromkeys(used))
-
-
-def fit_all(layouts: Sequence[Layout], progress: Progress | None) -> list[Candidate]:
-    candidates = []
-    for i, layout in enumerate(layouts):
-        if progress:
-            progress(f"Model {i + 1} of {len(layouts)}", i / len(layouts))
-        candidates.append(layout.fit())
-    return candidates

@@ -1,6 +1,6 @@
 """The reasons for doubt that every model with formulas shares."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,8 @@ from fishmark._summary import Summary, list_names
 from fishmark.data.encounters.occasions import Occasions
 from fishmark.inference.estimate import Rival
 from fishmark.models.encounters.logit.candidate import Candidate
+from fishmark.models.encounters.logit.layout import Layout
+from fishmark.models.encounters.logit.rows import dropped_notes
 from fishmark.models.encounters.logit.solution import FormulaSolution
 from fishmark.results.diagnostics import Diagnostic, of_data
 
@@ -56,10 +58,11 @@ def formula_doubts(solution: FormulaSolution) -> list[Diagnostic]:
     return found
 
 
-def formula_notes(solution: FormulaSolution) -> list[str]:
+def formula_notes(solution: FormulaSolution, layouts: Sequence[Layout]) -> list[str]:
     """What is worth knowing of the candidates, but no reason for doubt."""
     best = solution.candidates[solution.best]
-    notes = [] if solution.models_were_chosen else failed_models(solution)
+    notes = dropped_notes(own for layout in layouts for own in layout.predictors.values())
+    notes += [] if solution.models_were_chosen else failed_models(solution)
     far = [r for r in best.rivals if r.excess / solution.inflation >= _RIVAL_MATTERS]
     return notes + [_rival(best, rival) for rival in far[:1]]
 

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from fishmark.models.encounters.described.fit import DescribedFit
 from fishmark.models.encounters.described.presentation import DescribedPresentation, Results
+from fishmark.models.encounters.hidden.open_study import OpenFit
 from fishmark.models.encounters.multistate.solution import MultistateSolution
 from fishmark.plots.open_studies import plot_movement
 
@@ -30,7 +30,7 @@ class MultistatePresentation(DescribedPresentation[MultistateSolution]):
         return figures | {"movement": plot_movement(moves)} if len(moves) else figures
 
 
-class MultistateFit(DescribedFit[MultistateSolution]):
+class MultistateFit(OpenFit[MultistateSolution]):
     """A fitted multistate model, from `Multistate.fit` or `load`.
 
     With several models, chances are averaged by their weights. Their tables have an `estimate`, an

@@ -13,7 +13,7 @@ from fishmark.data.encounters.occasions import Occasions
 from fishmark.data.encounters.periods import unvisited
 from fishmark.data.shapes.histories import Histories
 from fishmark.errors import InputError, unknown_name
-from fishmark.models.encounters.described.inputs import build_settings, settle
+from fishmark.models.encounters.described.inputs import settle
 from fishmark.models.encounters.described.model import DescribedModel
 from fishmark.models.encounters.described.settings import DescribedKeywords
 from fishmark.models.encounters.logit.inputs import as_data, require_recaptures
@@ -72,7 +72,7 @@ class Multistate(DescribedModel[MultistateFit]):
         psi: str | Sequence[str] = EACH_MOVE,
         **settings: Unpack[MultistateKeywords],
     ) -> None:
-        chosen = build_settings(Settings, {**settings, "phi": phi, "p": p, "psi": psi})
+        chosen = Settings.of_arguments({**settings, "phi": phi, "p": p, "psi": psi})
         source = as_data(data, "Multistate")
         if isinstance(source, Captures):
             study, chosen = _of_captures(source, chosen)

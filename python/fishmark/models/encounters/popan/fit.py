@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from fishmark._summary import show_interval
-from fishmark.models.encounters.described.fit import DescribedFit
 from fishmark.models.encounters.described.presentation import (
     DescribedPresentation,
     Results,
     abundance_answer,
 )
+from fishmark.models.encounters.hidden.open_study import OpenFit
 from fishmark.models.encounters.popan.solution import POPANSolution
 from fishmark.plots.encounters import plot_groups
 
@@ -43,7 +43,7 @@ class POPANPresentation(DescribedPresentation[POPANSolution]):
         return {"abundance": self.plot(), "entries": entries, "survival": super().plot()}
 
 
-class POPANFit(DescribedFit[POPANSolution]):
+class POPANFit(OpenFit[POPANSolution]):
     """A fitted POPAN model, from `POPAN.fit` or `load`.
 
     With several models, results are averaged by their weights. Tables have an `estimate`, an `se`,

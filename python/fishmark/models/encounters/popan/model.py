@@ -11,7 +11,6 @@ from fishmark.data.encounters.occasions import Occasions
 from fishmark.data.shapes.histories import Histories
 from fishmark.errors import InputError
 from fishmark.models.encounters.described.inputs import (
-    build_settings,
     groups_of,
     is_measure,
     settle,
@@ -63,7 +62,7 @@ class POPAN(DescribedModel[POPANFit]):
         entry: str | Sequence[str] = "time",
         **settings: Unpack[GroupedKeywords],
     ) -> None:
-        chosen = build_settings(Settings, {**settings, "phi": phi, "p": p, "entry": entry})
+        chosen = Settings.of_arguments({**settings, "phi": phi, "p": p, "entry": entry})
         source = as_data(data, "POPAN")
         if isinstance(source, Captures):
             study = _with_untagged_told(Study.of_captures(source, chosen.step, counts_fish=True)[0])

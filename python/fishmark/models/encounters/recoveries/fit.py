@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from fishmark.models.encounters.described.fit import DescribedFit
 from fishmark.models.encounters.described.presentation import DescribedPresentation, Results
+from fishmark.models.encounters.hidden.open_study import OpenFit
 from fishmark.models.encounters.hidden.presentation import survival_answer
 from fishmark.models.encounters.recoveries.solution import RecoveriesSolution
 
@@ -42,7 +42,7 @@ class RecoveriesPresentation(DescribedPresentation[RecoveriesSolution]):
         return {"recovery": self.plot()}
 
 
-class RecoveriesFit(DescribedFit[RecoveriesSolution]):
+class RecoveriesFit(OpenFit[RecoveriesSolution]):
     """A fitted study of tag returns, from `Recoveries.fit` or `load`.
 
     Its survival is true survival, since a death is reported wherever it happens. With several

@@ -16,7 +16,7 @@ from fishmark.data.encounters import known_fates
 from fishmark.data.encounters.returns import by_return, from_pairs
 from fishmark.data.shapes.histories import Histories
 from fishmark.errors import InputError
-from fishmark.models.encounters.described.inputs import build_settings, settle
+from fishmark.models.encounters.described.inputs import settle
 from fishmark.models.encounters.described.model import DescribedModel
 from fishmark.models.encounters.described.settings import DescribedKeywords
 from fishmark.models.encounters.logit.inputs import as_data
@@ -93,7 +93,7 @@ class Recoveries(DescribedModel[RecoveriesFit]):
         settings.pop("rates", None)
         for name in sorted(settings.keys() & _OF_RATES):
             raise InputError(f"{name} belongs to the model of rates. Give --rates too.")
-        chosen = build_settings(Settings, {**settings, **texts})
+        chosen = Settings.of_arguments({**settings, **texts})
         source = as_data(data, "Recoveries")
         if isinstance(source, Captures):
             occasions, periods, said, last_alive = by_return(source, chosen.step)

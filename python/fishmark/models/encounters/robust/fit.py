@@ -4,12 +4,12 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from fishmark.models.encounters.described.fit import DescribedFit
 from fishmark.models.encounters.described.presentation import (
     DescribedPresentation,
     Results,
     abundance_answer,
 )
+from fishmark.models.encounters.hidden.open_study import OpenFit
 from fishmark.models.encounters.robust.solution import RobustSolution
 from fishmark.plots.encounters import plot_groups
 from fishmark.plots.open_studies import plot_movement
@@ -40,7 +40,7 @@ class RobustPresentation(DescribedPresentation[RobustSolution]):
         return figures | {"movement": plot_movement(moves)} if len(moves) else figures
 
 
-class RobustDesignFit(DescribedFit[RobustSolution]):
+class RobustDesignFit(OpenFit[RobustSolution]):
     """A fitted robust design, from `RobustDesign.fit` or `load`.
 
     With several models, results are averaged by their weights. Tables have an `estimate`, an `se`,

@@ -13,7 +13,7 @@ from fishmark.data.encounters import trips_and_passes as trips
 from fishmark.data.encounters.closed_passes import HELD_NOTE
 from fishmark.data.shapes.histories import Histories
 from fishmark.errors import InputError
-from fishmark.models.encounters.described.inputs import build_settings, settle
+from fishmark.models.encounters.described.inputs import settle
 from fishmark.models.encounters.described.model import DescribedModel
 from fishmark.models.encounters.described.review import abundance_doubts
 from fishmark.models.encounters.described.settings import GroupedKeywords
@@ -72,7 +72,7 @@ class RobustDesign(DescribedModel[RobustDesignFit]):
     ) -> None:
         if isinstance(stated := settings.get("intervals"), list | tuple) and 0 in stated:
             settings["passes"], settings["intervals"] = trips.parted_by_zeros(stated)
-        chosen = build_settings(Settings, {**settings, "phi": phi, "p": p, "away": away})
+        chosen = Settings.of_arguments({**settings, "phi": phi, "p": p, "away": away})
         source, design = as_data(data, "RobustDesign"), chosen.pass_design
         self._is_of_table = isinstance(source, Captures)
         if isinstance(source, Captures):
