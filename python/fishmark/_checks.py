@@ -59,6 +59,9 @@ def table(name: str, value: Any) -> dict[str, Any]:
 
 
 def sequence(name: str, value: Any) -> tuple[Any, ...]:
+    """One number stands for a list of it, since R cannot tell the two apart."""
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return (value,)
     if isinstance(value, str | Mapping) or not isinstance(value, Collection):
         raise InputError(f"{name} must be a list, not {value!r}.")
     return tuple(value)

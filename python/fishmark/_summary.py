@@ -80,7 +80,8 @@ class Summary:
     def screen(self, facts: Sequence[str] = ()) -> str:
         """What fits one screen: the verdict, any `facts`, every warning, and a table's last rows.
 
-        Where the warnings are too long for that, each gives its first sentence.
+        Where the warnings are too long for that, each gives its first sentence. Any room that
+        is left goes to the notes that name an option, since those are of choices that were made.
         """
         audit = [own for own in self.notes if own.startswith("Audit: ")][:1]
         if audit and any(own.startswith(("- ", "Left out: ")) for own in self.notes):
@@ -91,10 +92,15 @@ class Summary:
             text = "\n".join(map(wrap, lines))
             if (room := SCREEN_LINES - len(text.splitlines())) >= 0:
                 break
+        below = ""
         for title, table in self.tables[:1] if room > 4 else ():
             rows = readable(table.tail(room - 4)).to_string(index=False)
-            text += f"\n\n{title}{', the last rows' * (len(table) > room - 4)}\n{rows}"
-        return text
+            below = f"\n\n{title}{', the last rows' * (len(table) > room - 4)}\n{rows}"
+        for note in self.notes:
+            longer = text + "\n" + wrap(f"Note: {note}")
+            if " --" in note and len((longer + below).splitlines()) <= SCREEN_LINES:
+                text = longer
+        return text + below
 
     def html(self) -> str:
         parts = [f"<p><strong>{html.escape(self.verdict)}</strong></p>"]

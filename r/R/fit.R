@@ -16,7 +16,7 @@ python_fit <- function(fit) {
     scratch <- new_scratch()
     on.exit(unlink(scratch, recursive = TRUE))
     writeBin(memDecompress(fit$document, "gzip"), file.path(scratch, "fit.json"))
-    fit$cache$python <- suppressWarnings(call_python(NULL, "load", list(path = scratch)))
+    fit$cache$python <- suppressWarnings(call_python(NULL, "load", list(folder = scratch)))
   }
   fit$cache$python
 }
@@ -50,7 +50,7 @@ write_fit <- function(fit, folder, ...) {
 read_fit <- function(folder) {
   scratch <- new_scratch()
   on.exit(unlink(scratch, recursive = TRUE))
-  python <- call_python(NULL, "load", list(path = folder))
+  python <- call_python(NULL, "load", list(folder = folder))
   if (!reticulate::py_has_attr(python, "verdict")) fail(paste(folder, "holds no fit."))
   new_fit(python, scratch)
 }

@@ -15,7 +15,7 @@ pytestmark = pytest.mark.floors
 
 def test_simulate_then_fit_matches_python(cli, tmp_path, small_fit):
     assert cli("simulate", "--scenario", "small", "--out", "sim")[0] == 0
-    code, out, _ = cli("fit", "sim/captures.csv", "--adult-length", 200, "--no-report")
+    code, out, _ = cli("fit", "sim/captures.csv", "--adult-length", 200, "--no-report", "--verbose")
     assert code == 0
     assert out.startswith("In 2011 there were about")
     assert "Fitted range: from 150 mm (chosen from the data" in out

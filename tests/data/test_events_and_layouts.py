@@ -10,7 +10,7 @@ CURVE = {"linf": 260, "k": 0.3}
 QUICK = {"adult_length": 120, "bin_width": 20, "starts": 1, "growth_groups": 1}
 # A model's objective at its start depends on all of its data, and needs no fit.
 MODELS = {
-    "lsmr": lambda data: fm.LSMR(data, **QUICK, antennas=False),
+    "lsmr": lambda data: fm.LSMR(data, **QUICK, antennas=False, anglers=False),
     "classic": lambda data: fm.LSMR(data, **QUICK, preset="classic"),
     "asmr": lambda data: fm.ASMR(data, **CURVE),
     "closed": lambda data: fm.Huggins(data, "pass"),

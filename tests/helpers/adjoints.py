@@ -59,6 +59,9 @@ def check_stage(workspace, stage, random, step=1e-4):
             return sum((weights[written] * values[written]).sum() for written in writes)
 
         numeric, exact = slope(output, step), (derivatives[name] * direction).sum()
-        output(0)
         rounding = 1e-13 * size / step
+        if abs(exact - numeric) > 1e-6 * abs(numeric) + rounding:
+            # Where a stage bends sharply, as an equilibrium can, five points are too few.
+            numeric = (16 * slope(output, step / 2) - numeric) / 15
+        output(0)
         assert abs(exact - numeric) <= 1e-6 * abs(numeric) + rounding, (stage, name, exact, numeric)

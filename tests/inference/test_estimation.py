@@ -172,7 +172,7 @@ def test_a_count_interval_is_log_normal_in_the_unseen_part():
         ({"adult_length": 20}, r"\(20 mm\) is below"),
         ({"fixed": 3}, "table of names"),
         ({"bounds": {"k": (0.5, 0.1)}}, "leave it no value"),
-        ({"bounds": {"k": 0.5}}, "must be a list"),
+        ({"bounds": {"k": 0.5}}, "a lower and an upper one"),
         ({"bounds": {"k": (0.1, 0.2)}, "initial": {"k": 0.5}}, "between 0.1 and 0.2"),
         ({"priors": {"k": {"distribution": "cauchy"}}}, "must be one of normal"),
         ({"priors": {"k": {"distribution": "normal", "mean": 1}}}, "'sd' is missing"),

@@ -67,7 +67,7 @@ def test_the_original_program(level, cli, shared, chub, tmp_path):
         "asmr", chub / known["data"], "--variant", 3, "--mortality", 0.13, "--no-report"
     )
     assert code == 0
-    for said in ("110 recapture(s)", "far too narrow", "AIC does not"):
+    for said in ("110 recapture(s)", "far too narrow"):
         assert said in out
     adults = pd.read_csv(tmp_path / "fishmark-out" / "abundance.csv", index_col="year")
     np.testing.assert_allclose(adults["estimate"], known["adults"], rtol=1e-4)

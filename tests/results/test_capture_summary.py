@@ -90,7 +90,7 @@ def test_fit_shows_the_audit_and_takes_reading_options_from_a_config(cli, small,
     table = small.captures.rename(columns={"tag": "chip"})
     pd.concat([table, table[:1]]).to_csv(tmp_path / "table.csv", index=False)
     (tmp_path / "c.toml").write_text('growth_groups = 1\n[input]\ncolumns = { tag = "chip" }\n')
-    code, out, _ = cli("fit", "table.csv", "--config", "c.toml", "--no-report")
+    code, out, _ = cli("fit", "table.csv", "--config", "c.toml", "--no-report", "--verbose")
     assert code == 0
     assert f"repeating an earlier row's tag and time (kept): row {len(table) + 2}" in out
     assert pd.read_csv(tmp_path / "fishmark-out" / "audit.csv")["row"].tolist() == [len(table) + 2]

@@ -52,8 +52,8 @@ def _keep_to_scale(axes: Axes, table: pd.DataFrame, truth: pd.DataFrame | None) 
     if top < axes.get_ylim()[1]:
         axes.set_ylim(0, top)
         beyond = known[known["estimate"] > top]
-        axes.plot(beyond["time"], [top] * len(beyond), "^", color=BLUE, clip_on=False)
         for time, estimate in zip(beyond["time"], beyond["estimate"], strict=True):
+            axes.plot(time, top, "^", color=BLUE, clip_on=False)
             axes.annotate(f" {estimate:,.0f}", (time, top), va="top", fontsize="small")
 
 

@@ -48,7 +48,8 @@ test_that("formulas and the usual methods work on capture histories", {
   expect_equal(AIC(own), 2 * by_hand$value + 4, tolerance = 1e-6)
   expect_equal(unname(confint(own)[, 1]), tidy(own)$conf.low)
   expect_equal(glance(own)$AIC, AIC(own))
-  expect_equal(nrow(models(cjs(fish, phi = list(~1, ~time), p = list(~1, ~length)))), 4)
+  several <- suppressWarnings(cjs(fish, phi = list(~1, ~time), p = list(~1, ~length)))
+  expect_equal(nrow(models(several)), 4)
 })
 
 test_that("the covariance of LSMR agrees with its standard errors", {
@@ -94,6 +95,7 @@ test_that("a fit survives saveRDS and a new process", {
   code <- "files <- commandArgs(TRUE); saveRDS(fishmark::abundance(readRDS(files[1])), files[2])"
   system2(file.path(R.home("bin"), "Rscript"), shQuote(c("-e", code, files)), env = "R_TESTS=")
   expect_equal(readRDS(files[2]), abundance(fit))
+  expect_equal(trend(read_fit(write_fit(fit, tempfile(), report = FALSE))), trend(fit))
 })
 
 test_that("scenarios and plots follow from a fit", {

@@ -134,6 +134,7 @@ def test_a_config_file_names_files_beside_it(cli, small, tmp_path):
         "--config",
         folder / "fit.toml",
         "--no-report",
+        "--verbose",
     )
     assert code == 0
     for shown in ("capture_effect[log(flow)]", "mortality[from 2004]", "160 mm from 2007 on"):

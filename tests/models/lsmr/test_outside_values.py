@@ -78,7 +78,9 @@ def test_published_likelihood(level, reference, chub):
 
 
 def test_the_published_form_converges_on_the_annual_file(cli, chub):
-    code, out, _ = cli("fit", chub / "HBC2011_ANNUAL.dat", "--preset", "published", "--no-report")
+    code, out, _ = cli(
+        "fit", chub / "HBC2011_ANNUAL.dat", "--preset", "published", "--no-report", "--verbose"
+    )
     assert code == 0
     assert "totals and composition" in out
 
@@ -194,7 +196,7 @@ def test_the_quarterly_file_is_not_to_be_trusted(chub):
 )
 def test_the_options_converge_on_the_chub(cli, chub, data, options, shown):
     options = [chub / word if word.endswith(".dat") else word for word in options]
-    code, out, _ = cli("fit", chub / data, *options, "--no-report")
+    code, out, _ = cli("fit", chub / data, *options, "--no-report", "--verbose")
     assert code == 0
     assert shown in out
 

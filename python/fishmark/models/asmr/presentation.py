@@ -20,6 +20,13 @@ class ASMRPresentation(SeriesPresentation[ASMRSolution]):
         age = self.solution.assessment.settings.adult_age
         return f"Adults (age {age} and over) in {last['year']:.0f}: {show_interval(last)}."
 
+    def facts(self) -> list[tuple[str, str]]:
+        caution = (
+            "This model's intervals are known to be far too narrow, so the number and its trend "
+            "are less certain than they look."
+        )
+        return [*super().facts(), ("Caution", caution)]
+
     def printed_tables(self) -> TitledTables:
         solution, parameters = self.solution, self.solution.parameters
         shown = parameters["name"].str.match(r"mortality(\[|$)|dispersion|terminal_prob")

@@ -32,8 +32,7 @@ def describe_choices(counts: AgeCounts, settings: Settings) -> list[str]:
         f"Model: variant {settings.variant}, {settings.form}, {settings.likelihood}; mortality "
         f"{mortality}.",
         "Caution: ASMR's standard errors describe the expected abundance, and are known to be far "
-        "too "
-        "narrow. AIC does not readily apply, since the capture probabilities are not free "
+        "too narrow. AIC does not readily apply, since the capture probabilities are not free "
         "parameters.",
     ]
 

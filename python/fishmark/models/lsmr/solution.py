@@ -31,8 +31,8 @@ from fishmark.models.lsmr.estimates.simple import simple_estimates
 from fishmark.models.lsmr.estimates.tables import Tables
 from fishmark.models.lsmr.estimates.uncaught import all_adults, drawer, forecast
 from fishmark.models.lsmr.estimates.views import fitted_counts
-from fishmark.models.lsmr.geometry import geometry
 from fishmark.models.lsmr.member import Member
+from fishmark.models.lsmr.searching.geometry import geometry
 from fishmark.models.lsmr.setup.admission import check_memory
 from fishmark.models.lsmr.setup.settings import other_forms, saved_settings
 from fishmark.models.lsmr.setup.starts import guess

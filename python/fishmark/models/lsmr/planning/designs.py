@@ -63,10 +63,6 @@ def list_designs(
     every_now: int,
 ) -> list[Design]:
     """Each effort with each interval, and then the `others`, which may also stand alone."""
-
-    def several(name: str, value: Any) -> tuple[Any, ...]:
-        return (value,) if isinstance(value, int | float) else check.sequence(name, value)
-
     designs = [
         check.build(
             Design, {"every": every_now} | check.table("A design", own), "setting of a design"
@@ -75,8 +71,8 @@ def list_designs(
     ]
     if effort is not None or every is not None or not designs:
         usual = USUAL_EFFORTS if every is None else 1.0
-        efforts = several("effort", usual if effort is None else effort)
-        intervals = several("every", every_now if every is None else every)
+        efforts = check.sequence("effort", usual if effort is None else effort)
+        intervals = check.sequence("every", every_now if every is None else every)
         designs[:0] = [Design(effort=a, every=b) for b, a in product(intervals, efforts)]
     if every_now > 1:
         designs = [replace(own, name=own.beside(every_now)) for own in designs]
