@@ -156,12 +156,15 @@ def test_the_summary_gives_its_reasons_without_options():
     found = [
         Diagnostic("data", "Lengths seem to be in cm (set --length-unit). Check them."),
         Diagnostic("data", "Give --where to keep a part."),
+        Diagnostic("data", "fish.csv, row 12, column scar: 'Maybe' is neither yes nor no."),
+        Diagnostic("data", "The sites changed: 8 of 71 steps caught nothing at A."),
         Diagnostic("mostly_away", "Set --availability always."),
         Diagnostic("failed_tags", "Tags failed.", "note"),
     ]
     reasons = plain_reasons(found)
     assert reasons[0] == "Lengths seem to be in cm."
-    assert len(reasons) == 3 and "--" not in " ".join(reasons)
+    assert reasons[2] == "The sites changed."
+    assert len(reasons) == 4 and "--" not in " ".join(reasons)
 
 
 def test_a_command_prints_one_screen_with_the_answer_first(small_fit):

@@ -37,7 +37,7 @@ def _draw(
 def _finish(axes: Axes, title: str, xlabel: str = "Year") -> None:
     axes.set(title=title, xlabel=xlabel, ylabel="Number of fish", ylim=(0, None))
     tidy(axes, years=True)
-    axes.legend(frameon=False)
+    axes.legend(edgecolor="none", framealpha=0.9)
 
 
 def _keep_to_scale(axes: Axes, table: pd.DataFrame, truth: pd.DataFrame | None) -> None:

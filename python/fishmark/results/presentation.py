@@ -112,7 +112,7 @@ class Presentation(ABC, Generic[Solved]):
     def brief(self) -> Brief:
         origin, review = self.origin, self.review
         species = f"The fish are {origin.species}. " * bool(origin.species)
-        place = f"They were sampled in {origin.place}. " * bool(origin.place)
+        place = f"The sampling was at {origin.place}. " * bool(origin.place)
         counted = [("Data", text) for text in [f"{species}{place}{self.sampling()}"] if text]
         reasons = plain_reasons(review.diagnostics)
         if not self.solution.converged:

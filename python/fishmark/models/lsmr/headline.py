@@ -44,7 +44,7 @@ def which_fish(solution: LSMRSolution, review: Review) -> list[str]:
     last, found = solution.by_step().iloc[solution.survey.headline_step], []
     if solution.has_reach and last["present"] < _ALL_PRESENT * last["estimate"]:
         found.append(
-            f"That counts all that use the area. Of those, {_fish(last['present'])} "
+            f"That counts all the adults that use the area. Of those, {_fish(last['present'])} "
             f"({_fish(last['present_lower'])} to {_fish(last['present_upper'])}), or "
             f"{last['present'] / last['estimate']:.0%}, were present within reach of the gear."
         )
@@ -60,7 +60,7 @@ def exploitation(solution: LSMRSolution) -> list[str]:
     if not solution.fishing:
         return []
     table = solution.fishing["exploitation"]
-    return [exploitation_answer(table, "legal fish", "the year from the census of")]
+    return [exploitation_answer(table, "legal fish", "the year after the survey of")]
 
 
 def survival(solution: LSMRSolution) -> list[str]:
@@ -80,10 +80,13 @@ def sampling(solution: LSMRSolution) -> str:
     survey, years = solution.survey, solution.survey.timeline.years
     trips = int(survey.sampled.any(axis=0).sum())
     when = f"on {trips} trips " * survey.timeline.of_trips + f"from {years[0]} to {years[-1]}"
+    returns = ""
+    if survey.fishery is not None:
+        returns = f" Anglers reported {survey.fishery.report_slices.size:,} of the tags."
     return (
         f"Fish of {survey.adult_length:g} mm and over count as adults. The estimate rests on "
         f"{survey.unmarked.sum():,.0f} catches of unmarked fish and {survey.recaptures.sum():,.0f} "
-        f"recaptures, {when}."
+        f"recaptures, {when}.{returns}"
     )
 
 

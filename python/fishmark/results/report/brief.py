@@ -93,5 +93,8 @@ def without_remedies(text: str) -> str:
 
 
 def _plain_start(message: str) -> str:
-    start = without_remedies(first_sentence(message))
-    return start or "The data or the settings call for care, as the full report explains."
+    """What a message begins by saying. Talk of rows and columns is for whoever keeps the data."""
+    start = without_remedies(first_sentence(message)).partition(": ")[0].removesuffix(".")
+    if not start or re.search(r"\b(rows?|columns?)\b", start, re.IGNORECASE):
+        return "Some records or settings call for care, as the full report explains."
+    return f"{start}."

@@ -3,9 +3,9 @@
 CAPTIONS = {
     "abundance": (
         "Abundance",
-        "The estimated number of fish, with its 95% interval. Any open symbols are simple "
-        "estimates that assume less. Jolly-Seber should scatter about the estimate, and depletion "
-        "or Chapman about the fish present within reach of the gear.",
+        "The estimated number of fish, with its 95% interval. Any dashed line has those that were "
+        "present within reach of the gear. Any open symbols are from simpler methods, and should "
+        "scatter about the lines.",
     ),
     "new_adults": (
         "New adults",

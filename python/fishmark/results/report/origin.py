@@ -82,5 +82,5 @@ def _few_values(table: pd.DataFrame, names: str) -> str:
         values = table[column].value_counts()
         found = value_names(values.index[values > 0])
         if 0 < len(found) <= _MOST_NAMED and not any(own.isdecimal() for own in found):
-            return " and ".join(found)
+            return " and ".join(filter(None, [", ".join(found[:-1]), found[-1]]))
     return ""
