@@ -24,7 +24,7 @@ ScenarioOption = Annotated[
     str,
     typer.Option(
         metavar="NAME|FILE.toml",
-        help="chub, martell, minnow, sturgeon, small, dome, trout, coggins, or a file of settings.",
+        help="A name such as chub, trout, lake, ordinary or small, or a file of settings.",
     ),
 ]
 

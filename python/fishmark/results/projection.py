@@ -100,6 +100,7 @@ class Projection(Shown):
             tables += [("Less those of scenario 1", changes.drop(columns=same))] * bool(
                 len(changes)
             )
+        verdict += f" The fit is {self._fit.review.verdict}."
         return Summary(verdict, self._fit.review.warnings, [self._note], tables)
 
 

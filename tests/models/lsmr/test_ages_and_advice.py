@@ -106,6 +106,38 @@ def test_scenarios_share_their_draws_and_order_as_they_should(fit):
     assert change["upper"] - change["lower"] < (last["upper"] - last["lower"]).min() / 2
 
 
+def test_a_fit_per_recruit_leads_with_the_recent_rate_of_fishing(fit):
+    found = fm.per_recruit(fit, legal_length=["40cm:60cm", 500])
+    recent = found.reference_points.set_index("name")["estimate"]["recent F"]
+    assert np.isclose(found.table["fishing_mortality"], recent, rtol=0.03).any()
+    assert set(found.table["legal_length"]) == {"400:600", 500}
+    assert str(found).startswith("Recent fishing mortality is")
+
+
+@pytest.mark.parametrize(
+    ("slip", "message"),
+    [
+        ({"weight_a": 0.01}, "grams from mm"),
+        ({"weight_a": 1e-8}, "grams from mm"),
+        ({"maturity_length": 35}, "Give it in mm"),
+        ({"legal_length": "40cm:600mm"}, "like 400"),
+        ({"legal_length": [pd.DataFrame({"min": ["#REF!"], "max": [500]})]}, "not a number"),
+    ],
+)
+def test_a_life_history_in_the_wrong_unit_is_refused(slip, message):
+    with pytest.raises(fm.InputError, match=message):
+        fm.per_recruit(**{"linf": 600, "k": 0.2, "mortality": 0.2, "weight_a": 1e-5} | slip)
+
+
+def test_a_file_of_aged_fish_may_have_decimal_commas(lake, tmp_path):
+    aged = lake.captures.dropna(subset="age")[["date", "length", "age"]].round({"length": 1})
+    aged.to_csv(tmp_path / "aged.csv", sep=";", decimal=",", index=False)
+    captures = lake.captures.drop(columns="age")
+    models = [model_of(lake, captures, aged_fish=own) for own in (aged, tmp_path / "aged.csv")]
+    assert "ageing_slope" in models[1].parameter_names
+    assert models[1].objective(models[1].start)[0] == models[0].objective(models[0].start)[0]
+
+
 def test_the_commands_of_advice(cli, fit, tmp_path):
     fit.save("fit", report=False)
     limits = ["--legal-length", 400, "--legal-length", "450:600"]

@@ -153,8 +153,8 @@ def _as_numbers(words: "pd.Series[Any]") -> pd.DataFrame:
         .str.strip()
         .replace("yoy|young of (?:the )?year", "0", regex=True)
     )
-    parts = texts.str.extract(r"^(?:age[ -]?)?([0-9]+(?:\.[0-9]+)?) ?(\+?)$")
-    age, has_plus = parts[0].astype(float), parts[1].eq("+")
+    parts = texts.str.extract(r"^(?:age[ -]?)?([0-9]+(?:[.,][0-9]{1,2}|\.[0-9]+)?) ?(\+?)$")
+    age, has_plus = parts[0].str.replace(",", ".").astype(float), parts[1].eq("+")
     is_group = has_plus.any() and age[has_plus].min() == age.max() > age.min()
     return pd.DataFrame({"age": age.where(age <= OLDEST), "is_open": has_plus & bool(is_group)})
 

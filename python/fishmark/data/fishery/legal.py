@@ -25,7 +25,8 @@ Rules = Sequence[Mapping[str, Any]]
 
 NO_LIMIT = 1e9
 _KINDS = {"total": "tl", "fork": "fl", "standard": "sl"}
-_RANGE = re.compile(r"([0-9.]*)(?:\s*[:-]\s*([0-9.]*))?\s*(mm|cm|in)?")
+# The unit comes last, and may follow the first length too.
+_RANGE = re.compile(r"([0-9.]*)(?:\s*(?:(mm|cm|in)(?=.*\2$))?\s*[:-]\s*([0-9.]*))?\s*(mm|cm|in)?")
 
 
 def plain_rules(given: Any, name: str = "legal_length") -> list[dict[str, Any]]:
@@ -37,8 +38,8 @@ def plain_rules(given: Any, name: str = "legal_length") -> list[dict[str, Any]]:
     ):
         try:
             ends = [
-                float(own) * MILLIMETRES[found[3] or "mm"] if own else None
-                for own in found.groups()[:2]
+                float(own) * MILLIMETRES[found[4] or "mm"] if own else None
+                for own in found.group(1, 3)
             ]
         except ValueError:
             raise InputError(f"{name} must be like 400 or 400:600, not {given!r}.") from None
@@ -71,6 +72,9 @@ def _of_sheet(sheet: Sheet, name: str) -> list[dict[str, Any]]:
     def numbers(pattern: str) -> list[float | None]:
         for i, own in enumerate(sheet.names):
             if re.fullmatch(pattern, key(own)):
+                for row in range(sheet.rows.size):  # a failed formula is not an open end
+                    if (text := sheet.columns[i].text(row)).startswith("#"):
+                        raise InputError(f"{sheet.where(row, i)}: {text!r} is not a number.")
                 values = numbers_in(sheet, i) * MILLIMETRES[header_unit(own) or "mm"]
                 return [None if math.isnan(value) else value for value in values.tolist()]
         return [None] * sheet.rows.size

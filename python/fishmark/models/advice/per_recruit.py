@@ -27,6 +27,7 @@ from fishmark.results.fit import presentation_of
 _RESULTS = ("yield", "harvested", "spawning_ratio", "mean_length", "mean_weight")
 _POINTS = ("Fmax", "F0.1", "F30%", "F40%")
 _GRID = 3 * np.linspace(0, 1, 50) ** 2  # the rates among which reference points are sought
+_CONDITIONS = (0.01, 100)  # Fulton's factor, which is near 0.1 for an eel and 1 for a trout
 _USUAL_RATES = np.round(np.linspace(0, 1, 21), 2)
 # The parameters that move a recruit's life, beside those of growth and the level of mortality.
 _OF_A_LIFE = (
@@ -128,6 +129,7 @@ def per_recruit(
     elif linf and k and mortality and weight_a:
         age = max_age or 20 / mortality  # by when no fish is left
         stock = LifeHistory(linf, k, check.number("t0", t0 or 0.0, most=age), mortality, age, body)
+        _check_body(body, linf)
         limits = check_limits(limits, linf) or _usual_limits(0.3 * linf, 0.8 * linf)
         notes.append("Yield is in grams, for each fish of age 0.")
         notes += ["There is no spawning ratio without --maturity-length."] * (
@@ -150,6 +152,22 @@ def _several(value: Any) -> list[Any]:
 def _refuse(given: dict[str, Any], beside: str, *names: str) -> None:
     for name in given.keys() & names:
         raise InputError(f"{name} does not go with {beside}.")
+
+
+def _check_body(body: Body, longest: float) -> None:
+    """Refuses a weight or a length at maturity that is in another unit."""
+    condition = float(body.grams(np.array(longest))) / longest**3 * 1e5
+    if not _CONDITIONS[0] < condition < _CONDITIONS[1]:
+        raise InputError(
+            f"By weight_a and weight_b, a fish of {longest:.0f} mm weighs "
+            f"{float(body.grams(np.array(longest))):,.3g} g. They must give grams from mm. For cm, "
+            "divide weight_a by 10 to the power weight_b."
+        )
+    if body.maturity_length is not None and body.maturity_length < longest / 10:
+        raise InputError(
+            f"maturity_length is {body.maturity_length:g} mm, but these fish grow to about "
+            f"{longest:.0f} mm. Give it in mm."
+        )
 
 
 def _usual_limits(least: float, most: float) -> list[Floats]:
@@ -250,18 +268,23 @@ def _of_fit(
     if np.isnan(body.a):
         if (curve := survey.counts.weights) is None:
             raise InputError(
-                "The fit has no weights. Give --weight-a and --weight-b, for grams from mm."
+                "The fit has no weights. Give --weight-a, for grams from mm, and --weight-b if the "
+                "power is not 3."
             )
         body = replace(body, a=float(curve.grams(np.ones(1))[0]), b=curve.power)
         errors, pivot = curve.errors, curve.pivot
     mature = body.maturity_length or survey.settings.maturity_length or survey.adult_length
     body, edges = replace(body, maturity_length=mature), survey.counts.edges
-    recent = Harvesting(solution.quantities.tables).recent_limits
+    harvesting = Harvesting(solution.quantities.tables)
+    recent = harvesting.recent_limits
+    _check_body(body, edges[-2])
     if not check_limits(limits, edges[-2]):
         usual = _usual_limits(
             edges[survey.first_fitted], length_quantile(survey, survey.caught.sum(axis=(0, 1)), 0.9)
         )
         limits = list(np.unique([*usual, *([] if recent is None else [recent])], axis=0))
+    if recent is not None and "fishing_mortality" not in given:
+        rates = np.union1d(rates, [float(f"{harvesting.recent_rate:.2g}")])
     found = [_OfMember(own, body, rates, limits).table(errors, pivot) for own in solution.members]
     rows = mixed_table(solution.weights, found)
     table, points = _tables(rows, rates, limits)
@@ -271,6 +294,17 @@ def _of_fit(
         f"{solution.optimum.natural()['recruit_mean']:.0f} mm. Half the fish are taken as mature "
         f"at {mature:g} mm (set --maturity-length)."
     ]
+    if (share := solution.optimum.natural().get("illegal_share", 0)) >= 0.005:
+        notes.append(
+            f"Yield includes fish outside the limits, which are kept at {share:.0%} of the legal "
+            "rate."
+        )
+    if (rate := solution.immigration_rate) >= 0.005:
+        notes.append(
+            f"Immigrants, about {rate * 100:.0f} a year for every 100 adults, are no part of a "
+            "recruit's life, and fish that leave or shed their tags count as dead. So fishing "
+            "looks milder here than in a projection."
+        )
     now: dict[Any, Any] | None = None
     if recent is None:
         notes.append(

@@ -65,25 +65,37 @@ class PerRecruit(Shown):
                 page.write(scratch / REPORT_FILE, PER_RECRUIT_FILES)
 
     def _summary(self) -> Summary:
-        best, points = self.table.iloc[int(self.table["yield"].argmax())], self.reference_points
-        rule = "" if pd.isna(best["legal_length"]) else f" with the rule {best['legal_length']} mm,"
-        verdict = (
-            f"Of those tried, yield per recruit is highest{rule} at a fishing mortality of "
-            f"{best['fishing_mortality']:g}: {show_number(best['yield'])}."
-        )
-        if pd.notna(best["spawning_ratio"]):
-            verdict += f" That leaves {best['spawning_ratio']:.0%} of the unfished spawners."
-        if self._now is not None:
-            verdict += f" Recent fishing mortality is {show_interval(pd.Series(self._now))}."
+        table, points = self.table, self.reference_points.query("name != 'recent F'")
+        if self._now is None:
+            verdict = f"Of those tried, {_most_yield(table)}"
+        else:
+            rates = table["fishing_mortality"]
+            table = table[rates == rates[(rates - self._now["estimate"]).abs().idxmin()]]
+            verdict = (
+                f"Recent fishing mortality is {show_interval(pd.Series(self._now))}. At the "
+                f"nearest rate that was tried, {_most_yield(table)}"
+            )
         by_rule = points.set_index(["legal_length", "name"])["estimate"].unstack(sort=False)
         tables = [
             (
-                "Reference points (fishing mortality)",
+                "Reference points (fishing mortality; a dash is over 3)",
                 by_rule.rename_axis(columns=None).reset_index(),
             )
         ]
-        if len(self.table) <= _MOST_ROWS:
-            tables.insert(
-                0, ("For each recruit", self.table.filter(regex="(?<!_lower)(?<!_upper)$"))
-            )
+        for shown in [own for own in (self.table, table) if len(own) <= _MOST_ROWS][:1]:
+            tables.insert(0, ("For each recruit", shown.filter(regex="(?<!_lower)(?<!_upper)$")))
         return Summary(verdict, self._warnings, self._notes, tables)
+
+
+def _most_yield(table: pd.DataFrame) -> str:
+    best, rates = table.iloc[int(table["yield"].argmax())], table["fishing_mortality"]
+    rule = "" if pd.isna(best["legal_length"]) else f" with the rule {best['legal_length']} mm,"
+    text = (
+        f"yield per recruit is highest{rule} at a fishing mortality of "
+        f"{best['fishing_mortality']:g}. It is {show_number(best['yield'])}{' g' * bool(rule)}"
+    )
+    if pd.notna(best["spawning_ratio"]):
+        text += f", and {best['spawning_ratio']:.0%} of the unfished spawners are left"
+    if rates.min() < best["fishing_mortality"] == rates.max():
+        text += ". That is only the highest rate that was tried, and no target"
+    return f"{text}."

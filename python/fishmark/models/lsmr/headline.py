@@ -48,9 +48,11 @@ def which_fish(solution: LSMRSolution, review: Review) -> list[str]:
             f"({_fish(last['present_lower'])} to {_fish(last['present_upper'])}), or "
             f"{last['present'] / last['estimate']:.0%}, were present within reach of the gear."
         )
-    rate = solution.mean(lambda own: own.optimum.natural().get("immigration_rate", 0.0))
-    if (newcomers := -np.expm1(-rate)) >= _MANY_NEWCOMERS:
-        found.append(f"Fish come and go: about {newcomers:.0%} had moved in within a year.")
+    if (newcomers := -np.expm1(-solution.immigration_rate)) >= _MANY_NEWCOMERS:
+        found.append(
+            f"Fish come and go: about {newcomers:.0%} had moved in within a year, or had lost "
+            "their tags."
+        )
     counted = [own.message for own in review.diagnostics if own.code in COUNTED_CODES]
     return [*found, *(own.partition(". ")[0] + "." for own in counted)]
 

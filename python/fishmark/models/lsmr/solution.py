@@ -410,8 +410,18 @@ class LSMRSolution(SeriesSolution):
         ]
         return np.concatenate([*rates, tables["mean_gain"], tables["recruit_lengths"]], axis=None)
 
+    @property
+    def immigration_rate(self) -> float:
+        return self.mean(lambda own: own.optimum.natural().get("immigration_rate", 0.0))
+
     def scenario_notes(self, rules: Sequence[FishingRule], *, stocks: bool) -> list[str]:
         notes = []
+        if (rate := self.immigration_rate) >= 0.005:
+            notes.append(
+                f"Immigrants go on arriving, at about {rate * 100:.0f} a year for every 100 "
+                "adults. So they come even with no recruits, and a rule that leaves more fish "
+                "brings more of them."
+            )
         if self.survey.fishery is None and any(own.exploitation for own in rules):
             notes.append(
                 "The fit has no anglers' returns, so exploitation comes on top of all its "

@@ -61,6 +61,8 @@ def count_ages(
         notes.append(
             f"{far:,} aged fish have no date within three months of a trip, and are left out."
         )
+    if unmeasured := int(others["length"].isna().sum()):
+        notes.append(f"{unmeasured:,} aged fish have no length, and are left out.")
     if len(used) < _FEWEST:
         return None, notes + [f"Under {_FEWEST} aged fish can be used, so none is."] * bool(
             len(table)
