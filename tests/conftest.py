@@ -20,7 +20,7 @@ if "PYTEST_XDIST_WORKER" in os.environ:  # the workers fill the cores already
 
 @pytest.fixture(scope="session")
 def shared():
-    folder = Path(os.environ.get("FISHMARK_DATA", Path(__file__).parents[2] / "shared"))
+    folder = Path(os.environ.get("FISHMARK_DATA", Path(__file__).parents[2] / "shared")).resolve()
     if not (folder / "data").is_dir():
         pytest.skip(f"the real data are not in {folder}; set FISHMARK_DATA")
     return folder

@@ -97,9 +97,13 @@ def check_folder(folder: PathLike, names: Iterable[str], inputs: Iterable[PathLi
         ) from None
     with _explained(folder):
         _Folder(folder, inputs).refuse_overwriting(names)
-        for file in (target / name for name in names):
-            if file.exists():  # Windows refuses this while another program has the file open
-                os.rename(file, file)
+        _require_closed(target / name for name in names)
+
+
+def _require_closed(files: Iterable[Path]) -> None:
+    for file in files:
+        if file.exists():  # Windows refuses this while another program has the file open
+            os.rename(file, file)
 
 
 def recorded_files(folder: PathLike) -> dict[str, str]:
@@ -168,6 +172,7 @@ def _changes(
 
 def _apply(changes: list[tuple[Path, Path | None]], scratch: Path) -> None:
     """Moves the new files in and the stale ones out, and undoes it all at any failure."""
+    _require_closed(file for file, _ in changes)  # a link to an open file could not be removed
     earlier = scratch / ".earlier"
     earlier.mkdir()
     for i, (file, _) in enumerate(changes):
