@@ -95,13 +95,14 @@ ask <- function(name, ...) {
 # one shows the progress and takes an interrupt. Messages do not name the `scratch` folder.
 run <- function(work, arguments, scratch = NULL) {
   job <- bridge()$Job(work, arguments)
+  bar <- NULL
   on.exit({
+    if (!is.null(bar)) close(bar)
     job$cancel()
     job$wait(5)
   })
   read <- function(name) reticulate::py_to_r(job[[name]])
   started <- Sys.time()
-  bar <- NULL
   while (!reticulate::py_to_r(job$wait(0.1))) {
     Sys.sleep(0) # here R takes an interrupt
     is_long <- difftime(Sys.time(), started, units = "secs") > 1
@@ -110,7 +111,6 @@ run <- function(work, arguments, scratch = NULL) {
       utils::setTxtProgressBar(bar, read("share"))
     }
   }
-  if (!is.null(bar)) close(bar)
   if (nzchar(read("kind"))) fail(without_folder(read("error"), scratch), read("kind"))
   for (text in read("warnings")) {
     warning(warningCondition(without_folder(text, scratch), class = "fishmark_warning"))

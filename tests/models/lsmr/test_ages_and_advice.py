@@ -81,6 +81,18 @@ def test_ages_and_weights_that_cannot_be_true_are_audited(lake):
     assert "is not used as ages" in " ".join(staged._prepared.audit.notes)
 
 
+def test_real_rainbow_trout_have_the_lengths_at_age_that_were_seen(shared):
+    """Their ages say much of mortality, which the Hessian from held evaluations lacks."""
+    table = pd.read_csv(shared / "programmes" / "idrijca_rainbow.csv", parse_dates=["date"])
+    fit = fm.LSMR(table, adult_length=150).fit()
+    assert fit.verdict == "sound"
+    census = fit.trips().merge(fit.abundance(), on="estimate")["date"]
+    month = pd.to_datetime(census).dt.month.median()
+    seen = table[table["date"].dt.month == month].groupby("age")["length"].mean()
+    found = fit.length_at_age().set_index("age")["estimate"]
+    np.testing.assert_allclose(found[[1, 2]], seen[[1, 2]], rtol=0.05)
+
+
 def test_a_fit_per_recruit_is_near_that_of_the_true_life_history(fit):
     rules = {"legal_length": 400, "fishing_mortality": [0.1, 0.4]}
     table = fm.per_recruit(fit, **rules).table

@@ -81,4 +81,6 @@ def _add_probes(s: Structure, survey: Survey) -> None:
         names += ["detection_rate", "capture_rate"]
     if survey.has_stocking:
         names += ["stocking_survival", "capture_rate", "mortality_deviation"]
+    if survey.ageing is not None:  # held evaluations miss what ages say of deaths and immigrants
+        names += ["capture_rate", "mortality_deviation", "immigration_rate", "ageing_slope"]
     s.probes += [s.members(name) for name in dict.fromkeys(names)]
