@@ -26,6 +26,17 @@ STUDIES: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
         {"full_reward": 100, "hooking_mortality": 0.1},
     ),
 }
+# The terms that the simulator lacks, and that a default fit allows for.
+_PINNED = {
+    "catchability": "even",
+    "availability": "always",
+    "immigration": False,
+    "tagging_loss": "none",
+}
+PINNED_STUDIES = {
+    f"{name}, pinned": (changes, settings | _PINNED)
+    for name, (changes, settings) in STUDIES.items()
+}
 
 
 def fished(simulation: fm.Simulation, **settings: Any) -> fm.LSMR:
@@ -34,7 +45,7 @@ def fished(simulation: fm.Simulation, **settings: Any) -> fm.LSMR:
 
 
 def _replicate(name: str, index: int) -> dict[str, Any]:
-    changes, settings = STUDIES[name]
+    changes, settings = (STUDIES | PINNED_STUDIES)[name]
     simulation = fm.simulate("lake", index + 1, **changes)
     fit, truth = fished(simulation, **settings).fit(threads=1), simulation.truth
     if not fit.converged:
@@ -56,7 +67,7 @@ def _replicate(name: str, index: int) -> dict[str, Any]:
 
 
 def study(replicates: int, folder: Path | None, jobs: int | None = None) -> pd.DataFrame:
-    return in_percent(_replicate, STUDIES, replicates, folder, jobs)
+    return in_percent(_replicate, STUDIES | PINNED_STUDIES, replicates, folder, jobs)
 
 
 def in_percent(

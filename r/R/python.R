@@ -69,7 +69,13 @@ bridge <- function() {
       reticulate::use_virtualenv(ENVIRONMENT)
     }
     session$bridge <- tryCatch(
-      reticulate::import("fishmark._r", convert = FALSE),
+      withCallingHandlers(
+        reticulate::import("fishmark._r", convert = FALSE),
+        # reticulate does not recognise a package that it installed from a URL, and calls it missing.
+        warning = function(said) {
+          if (grepl("fishmark @ ", conditionMessage(said))) invokeRestart("muffleWarning")
+        }
+      ),
       error = function(cause) {
         fail(paste(
           "The Python package fishmark could not be loaded. Run install_fishmark(), and restart R.",
