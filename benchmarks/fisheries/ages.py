@@ -98,7 +98,7 @@ def rows() -> Iterator[Row]:
     if not have_real_data():
         yield NO_DATA
         return
-    chub, fits = fm.LSMR(CHUB / "GCMRC_ASMR_TAG_HISTORY_ALL.csv", adult_length=200), []
+    chub, fits = fm.LSMR(fm.read(CHUB / "GCMRC_ASMR_TAG_HISTORY_ALL.csv"), adult_length=200), []
     fitting = seconds(lambda: fits.append(chub.fit()), repeats=1)
     rules: Any = {"exploitation": [0, 0.05, 0.1, 0.2, 0.3], "stock": [0, 500, 1000, 2000]}
     projecting = seconds(partial(fits[-1].project, 5, **rules), repeats=1)
