@@ -412,7 +412,7 @@ class LSMRSolution(SeriesSolution):
 
     @property
     def immigration_rate(self) -> float:
-        return self.mean(lambda own: own.optimum.natural().get("immigration_rate", 0.0))
+        return float(self.mean(lambda own: own.optimum.natural().get("immigration_rate", 0.0)))
 
     def scenario_notes(self, rules: Sequence[FishingRule], *, stocks: bool) -> list[str]:
         notes = []
