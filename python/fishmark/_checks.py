@@ -67,6 +67,13 @@ def sequence(name: str, value: Any) -> tuple[Any, ...]:
     return tuple(value)
 
 
+def several(value: Any) -> list[Any]:
+    """One value, a list of them, or none. Each may itself be a list, as a slot is."""
+    if isinstance(value, str | Mapping) or not isinstance(value, Collection):
+        return [] if value is None else [value]
+    return list(value)
+
+
 def edges(value: Any, bin_width: float | None) -> tuple[float, ...]:
     if bin_width is not None:
         raise InputError("Give either edges or bin_width, not both.")

@@ -11,6 +11,7 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import fields
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import pandas as pd
@@ -85,7 +86,7 @@ def in_r_words(text: str) -> str:
     """A message with R's arguments in the place of a command's options."""
     text = re.sub(r"\s+in\s+a\s+--config\s+file", "", text)
     text = re.sub(r"A setting that is named above without dashes goes\.\n?", "", text)
-    text = re.sub(r"--column\s+([\w-]+)=(\w*)", r'columns = c(\1 = "\2")', text)
+    text = re.sub(r"(--(?:return-)?column)\s+([\w-]+)=(\w*)", r'\1 = c(\2 = "\3")', text)
     return re.sub(r"(?<![\w-])--([a-z][\w-]*)", lambda found: _argument(found[1]), text)
 
 
@@ -93,19 +94,25 @@ def _argument(option: str) -> str:
     return _ARGUMENTS.get(option, option.replace("-", "_"))
 
 
-def _fit(progress: Progress, model: str, data: Any, settings: dict[str, Any]) -> Any:
+def _fit(progress: Progress, model: str, data: Any, settings: dict[str, Any]) -> SimpleNamespace:
+    """The `fit`, its `warnings`, and the `columns` of any `audit`, which a fit does not keep."""
     reading = {name: settings.pop(name) for name in _READING if name in settings}
     first = data if isinstance(data, str) else data[0]
     found: Any = None
     if settings.get("rates"):
-        columns = reading_for(settings.get("by")).get("columns", {}) | reading.get("columns", {})
-        reading, found = reading | ({"columns": columns} if columns else {}), matrix_in(first)
+        named = reading_for(settings.get("by")).get("columns", {}) | reading.get("columns", {})
+        reading, found = reading | ({"columns": named} if named else {}), matrix_in(first)
     elif model == "Growth":
         found = aged_fish_in(first, reading.get("columns", {}))
     kind = getattr(fm, "GrowthDays" if "temperature" in settings else model)
     found = fm.read(data, **reading) if found is None else found
     threads = settings.pop("threads", None)
-    return kind(found, **_accepted(kind, settings)).fit(threads=threads, progress=progress)
+    built = kind(found, **_accepted(kind, settings))
+    fit = built.fit(threads=threads, progress=progress)
+    audit = getattr(built if hasattr(built, "audit") else found, "audit", None)
+    return SimpleNamespace(
+        fit=fit, warnings=fit.warnings, audit=None if audit is None else columns(audit)
+    )
 
 
 def _accepted(function: Callable[..., Any], settings: Mapping[str, Any]) -> dict[str, Any]:

@@ -13,6 +13,40 @@ as_file <- function(table, name, scratch) {
   path
 }
 
+# Arguments whose names mean nothing, as those of coef(fit)["linf"] do. Others become tables.
+PLAIN_NUMBERS <- c(
+  "above", "adult_length", "exploitation", "fishing_mortality", "k", "legal_length", "linf",
+  "maturity_length", "max_age", "mortality", "protected", "recruitment", "reporting_rate",
+  "reporting_se", "stock", "t0", "weight_a", "weight_b"
+)
+
+# True of a formula and of lists of them, such as RMark's list(formula = ~ time).
+holds_formulas <- function(value) {
+  inherits(value, "formula") ||
+    (is.list(value) && length(value) > 0 && all(vapply(value, holds_formulas, logical(1))))
+}
+
+# fishmark reads a column of numbered levels as numbers, so formulas must say that it is a factor.
+with_factors <- function(settings, tables) {
+  is_numbered <- function(column) {
+    (is.factor(column) || is.character(column)) &&
+      !anyNA(suppressWarnings(as.numeric(as.character(stats::na.omit(unique(column))))))
+  }
+  numbered <- unlist(lapply(Filter(is.data.frame, tables), function(own) names(Filter(is_numbered, own))))
+  numbered <- setdiff(numbered, c("pass", "time")) # which are factors already
+  marked <- function(term) {
+    if (is.name(term) && as.character(term) %in% numbered) {
+      return(call("factor", term))
+    }
+    if (is.call(term) && deparse(term[[1]]) %in% c("~", "+", "-", "*", ":", "/", "^", "(")) {
+      for (i in seq_along(term)[-1]) term[[i]] <- marked(term[[i]])
+    }
+    term
+  }
+  each <- function(value) if (is.list(value)) lapply(value, each) else marked(value)
+  lapply(settings, function(value) if (holds_formulas(value)) each(value) else value)
+}
+
 as_setting <- function(value, name, scratch) {
   if (is.data.frame(value)) {
     return(as_file(value, name, scratch))
@@ -23,6 +57,12 @@ as_setting <- function(value, name, scratch) {
   if (inherits(value, "formula")) {
     if (length(value) != 2) fail(paste(name, "must be a formula with no left side, as ~ time is."))
     return(paste(deparse(value[[2]], width.cutoff = 500), collapse = " "))
+  }
+  if (is.list(value) && length(value) && holds_formulas(value)) {
+    return(as.list(unname(unlist(lapply(value, as_setting, name, scratch)))))
+  }
+  if (is.numeric(value) && name %in% PLAIN_NUMBERS) {
+    value <- unname(value)
   }
   if (inherits(value, c("Date", "POSIXt"))) {
     value <- format(value, "%Y-%m-%d")

@@ -1,13 +1,21 @@
 fit_model <- function(model, data, name, settings) {
   scratch <- new_scratch()
   on.exit(unlink(scratch, recursive = TRUE))
+  settings <- with_factors(settings, c(list(data), settings))
   if (is.data.frame(data)) {
     data <- as_file(data, if (is.name(name)) make.names(name) else "data", scratch)
   } else if (!is.character(data) || !length(data)) {
     fail("data must be a data frame, or the name of a file.")
   }
   arguments <- list(model = model, data = data, settings = as_settings(settings, scratch))
-  new_fit(run("fit", arguments, scratch), scratch)
+  found <- run("fit", arguments, scratch)
+  fit <- new_fit(found$fit, scratch)
+  audit <- reticulate::py_to_r(found$audit)
+  if (!is.null(audit)) {
+    fit$audit <- as_frame(audit)
+    fit$audit$file <- without_folder(fit$audit$file, scratch)
+  }
+  fit
 }
 
 #' Estimate abundance from tagged and measured fish

@@ -14,6 +14,9 @@
 #' @name tables
 #' @export
 fit_table <- function(fit, name, ...) {
+  if (identical(name, "audit") && inherits(fit, "fishmark_fit") && !is.null(fit$audit)) {
+    return(fit$audit)
+  }
   settings <- as_settings(list(...), tempdir())
   table <- run("table", list(fit = python_fit(fit), name = name, settings = settings))
   as_frame(ask("columns", table))
@@ -22,7 +25,7 @@ fit_table <- function(fit, name, ...) {
 #' @rdname tables
 #' @export
 table_names <- function(fit) {
-  ask("table_names", python_fit(fit))
+  sort(c(ask("table_names", python_fit(fit)), if (!is.null(fit$audit)) "audit"))
 }
 
 #' @rdname tables

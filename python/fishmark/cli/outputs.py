@@ -16,7 +16,6 @@ from fishmark.data.encounters.totals import read_totals
 from fishmark.data.formats.conversion import Conversion
 from fishmark.models.encounters.classic.table import classic_table
 from fishmark.models.lsmr.fit import LSMRFit
-from fishmark.models.lsmr.model import LSMR
 from fishmark.models.lsmr.populations import PopulationsFit
 from fishmark.output.folder import output_folder
 from fishmark.output.names import AUDIT_FILE, CLASSIC_FILES, REPORT_FILE, fit_files, stale_files
@@ -29,7 +28,7 @@ from fishmark.simulation.simulator import Simulation
 
 def write_fit(fit: Fit[Any] | PopulationsFit, data: object, output: Output, **shown: Any) -> None:
     """Writes a fit and its table's audit as one output. `shown` changes its presentation."""
-    audit = data.audit if isinstance(data, Captures | LSMR) else None
+    audit = getattr(data, "audit", None)
     stale = [*stale_files(output.folder), AUDIT_FILE, "parameters.csv"]
     with output_folder(output.folder, stale=stale, inputs=output.inputs) as scratch:
         if isinstance(fit, PopulationsFit):

@@ -47,9 +47,7 @@ def list_scenarios(
     """Every combination, or none if nothing is given."""
 
     def several(value: Any, usual: Any) -> list[Any]:
-        return (
-            [usual] if value is None else [value] if np.ndim(value) == 0 else list(value) or [usual]
-        )
+        return check.several(value) or [usual]
 
     if all(
         several(own, None) == [None] for own in (exploitation, legal_length, recruitment, stock)

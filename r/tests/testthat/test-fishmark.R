@@ -26,7 +26,9 @@ test_that("factors, times and NAs arrive as they were", {
   other <- transform(fish, tag = factor(tag), gear = factor(gear), removed = NA)
   other$date <- as.POSIXct(paste(fish$date, "23:30"), tz = "America/Denver")
   other <- rbind(other, transform(other[1, ], date = NA))
-  expect_equal(fit_table(quick_lsmr(other), "trips"), fit_table(fit, "trips"), tolerance = 1e-6)
+  again <- quick_lsmr(other)
+  expect_equal(fit_table(again, "trips"), fit_table(fit, "trips"), tolerance = 1e-6)
+  expect_equal(fit_table(again, "audit")$row, nrow(other))
 })
 
 test_that("formulas and the usual methods work on capture histories", {
@@ -50,6 +52,28 @@ test_that("formulas and the usual methods work on capture histories", {
   expect_equal(glance(own)$AIC, AIC(own))
   several <- suppressWarnings(cjs(fish, phi = list(~1, ~time), p = list(~1, ~length)))
   expect_equal(nrow(models(several)), 4)
+})
+
+test_that("a factor of numbers has an effect for each level", {
+  crews <- transform(fish, crew = factor(1 + as.integer(factor(tag)) %% 3))
+  named <- transform(crews, crew = paste0("crew", crew))
+  fits <- suppressWarnings(list(
+    cjs(crews, phi = list(formula = ~ crew * length)), cjs(named, phi = ~ crew * length)
+  ))
+  expect_length(coef(fits[[1]]), 7)
+  expect_equal(unname(coef(fits[[1]])), unname(coef(fits[[2]])), tolerance = 1e-5)
+})
+
+test_that("ages alone give a curve, whose named numbers can be passed on", {
+  aged <- data.frame(age = rep(1:8, 4))
+  aged$length <- 500 * (1 - exp(-0.3 * aged$age)) * rep(c(0.97, 0.99, 1.01, 1.03), each = 8)
+  curve <- coef(growth(aged))
+  expect_equal(unname(curve[c("linf", "k")]), c(500, 0.3), tolerance = 0.01)
+  found <- per_recruit(
+    linf = curve["linf"], k = curve["k"], weight_a = 1e-5, mortality = 0.2,
+    legal_length = list(c(250, Inf), c(min = 300, max = 400))
+  )
+  expect_equal(unique(found$table$legal_length), c("250", "300:400"))
 })
 
 test_that("the covariance of LSMR agrees with its standard errors", {

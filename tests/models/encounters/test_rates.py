@@ -61,6 +61,16 @@ def test_rewards_and_catch_and_release_give_the_truth(tmp_path):
     pd.testing.assert_frame_equal(fm.load(tmp_path).mortality(), fit.mortality())
 
 
+def test_small_fish_that_grow_into_the_fishery_do_not_lower_natural_mortality():
+    lake = fm.simulate("lake", recruits=40_000, mortality_exponent=0, last_year=2016)
+    settings = {"returns": lake.returns, "full_reward": 100, "legal_length": 400}
+    fit = fm.ReturnRates(lake.captures, **settings).fit()
+    found = fit.natural_mortality()
+    assert holds(found, lake.truth["natural_mortality"].mean()) and found["se"].item() < 0.02
+    factors = fit.parameters.set_index("name")["estimate"]
+    assert factors["not_legal_harvest[year 1]"] < 0.6 < factors["not_legal_harvest[year 3]"]
+
+
 def test_telemetry_narrows_natural_mortality():
     releases, returns, detections = programme(fish=500)
     alone, both = (
@@ -164,3 +174,14 @@ def test_a_wrong_matrix_is_refused(change, message):
 def test_an_option_of_rates_asks_for_them():
     with pytest.raises(fm.InputError, match="--rates"):
         fm.Recoveries(pd.DataFrame({"ch": ["1100", "1001"]}), full_reward=100)
+
+
+def test_the_command_writes_the_audit_of_the_returns(cli, tmp_path):
+    releases, returns, _ = programme()
+    releases.to_csv(tmp_path / "releases.csv", index=False)
+    stranger = returns[:1].assign(tag="nobody")
+    pd.concat([returns, stranger]).to_csv(tmp_path / "returns.csv", index=False)
+    words = ("--rates", "--returns", "returns.csv", "--full-reward", 100, "--no-report")
+    assert cli("recoveries", "releases.csv", *words)[0] == 0
+    audit = pd.read_csv(tmp_path / "fishmark-out" / "audit.csv")
+    assert audit.query("finding == 'unknown_tag'")["row"].tolist() == [len(returns) + 2]

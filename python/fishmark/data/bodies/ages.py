@@ -14,6 +14,7 @@ from fishmark.data.captures.columns.roles import usual_role
 from fishmark.data.captures.table import Captures, columns_for
 from fishmark.data.tables.cells import MISSING, Sheet
 from fishmark.data.tables.dates import NO_DATE, parse_dates
+from fishmark.data.tables.frames import is_r_file
 from fishmark.data.tables.measures import parse_lengths
 from fishmark.data.tables.names import key
 from fishmark.data.tables.sheets import is_text
@@ -94,7 +95,7 @@ def holds_only_ages(source: Any) -> bool:
 
 def aged_fish_in(path: Any, chosen: Mapping[str, str]) -> pd.DataFrame | None:
     """The `age`, `length` and `date` in a file that has only aged fish, or else None."""
-    if not is_text(path) or not holds_only_ages(path) or "tag" in chosen:
+    if not (is_text(path) or is_r_file(path)) or not holds_only_ages(path) or "tag" in chosen:
         return None
     sheet = read_side_table(path, "ages", lambda own: bool(re.fullmatch(AGE_NAMES, own)))
     table = _of_sheet(sheet, chosen).rename(columns={"read": "age"})

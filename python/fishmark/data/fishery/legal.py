@@ -60,6 +60,7 @@ def plain_rules(given: Any, name: str = "legal_length") -> list[dict[str, Any]]:
 
 def _rule(name: str, year: Any, low: Any, high: Any, kind: Any = None) -> dict[str, Any]:
     low = check.number(name, 0.0 if low is None else low, least=0, most=NO_LIMIT)
+    high = None if high == math.inf else high
     return {
         "first_year": None if year is None else check.whole(f"A year of {name}", year),
         "min": low,

@@ -97,11 +97,11 @@ def per_recruit(
         else np.array(
             [
                 check.number("fishing_mortality", own, least=0, most=20)
-                for own in _several(fishing_mortality)
+                for own in check.several(fishing_mortality)
             ]
         )
     )
-    limits = [limits_of(own) for own in _several(legal_length)]
+    limits = [limits_of(own) for own in check.several(legal_length)]
     body = Body(weight_a or np.nan, weight_b or 3.0, maturity_length)
     if fit is not None:
         _refuse(
@@ -143,10 +143,6 @@ def per_recruit(
     values = _values(stock.totals, rates, limits)
     tables = _tables(pd.DataFrame({"estimate": values}).reindex(columns=RESULTS), rates, limits)
     return PerRecruit(*tables, given, notes, (), None)
-
-
-def _several(value: Any) -> list[Any]:
-    return [] if value is None else [value] if np.ndim(value) == 0 else list(value)
 
 
 def _refuse(given: dict[str, Any], beside: str, *names: str) -> None:

@@ -114,7 +114,10 @@ def _timed(table: pd.DataFrame, rows: Flags, undated: float) -> pd.DataFrame:
 def _covariates(
     captures: Captures, first: pd.DataFrame, settings: Settings, notes: list[str]
 ) -> pd.DataFrame:
-    """As they were at release. `_legal` says whether the fish could be kept then."""
+    """As they were at release. `_legal` says whether the fish could be kept then.
+
+    If not, `_since` is the time of its release, to two months.
+    """
     at_release = captures.table.set_index(["file", "row"])
     at_release = at_release[~at_release.index.duplicated()].loc[
         pd.MultiIndex.from_frame(first[["file", "row"]])
@@ -136,9 +139,11 @@ def _covariates(
         own["_legal"] = (first["length"].to_numpy()[:, None] >= limits).sum(axis=1) % 2 == 1
         if not own["_legal"].any():
             raise InputError(f"No fish of {captures.source} was of a legal length at its release.")
+        own["_since"] = ((first["time"] * _SEASONS).round() / _SEASONS).where(~own["_legal"], 0.0)
         notes.append(
             f"The rates are those of the {own['_legal'].sum():,} fish that were legal at release. "
-            "The others are harvested at a rate of their own."
+            "The others grow across the limits, so each of their years at large has a rate of "
+            "harvest of its own."
         )
     return own
 

@@ -97,9 +97,8 @@ def build_problem(layout: Layout, saved: Sequence[Parameter] = ()) -> Problem:
         for target in fished:
             s.link(target, seasons[layout.cells["_season"]], cells)
         s.link("log_mixing", s.add(Parameter("mixing", 1.0, prior=LogNormal(1.0, 0.5))))
-    if "_legal" in layout.cells and (others := cells[~layout.cells["_legal"]]).size:
-        for target, name in zip(fished, ("not_legal_harvest", "not_legal_let_go"), strict=False):
-            s.link(target, s.add(Parameter(name, 0.5, prior=LogNormal(0.5, 2.0))), others)
+    if "_legal" in layout.cells:
+        _add_not_legal(s, layout, fished)
     if records.has_returns:
         add_reporting(s, records.rewards, layout.is_full, settings)
     else:
@@ -110,6 +109,21 @@ def build_problem(layout: Layout, saved: Sequence[Parameter] = ()) -> Problem:
     data = records.for_core(layout.group_of_kind, settings.tagging_loss)
     data |= {"hooking": settings.hooking_mortality, "shedding": settings.tag_shedding}
     return Problem("rates", data, s, settings.spreads, held_cost=1.0)
+
+
+def _add_not_legal(s: Structure, layout: Layout, targets: Sequence[str]) -> None:
+    """A factor for each year at large, for the fish that could not be kept at their release.
+
+    Small fish grow into the fishery, so their returns fall slowly or even rise. With one factor for
+    all years, that would pass for a low natural mortality.
+    """
+    cells, parts = layout.cells, layout.records.parts
+    middle = cells["year"] + (cells.index % parts + 0.5) / parts
+    own = cells.assign(at_large=np.floor(middle - cells["_since"]).clip(lower=0) + 1)
+    for years, alike in own[~own["_legal"]].groupby("at_large"):
+        for target, name in zip(targets, ("not_legal_harvest", "not_legal_let_go"), strict=False):
+            factor = Parameter(f"{name}[year {years:.0f}]", 0.5, prior=LogNormal(0.5, 2.0))
+            s.link(target, s.add(factor), alike.index.to_numpy())
 
 
 def _add_levels(s: Structure, layout: Layout, part: str, rate: float) -> None:

@@ -13,6 +13,7 @@ from fishmark.data.captures.table import Captures
 from fishmark.data.fishery.reports import row_times
 from fishmark.data.shapes.binning import Encounters
 from fishmark.data.shapes.counts import AgeRows, LengthCounts
+from fishmark.errors import InputError
 
 USUAL_CV = 0.1
 _FEWEST = 10
@@ -63,6 +64,11 @@ def count_ages(
         )
     if unmeasured := int(others["length"].isna().sum()):
         notes.append(f"{unmeasured:,} aged fish have no length, and are left out.")
+    if len(others) and (others["length"] < shortest).all():
+        raise InputError(
+            f"All the fish in {others['file'].iloc[0]} are under {shortest:g} mm, where the fitted "
+            "range begins. If their lengths are in cm, name that column length_cm."
+        )
     if len(used) < _FEWEST:
         return None, notes + [f"Under {_FEWEST} aged fish can be used, so none is."] * bool(
             len(table)
