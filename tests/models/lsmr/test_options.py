@@ -89,14 +89,18 @@ def test_equal_blocks_are_no_blocks(small):
 
 
 def test_a_covariates_unit_changes_only_its_coefficient(small):
+    """The spreads are fixed, since their estimates settle only to a few percent in any unit."""
+    spreads = {"mortality_bend": 0.2, "mortality": 0.1, "tagging_loss": 0.4}
+    spreads |= {"recruitment": 0.5, "initial_state": 0.7, "capture": 0.4}
     fits = [
         fm.LSMR(
             small.captures,
             covariates=table,
             capture_formula="flow",
             recruitment_formula="flow",
-            catchability="even",  # the other forms that an interval spans are fitted only roughly
+            catchability="even",
             availability="always",
+            spreads=spreads,
             **QUICK,
         ).fit()
         for table in (FLOW, FLOW.assign(flow=1e6 * FLOW["flow"] + 3e8))
