@@ -51,7 +51,7 @@ def against_full_hessian(fit: fm.LSMRFit) -> str:
     with using_threads(available_cores()):
         whole = products(problem, x, np.eye(x.size), np.ones(x.size, dtype=bool))
     both = optimum.estimate.covariance, np.linalg.inv((whole + whole.T) / 2)
-    slopes = solution.quantities._slopes.uncaught[:, :, solution.adult_bins].sum(axis=(1, 2))
+    slopes = solution.quantities.slopes.uncaught[:, :, solution.adult_bins].sum(axis=(1, 2))
     of_adults, of_all = (
         np.abs(np.sqrt(delta_variance(own, both[0]) / delta_variance(own, both[1])) - 1)
         for own in (slopes, np.eye(x.size))

@@ -21,9 +21,10 @@ from fishmark.data.captures.changes import changes_of_method
 from fishmark.data.captures.columns.roles import header_rule
 from fishmark.data.captures.events import CAPTURE, DETECTION, STOCKING, count_events
 from fishmark.data.captures.options import ReadKeywords, ReadOptions
+from fishmark.data.captures.parsing.whole import parse_sheets
 from fishmark.data.captures.plausibility import table_warnings
 from fishmark.data.captures.problems import Topic
-from fishmark.data.captures.records import Records, parse_sheets
+from fishmark.data.captures.records import Records
 from fishmark.data.captures.screening import screen
 from fishmark.data.captures.units import unit_warning
 from fishmark.data.captures.vocabulary import is_not_known

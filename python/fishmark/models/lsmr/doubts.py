@@ -226,7 +226,7 @@ def _against_increments(quantities: Quantities) -> Diagnostic | None:
         return None
     table = pd.DataFrame(survey.counts.increments, columns=list(COLUMNS))
     table = table[table["length"] >= survey.counts.edges[survey.first_fitted]]
-    table["fitted"] = np.interp(table["length"], survey.midpoints, quantities.yearly_gain)
+    table["fitted"] = np.interp(table["length"], survey.midpoints, quantities.usual.yearly_gain)
     larger = table["fish"].cumsum() - table["fish"] / 2 > table["fish"].sum() / 2
     worst = None
     for _, half in table.groupby(larger):

@@ -22,6 +22,7 @@ from fishmark.models.lsmr.candidates import (
     hidden_classes_table,
     models_table,
 )
+from fishmark.models.lsmr.estimates import rates
 from fishmark.models.lsmr.estimates.bodies import body_tables
 from fishmark.models.lsmr.estimates.fishing import FishingResults, returns_table
 from fishmark.models.lsmr.estimates.forms import Form, forms_table
@@ -158,10 +159,10 @@ class LSMRSolution(SeriesSolution):
 
     @cached_property
     def _survival(self) -> pd.DataFrame:
-        return self._mixed(Quantities.survival)
+        return self._mixed(rates.survival)
 
     def von_bertalanffy(self) -> pd.DataFrame:
-        return self._mixed(Quantities.von_bertalanffy)
+        return self._mixed(rates.von_bertalanffy)
 
     def change(self, first: int, last: int) -> pd.DataFrame:
         step_of = self._step_of_year
@@ -256,7 +257,7 @@ class LSMRSolution(SeriesSolution):
         return returns_table(self.quantities.tables)
 
     def movement(self) -> pd.DataFrame:
-        table = self._mixed(Quantities.movement)
+        table = self._mixed(rates.movement)
         if len(self.members) > 1:
             table["estimate"] /= table.groupby("from")["estimate"].transform("sum")
         return table
@@ -277,18 +278,21 @@ class LSMRSolution(SeriesSolution):
         return self._mixed(Quantities.new_adults)
 
     def mortality(self) -> pd.DataFrame:
-        return self._mixed(Quantities.mortality)
+        return self._mixed(rates.mortality)
 
     def growth(self) -> pd.DataFrame:
-        return self._mixed(Quantities.growth)
+        return self._mixed(rates.growth)
 
     def intervals(self) -> pd.DataFrame:
-        own = [m.quantities.intervals(self.optimum.inflation).assign(se=0.0) for m in self.members]
+        own = [
+            rates.intervals(m.quantities, self.optimum.inflation).assign(se=0.0)
+            for m in self.members
+        ]
         table = mixed_table(self.weights, own, ("survival", *RESULTS[1:])).drop(columns="se")
         return table.assign(usual=self.weights @ np.array([one["usual"] for one in own]))
 
     def life_history(self) -> pd.DataFrame:
-        return self._mixed(Quantities.life_history)
+        return self._mixed(rates.life_history)
 
     def simple_estimates(self) -> pd.DataFrame:
         table = simple_estimates(self.survey)
