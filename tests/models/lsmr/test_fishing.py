@@ -57,6 +57,14 @@ def test_a_creel_gives_the_reporting_rate_with_a_slot_and_tags_that_are_cut_off(
     assert near(fit.abundance(), simulation.truth["adults"])
 
 
+def test_scars_separate_shed_tags_from_deaths():
+    simulation = fm.simulate("lake", **SHORT, tag_shedding=0.15, scars=True)
+    fit = model_of(simulation, full_reward=100).fit()
+    rates = fit.parameters.set_index("name").loc[["tag_shedding", "adult_mortality"]]
+    assert near(rates, [0.15, simulation.truth["adult_mortality"].mean()])
+    assert near(fit.abundance(), simulation.truth["adults"])
+
+
 def test_with_no_scale_for_reporting_there_are_only_least_values():
     simulation = fm.simulate("lake", **SHORT, reward_share=0)
     fit = model_of(simulation).fit()

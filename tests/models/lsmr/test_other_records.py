@@ -316,6 +316,20 @@ def test_scars_show_early_and_steady_loss():
     assert is_near(fit.abundance(), simulation.truth["adults"])
 
 
+def test_a_scar_counts_on_a_trip_with_no_recapture_but_not_on_the_first_trip():
+    table = fm.simulate("trout", 1, tag_shedding=0.2, scars=True).captures
+    table = table[table["length"] >= 100].sort_values("date")
+    year = table["date"].dt.year
+    is_recapture = table["tag"].duplicated() & table["tag"].notna()
+    table = table[~(is_recapture & (year % 2 == 0))].copy()
+    scars = int(table["tag_scar"].sum())
+    table.loc[table.index[:3], "tag_scar"] = True
+    model = fm.LSMR(table, min_length=100, **QUICK)
+    assert table.loc[year % 2 == 0, "tag_scar"].sum() > 20
+    assert model.data.tag_loss.scars.sum() == scars
+    assert any("3 scar(s) are from tags older" in note for note in model._prepared.choices.notes)
+
+
 def test_other_likelihoods_leave_out_the_stocking_and_refuse_detections(everything):
     simulation = everything[0]
     table = simulation.captures

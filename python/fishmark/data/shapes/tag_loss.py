@@ -36,7 +36,7 @@ class TagEvidence:
     # Fish that were let go with one tag and kept it, where scars were recorded: the two steps, the
     # kind, a 1 if it was new, and the fish.
     singles: Integers
-    scars: Integers  # by step
+    scars: Integers  # by step, at the nearest one that has `singles`
 
     def first(self, steps: int) -> Self:
         """The evidence on tag loss, cut after some steps."""
@@ -88,6 +88,8 @@ def follow_tags(
         return Followed(None, history, [])
     fish, overlooked = _visits(table, extras, step)
     scars, looked = _scars(table, extras, step, is_fitted, steps)
+    untagged = 1 + min((visits[0].step for visits in fish if visits), default=steps)
+    earlier, scars[:untagged] = int(scars[:untagged].sum()), 0
     pairs, singles = _recaptures(fish, is_fitted & looked[step], _scars_stay(table, extras))
     if scars.sum() < _FEWEST_SCARS:
         scars, singles = 0 * scars, Counter()
@@ -111,9 +113,9 @@ def follow_tags(
         np.array([new[kind] for kind in kinds]) / max(new.total(), 1),
         summed.to_numpy(dtype=np.int64),
         np.reshape(sorted(single_rows), (-1, 5)).astype(np.int64),
-        np.where(np.isin(np.arange(steps), [row[1] for row in single_rows]), scars, 0),
+        _beside_recaptures(scars, np.unique([row[1] for row in single_rows]).astype(np.int64)),
     )
-    return Followed(evidence, history, [_describe(evidence, overlooked)])
+    return Followed(evidence, history, [_describe(evidence, overlooked, earlier)])
 
 
 def _kind_names(table: pd.DataFrame) -> dict[str, list[str]]:
@@ -180,6 +182,19 @@ def _scars(
     return scars, answered | ~(scar == 0).any()
 
 
+def _beside_recaptures(scars: Integers, steps: Integers) -> Integers:
+    """Moves each scar to the nearest of the `steps` with recaptures, against which scars count.
+
+    Where recaptures are few, many trips have none. Without their scars the loss would be too low.
+    """
+    moved = np.zeros_like(scars)
+    if steps.size:
+        np.add.at(
+            moved, steps[np.abs(np.arange(scars.size)[:, None] - steps).argmin(axis=1)], scars
+        )
+    return moved
+
+
 def _recaptures(
     fish: list[list[_Visit]], counts_scars: Flags, scars_stay: bool
 ) -> tuple[Counter[Any], Counter[Any]]:
@@ -231,7 +246,7 @@ def _choose_tags(
     return followed, new
 
 
-def _describe(evidence: TagEvidence, overlooked: int) -> str:
+def _describe(evidence: TagEvidence, overlooked: int, earlier: int) -> str:
     both, first, second = evidence.pairs[:, 6:].sum(axis=0)
     found = []
     if both + first + second:
@@ -244,6 +259,8 @@ def _describe(evidence: TagEvidence, overlooked: int) -> str:
     note = f"Tag loss: estimated from {', and '.join(found)} (set tag_loss)."
     if scars and not both + first + second:
         note += " Every such fish is taken to have been recognised."
+    if earlier:
+        note += f" {earlier:,} scar(s) are from tags older than this table, and do not count."
     if overlooked:
         note += f" {overlooked:,} tag(s) that were missing and later seen again count as kept."
     return note

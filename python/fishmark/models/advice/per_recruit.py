@@ -298,8 +298,8 @@ def _of_fit(
     if (rate := solution.immigration_rate) >= 0.005:
         notes.append(
             f"Immigrants, about {rate * 100:.0f} a year for every 100 adults, are no part of a "
-            "recruit's life, and fish that leave or shed their tags count as dead. So fishing "
-            "looks milder here than in a projection."
+            "recruit's life, and fish that leave, or shed their tags unnoticed, count as dead. So "
+            "fishing looks milder here than in a projection."
         )
     now: dict[Any, Any] | None = None
     if recent is None:

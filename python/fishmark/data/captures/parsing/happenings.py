@@ -73,7 +73,7 @@ def _answers(source: RoleSheet, role: str) -> Any:
         first = int(is_other.argmax())
         raise InputError(
             f"{source.sheet.where(first, source.roles[role])}: {cells.text(first)[:40]!r} is "
-            "neither yes nor no."
+            "neither yes nor no. If it means not known, name it with --missing."
         )
     return answers
 

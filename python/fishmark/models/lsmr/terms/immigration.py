@@ -49,8 +49,8 @@ def _describe(_survey: Survey, estimates: Estimates) -> list[str]:
         return []
     return [
         f"Immigrants: about {100 * np.expm1(rate):.0f} a year for every 100 fish of the adult "
-        "length. Fish that shed their tags look the same, and also count in mortality (set "
-        "immigration)."
+        "length. Fish that shed their tags unnoticed look the same, and also count in mortality "
+        "(set immigration)."
     ]
 
 
