@@ -3,10 +3,10 @@
 import argparse
 from pathlib import Path
 
-from benchmarks.fisheries import ages, returns
+from benchmarks.fisheries import ages, returns, slots
 
 if __name__ == "__main__":
-    studies = {"returns": returns.study, "ages": ages.study}
+    studies = {"returns": returns.study, "slots": slots.study, "ages": ages.study}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("study", choices=studies)
     parser.add_argument("replicates", type=int, nargs="?", default=100)

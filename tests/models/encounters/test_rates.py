@@ -68,7 +68,31 @@ def test_small_fish_that_grow_into_the_fishery_do_not_lower_natural_mortality():
     found = fit.natural_mortality()
     assert holds(found, lake.truth["natural_mortality"].mean()) and found["se"].item() < 0.02
     factors = fit.parameters.set_index("name")["estimate"]
-    assert factors["not_legal_harvest[year 1]"] < 0.6 < factors["not_legal_harvest[year 3]"]
+    assert factors["not_legal_harvest[month 3]"] < 0.6 < factors["not_legal_harvest[month 36]"]
+
+
+def fit_with_slot(longest, **changes):
+    scenario = {"recruits": 10_000, "mortality_exponent": 0, "last_year": 2016} | changes
+    lake = fm.simulate("lake", legal_max_length=longest, **scenario)
+    settings = {"returns": lake.returns, "full_reward": 100, "legal_length": (400, longest)}
+    return fm.ReturnRates(lake.captures, **settings).fit(), lake.truth
+
+
+def test_fish_that_grow_out_of_a_slot_do_not_raise_natural_mortality(tmp_path):
+    fit, truth = fit_with_slot(550)
+    found = fit.natural_mortality()
+    assert holds(found, truth["natural_mortality"].mean()) and found["se"].item() < 0.07
+    fishing = fit.fishing_mortality().merge(truth, on="year")
+    assert (fishing["estimate"] / fishing["fishing_mortality"]).mean() == pytest.approx(1, abs=0.2)
+    fit.save(tmp_path / "fit.json")
+    pd.testing.assert_frame_equal(fm.load(tmp_path / "fit.json").natural_mortality(), found)
+
+
+def test_only_an_upper_limit_that_fish_can_reach_makes_the_fit_doubtful():
+    near, far, none = (fit_with_slot(own, recruits=2_000)[0] for own in (600, 1_200, None))
+    assert near.verdict == "doubtful" and "slot_outgrown" in near.diagnostics["code"].tolist()
+    assert "slot_outgrown" not in far.diagnostics["code"].tolist()
+    pd.testing.assert_frame_equal(far.natural_mortality(), none.natural_mortality())
 
 
 def test_telemetry_narrows_natural_mortality():

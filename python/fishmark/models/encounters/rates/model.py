@@ -16,6 +16,7 @@ from fishmark.inference.search import estimate
 from fishmark.models.base import Model
 from fishmark.models.encounters.logit.inputs import as_data
 from fishmark.models.encounters.rates.fit import ReturnRatesFit
+from fishmark.models.encounters.rates.outgrowing import SLOT_OUTGROWN
 from fishmark.models.encounters.rates.settings import RatesKeywords, Settings
 from fishmark.models.encounters.rates.single_fish import of_captures
 from fishmark.models.encounters.rates.solution import RatesSolution
@@ -93,6 +94,7 @@ class ReturnRates(Model[ReturnRatesFit]):
         solution = RatesSolution(self._layout, Optimum.of(self._problem, found))
         records, diagnostics = self._layout.records, list(of_data(self._warnings))
         diagnostics += [REPORTING_UNKNOWN] * (not self._layout.is_scaled)
+        diagnostics += [SLOT_OUTGROWN] * bool(self._layout.outgrown.any())
         if solution.converged and records.has_returns:
             table = solution.tables["expected_returns"]
             diagnostics += misfit_returns(table)

@@ -28,6 +28,7 @@ from fishmark.data.shapes.timeline import DAYS, day_numbers
 from fishmark.data.tables.cells import Cells
 from fishmark.data.tables.dates import parse_dates
 from fishmark.errors import InputError
+from fishmark.models.encounters.rates.outgrowing import LEAST_ROOM, room_to_grow
 from fishmark.models.encounters.rates.records import FOUND_DEAD, SEEN_ALIVE, Records
 from fishmark.models.encounters.rates.settings import Settings
 from fishmark.models.encounters.rates.tallies import classes_of, covariate_names
@@ -116,7 +117,8 @@ def _covariates(
 ) -> pd.DataFrame:
     """As they were at release. `_legal` says whether the fish could be kept then.
 
-    If not, `_since` is the time of its release, to two months.
+    `_room` is the growth that would take a legal fish past an upper limit. For a fish that may grow
+    across a limit, `_since` is the time of its release, to two months.
     """
     at_release = captures.table.set_index(["file", "row"])
     at_release = at_release[~at_release.index.duplicated()].loc[
@@ -136,15 +138,26 @@ def _covariates(
         limits = limits_by_year(
             settings.legal_length, settings.protected, first["year"].to_numpy(), 0
         )
-        own["_legal"] = (first["length"].to_numpy()[:, None] >= limits).sum(axis=1) % 2 == 1
+        lengths = first["length"].to_numpy()
+        room = room_to_grow(lengths, limits)
+        is_leaving = (room > 0) & (room < LEAST_ROOM)
+        own["_legal"] = ((lengths[:, None] >= limits).sum(axis=1) % 2 == 1) & ~is_leaving
+        own["_room"] = np.where(is_leaving, 0.0, room)
         if not own["_legal"].any():
             raise InputError(f"No fish of {captures.source} was of a legal length at its release.")
-        own["_since"] = ((first["time"] * _SEASONS).round() / _SEASONS).where(~own["_legal"], 0.0)
+        may_cross = ~own["_legal"] | (own["_room"] > 0)
+        own["_since"] = ((first["time"] * _SEASONS).round() / _SEASONS).where(may_cross, 0.0)
         notes.append(
             f"The rates are those of the {own['_legal'].sum():,} fish that were legal at release. "
-            "The others grow across the limits, so each of their years at large has a rate of "
-            "harvest of its own."
+            "The others may grow across the limits, so their rate of harvest is free to change "
+            "with their time at large."
         )
+        if own["_room"].any():
+            notes.append(
+                "Fish also grow past the upper limit. The fit estimates how soon, from the returns "
+                "of fish near it and far below it, and gives the rates of a fish that stays legal. "
+                f"The {is_leaving.sum():,} fish that were just under it are not counted as legal."
+            )
     return own
 
 

@@ -14,6 +14,7 @@ from fishmark.data.captures.vocabulary import CUT_OFF, LEFT_ON
 from fishmark.inference.intervals import delta_variance, interval_table, jacobian
 from fishmark.inference.optimum import Optimum
 from fishmark.inference.parameters import Scale
+from fishmark.models.encounters.rates.outgrowing import fall_in
 from fishmark.models.encounters.rates.records import Records
 from fishmark.models.encounters.rates.settings import Settings
 from fishmark.models.encounters.rates.structure import Layout, build_problem
@@ -41,6 +42,13 @@ class RatesSolution(Solution):
         logs = [raw[f"log_{part}"] for part in ("fishing", "let_go", "natural")]
         return np.exp(logs).reshape(3, len(records.kinds), records.slices)
 
+    def _rates_while_legal(self, x: Floats) -> Floats:
+        """The rates of `_rates`, for a fish that has not grown past an upper limit."""
+        rates, natural = self._rates(x), self.optimum.problem.natural(x)
+        for rate, target in zip(rates, ("log_fishing", "log_let_go"), strict=False):
+            rate *= np.exp(fall_in(target, self.layout.outgrown, natural)).reshape(rate.shape)
+        return rates
+
     @cached_property
     def _shares(self) -> Floats:
         """By group and kind: its share of the legal fish that were let go."""
@@ -59,7 +67,7 @@ class RatesSolution(Solution):
             self.layout.records,
             (3, len(self._shares.T), -1, self.layout.records.parts),
         )
-        kept, let_go, natural = self._rates(x).reshape(shape) / records.parts
+        kept, let_go, natural = self._rates_while_legal(x).reshape(shape) / records.parts
         total = kept + self.layout.settings.hooking_mortality * let_go + natural
         harvested = kept * np.exp(total - total.cumsum(axis=2)) * exprel(-total)
         yearly = {

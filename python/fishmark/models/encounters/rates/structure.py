@@ -7,12 +7,13 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from fishmark._arrays import Flags, Integers
+from fishmark._arrays import Flags, Floats, Integers
 from fishmark.data.captures.vocabulary import KEPT
 from fishmark.inference.parameters import Parameter, settle_parameters
 from fishmark.inference.priors import Beta, LogNormal, Normal
 from fishmark.inference.problem import Problem
 from fishmark.inference.structure import Structure
+from fishmark.models.encounters.rates.outgrowing import add_outgrowing, stretches_passed
 from fishmark.models.encounters.rates.records import FOUND_DEAD, Records
 from fishmark.models.encounters.rates.settings import Settings
 from fishmark.models.formula import Formula, independent_columns
@@ -55,6 +56,18 @@ class Layout:
                 _season=part * len(_SEASONS) // records.parts,
             )
         )
+
+    @cached_property
+    def at_large(self) -> Floats:
+        """By cell: the years from release to its middle, for fish that may cross a limit."""
+        cells, parts = self.cells, self.records.parts
+        middle = cells["year"] + (cells.index % parts + 0.5) / parts
+        return np.asarray(middle - cells.get("_since", 0.0)).clip(0)
+
+    @cached_property
+    def outgrown(self) -> Floats:
+        """By cell: how far its fish are on their way past an upper limit."""
+        return stretches_passed(np.asarray(self.cells.get("_room", 0.0)), self.at_large)
 
     @property
     def is_scaled(self) -> bool:
@@ -99,6 +112,7 @@ def build_problem(layout: Layout, saved: Sequence[Parameter] = ()) -> Problem:
         s.link("log_mixing", s.add(Parameter("mixing", 1.0, prior=LogNormal(1.0, 0.5))))
     if "_legal" in layout.cells:
         _add_not_legal(s, layout, fished)
+        add_outgrowing(s, layout.outgrown, fished)
     if records.has_returns:
         add_reporting(s, records.rewards, layout.is_full, settings)
     else:
@@ -112,18 +126,22 @@ def build_problem(layout: Layout, saved: Sequence[Parameter] = ()) -> Problem:
 
 
 def _add_not_legal(s: Structure, layout: Layout, targets: Sequence[str]) -> None:
-    """A factor for each year at large, for the fish that could not be kept at their release.
+    """A factor that changes with time at large, for the fish that were not legal at release.
 
     Small fish grow into the fishery, so their returns fall slowly or even rise. With one factor for
-    all years, that would pass for a low natural mortality.
+    all years, that would pass for a low natural mortality. It runs straight between its knots,
+    since steps would pass for seasons of fishing.
     """
-    cells, parts = layout.cells, layout.records.parts
-    middle = cells["year"] + (cells.index % parts + 0.5) / parts
-    own = cells.assign(at_large=np.floor(middle - cells["_since"]).clip(lower=0) + 1)
-    for years, alike in own[~own["_legal"]].groupby("at_large"):
-        for target, name in zip(targets, ("not_legal_harvest", "not_legal_let_go"), strict=False):
-            factor = Parameter(f"{name}[year {years:.0f}]", 0.5, prior=LogNormal(0.5, 2.0))
-            s.link(target, s.add(factor), alike.index.to_numpy())
+    cells = np.flatnonzero(~layout.cells["_legal"])
+    months = 12 * layout.at_large[cells]
+    knots = np.append([0, 3, 6], np.arange(12, months.max(initial=0) + 12, 12))
+    for knot in knots:
+        if (weights := np.interp(months, knots, knots == knot)).any():
+            for target, name in zip(
+                targets, ("not_legal_harvest", "not_legal_let_go"), strict=False
+            ):
+                factor = Parameter(f"{name}[month {knot:.0f}]", 0.3, prior=LogNormal(0.3, 10.0))
+                s.link(target, s.add(factor), cells, weights)
 
 
 def _add_levels(s: Structure, layout: Layout, part: str, rate: float) -> None:
