@@ -1,4 +1,4 @@
-"""One table, saved in each of the ways that people save one, gives one abundance."""
+"""One table, saved in each of the ways that people save one, gives one likelihood."""
 
 import datetime
 
@@ -19,9 +19,18 @@ def clean():
     return table.assign(gear="nasse à poissons", tag=table["tag"].str[1:])
 
 
+def likelihood(data):
+    """The start, and the objective with its gradient there. Each fitted fish bears on them."""
+    model = fm.LSMR(data, **QUICK)
+    value, gradient = model.objective(model.start)
+    return [*model.start, value, *gradient]
+
+
 @pytest.fixture(scope="module")
 def expected(clean):
-    return fm.LSMR(clean, **QUICK).fit().abundance()
+    found = likelihood(clean)
+    assert likelihood(clean.drop(clean["length"].idxmax())) != found
+    return found
 
 
 def csv(table, **options):
@@ -71,16 +80,17 @@ WAYS = {
 def test_text_files(clean, expected, tmp_path, way):
     content = WAYS[way](clean)
     (tmp_path / "table").write_bytes(content if isinstance(content, bytes) else content.encode())
-    fit = fm.LSMR(fm.read(tmp_path / "table"), **QUICK).fit()
-    assert fit.abundance().equals(expected)
-    assert fit.data.gears[0].lower() == "nasse à poissons"
+    captures = fm.read(tmp_path / "table")
+    assert likelihood(captures) == expected
+    assert set(captures.table["gear"].str.lower()) == {"nasse à poissons"}
 
 
-def test_workbooks(clean, expected, tmp_path):
+def test_workbooks(clean, tmp_path):
+    adults = fm.LSMR(clean, **QUICK).fit().abundance()
     numbered = clean.assign(tag=985121000000000 + pd.to_numeric(clean["tag"]))
     for path in (xlsx(tmp_path / "a.xlsx", data=numbered), xls(tmp_path / "b.xls", clean)):
         captures = fm.read(path)
-        assert fm.LSMR(captures, **QUICK).fit().abundance().equals(expected)
+        assert fm.LSMR(captures, **QUICK).fit().abundance().equals(adults)
         assert captures.table["row"][[0, 5]].tolist() == [4, 10]
 
 

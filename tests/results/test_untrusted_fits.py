@@ -111,7 +111,6 @@ def places(node, path=()):
 def test_an_edited_fit_opens_or_is_refused_in_little_memory(saved, tmp_path):
     text, random, refused = saved.read_text(), np.random.default_rng(1), 0
     paths = list(places(json.loads(text)))
-    tracemalloc.start()
     for _ in range(60):
         node = document = json.loads(text)
         *parents, last = paths[random.integers(len(paths))]
@@ -119,15 +118,17 @@ def test_an_edited_fit_opens_or_is_refused_in_little_memory(saved, tmp_path):
             node = node[name]
         node[last] = VALUES[random.integers(len(VALUES))]
         (tmp_path / "fit.json").write_text(json.dumps(document))
+        tracemalloc.start()
         try:
             with warnings.catch_warnings(action="ignore"):
                 fm.load(tmp_path)
         except fm.InputError:
             refused += 1
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
+        finally:
+            peak = tracemalloc.get_traced_memory()[1]
+            tracemalloc.stop()
+        assert peak < 2e8
     assert refused >= 10
-    assert peak < 2e8
 
 
 @pytest.mark.parametrize("name", ["covariates", "growth", "transitions"])
