@@ -22,12 +22,8 @@ def quick():
 
 
 def test_a_small_study_is_unbiased_and_covers_the_truth():
-    study = fm.study(
-        "small",
-        30,
-        seed=2,
-        settings={"catchability": "even", "availability": "always", "starts": 1},
-    )
+    terms = {"catchability": "even", "availability": "always", "immigration": False}
+    study = fm.study("small", 30, seed=2, settings=terms | {"starts": 1})
     adults, mortality = (row for _, row in study.pooled.iterrows())
     # The targets, with room for the Monte Carlo error of so few replicates.
     assert abs(adults["bias"]) < 0.02 + 2 * adults["bias_se"]

@@ -137,7 +137,7 @@ def test_the_capture_table_shows_its_failed_tags_and_its_misfit(cli, chub, tmp_p
     """The terms are those that take all the weight in a default fit, which is far slower."""
     data = chub / "GCMRC_ASMR_TAG_HISTORY_ALL.csv"
     terms = 'catchability = "uneven"\navailability = "markov"\nimmigration = "always"\n'
-    sizes = "growth_groups = 3\ncatchability_classes = 3\nselectivity_deviations = 3\n"
+    sizes = "growth_groups = 3\ncatchability_classes = 3\nselectivity_deviations = 3\nstarts = 1\n"
     (tmp_path / "terms.toml").write_text(terms + sizes)
     options = ("--adult-length", 200, "--bin-width", 25, "--config", "terms.toml", "--no-report")
     code, out, _ = cli("fit", data, *options)
