@@ -8,7 +8,7 @@ import numpy as np
 
 import fishmark as fm
 from benchmarks.measure import Row, duration, in_new_process, peak_mb, seconds, seconds_for_errors
-from fishmark.simulation.scenario import SCENARIOS
+from fishmark.simulation.catalogue import SCENARIOS
 
 _CHUB = SCENARIOS["chub"]
 _FACTOR = 10

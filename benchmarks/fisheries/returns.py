@@ -59,7 +59,12 @@ def _replicate(name: str, index: int) -> dict[str, Any]:
         "reporting": (fit.reporting()[:1], pd.Series([0.4])),
         "natural mortality": (natural, at_length),
     }
-    found: dict[str, Any] = {"sound": fit.verdict == "sound"}
+    return scored(fit.verdict, pairs)
+
+
+def scored(verdict: str, pairs: dict[str, tuple[pd.DataFrame, pd.Series]]) -> dict[str, Any]:
+    """One replicate's record. `pairs` has each quantity's table of estimates, and its truth."""
+    found: dict[str, Any] = {"sound": verdict == "sound"}
     for quantity, (table, true) in pairs.items():
         found[f"{quantity}, bias"] = float((table["estimate"] / true).mean() - 1)
         found[f"{quantity}, coverage"] = float(true.between(table["lower"], table["upper"]).mean())

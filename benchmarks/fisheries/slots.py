@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 import fishmark as fm
-from benchmarks.fisheries.returns import in_percent
+from benchmarks.fisheries.returns import in_percent, scored
 
 # The upper limit in mm, and the growth rate K. The fish grow to about 700 mm.
 SLOTS = {
@@ -27,18 +27,13 @@ def _replicate(name: str, index: int) -> dict[str, Any]:
     fit = fm.ReturnRates(lake.captures, returns=lake.returns, **settings).fit(threads=1)
     if not fit.converged:
         return {}
-    tables = {
-        "fishing_mortality": fit.fishing_mortality().merge(lake.truth, on="year"),
-        "natural_mortality": fit.natural_mortality().assign(
-            natural_mortality=lake.truth["natural_mortality"].mean()
-        ),
+    fishing = fit.fishing_mortality().merge(lake.truth, on="year")
+    natural = pd.Series([lake.truth["natural_mortality"].mean()])
+    pairs = {
+        "fishing_mortality": (fishing, fishing["fishing_mortality"]),
+        "natural_mortality": (fit.natural_mortality(), natural),
     }
-    found: dict[str, Any] = {"sound": fit.verdict == "sound"}
-    for quantity, table in tables.items():
-        true = table[quantity]
-        found[f"{quantity}, bias"] = float((table["estimate"] / true).mean() - 1)
-        found[f"{quantity}, coverage"] = float(true.between(table["lower"], table["upper"]).mean())
-    return found
+    return scored(fit.verdict, pairs)
 
 
 def study(replicates: int, folder: Path | None, jobs: int | None = None) -> pd.DataFrame:

@@ -18,11 +18,12 @@ from fishmark.output.names import REPORT_FILE
 from fishmark.plots.details import plot_curves
 from fishmark.results.report.page import Page
 from fishmark.simulation.anglers import Anglers
+from fishmark.simulation.catalogue import ScenarioLike, as_scenario
 from fishmark.simulation.keywords import ScenarioKeywords
 from fishmark.simulation.ordinary import drawn
 from fishmark.simulation.population import Live, Population
 from fishmark.simulation.programme import Programme
-from fishmark.simulation.scenario import AREA_NAMES, Scenario, ScenarioLike, as_scenario
+from fishmark.simulation.scenario import AREA_NAMES, Scenario
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -29,9 +29,10 @@ from fishmark.results.fit import presentation_of
 from fishmark.results.kept import Record, kept_replicates
 from fishmark.results.storage import finite_or_none, read_document, write_document
 from fishmark.simulation import simulator
+from fishmark.simulation.catalogue import ScenarioLike, as_scenario
 from fishmark.simulation.keywords import ScenarioKeywords
 from fishmark.simulation.ordinary import drawn
-from fishmark.simulation.scenario import Scenario, ScenarioLike, as_scenario
+from fishmark.simulation.scenario import Scenario
 from fishmark.simulation.study_result import STUDY_FORMAT, Study
 
 _DEFINITION = "definition.json"

@@ -10,7 +10,7 @@ from scipy.special import expit
 import fishmark as fm
 from fishmark.models.lsmr.terms.handling import batch_losses
 from fishmark.simulation import simulator
-from fishmark.simulation.scenario import as_scenario
+from fishmark.simulation.catalogue import as_scenario
 from helpers.diagnostics import codes
 from helpers.hessians import errors_from_full_gradients
 from helpers.models import PLAIN, WITH_PASSES

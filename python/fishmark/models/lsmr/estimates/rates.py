@@ -63,7 +63,7 @@ def survival(fit: Quantities, inflation: float) -> pd.DataFrame:
     else:
         variance += delta_variance(means @ fit.slopes.adult_losses, fit.covariance)
     rate, error = means @ hazards, np.sqrt(inflation * variance)
-    factor = np.exp(np.minimum(Z95 * error / rate, 100))
+    factor = _factor(error / rate)
     return pd.DataFrame(
         {
             "year": np.append(fit.survey.timeline.years[cohorts.censuses[:-1]], np.nan),
@@ -80,7 +80,7 @@ def intervals(fit: Quantities, inflation: float) -> pd.DataFrame:
     own, labels = fit.survey.periods.of_step[:-1], fit.survey.timeline.labels
     hazard = fit.tables.adult_hazard
     error = np.sqrt(inflation * fit.variance("hazard")) / hazard
-    factor = np.exp(np.minimum(Z95 * error, 100))
+    factor = _factor(error)
     return pd.DataFrame(
         {
             "from": labels[:-1],
@@ -133,8 +133,13 @@ def movement(fit: Quantities, inflation: float) -> pd.DataFrame:
     return pairs.join(pd.DataFrame(rows, columns=["estimate", "se", "lower", "upper"]))
 
 
+def _factor(log_error: Floats) -> Floats:
+    """The ratio of a 95% limit to its estimate. The cap keeps it finite."""
+    return np.exp(np.minimum(Z95 * log_error, 100))
+
+
 def _by_length(survey: Survey, value: Floats, log_error: Floats) -> pd.DataFrame:
-    factor = np.exp(np.minimum(Z95 * log_error, 100))
+    factor = _factor(log_error)
     table = pd.DataFrame(
         {
             "length": survey.midpoints,
